@@ -1,0 +1,74 @@
+"""Coercion of plain arguments, with errors that name the value."""
+
+import contextlib
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ._errors import InputError
+
+_Choice = TypeVar("_Choice", bound=str)
+
+
+def choice(name: str, value: _Choice, allowed: Collection[str]) -> _Choice:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} is {value!r}; choose one of {', '.join(map(repr, allowed))}.")
+    return value
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}; give True or False.")
+    return bool(value)
+
+
+def whole(name: str, value: object, low: int = 1, high: int = 2**32 - 1) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if low <= number <= high:
+            return number
+    raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high}.")
+
+
+def finite(name: str, value: object) -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(value):
+                return float(value)
+    raise InputError(f"{name} is {value!r}; give a finite number.")
+
+
+def positive(name: str, value: object) -> float:
+    number = finite(name, value)
+    if number <= 0:
+        raise InputError(f"{name} is {value!r}; give a number above zero.")
+    return number
+
+
+def pair(name: str, value: Any, *, or_one: bool = False) -> tuple[Any, Any]:
+    """Two values; with `or_one`, a single value stands for both."""
+    if or_one and (isinstance(value, str) or not np.iterable(value)):
+        return value, value
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {value!r}; give two numbers.") from None
+    return first, second
+
+
+def text(name: str, value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{name} is {value!r}; give some text, or leave it out.")
+    return value
+
+
+def texts(name: str, values: Any) -> tuple[str, ...]:
+    """A sequence of texts; a lone string is one text, not its letters."""
+    if isinstance(values, str) or not np.iterable(values):
+        values = (values,)
+    if isinstance(values, set | frozenset):
+        values = sorted(values, key=str)  # the same bytes in every run
+    return tuple(text(name, value) for value in values)

@@ -1,0 +1,30 @@
+"""The errors and warnings that every floor may raise."""
+
+import importlib
+from types import ModuleType
+
+
+class GeoTiffError(Exception):
+    """Base of every error that this library raises on purpose."""
+
+
+class InputError(GeoTiffError, ValueError):
+    """Input that makes no sense under any profile."""
+
+
+class MissingExtraError(GeoTiffError, ImportError):
+    """A feature needs an optional dependency that is not installed."""
+
+
+class ProfileWarning(UserWarning):
+    """The category under which a write emits its report's warnings."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs {module.partition('.')[0]}, which did not import ({error}). Install the "
+            f"[{extra}] extra: pip install '.[{extra}]' in a checkout of geotiff-profiles."
+        ) from error

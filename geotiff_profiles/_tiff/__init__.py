@@ -1,0 +1,1 @@
+"""The TIFF container: tags, IFDs and their bytes. Knows nothing of maps or profiles."""

@@ -1,0 +1,152 @@
+"""An IFD as a value: the same type whether it was planned or parsed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .tags import FieldType
+
+ByteOrder = Literal["<", ">"]
+
+# struct code, bytes per value and numbers per value of each field type
+FORMATS: dict[int, tuple[str, int, int]] = {
+    FieldType.BYTE: ("B", 1, 1),
+    FieldType.ASCII: ("B", 1, 1),
+    FieldType.SHORT: ("H", 2, 1),
+    FieldType.LONG: ("I", 4, 1),
+    FieldType.RATIONAL: ("I", 8, 2),
+    FieldType.SBYTE: ("b", 1, 1),
+    FieldType.UNDEFINED: ("B", 1, 1),
+    FieldType.SSHORT: ("h", 2, 1),
+    FieldType.SLONG: ("i", 4, 1),
+    FieldType.SRATIONAL: ("i", 8, 2),
+    FieldType.FLOAT: ("f", 4, 1),
+    FieldType.DOUBLE: ("d", 8, 1),
+}
+_ASCII = FieldType.ASCII
+_UNSIGNED = frozenset({FieldType.SHORT, FieldType.LONG})
+_RATIONAL = frozenset({FieldType.RATIONAL, FieldType.SRATIONAL})
+
+
+@dataclass(slots=True)
+class Entry:
+    """One field. `values` is bytes for BYTE, ASCII and UNDEFINED; rationals lie flat."""
+
+    tag: int
+    type: int
+    values: Sequence[Any]
+
+    @property
+    def count(self) -> int:
+        return len(self.values) // 2 if self.type in _RATIONAL else len(self.values)
+
+    @property
+    def size(self) -> int:
+        return self.count * FORMATS[self.type][1]
+
+    @property
+    def text(self) -> str:
+        return bytes(self.values).rstrip(b"\0").decode("utf-8", "replace")
+
+    def shown(self, most: int = 12) -> str:
+        """The value for a message, cut short."""
+        if self.type == _ASCII:
+            text = self.text
+            return repr(text if len(text) <= most * 8 else text[: most * 8] + "...")
+        if isinstance(self.values, bytes) and self.count > most:
+            return f"{self.count} bytes"
+        parts = [str(value) for value in self.values[:most]]
+        if self.type in _RATIONAL:
+            parts = [f"{n}/{d}" for n, d in zip(parts[::2], parts[1::2], strict=False)]
+        return " ".join(parts) + (f" ... ({self.count} values)" if len(self.values) > most else "")
+
+
+def short(tag: int, *values: int) -> Entry:
+    return Entry(tag, FieldType.SHORT, tuple(map(int, values)))
+
+
+def long(tag: int, *values: int) -> Entry:
+    return Entry(tag, FieldType.LONG, values)
+
+
+def double(tag: int, *values: float) -> Entry:
+    return Entry(tag, FieldType.DOUBLE, tuple(map(float, values)))
+
+
+def rational(tag: int, *numerators_and_denominators: int) -> Entry:
+    return Entry(tag, FieldType.RATIONAL, numerators_and_denominators)
+
+
+def string(tag: int, text: str) -> Entry:
+    # Not forced to ASCII: a rule refuses other characters, and names them.
+    return Entry(tag, _ASCII, text.encode("utf-8", "surrogatepass") + b"\0")
+
+
+class Ifd:
+    """Entries by tag. Accessors treat a field of the wrong type as absent, and never raise."""
+
+    __slots__ = ("_first", "entries", "get")
+
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        self.entries = tuple(entries)
+        self._first = {entry.tag: entry for entry in reversed(self.entries)}
+        self.get = self._first.get
+
+    @classmethod
+    def merged(cls, *layers: Iterable[Entry]) -> "Ifd":
+        """Sorted by tag, a later entry replacing an earlier one."""
+        by_tag = {entry.tag: entry for layer in layers for entry in layer}
+        return cls([by_tag[tag] for tag in sorted(by_tag)])
+
+    def __contains__(self, tag: int) -> bool:
+        return tag in self._first
+
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self.entries)
+
+    def occurrences(self, tag: int) -> int:
+        if len(self._first) == len(self.entries):
+            return int(tag in self._first)
+        return sum(entry.tag == tag for entry in self.entries)
+
+    def integer(self, tag: int, default: int = 0) -> int:
+        """The first value of a SHORT or LONG field."""
+        entry = self.get(tag)
+        if entry is None or entry.type not in _UNSIGNED or not entry.values:
+            return default
+        return int(entry.values[0])
+
+    def numbers(self, tag: int) -> tuple[Any, ...]:
+        entry = self.get(tag)
+        return () if entry is None or isinstance(entry.values, bytes) else tuple(entry.values)
+
+    def array(self, tag: int) -> NDArray[np.int64]:
+        """A SHORT or LONG field that may be long, such as the strip offsets."""
+        entry = self.get(tag)
+        usable = entry.values if entry is not None and entry.type in _UNSIGNED else ()
+        return np.asarray(usable, dtype=np.int64)
+
+    def text(self, tag: int) -> str | None:
+        entry = self.get(tag)
+        return entry.text if entry is not None and entry.type == _ASCII else None
+
+    def data(self, tag: int) -> bytes:
+        entry = self.get(tag)
+        return entry.values if entry is not None and isinstance(entry.values, bytes) else b""
+
+
+@dataclass(frozen=True)
+class TiffFile:
+    """The headers of a file, and what was wrong with them."""
+
+    byte_order: ByteOrder
+    ifds: tuple[Ifd, ...]
+    size: int
+    """For a planned file with compression, the size of the headers alone."""
+    header_fault: str | None = None
+    damage: tuple[str, ...] = ()
+    header_spans: tuple[tuple[int, int], ...] = ()
+    """Offset and length of the header, each IFD and each value stored outside its IFD."""

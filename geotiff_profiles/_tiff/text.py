@@ -1,0 +1,39 @@
+"""Text as TIFF's ASCII fields need it."""
+
+import re
+import unicodedata
+from datetime import UTC, datetime
+
+_SPELLINGS = {
+    "©": "(c)", "®": "(R)", "°": " deg", "×": "x", "–": "-", "—": "-", "−": "-", "‘": "'",
+    "’": "'", "“": '"', "”": '"', "«": '"', "»": '"', "ß": "ss", "æ": "ae", "Æ": "AE", "ø": "o",
+    "Ø": "O", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L", "đ": "d", "\u0131": "i", "€": "EUR",
+}  # fmt: skip
+_DATE_TIME = re.compile(r"(\d{4}):(\d\d):(\d\d) (\d\d):(\d\d):(\d\d)", re.ASCII)
+
+
+def ascii_spelling(text: str) -> str:
+    """The nearest 7-bit spelling, with "?" for a character that has none."""
+    decomposed = unicodedata.normalize("NFKD", "".join(_SPELLINGS.get(c, c) for c in text))
+    bare = "".join(c for c in decomposed if not unicodedata.combining(c))
+    return bare.encode("ascii", "replace").decode()
+
+
+def with_character_references(text: str) -> str:
+    return text.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def format_datetime(moment: datetime) -> str:
+    utc = moment.astimezone(UTC)
+    return f"{utc.year:04d}:{utc:%m:%d %H:%M:%S}"
+
+
+def parse_datetime(text: str | None) -> datetime | None:
+    match = _DATE_TIME.fullmatch(text or "")
+    if match is None:
+        return None
+    year, month, day, hour, minute, second = map(int, match.groups())
+    try:
+        return datetime(year, month, day, hour, minute, second, tzinfo=UTC)
+    except ValueError:
+        return None
