@@ -1,0 +1,1 @@
+"""From a sliceable array to encoded strips and tiles, and back."""

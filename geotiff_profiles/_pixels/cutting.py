@@ -1,0 +1,138 @@
+"""Cuts an image into windows of work, and a window into encoded strips or tiles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._tiff.ifd import ByteOrder
+from .._tiff.layout import Layout
+from .._tiff.tags import Compression
+from .codecs import Buffer, Codec
+from .samples import Range, Recipe, to_samples
+from .source import Array, Window
+
+WINDOW_BYTES = 2**20  # small enough to stay in cache, large enough to hide the hand-over
+_MOST_FLAT_SEGMENTS = 16
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How the pixels of one IFD are stored."""
+
+    layout: Layout
+    codec: Codec
+
+    @property
+    def raw(self) -> bool:
+        return self.codec.compression == Compression.NONE
+
+    @property
+    def by_rows(self) -> bool:
+        """Uncompressed strips are written in runs of rows, so a strip is never held whole."""
+        return self.raw and not self.layout.tiled
+
+
+class Piece(NamedTuple):
+    storage: int
+    """0 for the image, 1 for its mask."""
+    plane: int
+    position: int
+    """Within the plane: the segment's number or, when written by rows, the first row."""
+    data: Buffer
+
+
+class Encoded(NamedTuple):
+    window: Window
+    pieces: list[Piece]
+    range: Range | None
+
+
+def window_shape(storage: Storage, source_itemsize: int) -> tuple[int, int]:
+    """Whole segments that together hold about `WINDOW_BYTES`."""
+    layout = storage.layout
+    pixels = WINDOW_BYTES // (layout.samples * max(source_itemsize, layout.bits // 8))
+    if layout.tiled:
+        tiles = max(1, pixels // (layout.segment_height * layout.segment_width))
+        return layout.segment_height, tiles * layout.segment_width
+    step = 1 if storage.by_rows else layout.segment_height
+    return max(1, pixels // (layout.width * step)) * step, layout.width
+
+
+def windows(area: Window, shape: tuple[int, int]) -> Iterator[Window]:
+    rows, cols = shape
+    for top in range(area.top, area.bottom, rows):
+        for left in range(area.left, area.right, cols):
+            yield Window(top, left, min(top + rows, area.bottom), min(left + cols, area.right))
+
+
+class WindowEncoder:
+    """Safe to call from several threads at once."""
+
+    def __init__(self, storages: tuple[Storage, ...], recipe: Recipe, order: ByteOrder) -> None:
+        self._storages = storages
+        self._recipe = recipe
+        self._file_type = recipe.stored.newbyteorder(order)
+        self._flat_segments: dict[tuple[object, ...], Buffer] = {}
+
+    def __call__(self, window: Window, block: Array, valid: Array | None) -> Encoded:
+        samples, significant, measured = to_samples(block, valid, window, self._recipe)
+        pieces = list(self._pieces(0, window, samples, self._file_type))
+        if significant is not None:
+            pieces += self._pieces(1, window, significant[:, :, np.newaxis], significant.dtype)
+        return Encoded(window, pieces, measured)
+
+    def is_idle(self, block: Array) -> bool:
+        """Whether the block is stored just as it is, so that a thread would have nothing to do."""
+        as_it_is = block.dtype == self._file_type and block.flags.c_contiguous
+        return (
+            as_it_is and self._storages[0].by_rows and self._recipe == Recipe(self._recipe.stored)
+        )
+
+    def _pieces(
+        self, number: int, window: Window, samples: Array, dtype: np.dtype[Any]
+    ) -> Iterator[Piece]:
+        storage = self._storages[number]
+        layout, codec = storage.layout, storage.codec
+        step = len(samples) if storage.by_rows else layout.segment_height
+        for cut in windows(window, (step, layout.segment_width)):
+            part = samples[cut.moved(-window.top, -window.left).slices]
+            shape = (step, layout.segment_width) if layout.tiled else cut.shape
+            position = cut.top // step * layout.across + cut.left // layout.segment_width
+            for plane in range(layout.planes):
+                bands = part[:, :, plane : plane + 1] if layout.planar else part
+                segment = _contiguous(bands, shape, dtype, codec.compression == Compression.JPEG)
+                data = codec.encode(segment) if storage.raw else self._compressed(codec, segment)
+                yield Piece(number, plane, cut.top if storage.by_rows else position, data)
+
+    def _compressed(self, codec: Codec, segment: Array) -> Buffer:
+        """Encodes a segment of one value, such as a void, only once."""
+        words = segment.reshape(-1).view(f"u{segment.itemsize}")
+        first = words[0]
+        if first != words[-1] or first != words[len(words) // 2] or not (words == first).all():
+            return codec.encode(segment)
+        key = (codec, segment.shape, segment.dtype, int(first))
+        data = self._flat_segments.get(key) or codec.encode(segment)
+        if len(self._flat_segments) < _MOST_FLAT_SEGMENTS:
+            self._flat_segments[key] = data
+        return data
+
+
+def _contiguous(
+    part: Array, shape: tuple[int, int], dtype: np.dtype[Any], repeat_edge: bool
+) -> Array:
+    rows, cols, bands = part.shape
+    full = (rows, cols) == shape
+    if full and part.dtype == dtype and part.flags.c_contiguous:
+        return part
+    out = (np.empty if full else np.zeros)((*shape, bands), dtype)
+    if part.strides[2] == part.itemsize:
+        out[:rows, :cols] = part
+    else:  # numpy interleaves several times faster a band at a time
+        for band in range(bands):
+            out[:rows, :cols, band] = part[:, :, band]
+    if repeat_edge and not full:  # black padding would bleed into a lossy image
+        out[:rows, cols:] = out[:rows, cols - 1 : cols]
+        out[rows:] = out[rows - 1]
+    return out

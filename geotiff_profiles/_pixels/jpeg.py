@@ -1,0 +1,83 @@
+"""JPEG segments as TIFF Technical Note 2 lays them out: tables once, pixels abbreviated."""
+
+import functools
+from collections.abc import Iterator
+
+import imagecodecs
+import numpy as np
+
+from .source import Array
+
+MAX_SIDE = 65_500
+START, END = b"\xff\xd8", b"\xff\xd9"
+_DQT, _DHT, _DAC, _DRI, _SOS, _COM = 0xDB, 0xC4, 0xCC, 0xDD, 0xDA, 0xFE
+_APPLICATION = range(0xE0, 0xF0)
+_SEQUENTIAL_FRAMES = (0xC0, 0xC1, 0xC9)
+
+
+def encode(samples: Array, quality: int, ycbcr: bool) -> bytes:
+    """One segment, without the tables that `shared_tables` gives."""
+    stream = _complete(samples, quality, ycbcr)
+    kept = [START]
+    for marker, start, end in _markers(stream):
+        if marker == _SOS:
+            return b"".join([*kept, memoryview(stream)[start:]])
+        if marker not in (_DQT, _DHT) and marker not in _APPLICATION:
+            kept.append(stream[start:end])
+    raise ValueError("the JPEG encoder wrote no scan")
+
+
+@functools.lru_cache(maxsize=64)
+def shared_tables(samples: int, quality: int, ycbcr: bool) -> bytes:
+    stream = _complete(np.zeros((16, 16, samples), np.uint8), quality, ycbcr)
+    tables = [stream[start:end] for kind, start, end in _markers(stream) if kind in (_DQT, _DHT)]
+    return b"".join([START, *tables, END])
+
+
+def are_tables(stream: bytes) -> bool:
+    """Whether `stream` is an abbreviated table specification, and nothing else."""
+    position = 2
+    for marker, _, end in _markers(stream):
+        if marker not in (_DQT, _DHT, _DAC, _DRI, _COM) and marker not in _APPLICATION:
+            return False
+        position = end
+    return stream[:2] == START and stream[position:] == END
+
+
+def frame_shape(stream: bytes) -> tuple[int, int, int] | None:
+    """Rows, columns and components of a sequential 8-bit frame, read without decoding it."""
+    for marker, start, end in _markers(stream):
+        if marker in _SEQUENTIAL_FRAMES and end - start >= 10 and stream[start + 4] == 8:
+            rows, cols = (int.from_bytes(stream[at : at + 2]) for at in (start + 5, start + 7))
+            return rows, cols, stream[start + 9]
+        if 0xC0 <= marker <= 0xCF and marker not in (_DHT, _DAC):
+            break
+    return None
+
+
+def _complete(samples: Array, quality: int, ycbcr: bool) -> bytes:
+    # Optimised Huffman tables would differ from segment to segment, and could not be shared.
+    if samples.shape[2] == 1:
+        return bytes(imagecodecs.jpeg8_encode(samples[:, :, 0], quality, optimize=False))
+    encoded = imagecodecs.jpeg8_encode(
+        samples,
+        quality,
+        colorspace="RGB",
+        outcolorspace="YCBCR" if ycbcr else "RGB",
+        subsampling=(2, 2) if ycbcr else (1, 1),
+        optimize=False,
+    )
+    return bytes(encoded)
+
+
+def _markers(stream: bytes) -> Iterator[tuple[int, int, int]]:
+    """Each marker segment's kind, start and end, up to the first scan."""
+    start = 2
+    while start + 4 <= len(stream) and stream[start] == 0xFF:
+        marker, end = stream[start + 1], start + 2 + int.from_bytes(stream[start + 2 : start + 4])
+        if end > len(stream):
+            return
+        yield marker, start, end
+        if marker == _SOS:
+            return
+        start = end

@@ -1,0 +1,222 @@
+"""From the caller's values to the samples that are stored: voids, quantising and opacity."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .nodata import equal_to, integer_range, number_text
+from .source import Array, Window
+
+_HIGHEST_GROUND = 9000  # metres; a nodata smaller than this could also be meant as a height
+
+
+class Range(NamedTuple):
+    """The least and greatest significant sample of each band; infinite where there is none."""
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+    def joined(self, other: "Range | None") -> "Range":
+        if other is None:
+            return self
+        return Range(tuple(map(min, self.low, other.low)), tuple(map(max, self.high, other.high)))
+
+    @property
+    def empty(self) -> bool:
+        return min(self.low) > max(self.high)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    stored: np.dtype[Any]
+    nodata: float | None = None
+    former_nodata: float | None = None
+    """A value that marks voids in the source, when it is not the nodata that is written."""
+    has_mask: bool = False
+    quantise: tuple[float, float] | None = None
+    """Scale and offset."""
+    premultiply: bool = False
+    palette_size: int | None = None
+    measure: bool = False
+
+
+def to_samples(
+    block: Array, valid: Array | None, window: Window, recipe: Recipe
+) -> tuple[Array, Array | None, Range | None]:
+    """The stored samples, the mask and the range of one window. `block` is never modified."""
+    samples = np.ma.getdata(block)
+    void = _own_voids(block, recipe)
+    if recipe.quantise is not None:
+        void = _either(void, _void_heights(samples, window, recipe))
+    significant = None if valid is None else significant_pixels(valid)
+    if recipe.has_mask:
+        if significant is None:
+            significant = np.ones(window.shape, bool)
+        if void is not None:
+            significant = significant & ~_in_every_band(void)
+        if recipe.nodata is not None or recipe.quantise or recipe.palette_size or recipe.measure:
+            void = _either(void, ~significant[:, :, np.newaxis])
+    elif void is not None and recipe.nodata is None and void.any():
+        raise InputError(
+            f"The pixel at {_first(void, window)} is a void (masked or NaN), but the file has no "
+            "way to say so; declare .nodata(value) or give .mask(valid)."
+        )
+
+    if recipe.quantise is not None:
+        samples = _quantised(samples, void, window, recipe)
+    elif recipe.premultiply:
+        samples = _premultiplied(samples)
+    if recipe.palette_size is not None:
+        _check_palette(samples, void, window, recipe)
+    if recipe.nodata is not None:
+        samples = _filled(samples, void, window, recipe)
+    return samples, significant, _range(samples, void, recipe) if recipe.measure else None
+
+
+def significant_pixels(valid: Array) -> Array:
+    """A mask's window as booleans of shape (rows, cols)."""
+    values = np.ma.filled(valid, 0)[:, :, 0]
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        raise InputError("The mask holds NaN, which is neither valid nor void; give booleans.")
+    return values if values.dtype == bool else values != 0
+
+
+def wholly_void(block: Array, valid: Array | None, recipe: Recipe) -> bool:
+    void = _own_voids(block, recipe)
+    samples = np.ma.getdata(block)
+    if samples.dtype.kind == "f":
+        void = _either(void, np.isnan(samples))
+    if recipe.nodata is not None and recipe.former_nodata is None:
+        void = _either(void, equal_to(samples, recipe.nodata))
+    if valid is not None:
+        void = _either(void, ~significant_pixels(valid)[:, :, np.newaxis])
+    return void is not None and bool(void.all())
+
+
+def _own_voids(block: Array, recipe: Recipe) -> Array | None:
+    mask = np.ma.getmask(block)
+    void = None if mask is np.ma.nomask else np.asarray(mask)
+    if recipe.former_nodata is not None:
+        void = _either(void, equal_to(np.ma.getdata(block), recipe.former_nodata))
+    return void
+
+
+def _in_every_band(void: Array) -> Array:
+    every = void[:, :, 0]
+    for band in range(1, void.shape[2]):  # far faster than all(axis=2)
+        every = every & void[:, :, band]
+    return every
+
+
+def _either(first: Array | None, second: Array | None) -> Array | None:
+    if first is None or second is None:
+        return second if first is None else first
+    either: Array = first | second
+    return either
+
+
+def _unless(found: Array, void: Array | None) -> Array:
+    return found if void is None else found & ~void
+
+
+def _first(found: Array, window: Window) -> str:
+    row, col, _ = np.unravel_index(found.argmax(), found.shape)
+    return f"row {window.top + row}, column {window.left + col}"
+
+
+def _void_heights(heights: Array, window: Window, recipe: Recipe) -> Array | None:
+    void = np.isnan(heights) if heights.dtype.kind == "f" else None
+    if recipe.nodata is None or recipe.former_nodata is not None:
+        return void
+    marked = equal_to(heights, recipe.nodata)
+    if abs(recipe.nodata) < _HIGHEST_GROUND and recipe.quantise != (1, 0) and marked.any():
+        raise InputError(
+            f"The height at {_first(marked, window)} equals the nodata value "
+            f"{number_text(recipe.nodata)}, and could be a void or a real height; mark voids with "
+            "NaN, and choose .nodata(value) far from any height."
+        )
+    return _either(void, marked)
+
+
+def _quantised(heights: Array, void: Array | None, window: Window, recipe: Recipe) -> Array:
+    assert recipe.quantise is not None
+    scale, offset = recipe.quantise
+    with np.errstate(all="ignore"):
+        steps = heights.astype(np.float64)
+        steps -= offset
+        steps /= scale
+    if void is not None:
+        np.copyto(steps, 0, where=void)
+    low: float
+    high: float
+    if recipe.stored.kind == "f":
+        low, high = float(np.finfo(recipe.stored).min), float(np.finfo(recipe.stored).max)
+    else:
+        low, high = integer_range(recipe.stored)
+        np.rint(steps, out=steps)
+    if steps.min() < low or steps.max() > high:
+        beyond = (steps < low) | (steps > high)
+        raise InputError(
+            f"The height {heights[beyond][0]} at {_first(beyond, window)} does not fit "
+            f"{recipe.stored}, which holds {low * scale + offset:g} to {high * scale + offset:g} m "
+            "at this scale; choose a wider store_as or a larger z_scale, or declare it a void."
+        )
+    return steps.astype(recipe.stored)
+
+
+def _premultiplied(samples: Array) -> Array:
+    """Only the three colour bands: TIFF does not associate opacity with further bands."""
+    full = integer_range(samples.dtype)[1]
+    opacity = samples[:, :, -1].astype(np.uint32)
+    out = samples.copy()
+    for band in range(3):
+        out[:, :, band] = (samples[:, :, band] * opacity + full // 2) // full
+    return out
+
+
+def _check_palette(samples: Array, void: Array | None, window: Window, recipe: Recipe) -> None:
+    assert recipe.palette_size is not None
+    if samples.max() < recipe.palette_size:
+        return
+    beyond = _unless(samples >= recipe.palette_size, void)
+    if recipe.nodata is not None:
+        beyond &= samples != recipe.nodata
+    if beyond.any():
+        raise InputError(
+            f"The pixel at {_first(beyond, window)} is {samples[beyond][0]}, but the palette has "
+            f"only {recipe.palette_size} colours; give a colour for every index."
+        )
+
+
+def _filled(samples: Array, void: Array | None, window: Window, recipe: Recipe) -> Array:
+    assert recipe.nodata is not None
+    if recipe.quantise is not None or recipe.former_nodata is not None:
+        clash = _unless(equal_to(samples, recipe.nodata), void)
+        if clash.any():
+            raise InputError(
+                f"The pixel at {_first(clash, window)} is significant, but would be stored as the "
+                f"nodata value {number_text(recipe.nodata)}; choose an unused .nodata(value)."
+            )
+    if samples.dtype.kind == "f" and not math.isnan(recipe.nodata):
+        void = _either(void, np.isnan(samples))
+    if void is None or not void.any():
+        return samples
+    return np.where(void, recipe.stored.type(recipe.nodata), samples)
+
+
+def _range(samples: Array, void: Array | None, recipe: Recipe) -> Range:
+    if samples.dtype.kind == "f":
+        void = _either(void, ~np.isfinite(samples))
+    if recipe.nodata is not None:
+        void = _either(void, equal_to(samples, recipe.nodata))
+    bands = [samples[:, :, band] for band in range(samples.shape[2])]
+    if void is not None and void.any():
+        keep = np.broadcast_to(~void, samples.shape)
+        bands = [values[keep[:, :, band]] for band, values in enumerate(bands)]
+    return Range(
+        tuple(float(values.min()) if values.size else math.inf for values in bands),
+        tuple(float(values.max()) if values.size else -math.inf for values in bands),
+    )
