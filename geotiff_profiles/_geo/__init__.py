@@ -1,0 +1,1 @@
+"""The grid, and coordinate reference systems to and from GeoKeys."""

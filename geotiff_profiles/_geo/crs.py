@@ -1,0 +1,119 @@
+"""A caller's CRS, as the EPSG code that GeoKeys need."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from .._errors import InputError
+from .._tiff.ifd import Entry, short, string
+from .._tiff.text import ascii_spelling
+from .epsg import WGS84, is_wgs84
+from .keys import DEGREE, GEOGRAPHIC, METRE, PROJECTED, USER_DEFINED, Key
+from .vertical import ELLIPSOIDAL, Vertical, vertical_of
+
+
+@dataclass(frozen=True)
+class Horizontal:
+    code: int
+    """USER_DEFINED when no EPSG CRS that a GeoKey can name is equal to it."""
+    name: str
+    geographic: bool
+    vertical: Vertical | None = None
+    """The vertical part, when the CRS was compound or three-dimensional."""
+
+    def geokeys(self) -> list[Entry]:
+        name = "WGS84" if self.code == WGS84 else ascii_spelling(self.name).replace("|", "/")
+        if self.geographic:
+            return [
+                short(Key.GT_MODEL_TYPE, GEOGRAPHIC),
+                short(Key.GEOGRAPHIC_TYPE, self.code),
+                string(Key.GEOG_CITATION, name),
+                short(Key.GEOG_ANGULAR_UNITS, DEGREE),
+            ]
+        return [
+            short(Key.GT_MODEL_TYPE, PROJECTED),
+            short(Key.PROJECTED_CS_TYPE, self.code),
+            string(Key.PCS_CITATION, name),
+            short(Key.PROJ_LINEAR_UNITS, METRE),
+        ]
+
+
+def parse_crs(value: Any) -> CRS:
+    try:
+        return CRS.from_user_input(value)
+    except (CRSError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"The CRS {str(value)[:120]!r} is not known; give an EPSG code such as "
+            "'EPSG:32631', WKT or a PROJ string."
+        ) from error
+
+
+def split_crs(crs: CRS) -> tuple[CRS, Vertical | None]:
+    """The two-dimensional part of a CRS, and its vertical part if it has one."""
+    vertical = None
+    if crs.is_bound and crs.source_crs is not None:
+        crs = crs.source_crs
+    if crs.is_compound:
+        crs, vertical = split_crs(crs.sub_crs_list[0])[0], vertical_of(crs.sub_crs_list[-1])
+    if not (crs.is_geographic or crs.is_projected):
+        raise InputError(
+            f"{crs.name!r} is a {crs.type_name}, which cannot place a raster on a map; "
+            "give a geographic or projected CRS."
+        )
+    if len(crs.axis_info) == 3:
+        vertical = ELLIPSOIDAL if is_wgs84(crs) else vertical_of(crs)
+        crs = crs.to_2d()
+    return crs, vertical
+
+
+def horizontal_of(value: Any) -> Horizontal:
+    if not isinstance(value, str | int):
+        value = value.to_wkt() if hasattr(value, "to_wkt") else parse_crs(value).to_wkt()
+    return _horizontal(value)
+
+
+@functools.lru_cache(maxsize=256)
+def _horizontal(value: str | int) -> Horizontal:
+    crs, vertical = split_crs(parse_crs(value))
+    code = epsg_code(crs)
+    if code is None:
+        name = crs.name if crs.name != "unknown" else str(value)[:120]
+        return Horizontal(USER_DEFINED, name, crs.is_geographic, vertical)
+    return Horizontal(code, CRS.from_epsg(code).name, crs.is_geographic, vertical)
+
+
+def epsg_code(crs: CRS) -> int | None:
+    """The code of the EPSG CRS that equals this one, axis order aside. Never a near match."""
+    claimed = crs.to_json_dict().get("id", {})
+    code = claimed.get("code") if claimed.get("authority") == "EPSG" else None
+    if isinstance(code, int) and _is_epsg(crs, code):
+        return code
+    if crs.datum is None or crs.datum.name.lower().startswith("unknown"):
+        return None  # PROJ would let a bare ellipsoid pass for any datum on it
+    candidates = [WGS84, *(int(match.code) for match in crs.list_authority("EPSG", 25))]
+    return next((code for code in candidates if _is_epsg(crs, code)), None)
+
+
+def _is_epsg(crs: CRS, code: int) -> bool:
+    try:
+        known = CRS.from_epsg(code)
+    except CRSError:
+        return False
+    if code >= USER_DEFINED:
+        return False
+    if crs.equals(known, ignore_axis_order=True):
+        return True
+    return (
+        crs.is_projected
+        and crs.geodetic_crs is not None
+        and crs.geodetic_crs.equals(known.geodetic_crs, ignore_axis_order=True)
+        and crs.coordinate_operation == known.coordinate_operation
+        and _axes(crs) == _axes(known)
+    )
+
+
+def _axes(crs: CRS) -> list[tuple[str, float]]:
+    return sorted((axis.direction, axis.unit_conversion_factor) for axis in crs.axis_info)

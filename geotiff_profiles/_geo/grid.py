@@ -1,0 +1,138 @@
+"""Where the pixels lie. Every half-pixel shift in the library is made here."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from .._arguments import finite, pair, positive
+from .._errors import InputError
+from .._tiff.ifd import Entry, Ifd, double
+from .._tiff.tags import FieldType, Tag
+
+
+class Box(NamedTuple):
+    west: float
+    south: float
+    east: float
+    north: float
+
+    def meets(self, other: "Box", margin: float = 0) -> bool:
+        return (
+            self.west <= other.east + margin
+            and self.east >= other.west - margin
+            and self.south <= other.north + margin
+            and self.north >= other.south - margin
+        )
+
+    def __str__(self) -> str:
+        return f"x {self.west:.10g} to {self.east:.10g}, y {self.south:.10g} to {self.north:.10g}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """An affine grid, anchored where the caller anchored it so that their numbers stay exact."""
+
+    x: float
+    y: float
+    x_per_col: float
+    y_per_row: float
+    """Negative when north is up."""
+    posts: bool = False
+    """Whether (x, y) is the centre of the first pixel rather than its outer corner."""
+    x_per_row: float = 0.0
+    y_per_col: float = 0.0
+
+    @classmethod
+    def given(cls, transform: Any, upper_left: Any, first_post: Any, pixel_size: Any) -> "Grid":
+        anchors = {"transform": transform, "upper_left": upper_left, "first_post": first_post}
+        named = [name for name, value in anchors.items() if value is not None]
+        if len(named) != 1:
+            raise InputError(
+                "Give exactly one of transform, upper_left and first_post; "
+                f"got {' and '.join(named) or 'none'}."
+            )
+        if transform is not None:
+            if pixel_size is not None:
+                raise InputError("A transform holds its own pixel size; leave pixel_size out.")
+            return cls.of_affine(transform)
+        x, y = (finite(named[0], value) for value in pair(named[0], anchors[named[0]]))
+        dx, dy = (positive("pixel_size", v) for v in pair("pixel_size", pixel_size, or_one=True))
+        return cls(x, y, dx, -dy, posts=first_post is not None)
+
+    @classmethod
+    def of_affine(cls, transform: Any) -> "Grid":
+        if not all(hasattr(transform, name) for name in "abcdef"):
+            raise InputError(
+                f"transform is {transform!r}. Bare numbers could be in GDAL's order or rasterio's; "
+                "give an Affine, or upper_left and pixel_size."
+            )
+        a, b, c, d, e, f = (finite(f"transform.{n}", getattr(transform, n)) for n in "abcdef")
+        if a * e == b * d:
+            raise InputError(f"transform {(a, b, c, d, e, f)} has a pixel size of zero; mend it.")
+        return cls(c, f, a, e, x_per_row=b, y_per_col=d)
+
+    @classmethod
+    def of_tags(cls, ifd: Ifd, posts: bool) -> "Grid | None":
+        """From the first tiepoint and the pixel scale, if both are there and finite."""
+        tie, scale = ifd.get(Tag.MODEL_TIEPOINT), ifd.get(Tag.MODEL_PIXEL_SCALE)
+        if tie is None or scale is None or not tie.type == scale.type == FieldType.DOUBLE:
+            return None
+        if tie.count < 6 or scale.count < 2:
+            return None
+        (col, row, _, x, y), (dx, dy) = tie.values[:5], scale.values[:2]
+        grid = cls(x - col * dx, y + row * dy, dx, -dy, posts)
+        return grid if math.isfinite(grid.x + grid.y) and dx and dy else None
+
+    @property
+    def rotated(self) -> bool:
+        return bool(self.x_per_row or self.y_per_col)
+
+    @property
+    def north_up(self) -> bool:
+        return self.x_per_col > 0 > self.y_per_row and not self.rotated
+
+    def _stepped(self, cols: float, rows: float) -> tuple[float, float]:
+        return (
+            self.x + cols * self.x_per_col + rows * self.x_per_row,
+            self.y + cols * self.y_per_col + rows * self.y_per_row,
+        )
+
+    def at(self, col: float, row: float) -> tuple[float, float]:
+        """The position of a raster point; (0, 0) is the outer corner of the first pixel."""
+        half = 0.5 if self.posts else 0.0
+        return self._stepped(col - half, row - half)
+
+    def starting_at(self, row: float, col: float) -> "Grid":
+        x, y = self._stepped(col, row)
+        return replace(self, x=x, y=y)
+
+    def anchored(self, *, posts: bool) -> "Grid":
+        """The same grid, anchored on the first post or on the outer corner."""
+        if posts == self.posts:
+            return self
+        half = 0.5 if posts else -0.5
+        moved = replace(self.starting_at(half, half), posts=posts)
+        # A post at 6.0 that a reader reported as a corner comes back as 6.0, not 6.000000000000001.
+        tidy = replace(moved, x=round(moved.x, 9), y=round(moved.y, 9))
+        x, y = tidy._stepped(-half, -half)
+        return replace(
+            moved, x=tidy.x if x == self.x else moved.x, y=tidy.y if y == self.y else moved.y
+        )
+
+    def box(self, height: int, width: int, *, centres: bool = False) -> Box:
+        """Around the pixels' outer edges, or around their centres."""
+        inset = 0.5 if centres else 0.0
+        corners = [self.at(c, r) for c in (inset, width - inset) for r in (inset, height - inset)]
+        xs, ys = zip(*corners, strict=True)
+        return Box(min(xs), min(ys), max(xs), max(ys))
+
+    def entries(self, z_scale: float = 0.0, z_offset: float = 0.0) -> list[Entry]:
+        if self.rotated:
+            x_row = (self.x_per_col, self.x_per_row, 0, self.x)
+            y_row = (self.y_per_col, self.y_per_row, 0, self.y)
+            matrix = (*x_row, *y_row, 0, 0, z_scale, z_offset, 0, 0, 0, 1)
+            return [double(Tag.MODEL_TRANSFORMATION, *matrix)]
+        return [
+            double(Tag.MODEL_PIXEL_SCALE, self.x_per_col, -self.y_per_row, z_scale),
+            double(Tag.MODEL_TIEPOINT, 0, 0, 0, self.x, self.y, z_offset),
+        ]

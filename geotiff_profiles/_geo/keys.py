@@ -1,0 +1,145 @@
+"""GeoKeys to and from their three tags. Keys are held as an `Ifd`, so tables treat both alike."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import NamedTuple
+
+from .._errors import InputError
+from .._tiff.ifd import Entry, Ifd, double, short
+from .._tiff.tags import FieldType, Tag, camel_case
+
+PROJECTED, GEOGRAPHIC = 1, 2
+PIXEL_IS_AREA, PIXEL_IS_POINT = 1, 2
+METRE, DEGREE = 9001, 9102
+USER_DEFINED = 32767
+_MOST_KEYS = 1024
+
+
+class Key(IntEnum):
+    GT_MODEL_TYPE = 1024
+    GT_RASTER_TYPE = 1025
+    GT_CITATION = 1026
+    GEOGRAPHIC_TYPE = 2048
+    GEOG_CITATION = 2049
+    GEOG_GEODETIC_DATUM = 2050
+    GEOG_PRIME_MERIDIAN = 2051
+    GEOG_LINEAR_UNITS = 2052
+    GEOG_LINEAR_UNIT_SIZE = 2053
+    GEOG_ANGULAR_UNITS = 2054
+    GEOG_ANGULAR_UNIT_SIZE = 2055
+    GEOG_ELLIPSOID = 2056
+    GEOG_SEMI_MAJOR_AXIS = 2057
+    GEOG_SEMI_MINOR_AXIS = 2058
+    GEOG_INV_FLATTENING = 2059
+    GEOG_AZIMUTH_UNITS = 2060
+    GEOG_PRIME_MERIDIAN_LONG = 2061
+    PROJECTED_CS_TYPE = 3072
+    PCS_CITATION = 3073
+    PROJECTION = 3074
+    PROJ_COORD_TRANS = 3075
+    PROJ_LINEAR_UNITS = 3076
+    PROJ_LINEAR_UNIT_SIZE = 3077
+    PROJ_STD_PARALLEL_1 = 3078
+    PROJ_STD_PARALLEL_2 = 3079
+    PROJ_NAT_ORIGIN_LONG = 3080
+    PROJ_NAT_ORIGIN_LAT = 3081
+    PROJ_FALSE_EASTING = 3082
+    PROJ_FALSE_NORTHING = 3083
+    PROJ_FALSE_ORIGIN_LONG = 3084
+    PROJ_FALSE_ORIGIN_LAT = 3085
+    PROJ_FALSE_ORIGIN_EASTING = 3086
+    PROJ_FALSE_ORIGIN_NORTHING = 3087
+    PROJ_CENTER_LONG = 3088
+    PROJ_CENTER_LAT = 3089
+    PROJ_CENTER_EASTING = 3090
+    PROJ_CENTER_NORTHING = 3091
+    PROJ_SCALE_AT_NAT_ORIGIN = 3092
+    PROJ_SCALE_AT_CENTER = 3093
+    PROJ_AZIMUTH_ANGLE = 3094
+    PROJ_STRAIGHT_VERT_POLE_LONG = 3095
+    PROJ_RECTIFIED_GRID_ANGLE = 3096
+    VERTICAL_CS_TYPE = 4096
+    VERTICAL_CITATION = 4097
+    VERTICAL_DATUM = 4098
+    VERTICAL_UNITS = 4099
+
+
+_NAMES = {int(key): f"{camel_case(key.name)}GeoKey" for key in Key}
+
+
+def key_name(key: int) -> str:
+    return _NAMES.get(key, f"GeoKey{key}")
+
+
+class KeyDirectory(NamedTuple):
+    keys: Ifd
+    version: tuple[int, ...] = ()
+    damage: tuple[str, ...] = ()
+
+
+def encode_keys(keys: Iterable[Entry], minor_revision: int = 0) -> list[Entry]:
+    ordered = Ifd.merged(keys).entries
+    directory, doubles, text = [1, 1, minor_revision, len(ordered)], list[float](), b""
+    for key in ordered:
+        if key.type == FieldType.SHORT:
+            directory += (key.tag, 0, 1, key.values[0])
+        elif key.type == FieldType.DOUBLE:
+            directory += (key.tag, Tag.GEO_DOUBLE_PARAMS, key.count, len(doubles))
+            doubles += key.values
+        else:
+            directory += (key.tag, Tag.GEO_ASCII_PARAMS, key.count, len(text))
+            text += bytes(key.values[:-1]) + b"|"
+    if len(text) > 0xFFFF:
+        raise InputError(f"The citations have {len(text)} characters; shorten them to 65535.")
+    entries = [short(Tag.GEO_KEY_DIRECTORY, *directory)]
+    if doubles:
+        entries.append(double(Tag.GEO_DOUBLE_PARAMS, *doubles))
+    if text:
+        entries.append(Entry(Tag.GEO_ASCII_PARAMS, FieldType.ASCII, text + b"\0"))
+    return entries
+
+
+def decode_keys(ifd: Ifd) -> KeyDirectory:
+    entry = ifd.get(Tag.GEO_KEY_DIRECTORY)
+    if entry is None or entry.type != FieldType.SHORT:
+        return KeyDirectory(Ifd(()))
+    shorts = entry.values
+    if len(shorts) < 4 or len(shorts) < 4 + 4 * shorts[3] or shorts[3] > _MOST_KEYS:
+        claimed = f" for {shorts[3]} keys" if len(shorts) >= 4 else ""
+        return KeyDirectory(Ifd(()), (), (f"GeoKeyDirectory has {len(shorts)} values{claimed}",))
+    keys, damage = [], []
+    for at in range(4, 4 + 4 * shorts[3], 4):
+        key = _key(ifd, *shorts[at : at + 4])
+        if isinstance(key, str):
+            damage.append(f"{key_name(shorts[at])} {key}")
+        else:
+            keys.append(key)
+        if at > 4 and shorts[at] < shorts[at - 4]:
+            damage.append(f"{key_name(shorts[at])} is out of ascending order")
+    return KeyDirectory(Ifd(keys), tuple(shorts[:3]), tuple(damage))
+
+
+_HOLDERS: dict[int, FieldType] = {
+    Tag.GEO_KEY_DIRECTORY: FieldType.SHORT,
+    Tag.GEO_DOUBLE_PARAMS: FieldType.DOUBLE,
+    Tag.GEO_ASCII_PARAMS: FieldType.ASCII,
+}
+
+
+def _key(ifd: Ifd, key: int, location: int, count: int, value: int) -> Entry | str:
+    """The key, or what is wrong with it."""
+    if location == 0:
+        return Entry(key, FieldType.SHORT, (value,)) if count == 1 else f"has count {count}, not 1"
+    holder = ifd.get(location)
+    if holder is None or holder.type != _HOLDERS.get(location):
+        return f"points to tag {location}, which holds no GeoKey values here"
+    if count == 0 or value + count > holder.count:
+        return f"has {count} values at index {value} of tag {location}, which has {holder.count}"
+    if holder.type != FieldType.ASCII:
+        if count > 16:
+            return f"has {count} values"
+        return Entry(key, holder.type, holder.values[value : value + count])
+    text = bytes(holder.values[value : value + count])
+    if not text.endswith(b"|"):
+        return "does not end with '|'"
+    return Entry(key, FieldType.ASCII, text[:-1] + b"\0")
