@@ -1,0 +1,1 @@
+"""XML records, security markings and headers that travel with a raster."""

@@ -1,0 +1,198 @@
+"""The one loader for all XML: no DTD, no entities, no network, bounded size and depth."""
+
+import codecs
+import os
+import re
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from lxml import etree
+
+from .._errors import InputError
+
+Element = etree._Element
+
+MAX_BYTES = 32 * 2**20
+MAX_MARKUP = 1_000_000  # "<" and "=", which bound the number of nodes; libxml2 caps depth at 256
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (b"<\0", "utf-16-le"),
+    (b"\0<", "utf-16-be"),
+)
+_DECLARED = re.compile(r"""(\s*<\?xml\s[^>]*?encoding\s*=\s*["'])([^"']*)""")
+_PROLOG_ITEM = re.compile(r"\s*(?:<\?.*?\?>|<!--.*?-->)", re.S)
+_DOCTYPE = re.compile(r"\s*<!DOCTYPE")
+
+
+class HasXmlBytes(Protocol):
+    def to_xml_bytes(self) -> bytes: ...
+
+
+XmlInput = str | bytes | os.PathLike[str] | Element | etree._ElementTree | HasXmlBytes
+
+
+@dataclass(frozen=True)
+class Document:
+    """Well-formed XML, as the caller wrote it apart from encoding and line ends."""
+
+    text: str
+
+    def root(self) -> Element:
+        """A new tree each time, which the caller may change."""
+        return _parse(self.utf8(), "The XML")
+
+    def utf8(self) -> bytes:
+        return self.text.encode()
+
+    def ascii(self) -> bytes:
+        if self.text.isascii():
+            return self.text.encode()
+        data = etree.tostring(self.root().getroottree(), encoding="us-ascii", xml_declaration=False)
+        _parse(data, "The XML must be stored as ASCII, which no element or attribute name with "
+               "other letters survives; rename it. It")  # fmt: skip
+        return data
+
+    @classmethod
+    def of_tree(cls, root: Element) -> "Document":
+        body = etree.tostring(root.getroottree(), encoding="unicode")
+        return cls(f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n')
+
+
+def load(source: Any, what: str = "The XML") -> Document:
+    return load_with_root(source, what)[0]
+
+
+def load_with_root(source: Any, what: str = "The XML") -> tuple[Document, Element]:
+    text = _text_of(source, what).removeprefix("\ufeff")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    if text.lstrip().startswith("<?xml"):
+        text = text.lstrip()
+    declared = _DECLARED.match(text)
+    if declared and declared[2].upper() != "UTF-8":
+        text = f"{declared[1]}UTF-8{text[declared.end() :]}"
+    if len(text) > MAX_BYTES or text.count("<") + text.count("=") > MAX_MARKUP:
+        raise _too_large(what)
+    position = 0
+    while item := _PROLOG_ITEM.match(text, position):
+        position = item.end()
+    if _DOCTYPE.match(text, position):
+        raise InputError(
+            f"{what} has a DOCTYPE. DTDs and entities are never read; remove the declaration "
+            "and write any entity out in full."
+        )
+    return Document(text), _parse(text.encode("utf-8", "surrogatepass"), what)
+
+
+def _too_large(what: str) -> InputError:
+    return InputError(
+        f"{what} is over the limit of {MAX_BYTES // 2**20} MiB or {MAX_MARKUP:,} tags and "
+        "attributes; move bulky content out of the record."
+    )
+
+
+def _parse(data: bytes, what: str) -> Element:
+    parser = etree.XMLParser(
+        encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, huge_tree=False
+    )
+    try:
+        return etree.fromstring(data, parser)
+    except etree.XMLSyntaxError as error:
+        line, column = error.position
+        cause = re.sub(r", line \d+, column \d+$|,? (use|try) XML_PARSE_HUGE.*", "", error.msg)
+        raise InputError(
+            f"{what} is malformed at line {line}, column {column}: {cause.strip()}; mend it there."
+        ) from None
+
+
+def _text_of(source: Any, what: str) -> str:
+    if isinstance(source, Element | etree._ElementTree):
+        return etree.tostring(source, encoding="unicode", with_tail=False)
+    if hasattr(source, "to_xml_bytes"):
+        source = source.to_xml_bytes()
+    if isinstance(source, str) and ("<" in source or not source.strip()):
+        return source
+    if isinstance(source, str | os.PathLike):
+        path = os.fspath(source)
+        what = f"{what} in {path[:200]}"
+        try:
+            with open(path, "rb") as file:
+                source = file.read(MAX_BYTES + 1)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{what} cannot be read ({getattr(error, 'strerror', error)}); "
+                "give XML text or the path of a file."
+            ) from None
+    if not isinstance(source, bytes | bytearray | memoryview):
+        raise InputError(
+            f"{what} is a {type(source).__name__}; give text, bytes, a path or an lxml tree."
+        )
+    if len(source) > MAX_BYTES:
+        raise _too_large(what)
+    return _decode(bytes(source), what)
+
+
+def _decode(data: bytes, what: str) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    try:
+        encoding = encoding or _declared_encoding(data, what)
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        column = error.start - data.rfind(b"\n", 0, error.start)
+        raise InputError(
+            f"{what} has byte 0x{data[error.start]:02X} at line {line}, column {column}, which is "
+            f"not {encoding}; save it as UTF-8, or declare its code page, as in "
+            '<?xml version="1.0" encoding="windows-1252"?>.'
+        ) from None
+    except InputError:
+        raise
+    except (LookupError, ValueError):
+        raise InputError(f"{what} declares an unknown encoding; save it as UTF-8.") from None
+
+
+def _declared_encoding(data: bytes, what: str) -> str:
+    declared = _DECLARED.match(data[:512].decode("latin-1"))
+    name = codecs.lookup(declared[2]).name if declared else "utf-8"
+    if name.startswith("utf") or data.isascii():
+        return "utf-8"  # "UTF-16" too, which .NET declares on 8-bit text
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252" if name == "iso8859-1" else name  # what Windows means by Latin-1
+    raise InputError(
+        f"{what} declares the encoding {name}, but its bytes read as UTF-8, so its letters are in "
+        'doubt; save it as UTF-8 with encoding="UTF-8" in its first line.'
+    )
+
+
+def local_name(element: Element) -> str:
+    return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
+
+
+def namespace(element: Element) -> str:
+    return etree.QName(element).namespace or ""
+
+
+def find_all(parent: Element, path: str) -> list[Element]:
+    """By local names, so that prefixes and schema versions do not matter."""
+    return parent.findall(re.sub(r"(^|/)(?=\w)", r"\1{*}", path))
+
+
+def find(parent: Element, path: str) -> Element | None:
+    return next(iter(find_all(parent, path)), None)
+
+
+def content(element: Element | None) -> str:
+    """All the text inside an element, trimmed, without its comments."""
+    if element is None:
+        return ""
+    return (str(element.xpath("string()")) if len(element) else element.text or "").strip()
+
+
+def text_at(parent: Element, path: str) -> str:
+    return content(find(parent, path))
