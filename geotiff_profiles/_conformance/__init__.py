@@ -1,0 +1,1 @@
+"""Profiles, rules and reports, and the vocabulary that rules are written in."""

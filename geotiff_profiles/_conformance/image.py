@@ -1,0 +1,169 @@
+"""What rules look at: a file with its sidecars, and each of its IFDs with its facts worked out."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from .._geo import epsg
+from .._geo.grid import Grid
+from .._geo.keys import PIXEL_IS_POINT, Key, decode_keys
+from .._geo.vertical import Vertical
+from .._metadata.coverage import Coverage
+from .._metadata.xml import MAX_BYTES
+from .._pixels.decode import sample_type
+from .._pixels.nodata import parse_nodata
+from .._tiff.ifd import Ifd, TiffFile
+from .._tiff.layout import Layout
+from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag
+from .._tiff.text import parse_datetime
+
+_Fact = TypeVar("_Fact")
+_COMPRESSIONS = {int(member): member for member in Compression}
+_PHOTOMETRICS = {int(member): member for member in Photometric}
+
+
+@dataclass
+class PixelScan:
+    """What decoding one IFD's segments found."""
+
+    faults: list[str] = field(default_factory=list)
+    skipped: str | None = None
+    undeclared_void: str | None = None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    tiff: TiffFile
+    path: Path | None = None
+    """Where the file is, or will be; its sidecars are looked for there."""
+    name: str | None = None
+    planned: bool = False
+    new_sidecars: Mapping[str, bytes] = field(default_factory=dict)
+    """By suffix: those that will be written with a planned file."""
+    scans: dict[int, PixelScan] = field(default_factory=dict)
+    """By IFD, after a deep validation."""
+
+    def sidecar(self, suffix: str) -> bytes | None:
+        if suffix in self.new_sidecars or self.path is None:
+            return self.new_sidecars.get(suffix)
+        for spelling in (suffix, suffix.upper()):
+            candidate = self.path.with_suffix(spelling)
+            if candidate != self.path and candidate.is_file():
+                with candidate.open("rb") as file:
+                    return file.read(MAX_BYTES + 1)
+        return None
+
+
+class Image:
+    """One IFD. A fact that its tags do not give, or garble, is None or zero, never an error."""
+
+    def __init__(self, ifd: Ifd, file: Delivery, index: int = 0) -> None:
+        self.tags = ifd
+        self.file = file
+        self.index = index
+        self.height = ifd.integer(Tag.IMAGE_LENGTH)
+        self.width = ifd.integer(Tag.IMAGE_WIDTH)
+        self.samples = ifd.integer(Tag.SAMPLES_PER_PIXEL, 1)
+        self.bits = ifd.integer(Tag.BITS_PER_SAMPLE, 1)
+        self.dtype = sample_type(ifd)
+        self.layout = Layout.of(ifd)
+        self.tiled = Tag.TILE_WIDTH in ifd or Tag.TILE_OFFSETS in ifd
+        code = ifd.integer(Tag.COMPRESSION, 1)
+        self.compression: int = _COMPRESSIONS.get(code, code)
+        code = ifd.integer(Tag.PHOTOMETRIC_INTERPRETATION, -1)
+        self.photometric: int = _PHOTOMETRICS.get(code, code)
+        self.description = ifd.text(Tag.IMAGE_DESCRIPTION) or ""
+        nodata = ifd.text(Tag.GDAL_NODATA)
+        self.nodata = None if nodata is None else parse_nodata(nodata)
+
+        self.keys, self.geotiff_version, self.key_damage = decode_keys(ifd)
+        self.epsg = (
+            self.keys.integer(Key.PROJECTED_CS_TYPE) or self.keys.integer(Key.GEOGRAPHIC_TYPE)
+        ) or None
+        self.vertical = Vertical.of_keys(self.keys)
+        self.grid = Grid.of_tags(ifd, self.keys.integer(Key.GT_RASTER_TYPE) == PIXEL_IS_POINT)
+        scale, tiepoint = ifd.numbers(Tag.MODEL_PIXEL_SCALE), ifd.numbers(Tag.MODEL_TIEPOINT)
+        self.z_scale: float = scale[2] if len(scale) > 2 else 0.0
+        self.z_offset: float = tiepoint[5] if len(tiepoint) > 5 else 0.0
+
+        self.mask: Image | None = None
+        self._facts: dict[object, Any] = {}
+
+    @property
+    def is_mask(self) -> bool:
+        kind = self.tags.integer(Tag.NEW_SUBFILE_TYPE)
+        overview = kind & 1
+        return not overview and (self.photometric == Photometric.MASK or bool(kind & MASK_SUBFILE))
+
+    @property
+    def has_opacity(self) -> bool:
+        return self.tags.numbers(Tag.EXTRA_SAMPLES)[-1:] == (1,)
+
+    @property
+    def unsigned(self) -> bool:
+        return self.tags.integer(Tag.SAMPLE_FORMAT, 1) == 1
+
+    @property
+    def type_name(self) -> str:
+        return f"{self.bits}-bit" if self.dtype is None else self.dtype.name
+
+    @property
+    def crs(self) -> epsg.EpsgCrs | None:
+        return None if self.epsg is None else epsg.lookup(self.epsg)
+
+
+def images_of(file: Delivery) -> list[Image]:
+    """Every IFD, each mask also attached to the image that it follows."""
+    images = [Image(ifd, file, index) for index, ifd in enumerate(file.tiff.ifds)]
+    owner = images[0] if images else None
+    for image in images[1:]:
+        if owner is not None and owner.mask is None and image.is_mask:
+            owner.mask = image
+        elif image.tags.integer(Tag.NEW_SUBFILE_TYPE) & 1 == 0:
+            owner = image
+    return images
+
+
+def fact(work_out: Callable[[Image], _Fact]) -> Callable[[Image], _Fact]:
+    """Works something out once for an image, however many rules ask for it."""
+
+    @functools.wraps(work_out)
+    def remembered(image: Image) -> _Fact:
+        if work_out not in image._facts:
+            image._facts[work_out] = work_out(image)
+        return cast(_Fact, image._facts[work_out])
+
+    return remembered
+
+
+@fact
+def coverage_of(image: Image) -> Coverage | None:
+    """None unless the image has a north-up grid in a two-dimensional EPSG CRS."""
+    crs, grid, tags = image.crs, image.grid, image.tags
+    if crs is None or grid is None or image.dtype is None or not grid.north_up:
+        return None
+    if crs.kind not in ("geographic", "projected") or not (image.height and image.width):
+        return None
+    compression = _COMPRESSIONS.get(image.compression, Compression.NONE)
+    return Coverage(
+        height=image.height,
+        width=image.width,
+        bands=image.samples,
+        dtype=image.dtype,
+        grid=grid,
+        crs=crs,
+        vertical=image.vertical,
+        z_scale=image.z_scale or 1.0,
+        z_offset=image.z_offset,
+        nodata=image.nodata,
+        has_opacity=image.has_opacity,
+        geotiff_version=".".join(map(str, image.geotiff_version[1:])),
+        compression=None if compression is Compression.NONE else compression.name,
+        rsid=tags.text(Tag.TIFF_RSID),
+        copyright=tags.text(Tag.COPYRIGHT),
+        collected=parse_datetime(tags.text(Tag.DATE_TIME)),
+        software=tags.text(Tag.SOFTWARE),
+        specification=image.keys.text(Key.GT_CITATION),
+    )

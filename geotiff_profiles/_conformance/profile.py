@@ -1,0 +1,167 @@
+"""A profile: rules that judge a file, and the choices that a writer makes under them."""
+
+import difflib
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .._arguments import text, texts
+from .._errors import InputError
+from .._metadata.iso_generate import DMF
+from .._tiff.ifd import Entry, rational, short
+from .._tiff.tags import FieldType, Tag
+from .image import Delivery, Image, images_of
+from .report import Finding, Report
+from .rule import Problem, Rule
+
+_MOST_PROBLEMS = 20  # of one rule, so that a damaged file cannot flood its report
+STRUCTURE_PREFIX = "tiff."
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the writer does where the caller is silent."""
+
+    constants: tuple[Entry, ...] = (
+        rational(Tag.X_RESOLUTION, 254, 1),
+        rational(Tag.Y_RESOLUTION, 254, 1),
+        short(Tag.RESOLUTION_UNIT, 2),
+    )
+    omitted_tags: frozenset[int] = frozenset()
+    """Tags and keys that the writer would otherwise add of its own accord."""
+    omitted_keys: frozenset[int] = frozenset()
+    states_single_sample: bool = True
+    tiles_above: int | None = 8192
+    strip_bytes: int | None = 2**18
+    """None for a single strip."""
+    elevation_version: str = "1.1"
+    xml_type: FieldType = FieldType.BYTE
+    metadata_standard: tuple[str, str] = DMF
+    always_rsid: bool = False
+    has_palettes: bool = True
+    nodata_beside_mask: float | None = None
+    """The only nodata allowed together with a mask, if there is such a limit."""
+    unsigned_heights: bool = True
+    dgiwg_family: bool = True
+    """Whether files are plain rasters, and so can be converted to, and cut into a series."""
+    gml_coverage: bool = False
+
+
+def _nothing(_: Image) -> Iterable[str]:
+    return ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile:
+    """A set of constraints. Use the built-in ones, or `derive` from one."""
+
+    name: str
+    title: str
+    rules: tuple[Rule, ...]
+    _conventions: Conventions = field(default_factory=Conventions)
+    _many_images: bool = False
+    _classes: Callable[[Image], Iterable[str]] = _nothing
+    _notes: Callable[[Image], Iterable[str]] = _nothing
+    _waived: frozenset[str] = frozenset()
+    _derivation: tuple[Any, ...] = ()
+
+    def derive(
+        self, name: str, *, add: Iterable[Rule] = (), waive: Iterable[str] = ()
+    ) -> "Profile":
+        """A product specification's own profile: more rules, or named rules made warnings."""
+        added = (add,) if isinstance(add, Rule) else tuple(add)
+        waived = texts("waive", waive)
+        ids = [known.id for known in self.rules]
+        for new in added:
+            if not isinstance(new, Rule):
+                raise InputError(f"add holds {new!r}; decorate the function with @gp.rule(...).")
+            if new.id in ids:
+                raise InputError(f"There is already a rule {new.id!r}; give yours another id.")
+            ids.append(new.id)
+        for id in waived:
+            if id not in ids:
+                near = "".join(
+                    f" Did you mean {n!r}?" for n in difflib.get_close_matches(id, ids, 1)
+                )
+                raise InputError(f"{self.title} has no rule {id!r} to waive.{near}")
+            if id.startswith(STRUCTURE_PREFIX):
+                raise InputError(f"{id!r} keeps the file readable, so it cannot be waived.")
+        return replace(
+            self,
+            name=text("name", name),
+            title=f"{name} (derived from {self.title})",
+            rules=self.rules + added,
+            _waived=self._waived | set(waived),
+            _derivation=(self, name, added, waived),
+        )
+
+    def __repr__(self) -> str:
+        return f"<Profile {self.name}: {self.title}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._derivation:
+            return _derive, self._derivation
+        return profile_of, (self.name,)
+
+
+def _derive(parent: Profile, name: str, add: Sequence[Rule], waive: Sequence[str]) -> Profile:
+    return parent.derive(name, add=add, waive=waive)
+
+
+BUILT_IN: dict[str, Profile] = {}
+
+
+def built_in(profile: Profile) -> Profile:
+    BUILT_IN[profile.name] = profile
+    return profile
+
+
+def profile_of(profile: Profile | str) -> Profile:
+    if isinstance(profile, Profile):
+        return profile
+    if isinstance(profile, str) and profile.lower() in BUILT_IN:
+        return BUILT_IN[profile.lower()]
+    raise InputError(f"The profile is {profile!r}; choose one of {', '.join(map(repr, BUILT_IN))}.")
+
+
+def judge(profile: Profile, file: Delivery) -> Report:
+    ifds = images_of(file)
+    images = [image for image in ifds if not (image.index and image.is_mask)]
+    images = images if profile._many_images else images[:1]
+    subjects: dict[str, Sequence[Image | Delivery]] = {
+        "file": [file],
+        "ifd": ifds,
+        "image": images,
+        "mask": [image.mask for image in images if image.mask],
+    }
+    findings: list[Finding] = []
+    for rule in profile.rules:
+        problems = []
+        for subject in subjects[rule.scope]:
+            for problem in itertools.islice(rule.check(subject), _MOST_PROBLEMS):
+                problems.append((subject, problem))
+            if len(problems) >= _MOST_PROBLEMS:
+                break
+        if problems:
+            findings += _findings(rule, problems, rule.id in profile._waived, len(images) > 1)
+    notes = dict.fromkeys(note for image in images for note in profile._notes(image))
+    classes = frozenset(name for image in images for name in profile._classes(image))
+    return Report(profile.title, tuple(findings), classes, tuple(notes))
+
+
+def _findings(
+    rule: Rule, problems: list[tuple[Image | Delivery, Problem]], waived: bool, several: bool
+) -> Iterator[Finding]:
+    for subject, problem in problems:
+        place = ""
+        if isinstance(subject, Image) and (subject.index or several):
+            place = "Mask: " if subject.is_mask else f"IFD {subject.index + 1}: "
+        yield Finding(
+            rule.id,
+            "warning" if waived else rule.severity,
+            rule.clause,
+            place + problem.message.rstrip("."),
+            problem.fix.rstrip("."),
+            waived,
+        )

@@ -1,0 +1,71 @@
+"""A rule: one requirement, stated once, that judges planned and parsed files alike."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from .._arguments import choice, text
+from .report import Severity
+
+if TYPE_CHECKING:
+    from .image import Delivery, Image
+
+Scope = Literal["file", "ifd", "image", "mask"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a rule yields: what is wrong, with the value, and the way out."""
+
+    message: str
+    fix: str
+
+
+@dataclass(frozen=True)
+class Rule:
+    id: str
+    clause: str
+    summary: str
+    severity: Severity
+    scope: Scope
+    check: Callable[[Any], Iterable[Problem]]
+
+
+def rule(
+    id: str,
+    *,
+    clause: str,
+    severity: Severity = "error",
+    scope: Literal["image", "mask", "ifd"] = "image",
+) -> Callable[[Callable[["Image"], Iterable[Problem]]], Rule]:
+    """Makes a rule of a function that yields a `Problem` for each fault of an `Image`.
+
+    `scope` says which IFDs it sees: each product image, the mask, or all of them.
+    """
+    return _decorator(id, clause, severity, choice("scope", scope, ("image", "mask", "ifd")))
+
+
+def file_rule(
+    id: str, *, clause: str, severity: Severity = "error"
+) -> Callable[[Callable[["Delivery"], Iterable[Problem]]], Rule]:
+    return _decorator(id, clause, severity, "file")
+
+
+def _decorator(
+    id: str, clause: str, severity: Severity, scope: Scope
+) -> Callable[[Callable[[Any], Iterable[Problem]]], Rule]:
+    text("A rule's id", id)
+    choice("severity", severity, ("error", "warning"))
+
+    def decorate(check: Callable[[Any], Iterable[Problem]]) -> Rule:
+        summary = " ".join((inspect.getdoc(check) or id).split("\n\n")[0].split())
+        if inspect.isfunction(check):
+            module = sys.modules.get(check.__module__)
+            if getattr(module, check.__qualname__, None) is not check:
+                # The rule is about to take the function's name; tell pickle where it now lives.
+                check.__qualname__ += ".check"
+        return Rule(id, clause, summary, severity, scope, check)
+
+    return decorate

@@ -1,0 +1,174 @@
+"""DGIWG-108 on images: IFDs, bands, samples, compression and voids."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._conformance.image import Delivery, Image
+from .._conformance.rule import Problem, file_rule, rule
+from .._pixels.nodata import as_stored, integer_range, number_text
+from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag
+
+_SAMPLE_TYPES = tuple(map(np.dtype, ("?", "u1", "u2", "i1", "i2", "i4", "f4")))
+_LOWEST_GROUND, _HIGHEST_GROUND = -500, 9000
+
+
+@file_rule("dgiwg108.ifds", clause="DGIWG-108 §12, §13.1")
+def ifds(file: Delivery) -> Iterator[Problem]:
+    """One image, and at most a transparency mask after it."""
+    for index, ifd in enumerate(file.tiff.ifds[1:], 1):
+        kind = ifd.integer(Tag.NEW_SUBFILE_TYPE)
+        mask = (
+            kind & MASK_SUBFILE or ifd.integer(Tag.PHOTOMETRIC_INTERPRETATION) == Photometric.MASK
+        )
+        if index > 1 or kind & 1 or not mask:
+            what = "an overview" if kind & 1 else "a misplaced mask" if mask else "a further image"
+            yield Problem(
+                f"IFD {index + 1} of {len(file.tiff.ifds)} is {what}; only a mask may follow",
+                "write each image to its own file, without overviews",
+            )
+            return
+
+
+@rule("dgiwg108.mask-size", clause="DGIWG-108 §13.14.2")
+def mask_size(image: Image) -> Iterator[Problem]:
+    """The mask has the size of the image."""
+    mask = image.mask
+    if mask is not None and (mask.height, mask.width) != (image.height, image.width):
+        yield Problem(
+            f"The mask is {mask.height} × {mask.width}, the image {image.height} × {image.width}",
+            "give a mask of the image's size",
+        )
+
+
+@rule("dgiwg108.bands", clause="DGIWG-108 §13.10")
+def bands(image: Image) -> Iterator[Problem]:
+    """1 band of grey or palette colour, or 3 to 8 as RGB, with opacity beyond that."""
+    count = image.samples - image.has_opacity
+    if image.samples == 2 or not 1 <= count <= 8:
+        yield Problem(
+            f"The image has {image.samples} samples a pixel; the profile allows 1, or 3 to 8 "
+            "and opacity",
+            "write the bands to separate files, or mark voids with .mask(valid)",
+        )
+    elif (image.samples == 1) != (image.photometric not in (Photometric.RGB, Photometric.YCBCR)):
+        yield Problem(
+            f"PhotometricInterpretation is {image.photometric} with {image.samples} samples",
+            "use 1 (grey) or 3 (palette) for one band, and 2 (RGB) for more",
+        )
+
+
+@rule("dgiwg108.sample-type", clause="DGIWG-108 §13.11")
+def sample_type(image: Image) -> Iterator[Problem]:
+    """Imagery is bi-level, uint8 or uint16; gridded data may be int8, int16, int32 or float32."""
+    if image.dtype is None or image.dtype not in _SAMPLE_TYPES:
+        nearest = "float32" if image.dtype is not None and image.dtype.kind == "f" else "int32"
+        fix = f"convert the data to {nearest} or a smaller type yourself, if its values fit"
+        if image.vertical is not None:
+            fix = f"have the heights converted with store_as='{nearest}'"
+        allowed = ", ".join(dtype.name for dtype in _SAMPLE_TYPES)
+        yield Problem(f"Samples are {image.type_name}; the profile allows {allowed}", fix)
+    elif image.bits == 1 and (image.samples > 1 or image.photometric is Photometric.PALETTE):
+        yield Problem("1-bit samples are for one band of black and white", "use uint8")
+    elif image.photometric is Photometric.PALETTE and not image.unsigned:
+        yield Problem(f"Palette indices are {image.type_name}", "use uint8")
+    for tag in (Tag.BITS_PER_SAMPLE, Tag.SAMPLE_FORMAT):
+        if image.samples > 1 and len(kinds := set(image.tags.numbers(tag))) > 1:
+            yield Problem(f"The bands differ in type ({sorted(kinds)[:8]})", "give them one type")
+
+
+@rule("dgiwg108.bi-level-compression", clause="DGIWG-108 §13.12")
+def bi_level_compression(image: Image) -> Iterator[Problem]:
+    """PackBits and Modified Huffman are for bi-level images only."""
+    if image.compression in (Compression.PACKBITS, Compression.HUFFMAN) and image.bits != 1:
+        yield Problem(
+            f"Compression is {Compression(image.compression).name} on {image.type_name} samples, "
+            "but is allowed only for bi-level images",
+            "use .compress('lzw') or .compress('deflate')",
+        )
+
+
+@rule("dgiwg108.ycbcr", clause="DGIWG-108 Table 3")
+def ycbcr(image: Image) -> Iterator[Problem]:
+    """YCbCr is three chunky 8-bit samples under JPEG."""
+    if image.photometric is not Photometric.YCBCR:
+        return
+    if image.compression is not Compression.JPEG or (image.samples, image.bits) != (3, 8):
+        yield Problem(
+            f"YCbCr has {image.samples} × {image.type_name} under Compression {image.compression}",
+            "store RGB, or 3 × uint8 with .compress('jpeg')",
+        )
+    elif image.layout is not None and image.layout.planar:
+        yield Problem(
+            "YCbCr is planar, but must be chunky",
+            "use .compress('jpeg-rgb'), or leave out .encoding(planar=True)",
+        )
+
+
+@rule("dgiwg108.nodata", clause="DGIWG-108 §13.13, Table 1")
+def nodata(image: Image) -> Iterator[Problem]:
+    """GDAL_NODATA is one number that the sample type can hold."""
+    text = image.tags.text(Tag.GDAL_NODATA)
+    if text is None or image.dtype is None:
+        return
+    if image.nodata is None or as_stored(image.nodata, image.dtype) is None:
+        held = (
+            "within its range"
+            if image.dtype.kind == "f"
+            else "from {} to {}".format(*integer_range(image.dtype))
+        )
+        yield Problem(
+            f"GDAL_NODATA is {text[:40]!r}, which {image.type_name} cannot hold",
+            f"choose .nodata(value) {held}, or mark voids with .mask(valid)",
+        )
+
+
+@rule("dgiwg108.nodata-with-jpeg", clause="DGIWG-108 §13.12, §13.13", severity="warning")
+def nodata_with_jpeg(image: Image) -> Iterator[Problem]:
+    """Nodata does not survive JPEG."""
+    if image.nodata is not None and image.compression is Compression.JPEG:
+        yield Problem(
+            f"GDAL_NODATA is {number_text(image.nodata)}, but JPEG does not preserve exact values",
+            "mark voids with .mask(valid) and .nodata(None), or use .compress('deflate')",
+        )
+
+
+@rule("dgiwg108.nodata-is-a-height", clause="DGIWG-108 §13.13", severity="warning")
+def nodata_is_a_height(image: Image) -> Iterator[Problem]:
+    """The nodata of elevation is out of the range of heights."""
+    if image.vertical is None or image.nodata is None or image.dtype is None:
+        return
+    metres = image.nodata * (image.z_scale or 1) + image.z_offset
+    extremes = (image.nodata,) if image.dtype.kind == "f" else integer_range(image.dtype)
+    at_an_extreme = image.dtype.kind != "f" and image.nodata in extremes and metres != 0
+    if _LOWEST_GROUND <= metres <= _HIGHEST_GROUND and not at_an_extreme:
+        yield Problem(
+            f"GDAL_NODATA is {number_text(image.nodata)}, which stands for {metres:g} m, so real "
+            "heights may read as voids",
+            "choose .nodata(value) far from any height, such as the type's most negative value",
+        )
+
+
+@rule("dgiwg108.undeclared-voids", clause="DGIWG-108 §13.13")
+def undeclared_voids(image: Image) -> Iterator[Problem]:
+    """In a deep validation, gridded data with voids has GDAL_NODATA or a mask."""
+    scan = image.file.scans.get(image.index)
+    if scan and scan.undeclared_void and image.mask is None:
+        yield Problem(
+            f"The data holds {scan.undeclared_void}, but declares no voids",
+            "declare .nodata(value), or give .mask(valid)",
+        )
+
+
+RULES = (
+    ifds,
+    mask_size,
+    bands,
+    sample_type,
+    bi_level_compression,
+    ycbcr,
+    nodata,
+    nodata_with_jpeg,
+    nodata_is_a_height,
+    undeclared_voids,
+)
