@@ -1,0 +1,48 @@
+"""Write and validate GeoTIFF files under defence and agency profiles."""
+
+from ._builder import GeoTiffBuilder
+from ._conformance.image import Image
+from ._conformance.profile import Profile
+from ._conformance.report import Finding, ProfileViolation, Report
+from ._conformance.rule import Problem, Rule, rule
+from ._errors import GeoTiffError, InputError, MissingExtraError, ProfileWarning
+from ._geo.keys import Key
+from ._geo.vertical import UserVerticalCrs
+from ._metadata.record import Contact, Metadata
+from ._pixels.source import Streamed
+from ._profiles import DGIWG108, NATO
+from ._tiff.tags import Compression, Photometric, Tag
+from ._validation import validate
+from ._version import VERSION as __version__
+from ._writing.rows import RowWriter
+from ._writing.writer import Written
+
+__all__ = [
+    "DGIWG108",
+    "NATO",
+    "Compression",
+    "Contact",
+    "Finding",
+    "GeoTiffBuilder",
+    "GeoTiffError",
+    "Image",
+    "InputError",
+    "Key",
+    "Metadata",
+    "MissingExtraError",
+    "Photometric",
+    "Problem",
+    "Profile",
+    "ProfileViolation",
+    "ProfileWarning",
+    "Report",
+    "RowWriter",
+    "Rule",
+    "Streamed",
+    "Tag",
+    "UserVerticalCrs",
+    "Written",
+    "__version__",
+    "rule",
+    "validate",
+]

@@ -1,0 +1,335 @@
+"""The builder: each method coerces its arguments and returns a new builder."""
+
+import datetime as dt
+import numbers
+import uuid
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import choice, finite, flag, pair, positive, text, whole
+from ._conformance.profile import Profile, profile_of
+from ._conformance.report import Report
+from ._errors import InputError
+from ._geo.crs import horizontal_of
+from ._geo.grid import Grid
+from ._geo.vertical import vertical_of
+from ._metadata import xml
+from ._metadata.record import Metadata, in_utc
+from ._metadata.security import Classification, Marking
+from ._pixels.codecs import DEFAULT_LEVEL, DEFAULT_QUALITY
+from ._pixels.source import Sliceable, Source, Streamed
+from ._tiff.tags import Tag
+from ._tiff.text import format_datetime
+from ._writing.output import Destination, Target
+from ._writing.plan import Plan
+from ._writing.rows import RowWriter
+from ._writing.spec import METHODS, Alpha, Heights, Method, Spec, StoredType, palette_of
+from ._writing.writer import (
+    Options,
+    Progress,
+    Written,
+    approved_plan,
+    emit_warnings,
+    write_together,
+)
+
+_LARGEST_TILE = 2**14
+
+
+class GeoTiffBuilder:
+    """Describes one file under a profile.
+
+    It is immutable: each method returns a new builder, in any order, so a half-filled one is a
+    template that threads can share and processes can unpickle.
+    """
+
+    __slots__ = ("_profile", "_specs")
+
+    def __init__(self, profile: Profile | str) -> None:
+        self._profile = profile_of(profile)
+        self._specs: tuple[Spec, ...] = (Spec(),)
+
+    @property
+    def profile(self) -> Profile:
+        return self._profile
+
+    def __repr__(self) -> str:
+        source = self._specs[0].source
+        shape = source and f"{source.height} × {source.width} × {source.bands} {source.dtype}"
+        return f"<GeoTiffBuilder {self._profile.name}: {shape or 'no pixels yet'}>"
+
+    def _of(self, *specs: Spec) -> "GeoTiffBuilder":
+        builder = GeoTiffBuilder(self._profile)
+        builder._specs = specs
+        return builder
+
+    def _with(self, **changes: Any) -> "GeoTiffBuilder":
+        return self._of(replace(self._specs[0], **changes), *self._specs[1:])
+
+    def image(
+        self,
+        pixels: Sliceable | Streamed,
+        *,
+        bands: Literal["last", "first"] = "last",
+        palette: ArrayLike | None = None,
+        alpha: Alpha | None = None,
+    ) -> "GeoTiffBuilder":
+        """Imagery or gridded data, as (rows, cols) or (rows, cols, bands). `bool` is bi-level.
+
+        `palette` is (n, 3), in 8 or 16 bits. `alpha` makes the last band opacity.
+        """
+        first = choice("bands", bands, ("last", "first")) == "first"
+        source = Source.of(pixels, "The image", bands_first=first)
+        colours = None if palette is None else palette_of(palette)
+        if colours is not None and (
+            source.bands > 1 or len(colours) > 2 ** min(16, 8 * source.dtype.itemsize)
+        ):
+            raise InputError(
+                f"A palette of {len(colours)} colours does not suit {source.bands} bands of "
+                f"{source.dtype}; give one band of indices, and no more colours than it can index."
+            )
+        if alpha is not None:
+            choice("alpha", alpha, get_args(Alpha))
+            if alpha == "straight" and source.dtype.kind != "u":
+                raise InputError(
+                    f"Straight opacity in {source.dtype} has no full-scale value; give uint8 or "
+                    "uint16, or premultiply it yourself."
+                )
+        return self._with(
+            source=source, source_nodata=None, palette=colours, alpha=alpha, heights=None
+        )
+
+    def elevation(
+        self,
+        heights: Sliceable | Streamed,
+        *,
+        vertical_crs: Any = None,
+        z_scale: float = 1.0,
+        z_offset: float = 0.0,
+        store_as: StoredType | None = None,
+    ) -> "GeoTiffBuilder":
+        """Heights or depths at posts: metres = stored × `z_scale` + `z_offset`.
+
+        With `store_as`, `heights` are metres, and are rounded to the nearest step of that type.
+        `vertical_crs` may be left out only when `georeference` is given a compound CRS.
+        """
+        single_band_first = len(getattr(heights, "shape", ())) == 3 and heights.shape[0] == 1
+        source = Source.of(heights, "The heights", bands_first=single_band_first)
+        meaning = Heights(
+            None if vertical_crs is None else vertical_of(vertical_crs),
+            positive("z_scale", z_scale),
+            finite("z_offset", z_offset),
+            None if store_as is None else _stored_type(store_as),
+        )
+        return self._with(
+            source=source, source_nodata=None, palette=None, alpha=None, heights=meaning
+        )
+
+    def georeference(
+        self,
+        crs: Any,
+        *,
+        transform: Any = None,
+        upper_left: tuple[float, float] | None = None,
+        first_post: tuple[float, float] | None = None,
+        pixel_size: float | tuple[float, float] | None = None,
+    ) -> "GeoTiffBuilder":
+        """Places the raster, always as (x, y) = (east, north).
+
+        Give one of `transform` (an Affine, as rasterio reports it), `upper_left` (the outer corner
+        of the first pixel) and `first_post` (its centre). Never shift by half a pixel yourself.
+        """
+        grid = Grid.given(transform, upper_left, first_post, pixel_size)
+        return self._with(crs=horizontal_of(crs), grid=grid)
+
+    def mask(self, valid: Sliceable | Streamed) -> "GeoTiffBuilder":
+        """A transparency mask of shape (rows, cols): true or non-zero is significant."""
+        source = Source.of(valid, "The mask", spot_swap=False)
+        if source.bands != 1:
+            raise InputError(f"The mask has shape {valid.shape}; give one of (rows, cols).")
+        return self._with(mask=source)
+
+    def nodata(self, value: float | None) -> "GeoTiffBuilder":
+        """The stored value of voids (GDAL_NODATA). None takes it back."""
+        if value is not None and not isinstance(value, numbers.Real | np.bool_):
+            raise InputError(f"nodata is {value!r}; give one number, which serves every band.")
+        if isinstance(value, numbers.Integral):
+            return self._with(nodata=whole("nodata", int(value), -(2**1023), 2**1023))
+        return self._with(nodata=None if value is None else float(value))
+
+    def tiles(self, size: int | tuple[int, int] = 512) -> "GeoTiffBuilder":
+        """Tiles of `size` pixels a side, or of (rows, cols)."""
+        sides = pair("The tile size", size, or_one=True)
+        shape = tuple(whole("The tile size", side, 1, _LARGEST_TILE) for side in sides)
+        return self._with(layout="tiles", tile_shape=shape)
+
+    def strips(self, rows: int | None = None) -> "GeoTiffBuilder":
+        """Strips of `rows` rows, or of the profile's usual size."""
+        return self._with(layout="strips", strip_rows=None if rows is None else whole("rows", rows))
+
+    def compress(
+        self, method: Method, *, level: int | None = None, quality: int | None = None
+    ) -> "GeoTiffBuilder":
+        """`level` (1 to 12) is for "deflate"; `quality` (1 to 100) for "jpeg" and "jpeg-rgb"."""
+        choice("The compression", method, METHODS)
+        if level is not None and method != "deflate":
+            raise InputError(f"level={level} is for 'deflate', not {method!r}; leave it out.")
+        if quality is not None and not method.startswith("jpeg"):
+            raise InputError(f"quality={quality} is for 'jpeg', not {method!r}; leave it out.")
+        return self._with(
+            method=method,
+            level=DEFAULT_LEVEL if level is None else whole("level", level, 1, 12),
+            quality=DEFAULT_QUALITY if quality is None else whole("quality", quality, 1, 100),
+        )
+
+    def describe(
+        self,
+        *,
+        description: str | None = None,
+        artist: str | None = None,
+        copyright: str | None = None,
+        software: str | None = None,
+        host_computer: str | None = None,
+        make: str | None = None,
+        model: str | None = None,
+        document_name: str | None = None,
+        datetime: dt.datetime | None = None,
+        citation: str | None = None,
+    ) -> "GeoTiffBuilder":
+        """Text tags, in ASCII, added to any given before. `datetime` needs a time zone."""
+        given = {
+            Tag.IMAGE_DESCRIPTION: description,
+            Tag.ARTIST: artist,
+            Tag.COPYRIGHT: copyright,
+            Tag.SOFTWARE: software,
+            Tag.HOST_COMPUTER: host_computer,
+            Tag.MAKE: make,
+            Tag.MODEL: model,
+            Tag.DOCUMENT_NAME: document_name,
+        }
+        spec = self._specs[0]
+        texts = dict(spec.texts)
+        texts |= {tag: text(tag.name.lower(), v) for tag, v in given.items() if v is not None}
+        if datetime is not None:
+            texts[Tag.DATE_TIME] = format_datetime(in_utc("datetime", datetime))
+        return self._with(
+            texts=tuple(texts.items()),
+            citation=spec.citation if citation is None else text("citation", citation),
+        )
+
+    def security(
+        self,
+        classification: Classification,
+        *,
+        system: str | None = None,
+        releasable_to: Iterable[str] = (),
+        banner: str | None = None,
+    ) -> "GeoTiffBuilder":
+        """The marking, first in ImageDescription and in the XML. It may rise, never fall."""
+        marking, old = Marking.given(classification, system, releasable_to, banner), self._specs[0]
+        return self._with(marking=old.marking.replaced_by(marking) if old.marking else marking)
+
+    def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":
+        """TIFF_RSID, which must be unique to the file."""
+        return self._with(rsid=str(rsid) if isinstance(rsid, uuid.UUID) else text("rsid", rsid))
+
+    def metadata(
+        self, record: Metadata | xml.XmlInput, *, embed: bool = True, bind: bool = False
+    ) -> "GeoTiffBuilder":
+        """A record to generate, or XML. `embed=False` writes <name>.xml beside the file.
+
+        `bind=True` writes this file's RSID and extent into a copy of given XML, with the marking
+        and the copyright if it lacks them.
+        """
+        return self._with(
+            metadata=record if isinstance(record, Metadata) else xml.load(record),
+            embed=flag("embed", embed),
+            bind=flag("bind", bind),
+        )
+
+    def encoding(
+        self,
+        *,
+        byte_order: Literal["little", "big"] | None = None,
+        planar: bool | None = None,
+        geotiff_version: Literal["1.0", "1.1"] | None = None,
+        resolution: float | tuple[float, float] | None = None,
+        statistics: bool | None = None,
+    ) -> "GeoTiffBuilder":
+        """Details of storage, added to any given before. `resolution` is in dots an inch."""
+        changes: dict[str, Any] = {}
+        if byte_order is not None:
+            big = choice("byte_order", byte_order, ("little", "big")) == "big"
+            changes["byte_order"] = ">" if big else "<"
+        if planar is not None:
+            changes["planar"] = flag("planar", planar)
+        if geotiff_version is not None:
+            changes["geotiff_version"] = choice("geotiff_version", geotiff_version, ("1.0", "1.1"))
+        if resolution is not None:
+            changes["resolution"] = tuple(map(_dpi, pair("resolution", resolution, or_one=True)))
+        if statistics is not None:
+            changes["statistics"] = flag("statistics", statistics)
+        return self._with(**changes)
+
+    def append(self, other: "GeoTiffBuilder") -> "GeoTiffBuilder":
+        """A further image in the same file. The other methods go on describing the first."""
+        if not isinstance(other, GeoTiffBuilder) or other._profile.name != self._profile.name:
+            raise InputError(f"{other!r} cannot be appended; give a {self._profile.name} builder.")
+        return self._of(*self._specs, *other._specs)
+
+    def check(self) -> Report:
+        """What the profile says of the file, with no pixel read and nothing written."""
+        return Plan(self._profile, self._specs).report
+
+    def write(
+        self,
+        target: Target,
+        *,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        sync: bool = False,
+    ) -> Written:
+        """Writes to a path, atomically, or to a binary file object.
+
+        `progress(done, total)` counts rows. Raises `ProfileViolation` before touching the target.
+        """
+        options = Options(workers, progress, sync)
+        return write_together([self._approved(target)], options)[0]
+
+    def open(
+        self,
+        target: Target,
+        *,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        sync: bool = False,
+    ) -> RowWriter:
+        """Like `write`, for `Streamed` pixels: use the result in a with block, and feed it rows."""
+        options = Options(workers, progress, sync)
+        return RowWriter(*self._approved(target), options)
+
+    def _approved(self, target: Target) -> tuple[Plan, Destination]:
+        destination = Destination.of(target)
+        plan = approved_plan(self._profile, self._specs, destination)
+        emit_warnings(plan.report)
+        return plan, destination
+
+
+def _stored_type(store_as: Any) -> np.dtype[Any]:
+    try:
+        name = np.dtype(store_as).name
+    except (TypeError, ValueError):
+        name = store_as
+    stored: np.dtype[Any] = np.dtype(choice("store_as", name, get_args(StoredType)))
+    return stored
+
+
+def _dpi(value: object) -> Fraction:
+    if not 0.001 <= positive("resolution", value) <= 1e6:
+        raise InputError(f"resolution is {value!r}; give 0.001 to 1,000,000 dots an inch.")
+    return Fraction(finite("resolution", value)).limit_denominator(4000)

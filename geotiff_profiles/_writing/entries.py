@@ -1,0 +1,153 @@
+"""The tags that express a spec. Nothing is refused here: what is wrong is left for the rules."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from .._conformance.profile import Conventions
+from .._geo.keys import PIXEL_IS_AREA, PIXEL_IS_POINT, Key, encode_keys
+from .._pixels import jpeg
+from .._pixels.cutting import Storage
+from .._pixels.nodata import nodata_text
+from .._pixels.samples import Range
+from .._tiff.ifd import Entry, Ifd, long, rational, short, string
+from .._tiff.tags import (
+    MASK_DESCRIPTION,
+    MASK_SUBFILE,
+    SAMPLE_FORMATS,
+    Compression,
+    FieldType,
+    Photometric,
+    Tag,
+)
+from .spec import Spec
+from .storage import declared_nodata
+
+
+def image_ifd(
+    spec: Spec, storage: Storage, conventions: Conventions, name: str | None, more: list[Entry]
+) -> Ifd:
+    return Ifd.merged(
+        conventions.constants,
+        spec.product.entries(name) if spec.product else (),
+        _structure(storage, conventions),
+        _samples(spec, storage),
+        _resolution(spec.resolution),
+        _georeference(spec, conventions),
+        _texts(spec),
+        more,
+    )
+
+
+def mask_ifd(spec: Spec, storage: Storage, conventions: Conventions) -> Ifd:
+    own = (
+        long(Tag.NEW_SUBFILE_TYPE, MASK_SUBFILE),
+        short(Tag.PHOTOMETRIC_INTERPRETATION, Photometric.MASK),
+        string(Tag.IMAGE_DESCRIPTION, MASK_DESCRIPTION),
+    )
+    return Ifd.merged(
+        conventions.constants, _structure(storage, conventions), _resolution(spec.resolution), own
+    )
+
+
+def segment_tables(storage: Storage, offsets: Sequence[int], lengths: Sequence[int]) -> list[Entry]:
+    tables = zip(storage.layout.table_tags, (offsets, lengths), strict=True)
+    return [Entry(tag, FieldType.LONG, values) for tag, values in tables]
+
+
+def statistics(spec: Spec, measured: Range, conventions: Conventions) -> list[Entry]:
+    """None where the tags cannot hold the values."""
+    if measured.empty:
+        return []
+    low, high = min(measured.low), max(measured.high)
+    if spec.stored.kind != "f":
+        if low < 0 or high > 0xFFFF:
+            return []
+        return [short(Tag.MIN_SAMPLE_VALUE, int(low)), short(Tag.MAX_SAMPLE_VALUE, int(high))]
+    if Tag.S_MIN_SAMPLE_VALUE in conventions.omitted_tags or math.inf in measured.low:
+        return []
+    kind = FieldType.FLOAT if spec.stored.itemsize <= 4 else FieldType.DOUBLE
+    return [
+        Entry(Tag.S_MIN_SAMPLE_VALUE, kind, measured.low),
+        Entry(Tag.S_MAX_SAMPLE_VALUE, kind, measured.high),
+    ]
+
+
+def _structure(storage: Storage, conventions: Conventions) -> Iterator[Entry]:
+    layout = storage.layout
+    yield long(Tag.IMAGE_WIDTH, layout.width)
+    yield long(Tag.IMAGE_LENGTH, layout.height)
+    yield short(Tag.BITS_PER_SAMPLE, *[layout.bits] * layout.samples)
+    yield short(Tag.COMPRESSION, storage.codec.compression)
+    if layout.samples > 1 or conventions.states_single_sample:
+        yield short(Tag.SAMPLES_PER_PIXEL, layout.samples)
+    if layout.planar or (
+        layout.samples > 1 and Tag.PLANAR_CONFIGURATION not in conventions.omitted_tags
+    ):
+        yield short(Tag.PLANAR_CONFIGURATION, 2 if layout.planar else 1)
+    if layout.tiled:
+        yield long(Tag.TILE_WIDTH, layout.segment_width)
+        yield long(Tag.TILE_LENGTH, layout.segment_height)
+    else:
+        yield long(Tag.ROWS_PER_STRIP, layout.segment_height)
+    unknown = range(layout.count)  # of the right length; the writer fills in the values
+    yield from segment_tables(storage, unknown, unknown)
+
+
+def _samples(spec: Spec, storage: Storage) -> Iterator[Entry]:
+    layout, codec, stored = storage.layout, storage.codec, spec.stored
+    photometric = Photometric.RGB if layout.samples >= 3 else Photometric.GREY
+    if spec.palette is not None:
+        photometric = Photometric.PALETTE
+        table = np.zeros((3, 2 ** min(layout.bits, 16)), np.uint16)
+        table[:, : len(spec.palette)] = spec.palette.T
+        yield Entry(Tag.COLOR_MAP, FieldType.SHORT, tuple(table.ravel().tolist()))
+    elif codec.ycbcr:
+        photometric = Photometric.YCBCR
+        yield rational(Tag.REFERENCE_BLACK_WHITE, 0, 1, 255, 1, 128, 1, 255, 1, 128, 1, 255, 1)
+    yield short(Tag.PHOTOMETRIC_INTERPRETATION, photometric)
+    if layout.samples > 3 or spec.alpha:
+        yield short(Tag.EXTRA_SAMPLES, *[0] * (layout.samples - 4), int(spec.alpha is not None))
+    if stored.kind in "if":
+        yield short(Tag.SAMPLE_FORMAT, *[SAMPLE_FORMATS[stored.kind]] * layout.samples)
+    if codec.compression is Compression.JPEG:
+        components = 3 if layout.segment_samples == 3 else 1
+        tables = jpeg.shared_tables(components, codec.quality, codec.ycbcr)
+        yield Entry(Tag.JPEG_TABLES, FieldType.UNDEFINED, tables)
+    if (nodata := declared_nodata(spec)) is not None:
+        yield string(Tag.GDAL_NODATA, nodata_text(nodata, stored))
+
+
+def _resolution(dpi: tuple[Fraction, Fraction] | None) -> Iterator[Entry]:
+    if dpi is not None:
+        yield rational(Tag.X_RESOLUTION, *dpi[0].as_integer_ratio())
+        yield rational(Tag.Y_RESOLUTION, *dpi[1].as_integer_ratio())
+        yield short(Tag.RESOLUTION_UNIT, 2)
+
+
+def _georeference(spec: Spec, conventions: Conventions) -> Iterator[Entry]:
+    heights, vertical = spec.heights, spec.vertical
+    if spec.crs is None or spec.grid is None:
+        return
+    grid = spec.grid.anchored(posts=heights is not None)
+    yield from grid.entries(heights.z_scale, heights.z_offset) if heights else grid.entries()
+    keys = [key for key in spec.crs.geokeys() if key.tag not in conventions.omitted_keys]
+    keys.append(short(Key.GT_RASTER_TYPE, PIXEL_IS_POINT if grid.posts else PIXEL_IS_AREA))
+    if vertical is not None:
+        keys += vertical.geokeys()
+    if spec.citation is not None:
+        keys.append(string(Key.GT_CITATION, spec.citation))
+    version = spec.geotiff_version or (conventions.elevation_version if heights else "1.0")
+    yield from encode_keys(keys, minor_revision=int(version == "1.1"))
+
+
+def _texts(spec: Spec) -> Iterator[Entry]:
+    texts = dict(spec.texts)
+    if spec.marking is not None:
+        lines = filter(None, (spec.marking.text, texts.get(Tag.IMAGE_DESCRIPTION)))
+        texts[Tag.IMAGE_DESCRIPTION] = "\n".join(lines)
+    if spec.rsid is not None:
+        texts[Tag.TIFF_RSID] = spec.rsid
+    return (string(tag, text) for tag, text in texts.items())

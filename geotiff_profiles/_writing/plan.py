@@ -1,0 +1,190 @@
+"""Specs to planned IFDs and sidecars, judged by the profile before a byte is written."""
+
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .._conformance.image import Delivery, Image, coverage_of
+from .._conformance.profile import Conventions, Profile, judge
+from .._conformance.report import Finding, Report
+from .._errors import InputError
+from .._metadata import gmlcov, iso_bind, iso_generate
+from .._metadata.coverage import Coverage
+from .._metadata.iso_read import read_record, same_place
+from .._metadata.record import Metadata
+from .._metadata.xml import Document
+from .._pixels.cutting import Storage
+from .._pixels.samples import Range, Recipe
+from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
+from .._tiff.serialize import header_size
+from .._tiff.tags import FieldType, Tag
+from . import entries
+from .spec import Spec, input_warning
+from .storage import recipe_for, storages_for
+
+_ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zeros that stand in
+_NO_FILE = Delivery(TiffFile("<", (), 0))
+
+
+@dataclass(frozen=True)
+class PlannedImage:
+    spec: Spec
+    recipe: Recipe
+    storages: tuple[Storage, ...]
+    ifds: tuple[Ifd, ...]
+    """One for each storage."""
+    sidecars: dict[str, bytes]
+    findings: tuple[Finding, ...]
+    notes: tuple[str, ...]
+    record_is_a_stand_in: bool
+
+
+class Plan:
+    """`ranges` holds what was measured in each image; before that, zeros stand in."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        specs: Sequence[Spec],
+        path: Path | None = None,
+        name: str | None = None,
+        ranges: Sequence[Range | None] | None = None,
+    ) -> None:
+        self.profile, self.path, self.name = profile, path, path.name if path else name
+        orders = {spec.byte_order for spec in specs if spec.byte_order is not None}
+        if len(orders) > 1:
+            raise InputError("The images ask for both byte orders; a file has only one.")
+        self.byte_order: ByteOrder = orders.pop() if orders else "<"
+        self.images = [
+            _plan_image(spec, profile._conventions, self.name, measured)
+            for spec, measured in zip(specs, ranges or [None] * len(specs), strict=True)
+        ]
+        self.ifds = tuple(ifd for image in self.images for ifd in image.ifds)
+        self.storages = [storage for image in self.images for storage in image.storages]
+        self.sidecars = self.images[0].sidecars
+        self.measures = any(image.recipe.measure for image in self.images)
+        self.header_room = header_size(self.ifds)
+        self.header_room += _ROOM_FOR_MEASUREMENTS * sum(i.recipe.measure for i in self.images)
+        self.size = self.header_room + sum(s.layout.raw_bytes for s in self.storages if s.raw)
+        """Exact when nothing is compressed."""
+        self.report = self.judged(self.size)
+        if self.report.ok and any(image.record_is_a_stand_in for image in self.images):
+            raise InputError(
+                "gp.Metadata needs a north-up grid in an EPSG CRS; mend the georeference, or "
+                "give the record as XML."
+            )
+
+    @property
+    def rsid(self) -> str | None:
+        return self.images[0].spec.rsid
+
+    def judged(self, size: int) -> Report:
+        tiff = TiffFile(self.byte_order, self.ifds, size)
+        report = judge(self.profile, Delivery(tiff, self.path, self.name, True, self.sidecars))
+        findings = tuple(finding for image in self.images for finding in image.findings)
+        notes = tuple(note for image in self.images for note in image.notes)
+        if not (findings or notes):
+            return report
+        return replace(report, findings=report.findings + findings, notes=report.notes + notes)
+
+    def measured(self, ranges: Sequence[Range | None]) -> "Plan":
+        specs = [image.spec for image in self.images]
+        return Plan(self.profile, specs, self.path, self.name, ranges)
+
+
+def _plan_image(
+    spec: Spec, conventions: Conventions, name: str | None, measured: Range | None
+) -> PlannedImage:
+    recipe = recipe_for(spec)
+    storages = storages_for(spec, recipe, conventions)
+    _refuse_what_would_be_lost(spec)
+    spec = _with_rsid(spec, conventions)
+    measured = measured or Range((0.0,) * spec.pixels.bands, (0.0,) * spec.pixels.bands)
+    statistics = entries.statistics(spec, measured, conventions) if spec.statistics else []
+    notes = spec.notes
+    if spec.statistics and not statistics:
+        notes += ("The statistics tags were left out, since they cannot hold these values",)
+    ifd = entries.image_ifd(spec, storages[0], conventions, name, statistics)
+
+    described = spec.metadata is not None or spec.with_gml
+    coverage = coverage_of(Image(ifd, _NO_FILE)) if described else None
+    sidecars = {}
+    if document := _record(spec, coverage, measured, conventions):
+        if not spec.embed:
+            sidecars[".xml"] = document.utf8()
+        else:
+            as_text = conventions.xml_type is FieldType.ASCII
+            data = document.ascii() + b"\0" if as_text else document.utf8()
+            ifd = Ifd.merged(ifd, [Entry(Tag.GEO_METADATA, conventions.xml_type, data)])
+    if spec.with_gml and coverage is not None and coverage.vertical is not None:
+        sidecars[".gml"] = gmlcov.coverage(coverage, gmlcov.file_reference(name or "")).utf8()
+
+    masks = (entries.mask_ifd(spec, storage, conventions) for storage in storages[1:])
+    findings = (*spec.findings, *_input_warnings(spec, coverage))
+    stand_in = isinstance(spec.metadata, Metadata) and coverage is None
+    return PlannedImage(spec, recipe, storages, (ifd, *masks), sidecars, findings, notes, stand_in)
+
+
+def _refuse_what_would_be_lost(spec: Spec) -> None:
+    if spec.product is None:
+        return
+    given = {
+        ".metadata(...)": spec.metadata,
+        ".describe(citation=...)": spec.citation,
+        ".encoding(geotiff_version='1.1')": spec.geotiff_version == "1.1",
+        ".elevation(...)": spec.heights,
+    }
+    for call, value in given.items():
+        if value:
+            raise InputError(f"This product's tags come from its own header; leave out {call}.")
+
+
+def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:
+    """The caller's RSID, else the one in the XML, else a new one if the file needs one."""
+    if spec.rsid is not None:
+        return spec
+    if isinstance(spec.metadata, Document) and not spec.new_rsid:
+        record = read_record(spec.metadata.root())
+        if record is not None and record.uuid is not None:
+            return replace(spec, rsid=record.uuid)
+    generated = isinstance(spec.metadata, Metadata)
+    if conventions.always_rsid or generated or spec.bind or spec.new_rsid:
+        return replace(spec, rsid=str(uuid.uuid4()))
+    return spec
+
+
+def _record(
+    spec: Spec, coverage: Coverage | None, measured: Range, conventions: Conventions
+) -> Document | None:
+    if isinstance(spec.metadata, Metadata):
+        if coverage is None:  # the georeference is wrong, and its rules will say how
+            return iso_generate.stand_in(spec.rsid, spec.marking)
+        stored = None if measured.empty else (min(measured.low), max(measured.high))
+        return iso_generate.generate(
+            spec.metadata, coverage, spec.marking, stored, conventions.metadata_standard
+        )
+    if spec.metadata is None or not spec.bind:
+        return spec.metadata
+    assert spec.rsid is not None
+    extent = coverage.extent if coverage else None
+    notice = dict(spec.texts).get(Tag.COPYRIGHT)
+    return iso_bind.bind(spec.metadata, spec.rsid, extent, spec.marking, notice)
+
+
+def _input_warnings(spec: Spec, coverage: Coverage | None) -> Iterator[Finding]:
+    if spec.heights is None and spec.crs is not None and spec.crs.vertical is not None:
+        yield input_warning(
+            "input.vertical-crs-unused",
+            f"The CRS's vertical part ({spec.crs.vertical.citation}) is not written for an image",
+            "give the horizontal CRS alone, or write heights with .elevation(heights)",
+        )
+    if isinstance(spec.metadata, Document) and spec.bind and coverage and coverage.extent:
+        record, extent = read_record(spec.metadata.root()), coverage.extent
+        kept = record is not None and record.uuid == spec.rsid and record.boxes
+        if record and kept and not any(same_place(box, extent) for box in record.boxes):
+            yield input_warning(
+                "input.rsid-reused",
+                f"The RSID {spec.rsid} is that of a record about another place",
+                "give this file its own with .identifier(rsid), or take the UUID out of the XML",
+            )

@@ -1,0 +1,142 @@
+"""What the caller asked for one image, already coerced. No profile has seen it yet."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from .._conformance.report import Finding
+from .._errors import InputError
+from .._geo.crs import Horizontal
+from .._geo.grid import Grid
+from .._geo.vertical import Vertical
+from .._metadata.record import Metadata
+from .._metadata.security import Marking
+from .._metadata.xml import Document
+from .._pixels.codecs import DEFAULT_LEVEL, DEFAULT_QUALITY
+from .._pixels.source import Array, Source
+from .._tiff.ifd import ByteOrder, Entry
+from .._tiff.tags import Compression
+
+Method = Literal["none", "lzw", "deflate", "jpeg", "jpeg-rgb", "packbits", "huffman"]
+Alpha = Literal["straight", "premultiplied"]
+StoredType = Literal["int8", "uint8", "int16", "uint16", "int32", "float32"]
+
+METHODS: dict[str, Compression] = {
+    "none": Compression.NONE,
+    "lzw": Compression.LZW,
+    "deflate": Compression.DEFLATE,
+    "jpeg": Compression.JPEG,
+    "jpeg-rgb": Compression.JPEG,
+    "packbits": Compression.PACKBITS,
+    "huffman": Compression.HUFFMAN,
+}
+
+
+class ProductTags(Protocol):
+    """Tags that a product derives from its own header. What the caller sets is laid over them."""
+
+    def entries(self, file_name: str | None) -> Iterable[Entry]: ...
+
+
+@dataclass(frozen=True)
+class Heights:
+    vertical: Vertical | None
+    z_scale: float = 1.0
+    z_offset: float = 0.0
+    store_as: np.dtype[Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    source: Source | None = None
+    source_nodata: float | None = None
+    """The value that marks voids in `source`, when it came from a raster that declared one."""
+    palette: Array | None = None
+    alpha: Alpha | None = None
+    heights: Heights | None = None
+    crs: Horizontal | None = None
+    grid: Grid | None = None
+    mask: Source | None = None
+    nodata: float | None = None
+    layout: Literal["strips", "tiles"] | None = None
+    tile_shape: tuple[int, int] = (512, 512)
+    strip_rows: int | None = None
+    method: Method = "none"
+    level: int = DEFAULT_LEVEL
+    quality: int = DEFAULT_QUALITY
+    texts: tuple[tuple[int, str], ...] = ()
+    citation: str | None = None
+    marking: Marking | None = None
+    rsid: str | None = None
+    new_rsid: bool = False
+    """Never take the RSID from given XML, because that names the file it came from."""
+    metadata: Metadata | Document | None = None
+    embed: bool = True
+    bind: bool = False
+    with_gml: bool = False
+    byte_order: ByteOrder | None = None
+    planar: bool | None = None
+    geotiff_version: str | None = None
+    resolution: tuple[Fraction, Fraction] | None = None
+    statistics: bool = False
+    product: ProductTags | None = None
+    findings: tuple[Finding, ...] = ()
+    """Changes made to the input before planning, which the report passes on."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def pixels(self) -> Source:
+        if self.source is None:
+            raise InputError("There are no pixels; call .image(pixels) or .elevation(heights).")
+        return self.source
+
+    @property
+    def stored(self) -> np.dtype[Any]:
+        if self.heights is not None and self.heights.store_as is not None:
+            return self.heights.store_as
+        return self.pixels.dtype
+
+    @property
+    def vertical(self) -> Vertical | None:
+        if self.heights is None:
+            return None
+        given, compound = self.heights.vertical, self.crs.vertical if self.crs else None
+        if given is None and compound is None:
+            raise InputError(
+                "The heights have no vertical CRS, and one is never guessed; "
+                "give it, as in vertical_crs='EGM96'."
+            )
+        if given and compound and given != compound:
+            raise InputError(
+                f"The vertical CRS is given as {given.citation!r}, but the CRS says "
+                f"{compound.citation!r}; give the one that the heights are in."
+            )
+        return given or compound
+
+
+def palette_of(colours: Any) -> Array:
+    """As (n, 3) in the 16 bits of a ColorMap. Plain integers up to 255 count as 8-bit."""
+    try:
+        table = np.asarray(colours)
+        if table.dtype.names:
+            table = np.stack([table[name] for name in table.dtype.names], axis=-1)
+    except (TypeError, ValueError):
+        table = np.empty(0)
+    if table.ndim != 2 or table.shape[1] != 3 or not len(table) or table.dtype.kind not in "ui":
+        raise InputError(
+            f"The palette is {table.dtype} {table.shape}; give (n, 3) whole numbers: red, green "
+            "and blue, in 8 or 16 bits."
+        )
+    if table.min() < 0 or table.max() > 0xFFFF:
+        raise InputError(f"The palette spans {table.min()} to {table.max()}; keep to 0 to 65535.")
+    eight_bit = table.dtype.str[1:] != "u2" and table.max() <= 0xFF
+    scaled: Array = table.astype(np.uint16) * np.uint16(257 if eight_bit else 1)
+    return scaled
+
+
+def input_warning(rule: str, message: str, fix: str) -> Finding:
+    """A warning about the input rather than the tags, so that no rule can give it."""
+    return Finding(rule, "warning", "input", message, fix)

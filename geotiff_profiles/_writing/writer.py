@@ -1,0 +1,178 @@
+"""The one pipeline behind `write` and `open`: windows in, encoded on threads, placed in order."""
+
+import contextlib
+import functools
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._arguments import whole
+from .._conformance.profile import Profile
+from .._conformance.report import ProfileViolation, Report
+from .._errors import InputError, ProfileWarning
+from .._pixels.cutting import Encoded, WindowEncoder, window_shape, windows
+from .._pixels.pipeline import OrderedPipeline, default_workers
+from .._pixels.samples import Range
+from .._pixels.source import Array, Window, WindowReader
+from .output import Destination, Sink, sink_for
+from .placement import Placement, writes_in_order
+from .plan import Plan
+from .spec import Spec
+from .staging import Transaction
+
+Progress = Callable[[int, int], object]
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+@dataclass(frozen=True)
+class Written:
+    path: Path | None
+    """None when the target was a file object."""
+    size: int
+    rsid: str | None
+    sidecars: tuple[Path, ...]
+    report: Report
+
+
+@dataclass(frozen=True)
+class Options:
+    workers: int | None = None
+    progress: Progress | None = None
+    sync: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            whole("workers", self.workers, 1, 1024)
+        if self.progress is not None and not callable(self.progress):
+            raise InputError(f"progress is {self.progress!r}; give a function of (done, total).")
+
+
+def approved_plan(profile: Profile, specs: Sequence[Spec], destination: Destination) -> Plan:
+    plan = Plan(profile, specs, destination.path, destination.name)
+    if not plan.report.ok:
+        raise ProfileViolation(plan.report)
+    for suffix in plan.sidecars:
+        if plan.path is None:
+            raise InputError(
+                f"A stream has no place for the {suffix} file beside it; write to a path, or "
+                "embed the metadata."
+            )
+        if plan.path.suffix.lower() == suffix:
+            raise InputError(f"{plan.path} would be its own sidecar; end its name with .tif.")
+    return plan
+
+
+def emit_warnings(*reports: Report) -> None:
+    """Each distinct warning once, attributed to the first caller outside the library."""
+    findings = dict.fromkeys(finding for report in reports for finding in report.warnings)
+    frame, level = sys._getframe(), 1
+    while findings and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    for finding in findings:
+        warnings.warn(str(finding), ProfileWarning, stacklevel=level)
+
+
+class FileWriter:
+    """Takes the windows of each planned image in turn."""
+
+    def __init__(self, plan: Plan, sink: Sink, options: Options) -> None:
+        self.plan = plan
+        self.written: Written | None = None
+        self._placement = Placement(plan, sink)
+        self._progress = options.progress
+        self._rows_done = 0
+        self._rows = sum(image.spec.pixels.height for image in plan.images)
+        self._ranges: list[Range | None] = [None] * len(plan.images)
+        self._index = -1
+        self._first_storage = 0
+        self.window_shapes = [
+            window_shape(image.storages[0], image.spec.pixels.dtype.itemsize)
+            for image in plan.images
+        ]
+        one_window_each = all(
+            rows >= image.spec.pixels.height and cols >= image.spec.pixels.width
+            for image, (rows, cols) in zip(plan.images, self.window_shapes, strict=True)
+        )
+        workers = 1 if one_window_each else options.workers or default_workers()
+        self.pipeline = OrderedPipeline(workers, self._place)
+
+    def begin(self, index: int) -> None:
+        self.pipeline.drain()
+        self._first_storage = sum(len(image.storages) for image in self.plan.images[:index])
+        self._index, image = index, self.plan.images[index]
+        self._encode = WindowEncoder(image.storages, image.recipe, self.plan.byte_order)
+
+    def submit(self, window: Window, block: Array, valid: Array | None, *, now: bool) -> None:
+        """Unless `now`, the arrays are used after this returns, and must not change."""
+        self.pipeline.submit(functools.partial(self._encode, window, block, valid), now=now)
+
+    def write_image(self, index: int) -> None:
+        self.begin(index)
+        image = self.plan.images[index]
+        source = image.spec.pixels
+        pixels = WindowReader(source)
+        mask = WindowReader(image.spec.mask) if image.spec.mask else None
+        for window in windows(Window(0, 0, source.height, source.width), self.window_shapes[index]):
+            block = pixels.read(window)
+            valid = mask.read(window) if mask else None
+            self.submit(window, block, valid, now=self._encode.is_idle(block))
+
+    def _place(self, encoded: Encoded) -> None:
+        for piece in encoded.pieces:
+            self._placement.put(self._first_storage, piece)
+        if encoded.range is not None:
+            self._ranges[self._index] = encoded.range.joined(self._ranges[self._index])
+        if (
+            self._progress
+            and encoded.window.right == self.plan.images[self._index].spec.pixels.width
+        ):
+            self._rows_done += encoded.window.shape[0]
+            self._progress(self._rows_done, self._rows)
+
+    def finish(self, transaction: Transaction) -> None:
+        self.pipeline.drain()
+        plan = self.plan.measured(self._ranges) if self.plan.measures else self.plan
+        if not plan.report.ok:
+            raise ProfileViolation(plan.report)
+        self._placement.finish(plan)
+        sidecars = []
+        for suffix, data in plan.sidecars.items():
+            assert plan.path is not None
+            sidecars.append(plan.path.with_suffix(suffix))
+            transaction.create(sidecars[-1]).write(data)
+        size = self._placement.size
+        self.written = Written(plan.path, size, plan.rsid, tuple(sidecars), plan.report)
+
+
+@contextlib.contextmanager
+def file_writer(
+    plan: Plan, destination: Destination, transaction: Transaction, options: Options
+) -> Iterator[FileWriter]:
+    with sink_for(
+        destination, transaction, in_order=writes_in_order(plan), sync=options.sync
+    ) as sink:
+        writer = FileWriter(plan, sink, options)
+        with contextlib.closing(writer.pipeline):
+            yield writer
+            writer.finish(transaction)
+
+
+def write_together(files: Sequence[tuple[Plan, Destination]], options: Options) -> list[Written]:
+    """Every file is complete before any replaces an old one."""
+    if any(image.spec.pixels.streamed for plan, _ in files for image in plan.images):
+        raise InputError(
+            "The pixels are Streamed, so there is nothing to read; use .open(target) and "
+            "write_rows(block)."
+        )
+    results = []
+    with Transaction(sync=options.sync) as transaction:
+        for plan, destination in files:
+            with file_writer(plan, destination, transaction, options) as writer:
+                for index in range(len(plan.images)):
+                    writer.write_image(index)
+            assert writer.written is not None
+            results.append(writer.written)
+    return results
