@@ -86,9 +86,8 @@ class GeoTiffBuilder:
         first = choice("bands", bands, ("last", "first")) == "first"
         source = Source.of(pixels, "The image", bands_first=first)
         colours = None if palette is None else palette_of(palette)
-        if colours is not None and (
-            source.bands > 1 or len(colours) > 2 ** min(16, 8 * source.dtype.itemsize)
-        ):
+        bits = 1 if source.dtype == bool else min(16, 8 * source.dtype.itemsize)
+        if colours is not None and (source.bands > 1 or len(colours) > 2**bits):
             raise InputError(
                 f"A palette of {len(colours)} colours does not suit {source.bands} bands of "
                 f"{source.dtype}; give one band of indices, and no more colours than it can index."

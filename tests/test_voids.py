@@ -46,8 +46,9 @@ def test_nan_is_stored_as_the_declared_nodata():
 @pytest.mark.parametrize("nodata", [-3.4e38, -3.4028235e38, np.finfo("f4").min, 0.1, -np.inf])
 def test_float32_nodata_text_is_the_stored_value(nodata):
     product = as_bytes(placed().image(np.array([[np.nan, 2]], "f4")).nodata(nodata))
+    text = tags(product)[42113]
     with gdal(product) as dataset:
-        assert float(tags(product)[42113]) == float(dataset.read(1)[0, 0]) == dataset.nodata
+        assert float(text) == float(dataset.read(1)[0, 0]) == dataset.nodata
         assert dataset.read_masks(1).tolist() == [[0, 255]]
 
 

@@ -238,9 +238,6 @@ def geokeys(image: Image) -> Iterator[Problem]:
             )
 
 
-PLACEMENT_RULES = (layout, segments)
-"""While these hold, segments can be read."""
-
 RULES = (
     header,
     structure,

@@ -29,6 +29,8 @@ class Destination:
     def of(cls, target: Any) -> "Destination":
         if isinstance(target, str | bytes | os.PathLike):
             path = path_of(target, "The target")
+            if path.is_dir():
+                raise InputError(f"{path} is a folder; give the path of a file.")
             return cls(None, None, device=path) if is_special(path) else cls(path, path.name)
         usable = hasattr(target, "write") and not isinstance(target, io.TextIOBase)
         if not usable or getattr(target, "closed", False) or not _can(target, "writable", True):
