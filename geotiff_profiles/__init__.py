@@ -1,5 +1,6 @@
 """Write and validate GeoTIFF files under defence and agency profiles."""
 
+from . import esm, sidd
 from ._builder import GeoTiffBuilder
 from ._conformance.image import Image
 from ._conformance.profile import Profile
@@ -10,7 +11,7 @@ from ._geo.keys import Key
 from ._geo.vertical import UserVerticalCrs
 from ._metadata.record import Contact, Metadata
 from ._pixels.source import Streamed
-from ._profiles import DGIWG108, NATO
+from ._profiles import DGIWG108, ESM, NATO, SIDD
 from ._tiff.tags import Compression, Photometric, Tag
 from ._validation import validate
 from ._version import VERSION as __version__
@@ -19,7 +20,9 @@ from ._writing.writer import Written
 
 __all__ = [
     "DGIWG108",
+    "ESM",
     "NATO",
+    "SIDD",
     "Compression",
     "Contact",
     "Finding",
@@ -43,6 +46,8 @@ __all__ = [
     "UserVerticalCrs",
     "Written",
     "__version__",
+    "esm",
     "rule",
+    "sidd",
     "validate",
 ]

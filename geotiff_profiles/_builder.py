@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import choice, finite, flag, pair, positive, text, whole
 from ._conformance.profile import Profile, profile_of
-from ._conformance.report import Report
+from ._conformance.report import Finding, Report
 from ._errors import InputError
 from ._geo.crs import horizontal_of
 from ._geo.grid import Grid
@@ -70,6 +70,9 @@ class GeoTiffBuilder:
 
     def _with(self, **changes: Any) -> "GeoTiffBuilder":
         return self._of(replace(self._specs[0], **changes), *self._specs[1:])
+
+    def _warned(self, *findings: Finding) -> "GeoTiffBuilder":
+        return self._with(findings=self._specs[0].findings + findings)
 
     def image(
         self,

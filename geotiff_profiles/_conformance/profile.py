@@ -42,10 +42,10 @@ class Conventions:
     has_palettes: bool = True
     nodata_beside_mask: float | None = None
     """The only nodata allowed together with a mask, if there is such a limit."""
-    unsigned_heights: bool = True
-    dgiwg_family: bool = True
-    """Whether files are plain rasters, and so can be converted to, and cut into a series."""
-    gml_coverage: bool = False
+    only_heights: bool = False
+    """Every file is signed or floating-point elevation, which a GML coverage can describe."""
+    product: str | None = None
+    """The module that makes the files, if they are more than plain rasters."""
 
 
 def _nothing(_: Image) -> Iterable[str]:

@@ -21,7 +21,7 @@ BOXES = "identificationInfo/*/extent/*/geographicElement/EX_GeographicBoundingBo
 IDENTIFIERS = "identificationInfo/*/citation/*/identifier/*/code"
 _CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
 _UUID = re.compile(r"(?:urn:uuid:)?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})", re.I)
-_EPSG = re.compile(r"EPSG(?:/[\d.]+/|:[\d.]*:|\.xml#|[: ]+)(\d{4,5})\b", re.I | re.ASCII)
+EPSG_CODE = re.compile(r"EPSG(?:/[\d.]+/|:[\d.]*:|\.xml#|[: ]+)(\d{4,5})\b", re.I | re.ASCII)
 _AXES = {"row": "rows", "line": "rows", "column": "columns", "sample": "columns"}
 
 
@@ -133,7 +133,7 @@ def _epsg_codes(root: Element) -> Iterator[int]:
         space = text_at(identifier, "codeSpace")
         for code in find_all(identifier, "code"):
             for value in _values(code):
-                if match := _EPSG.search(value) or _EPSG.fullmatch(f"{space}:{value}"):
+                if match := EPSG_CODE.search(value) or EPSG_CODE.fullmatch(f"{space}:{value}"):
                     yield int(match[1])
 
 

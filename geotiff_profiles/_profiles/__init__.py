@@ -1,6 +1,8 @@
 """One module a standard, readable beside the standard's own tables."""
 
 from .dgiwg108 import DGIWG108
+from .esm import ESM
 from .nato import NATO
+from .sidd import SIDD
 
-__all__ = ["DGIWG108", "NATO"]
+__all__ = ["DGIWG108", "ESM", "NATO", "SIDD"]

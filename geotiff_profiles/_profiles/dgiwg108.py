@@ -34,10 +34,18 @@ from .._tiff.tags import (
     tag_name,
 )
 from . import dgiwg_georeference, dgiwg_metadata, dgiwg_raster, tiff
-from .tiff import FINITE, SEVERAL_SAMPLES, STRIPPED, TILED
-
-ASCII, SHORT, LONG = FieldType.ASCII, FieldType.SHORT, FieldType.LONG
-RATIONAL, DOUBLE = FieldType.RATIONAL, FieldType.DOUBLE
+from .tiff import (
+    ASCII,
+    DOUBLE,
+    FINITE,
+    HAS_KEYS,
+    LONG,
+    RATIONAL,
+    SEVERAL_SAMPLES,
+    SHORT,
+    STRIPPED,
+    TILED,
+)
 
 YCBCR = When("for YCbCr", lambda image: image.photometric is Photometric.YCBCR)
 JPEG = When("with JPEG", lambda image: image.compression is Compression.JPEG)
@@ -46,7 +54,6 @@ IS_GEOGRAPHIC = When("for a geographic model", lambda image: _model(image) == GE
 IS_PROJECTED = When("for a projected model", lambda image: _model(image) == PROJECTED)
 HAS_HEIGHTS = When("with a vertical CRS", lambda image: image.vertical is not None)
 UNROTATED = When("unless rotated", lambda image: Tag.MODEL_TRANSFORMATION not in image.tags)
-HAS_KEYS = When("in GeoKeyDirectory", lambda image: Tag.GEO_KEY_DIRECTORY in image.tags)
 
 GEOREFERENCE = "place the raster with .georeference(crs, ...)"
 _SAMPLE_TYPES = (FieldType.FLOAT, DOUBLE, FieldType.BYTE, FieldType.SBYTE, SHORT, FieldType.SSHORT,
@@ -299,6 +306,10 @@ def family_rules(
         *keys.rules("key"),
         *mask_tags.rules("mask", scope="mask"),
         *tiff.RULES,
+        tiff.size(
+            "cut the raster into several files with gp.write_series(...), or shrink it with "
+            ".compress(method)"
+        ),
     )
 
 

@@ -15,6 +15,7 @@ from .._tiff.tags import Compression, Photometric, Tag
 from . import dgiwg108, dgiwg_georeference, dgiwg_metadata, dgiwg_raster
 from .dgiwg_georeference import reproject
 from .dgiwg_metadata import attachments, records
+from .tiff import GEOTIFF_1_0
 
 _COMPRESSION = required(
     Tag.COMPRESSION,
@@ -51,7 +52,7 @@ TAGS = (
         "AGeoP-11.3 Requirement 9, Table A.4",
         required(
             Tag.GEO_KEY_DIRECTORY,
-            Values("version 1.1.0 (GeoTIFF 1.0)", lambda entry: entry.values[:3] == (1, 1, 0)),
+            GEOTIFF_1_0,
             fix="write it with .georeference(crs, ...) and .encoding(geotiff_version='1.0')",
         ),
     )

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._conformance.image import Delivery, Image
-from .._conformance.rule import Problem, file_rule, rule
+from .._conformance.rule import Problem, Rule, file_rule, rule
 from .._conformance.table import Count, Values, When
 from .._geo.keys import key_name
 from .._pixels import jpeg
@@ -17,6 +17,12 @@ from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Photometric, Tag
 from .._tiff.text import ascii_spelling, parse_datetime
 
 # Facets that several standards' tables share.
+ASCII, SHORT, LONG = FieldType.ASCII, FieldType.SHORT, FieldType.LONG
+RATIONAL, DOUBLE = FieldType.RATIONAL, FieldType.DOUBLE
+HAS_KEYS = When("in GeoKeyDirectory", lambda image: Tag.GEO_KEY_DIRECTORY in image.tags)
+GEOTIFF_1_0 = Values("version 1.1.0 (GeoTIFF 1.0)", lambda entry: entry.values[:3] == (1, 1, 0))
+TILE_TAGS = (Tag.TILE_WIDTH, Tag.TILE_LENGTH, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS)
+UNCOMPRESSED = "store the pixels as they are, with .compress('none')"
 STRIPPED = When("with strips", lambda image: not image.tiled)
 TILED = When("with tiles", lambda image: image.tiled)
 PALETTE = When("for palette colour", lambda image: image.photometric == Photometric.PALETTE)
@@ -31,10 +37,6 @@ FINITE = Values("finite", lambda entry: all(abs(value) < np.inf for value in ent
 _REWRITE = "the file is damaged; copy it again, or write it anew from its source"
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _STRIP_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.ROWS_PER_STRIP)
-TOO_LARGE_FIX = (
-    "cut the raster into several files with gp.write_series(...), or shrink it with "
-    ".compress(method)"
-)
 
 
 @file_rule("tiff.header", clause="TIFF 6.0 §2")
@@ -51,15 +53,20 @@ def structure(file: Delivery) -> Iterator[Problem]:
         yield Problem(damage, _REWRITE)
 
 
-@file_rule("tiff.size", clause="TIFF 6.0 §2")
-def size(file: Delivery) -> Iterator[Problem]:
-    """The file is smaller than 4 GiB."""
-    if file.tiff.size > MAX_FILE_SIZE:
-        yield Problem(
-            f"The file needs {file.tiff.size:,} bytes or more, past the 4 GB "
-            f"({MAX_FILE_SIZE:,} bytes) that TIFF's offsets can reach",
-            TOO_LARGE_FIX,
-        )
+def size(fix: str) -> Rule:
+    """The way out differs from profile to profile."""
+
+    @file_rule("tiff.size", clause="TIFF 6.0 §2")
+    def fits(file: Delivery) -> Iterator[Problem]:
+        """The file is smaller than 4 GiB."""
+        if file.tiff.size > MAX_FILE_SIZE:
+            yield Problem(
+                f"The file needs {file.tiff.size:,} bytes or more, past the 4 GB "
+                f"({MAX_FILE_SIZE:,} bytes) that TIFF's offsets can reach",
+                fix,
+            )
+
+    return fits
 
 
 @rule("tiff.tag-order", clause="TIFF 6.0 §2", scope="ifd")
@@ -241,7 +248,6 @@ def geokeys(image: Image) -> Iterator[Problem]:
 RULES = (
     header,
     structure,
-    size,
     tag_order,
     seven_bit_text,
     layout,

@@ -1,0 +1,1 @@
+"""Whole products, made through the builder."""
