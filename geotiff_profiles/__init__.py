@@ -1,6 +1,6 @@
 """Write and validate GeoTIFF files under defence and agency profiles."""
 
-from . import esm, sidd
+from . import esm, irs, sidd
 from ._builder import GeoTiffBuilder
 from ._conformance.image import Image
 from ._conformance.profile import Profile
@@ -11,7 +11,7 @@ from ._geo.keys import Key
 from ._geo.vertical import UserVerticalCrs
 from ._metadata.record import Contact, Metadata
 from ._pixels.source import Streamed
-from ._profiles import DGIWG108, ESM, NATO, SIDD
+from ._profiles import DGIWG108, ESM, IRS, NATO, SIDD
 from ._tiff.tags import Compression, Photometric, Tag
 from ._validation import validate
 from ._version import VERSION as __version__
@@ -21,6 +21,7 @@ from ._writing.writer import Written
 __all__ = [
     "DGIWG108",
     "ESM",
+    "IRS",
     "NATO",
     "SIDD",
     "Compression",
@@ -47,6 +48,7 @@ __all__ = [
     "Written",
     "__version__",
     "esm",
+    "irs",
     "rule",
     "sidd",
     "validate",

@@ -134,6 +134,7 @@ def _refuse_what_would_be_lost(spec: Spec) -> None:
         ".describe(citation=...)": spec.citation,
         ".encoding(geotiff_version='1.1')": spec.geotiff_version == "1.1",
         ".elevation(...)": spec.heights,
+        ".encoding(statistics=True)": spec.statistics,
     }
     for call, value in given.items():
         if value:

@@ -26,6 +26,13 @@ def path_of(value: Any, what: str) -> Path:
     return Path(path)
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{path} is a file, or lies under one; give a folder.") from None
+
+
 def is_special(path: Path) -> bool:
     """A pipe or a device, which is written in place: renaming over it would destroy it."""
     try:

@@ -83,8 +83,8 @@ class FileWriter:
         self.written: Written | None = None
         self._placement = Placement(plan, sink)
         self._progress = options.progress
-        self._rows_done = 0
-        self._rows = sum(image.spec.pixels.height for image in plan.images)
+        self.rows_done = 0
+        self.rows = sum(image.spec.pixels.height for image in plan.images)
         self._ranges: list[Range | None] = [None] * len(plan.images)
         self._index = -1
         self._first_storage = 0
@@ -129,8 +129,8 @@ class FileWriter:
             self._progress
             and encoded.window.right == self.plan.images[self._index].spec.pixels.width
         ):
-            self._rows_done += encoded.window.shape[0]
-            self._progress(self._rows_done, self._rows)
+            self.rows_done += encoded.window.shape[0]
+            self._progress(self.rows_done, self.rows)
 
     def finish(self, transaction: Transaction) -> None:
         self.pipeline.drain()
@@ -168,9 +168,11 @@ def write_together(files: Sequence[tuple[Plan, Destination]], options: Options) 
             "write_rows(block)."
         )
     results = []
+    rows = [sum(image.spec.pixels.height for image in plan.images) for plan, _ in files]
     with Transaction(sync=options.sync) as transaction:
-        for plan, destination in files:
+        for number, (plan, destination) in enumerate(files):
             with file_writer(plan, destination, transaction, options) as writer:
+                writer.rows_done, writer.rows = sum(rows[:number]), sum(rows)
                 for index in range(len(plan.images)):
                     writer.write_image(index)
             assert writer.written is not None
