@@ -1,0 +1,1 @@
+"""Rasters from other software, as builders."""

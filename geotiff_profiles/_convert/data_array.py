@@ -1,0 +1,73 @@
+"""A raster from a rioxarray DataArray, which stays lazy."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, import_extra
+from .._geo.crs import parse_crs, split_crs
+from .._geo.grid import Grid
+from .._pixels.source import Source
+from .raster import Raster, not_placed
+
+_SLACK = 0.05  # of a pixel, as coordinates in float32 need
+
+
+def from_data_array(array: Any) -> Raster:
+    errors = import_extra("rioxarray.exceptions", "convert")
+    name = f"The DataArray{'' if array.name is None else f' {array.name!r}'}"
+    try:
+        rio = array.rio
+        y, x = rio.y_dim, rio.x_dim
+        if rio.crs is None:
+            raise not_placed(name, "a CRS", has_points=bool(rio.get_gcps()))
+        grid = _grid(array, name)
+    except errors.RioXarrayError as error:
+        raise InputError(f"{name} cannot be placed. {error}") from None
+    others = [dim for dim in array.dims if dim not in (y, x)]
+    if len(others) > 1:
+        raise InputError(f"{name} has the dimensions {array.dims}; select down to (band, y, x).")
+    variable = array.variable.transpose(*others, y, x)
+    data = variable if variable.chunks is None else variable.data
+    crs, vertical = split_crs(parse_crs(rio.crs.to_wkt(version="WKT2_2019")))
+    attributes = array.attrs
+    unit = attributes.get("units")
+    return Raster(
+        name=name,
+        pixels=Source.of(data, name, bands_first=True, spot_swap=False),
+        crs=crs,
+        grid=grid,
+        nodata=None if rio.nodata is None else float(rio.nodata),
+        vertical=vertical,
+        scales=tuple(
+            np.ravel(attributes.get("scales", attributes.get("scale_factor", 1.0))).tolist()
+        ),
+        offsets=tuple(
+            np.ravel(attributes.get("offsets", attributes.get("add_offset", 0.0))).tolist()
+        ),
+        unit=unit if isinstance(unit, str) else "",
+        items={str(key): value for key, value in attributes.items() if isinstance(value, str)},
+    )
+
+
+def _grid(array: Any, name: str) -> Grid:
+    """Slicing and sorting leave rioxarray's stored transform behind, so the coordinates decide."""
+    rio = array.rio
+    for recalculate in (False, True):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            transform = rio.transform(recalc=recalculate)
+        if transform.is_identity:
+            raise not_placed(name, "coordinates", has_points=bool(rio.get_gcps()))
+        grid = Grid.of_affine(transform)
+        axes = ((rio.x_dim, grid.x, grid.x_per_col), (rio.y_dim, grid.y, grid.y_per_row))
+        if grid.rotated or all(
+            np.allclose(
+                (array[dim].values - start) / step, np.arange(array.sizes[dim]) + 0.5, 0, _SLACK
+            )
+            for dim, start, step in axes
+            if dim in array.coords
+        ):
+            return grid
+    raise InputError(f"{name} has unevenly spaced coordinates; interpolate it to a regular grid.")

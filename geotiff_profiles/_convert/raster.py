@@ -1,0 +1,60 @@
+"""A source raster, whatever it came from, and the changes made to it so far."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pyproj import CRS
+
+from .._conformance.image import Image
+from .._conformance.report import Finding
+from .._errors import InputError
+from .._geo.grid import Grid
+from .._geo.vertical import Vertical
+from .._pixels.source import Array, Source
+from .._writing.spec import Alpha, input_warning
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    name: str
+    pixels: Source
+    crs: CRS
+    grid: Grid
+    valid: Source | None = None
+    nodata: float | None = None
+    colours: Array | None = None
+    """(n, 4): red, green and blue in 16 bits, and opacity in 8."""
+    alpha: Alpha | None = None
+    bits: int | None = None
+    """Of a sample, where its type has more."""
+    white_is_zero: bool = False
+    vertical: Vertical | None = None
+    scales: tuple[float, ...] = (1.0,)
+    offsets: tuple[float, ...] = (0.0,)
+    unit: str = ""
+    items: Mapping[str, str] = field(default_factory=dict)
+    """GDAL's metadata."""
+    tiff: Image | None = None
+    """Our own reading of a TIFF source, which sees what GDAL hides."""
+    sidecar: bytes | None = None
+    files: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def changed(self, rule: str, message: str, fix: str, **changes: Any) -> "Raster":
+        """With a change that the user is told of."""
+        told = input_warning(f"convert.{rule}", message, fix)
+        return replace(self, findings=(*self.findings, told), **changes)
+
+
+NOTHING_LOST = "none is needed, since nothing is lost"
+
+
+def not_placed(name: str, lacking: str, *, has_points: bool = False) -> InputError:
+    if has_points:
+        return InputError(
+            f"{name} is placed only by control points or a sensor model, not on a grid; "
+            "rectify it first, for example with gdalwarp."
+        )
+    return InputError(f"{name} has no georeference: it lacks {lacking}; give it one first.")
