@@ -1,0 +1,1 @@
+"""One raster as many files, with a manifest."""

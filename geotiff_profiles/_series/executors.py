@@ -1,0 +1,79 @@
+"""Runs jobs on local threads, on any executor or on a Dask cluster."""
+
+import contextlib
+import itertools
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from .._errors import InputError
+from .._pixels.pipeline import default_workers
+from .._writing.spec import Spec
+from .jobs import is_persisted
+
+_MOST_IN_FLIGHT = 1024
+
+
+@contextlib.contextmanager
+def executor_of(given: Any, spec: Spec) -> Iterator[tuple[Any, threading.Event | None]]:
+    """The executor and, if its threads are our own, the event that stops their writes."""
+    if given is None:
+        stop = threading.Event()
+        with ThreadPoolExecutor(default_workers(), "geotiff-profiles") as pool:
+            try:
+                yield pool, stop
+            finally:
+                stop.set()
+    elif hasattr(given, "get_executor"):
+        if any(map(is_persisted, filter(None, (spec.source, spec.mask)))):
+            raise InputError(
+                "The dask array is persisted on the cluster, but each worker must compute its own "
+                "window; give the array as it was before persist()."
+            )
+        yield given.get_executor(pure=False), None
+    elif isinstance(given, Executor):
+        yield given, None
+    else:
+        raise InputError(
+            f"executor is {given!r}; give a concurrent.futures.Executor or a dask Client."
+        )
+
+
+def results_of(
+    pool: Executor, jobs: Iterable[tuple[str, Callable[[], Any]]]
+) -> Generator[tuple[str, Any], None, None]:
+    """Each job's result or exception, as it comes. Closing cancels those not yet begun."""
+    waiting = iter(jobs)
+    running: dict[Future[Any], str] = {}
+    try:
+        while True:
+            for name, job in itertools.islice(waiting, _MOST_IN_FLIGHT - len(running)):
+                try:
+                    running[pool.submit(_call, _Opaque(job))] = name
+                except Exception as error:  # a broken pool, or a job that does not pickle
+                    yield name, error
+            if not running:
+                if (following := next(waiting, None)) is None:
+                    return
+                waiting = itertools.chain([following], waiting)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                try:
+                    result = future.result()
+                except Exception as error:
+                    result = error
+                yield running.pop(future), result
+    finally:
+        for future in running:
+            future.cancel()
+
+
+class _Opaque:
+    """Dask looks inside arguments for tasks to run; it must leave a job as it is."""
+
+    def __init__(self, job: Callable[[], Any]) -> None:
+        self.job = job
+
+
+def _call(wrapped: _Opaque) -> Any:
+    return wrapped.job()
