@@ -28,7 +28,16 @@ from ._tiff.text import format_datetime
 from ._writing.output import Destination, Target
 from ._writing.plan import Plan
 from ._writing.rows import RowWriter
-from ._writing.spec import METHODS, Alpha, Heights, Method, Spec, StoredType, palette_of
+from ._writing.spec import (
+    METHODS,
+    Alpha,
+    Heights,
+    Method,
+    Spec,
+    StoredType,
+    palette_of,
+    stored_type,
+)
 from ._writing.writer import (
     Options,
     Progress,
@@ -126,7 +135,7 @@ class GeoTiffBuilder:
             None if vertical_crs is None else vertical_of(vertical_crs),
             positive("z_scale", z_scale),
             finite("z_offset", z_offset),
-            None if store_as is None else _stored_type(store_as),
+            None if store_as is None else stored_type(store_as),
         )
         return self._with(
             source=source, source_nodata=None, palette=None, alpha=None, heights=meaning
@@ -320,15 +329,6 @@ class GeoTiffBuilder:
         plan = approved_plan(self._profile, self._specs, destination)
         emit_warnings(plan.report)
         return plan, destination
-
-
-def _stored_type(store_as: Any) -> np.dtype[Any]:
-    try:
-        name = np.dtype(store_as).name
-    except (TypeError, ValueError):
-        name = store_as
-    stored: np.dtype[Any] = np.dtype(choice("store_as", name, get_args(StoredType)))
-    return stored
 
 
 def _dpi(value: object) -> Fraction:

@@ -12,6 +12,10 @@ class InputError(GeoTiffError, ValueError):
     """Input that makes no sense under any profile."""
 
 
+class RefusedInput(InputError):
+    """Input that can be read, but that the profile cannot hold as it is."""
+
+
 class MissingExtraError(GeoTiffError, ImportError):
     """A feature needs an optional dependency that is not installed."""
 

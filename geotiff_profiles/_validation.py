@@ -1,27 +1,30 @@
 """A file to a report."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ._conformance.image import Image, PixelScan, images_of
-from ._conformance.profile import Profile, judge, profile_of
+from ._conformance.profile import Profile, judge
 from ._conformance.report import Report
 from ._pixels.decode import DecodeError, NotDecodable, SegmentReader
 from ._pixels.source import Array
 from ._reading import FileInput, OpenFile, opened
+from ._tiff.tags import Tag
 
 _MOST_FAULTS = 10
 
 
-def validate(source: FileInput, profile: Profile | str, *, deep: bool = False) -> Report:
-    """Judges anyone's file. A damaged one gives findings, not an exception.
-
-    Only the headers are read, unless `deep`, which also decodes every strip and tile.
-    """
-    chosen = profile_of(profile)
+def validate_file(
+    source: FileInput, profiles: Sequence[Profile], deep: bool
+) -> tuple[list[Report], str | None]:
+    """A report for each profile, and the file's RSID."""
     with opened(source) as file:
         if deep:
             scan_pixels(file)
-        return judge(chosen, file.delivery)
+        ifds = file.delivery.tiff.ifds
+        reports = [judge(profile, file.delivery) for profile in profiles]
+        return reports, ifds[0].text(Tag.TIFF_RSID) if ifds else None
 
 
 def scan_pixels(file: OpenFile) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
+from affine import Affine
 from lxml import etree
 
 import geotiff_profiles as gp
@@ -166,3 +167,25 @@ def tolerating_warnings():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gp.ProfileWarning)
         yield
+
+
+def source_raster(path, data, *, items=None, colours=None, mask=None, attributes=(), **options):
+    """A raster as GDAL writes it. `data` is (rows, cols) or (rows, cols, bands)."""
+    bands = np.atleast_3d(data).transpose(2, 0, 1)
+    count, height, width = bands.shape
+    form = {"count": count, "height": height, "width": width, "dtype": data.dtype}
+    place = {
+        "driver": "GTiff",
+        "crs": UTM,
+        "transform": Affine(30, 0, CORNER[0], 0, -30, CORNER[1]),
+    }
+    with rasterio.open(path, "w", **form, **place | options) as dataset:
+        if colours:
+            dataset.write_colormap(1, colours)
+        dataset.write(bands)
+        dataset.update_tags(**items or {})
+        if mask is not None:
+            dataset.write_mask(mask)
+        for name, value in dict(attributes).items():
+            setattr(dataset, name, value)
+    return path

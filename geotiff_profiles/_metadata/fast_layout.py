@@ -180,7 +180,7 @@ def header_text(data: Any) -> str:
     else:
         raise InputError(f"The header is a {type(data).__name__}; give its bytes.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if isinstance(data, str) and len(text) >= FIELDS[-1].end:
+    if isinstance(data, str) and len(text) >= FIELDS[-1].start:
         text += BLANK[len(text) :]  # TIFF readers trim a description's blank end
     for fixed in _FIXED_TEXT:
         found = text[fixed.start() : fixed.end()]

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 from .._errors import InputError
 from .._geo.grid import Box
 from . import iso_parts as parts
-from .iso_read import BOXES, IDENTIFIERS, ISO_19115_3, IsoRecord, read_record, uuid_in
+from .iso_read import (
+    BOXES,
+    CITATION,
+    IDENTIFIERS,
+    ISO_19115_3,
+    IsoRecord,
+    read_record,
+    size_elements,
+    uuid_in,
+)
 from .security import Marking
 from .writing import XLINK, Node
 from .xml import Document, Element, content, find, find_all, local_name, namespace
@@ -54,7 +63,7 @@ def bind(
 ) -> Document:
     root = document.root()
     record = read_record(root)
-    citation = find(root, "identificationInfo/*/citation/*")
+    citation = find(root, CITATION)
     if record is None or citation is None:
         raise InputError(
             f"The XML, whose root is {local_name(root)}, is not an ISO 19139 or 19115-3 record "
@@ -66,6 +75,14 @@ def bind(
     if extent is not None:
         editor.set_extent(extent)
     editor.add_missing_constraints(record, marking, copyright)
+    return Document.of_tree(root)
+
+
+def resized(document: Document, rows: int, cols: int) -> Document:
+    """For a part of the raster that the record describes."""
+    root = document.root()
+    for axis, size in size_elements(root):
+        _set_text(size, str(rows if axis == "rows" else cols))
     return Document.of_tree(root)
 
 

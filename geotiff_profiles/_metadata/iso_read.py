@@ -18,7 +18,8 @@ _ISO_19139 = (GMD, GMI, "http://www.isotc211.org/2005/gmi")
 
 BOX_SIDES = ("westBoundLongitude", "eastBoundLongitude", "southBoundLatitude", "northBoundLatitude")
 BOXES = "identificationInfo/*/extent/*/geographicElement/EX_GeographicBoundingBox"
-IDENTIFIERS = "identificationInfo/*/citation/*/identifier/*/code"
+CITATION = "identificationInfo/*/citation/*"
+IDENTIFIERS = f"{CITATION}/identifier/*/code"
 _CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
 _UUID = re.compile(r"(?:urn:uuid:)?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})", re.I)
 EPSG_CODE = re.compile(r"EPSG(?:/[\d.]+/|:[\d.]*:|\.xml#|[: ]+)(\d{4,5})\b", re.I | re.ASCII)
@@ -88,7 +89,7 @@ def read_record(root: Element) -> IsoRecord | None:
         has_void_value=find(root, "contentInfo/*/rangeElementDescription") is not None,
         epsg_codes=tuple(_epsg_codes(root)),
         boxes=tuple(filter(None, map(_box, find_all(root, BOXES)))),
-        sizes=tuple(_sizes(root)),
+        sizes=tuple((axis, int(content(size))) for axis, size in size_elements(root)),
     )
 
 
@@ -145,9 +146,10 @@ def _box(element: Element) -> Box | None:
     return Box(west, south, east, north) if math.isfinite(west + east + south + north) else None
 
 
-def _sizes(root: Element) -> Iterator[tuple[str, int]]:
+def size_elements(root: Element) -> Iterator[tuple[str, Element]]:
+    """Pairs of "rows" or "columns" and the element that holds their count."""
     for dimension in find_all(root, "spatialRepresentationInfo/*/axisDimensionProperties/*"):
         axis = _AXES.get(_code(find(dimension, "dimensionName/*")))
-        size = text_at(dimension, "dimensionSize")
-        if axis and re.fullmatch(r"[0-9]{1,12}", size):
-            yield axis, int(size)
+        size = find(dimension, "dimensionSize/*")
+        if axis and size is not None and re.fullmatch(r"[0-9]{1,12}", content(size)):
+            yield axis, size

@@ -145,7 +145,7 @@ def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:
     """The caller's RSID, else the one in the XML, else a new one if the file needs one."""
     if spec.rsid is not None:
         return spec
-    if isinstance(spec.metadata, Document) and not spec.new_rsid:
+    if isinstance(spec.metadata, Document) and not (spec.new_rsid and spec.bind):
         record = read_record(spec.metadata.root())
         if record is not None and record.uuid is not None:
             return replace(spec, rsid=record.uuid)

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
+from .._arguments import choice
 from .._conformance.report import Finding
 from .._errors import InputError
 from .._geo.crs import Horizontal
@@ -54,6 +55,8 @@ class Spec:
     source: Source | None = None
     source_nodata: float | None = None
     """The value that marks voids in `source`, when it came from a raster that declared one."""
+    source_files: tuple[str, ...] = ()
+    """Those that `source` reads, which a conversion must not overwrite."""
     palette: Array | None = None
     alpha: Alpha | None = None
     heights: Heights | None = None
@@ -72,7 +75,7 @@ class Spec:
     marking: Marking | None = None
     rsid: str | None = None
     new_rsid: bool = False
-    """Never take the RSID from given XML, because that names the file it came from."""
+    """A converted file is a new resource: it gets an RSID, and not that of XML being bound."""
     metadata: Metadata | Document | None = None
     embed: bool = True
     bind: bool = False
@@ -115,6 +118,15 @@ class Spec:
                 f"{compound.citation!r}; give the one that the heights are in."
             )
         return given or compound
+
+
+def stored_type(store_as: Any) -> np.dtype[Any]:
+    try:
+        name = np.dtype(store_as).name
+    except (TypeError, ValueError):
+        name = store_as
+    stored: np.dtype[Any] = np.dtype(choice("store_as", name, get_args(StoredType)))
+    return stored
 
 
 def palette_of(colours: Any) -> Array:

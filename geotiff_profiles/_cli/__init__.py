@@ -1,0 +1,45 @@
+"""The command line: arguments in, text and exit codes out."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .._conformance.report import ProfileViolation
+from .._errors import GeoTiffError, ProfileWarning, RefusedInput
+from .._series.writing import SeriesError
+from .arguments import parser
+from .flags import in_flags, report_in_flags
+from .terminal import FAILED, UNUSABLE, complain
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ProfileWarning)  # the printed report has them
+            warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
+            status: int = arguments.run(arguments)
+        sys.stdout.flush()
+        return status
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else UNUSABLE
+    except ProfileViolation as refusal:
+        complain(f"Refused: {report_in_flags(refusal.report)}")
+        return FAILED
+    except SeriesError as error:
+        lines = [f"  {name}: {in_flags(str(cause))}" for name, cause in error.failures.items()]
+        complain("\n".join(["These files failed; run again to write only them.", *lines]))
+        return FAILED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains too
+        return _PIPE_CLOSED
+    except (GeoTiffError, OSError) as error:
+        refused = isinstance(error, RefusedInput)
+        complain(f"{'Refused' if refused else 'Error'}: {in_flags(str(error))}")
+        return FAILED if refused else UNUSABLE
+    except KeyboardInterrupt:
+        complain("Interrupted; no file was left half written.")
+        return _INTERRUPTED

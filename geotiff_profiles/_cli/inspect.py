@@ -1,0 +1,93 @@
+"""The inspect command."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from enum import IntEnum
+
+from .._conformance.image import Image
+from .._errors import InputError
+from .._geo.keys import key_name
+from .._reading import opened
+from .._tiff.ifd import Entry
+from .._tiff.tags import FieldType, Tag, tag_name, type_name
+from .._writing.staging import Transaction, make_folder, path_of
+from .convert import protect
+from .terminal import FAILED, FINE, complain, say, visible
+
+_MOST_DOCUMENTS, _MOST_TEXT, _MOST_DAMAGE = 4096, 8192, 20
+
+
+def run(given: Namespace) -> int:
+    with opened(given.file) as file:
+        images, tiff = file.images(), file.delivery.tiff
+        damage = [*tiff.damage, *(fault for image in images for fault in image.key_damage)]
+        damage += filter(None, [file.placement_fault(images)])
+    if given.xml or given.extract_xml is not None:
+        _extract(images, given)
+    else:
+        order = "little" if tiff.byte_order == "<" else "big"
+        say(f"{visible(given.file)}: {tiff.size:,} bytes, {order}-endian")
+        for image in images:
+            say("\n".join(_lines(image)))
+    for fault in damage[:_MOST_DAMAGE]:
+        complain(f"Damaged: {fault}")
+    return FAILED if damage else FINE
+
+
+def _lines(image: Image) -> Iterator[str]:
+    kind = "mask" if image.is_mask else "image"
+    size = f"{image.height} rows × {image.width} columns × {image.samples} {image.type_name}"
+    yield f"IFD {image.index + 1}: {kind}, {size}"
+    coded = {Tag.COMPRESSION: image.compression, Tag.PHOTOMETRIC_INTERPRETATION: image.photometric}
+    meanings = {int(tag): code.name for tag, code in coded.items() if isinstance(code, IntEnum)}
+    for entry in image.tags:
+        meaning = f" ({meanings[entry.tag]})" if entry.tag in meanings else ""
+        yield _line(entry, tag_name(entry.tag)) + meaning
+    if image.keys.entries:
+        yield f"  GeoKeys, version {'.'.join(map(str, image.geotiff_version))}"
+        yield from (_line(key, key_name(key.tag)) for key in image.keys)
+
+
+def _line(entry: Entry, name: str) -> str:
+    value = entry.shown(30 if entry.tag == Tag.MODEL_TIEPOINT else 12)
+    if entry.tag == Tag.GEO_METADATA:
+        value = "XML; --xml prints it"
+    elif entry.type == FieldType.ASCII:
+        value = entry.shown(_MOST_TEXT // 8)
+    form = f"{type_name(entry.type)}[{entry.count}]"
+    return f"  {entry.tag:5} {name:31} {form:14} {value}"
+
+
+def _extract(images: list[Image], given: Namespace) -> None:
+    documents: list[bytes] = []
+    for entry in (e for image in images for e in image.tags if e.tag == Tag.GEO_METADATA):
+        if isinstance(entry.values, bytes):
+            whole = b"\0" in entry.values[:4]  # UTF-16, in which NUL parts nothing
+            parts = [entry.values] if whole else entry.values.split(b"\0", _MOST_DOCUMENTS)
+            documents += [part for part in parts if part.strip(b"\0 \r\n")]
+        if len(documents) > _MOST_DOCUMENTS:
+            raise InputError(f"{given.file} holds over {_MOST_DOCUMENTS} documents; it is damaged.")
+    if not documents:
+        raise InputError(f"{given.file} has no embedded XML; look for an .xml file beside it.")
+    if given.xml:
+        for data in documents:
+            _print_xml(data)
+    if given.extract_xml is not None:
+        folder, stem = path_of(given.extract_xml, "--extract-xml"), path_of(given.file, "FILE").stem
+        paths = [folder / f"{stem}.{number}.xml" for number in range(1, len(documents) + 1)]
+        for path in paths:
+            protect(path, [given.file], given.overwrite)
+        make_folder(folder)
+        for path, data in zip(paths, documents, strict=True):
+            with Transaction() as transaction:
+                transaction.create(path).write(data)
+            complain(f"Wrote {visible(str(path))}")
+
+
+def _print_xml(data: bytes) -> None:
+    """As character references, control characters are harmless, and the XML means the same."""
+    text = data.decode("utf-8", "replace").replace("\r\n", "\n")
+    if not text.replace("\n", "").replace("\t", "").isprintable():
+        text = "".join(c if c.isprintable() or c in "\n\t" else f"&#{ord(c)};" for c in text)
+    sys.stdout.buffer.write(text.removesuffix("\n").encode() + b"\n")

@@ -1,0 +1,50 @@
+"""All that the command line prints goes through here, so a file cannot steer the terminal."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import TextIO
+
+from .._errors import MissingExtraError, import_extra
+from .._writing.writer import Progress
+
+FINE, FAILED, UNUSABLE = 0, 1, 2
+
+
+def visible(text: str, keep: str = "") -> str:
+    """With control and direction characters spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    print(visible(text, "\n").encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def say(text: str) -> None:
+    _print(text, sys.stdout)
+
+
+def complain(text: str) -> None:
+    _print(text, sys.stderr)
+
+
+@contextlib.contextmanager
+def progress_bar(unit: str) -> Iterator[Progress | None]:
+    """None unless there is a terminal to draw on."""
+    try:
+        tqdm = import_extra("tqdm", "convert") if sys.stderr.isatty() else None
+    except MissingExtraError:
+        tqdm = None
+    if tqdm is None:
+        yield None
+        return
+    with tqdm.tqdm(unit=f" {unit}", leave=False) as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield advance
