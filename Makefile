@@ -21,6 +21,7 @@ test-large: $(VENV)/installed
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/memory.py
+	$(BIN)/python benchmarks/series.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

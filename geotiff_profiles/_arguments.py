@@ -1,8 +1,7 @@
 """Coercion of plain arguments, with errors that name the value."""
 
-import contextlib
-import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any, TypeVar
 
@@ -26,18 +25,22 @@ def flag(name: str, value: object) -> bool:
 
 
 def whole(name: str, value: object, low: int = 1, high: int = 2**32 - 1) -> int:
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+    if isinstance(value, (int, numbers.Integral)) and not isinstance(value, bool):
         number = int(value)
         if low <= number <= high:
             return number
     raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high}.")
 
 
-def finite(name: str, value: object) -> float:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        with contextlib.suppress(OverflowError):
-            if math.isfinite(value):
-                return float(value)
+def finite(name: str, value: Any) -> float:
+    real = isinstance(value, (float, int, numbers.Real)) and not isinstance(value, bool)
+    if (
+        real
+        and -sys.float_info.max
+        <= (number := value.item() if isinstance(value, np.generic) else value)
+        <= sys.float_info.max
+    ):
+        return float(number)
     raise InputError(f"{name} is {value!r}; give a finite number.")
 
 

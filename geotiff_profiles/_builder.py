@@ -4,7 +4,6 @@ import datetime as dt
 import numbers
 import uuid
 from collections.abc import Iterable
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal, get_args
 
@@ -21,7 +20,7 @@ from ._geo.vertical import vertical_of
 from ._metadata import xml
 from ._metadata.record import Metadata, in_utc
 from ._metadata.security import Classification, Marking
-from ._pixels.codecs import DEFAULT_LEVEL, DEFAULT_QUALITY
+from ._pixels.codecs import DEFAULT_QUALITY
 from ._pixels.source import Sliceable, Source, Streamed
 from ._tiff.tags import Tag
 from ._tiff.text import format_datetime
@@ -78,7 +77,7 @@ class GeoTiffBuilder:
         return builder
 
     def _with(self, **changes: Any) -> "GeoTiffBuilder":
-        return self._of(replace(self._specs[0], **changes), *self._specs[1:])
+        return self._of(self._specs[0].changed(**changes), *self._specs[1:])
 
     def _warned(self, *findings: Finding) -> "GeoTiffBuilder":
         return self._with(findings=self._specs[0].findings + findings)
@@ -194,7 +193,7 @@ class GeoTiffBuilder:
             raise InputError(f"quality={quality} is for 'jpeg', not {method!r}; leave it out.")
         return self._with(
             method=method,
-            level=DEFAULT_LEVEL if level is None else whole("level", level, 1, 12),
+            level=None if level is None else whole("level", level, 1, 12),
             quality=DEFAULT_QUALITY if quality is None else whole("quality", quality, 1, 100),
         )
 

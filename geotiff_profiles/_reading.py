@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from ._errors import InputError
 from ._pixels.decode import NotDecodable, SegmentReader
 from ._profiles import tiff as tiff_rules
 from ._tiff.parse import Reader, parse
-from ._writing.staging import is_special, path_of
+from ._writing.staging import path_of
 
 FileInput = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
@@ -63,7 +64,7 @@ def opened(source: Any) -> Iterator[OpenFile]:
                 raise InputError(
                     f"{path} cannot be opened ({error.strerror}); give the path of a file."
                 ) from error
-            path = None if is_special(path) else path
+            path = path if stat.S_ISREG(os.fstat(source.fileno()).st_mode) else None
         elif isinstance(source, io.TextIOBase) or not _is_readable(source):
             raise InputError(
                 f"The source is {source!r}; give a path, bytes, or a file object open in 'rb' mode."

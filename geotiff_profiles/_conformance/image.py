@@ -1,6 +1,7 @@
 """What rules look at: a file with its sidecars, and each of its IFDs with its facts worked out."""
 
 import functools
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -48,10 +49,10 @@ class Delivery:
     def sidecar(self, suffix: str) -> bytes | None:
         if suffix in self.new_sidecars or self.path is None:
             return self.new_sidecars.get(suffix)
+        stem, own = os.path.splitext(self.path)
         for spelling in (suffix, suffix.upper()):
-            candidate = self.path.with_suffix(spelling)
-            if candidate != self.path and candidate.is_file():
-                with candidate.open("rb") as file:
+            if spelling != own and os.path.isfile(stem + spelling):
+                with open(stem + spelling, "rb") as file:
                     return file.read(MAX_BYTES + 1)
         return None
 

@@ -1,7 +1,7 @@
 """A profile: rules that judge a file, and the choices that a writer makes under them."""
 
 import difflib
-import itertools
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -136,18 +136,32 @@ def judge(profile: Profile, file: Delivery) -> Report:
         "mask": [image.mask for image in images if image.mask],
     }
     findings: list[Finding] = []
-    for rule in profile.rules:
-        problems = []
+    codes = frozenset(e.tag for image in ifds for e in (*image.tags.entries, *image.keys.entries))
+    problems: list[tuple[Image | Delivery, Problem]] = []
+    for rule in _rules_in_play(profile, codes, bool(subjects["mask"])):
         for subject in subjects[rule.scope]:
-            for problem in itertools.islice(rule.check(subject), _MOST_PROBLEMS):
+            for problem in rule.check(subject):
                 problems.append((subject, problem))
-            if len(problems) >= _MOST_PROBLEMS:
-                break
+                if len(problems) >= _MOST_PROBLEMS:
+                    break
         if problems:
+            del problems[_MOST_PROBLEMS:]
             findings += _findings(rule, problems, rule.id in profile._waived, len(images) > 1)
+            problems = []
     notes = dict.fromkeys(note for image in images for note in profile._notes(image))
     classes = frozenset(name for image in images for name in profile._classes(image))
     return Report(profile.title, tuple(findings), classes, tuple(notes))
+
+
+@functools.lru_cache(maxsize=32)
+def _rules_in_play(profile: Profile, codes: frozenset[int], masked: bool) -> tuple[Rule, ...]:
+    """Most rules are about a field or a mask that a given file does not have."""
+    return tuple(
+        rule
+        for rule in profile.rules
+        if (masked or rule.scope != "mask")
+        and (rule._only_with is None or rule._only_with in codes)
+    )
 
 
 def _findings(

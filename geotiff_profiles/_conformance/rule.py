@@ -31,6 +31,8 @@ class Rule:
     severity: Severity
     scope: Scope
     check: Callable[[Any], Iterable[Problem]]
+    _only_with: int | None = None
+    """A tag or key without which the rule has nothing to say."""
 
 
 def rule(

@@ -46,7 +46,8 @@ def one_of(*allowed: int) -> Values:
     """Every value of the field is one of these."""
     names = [f"{int(v)} ({v.name})" if isinstance(v, IntEnum) else str(v) for v in allowed]
     text = " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-    return Values(text, lambda entry: all(value in allowed for value in entry.values))
+    members = frozenset(allowed)
+    return Values(text, lambda entry: members.issuperset(entry.values))
 
 
 POSITIVE = Values("above zero", lambda entry: all(value > 0 for value in entry.values))
@@ -90,7 +91,7 @@ class Row:
         return head + "; ".join(terms) + "."
 
     def check(self, image: Image) -> tuple[Problem, ...]:
-        fields = image.keys if isinstance(self.code, Key) else image.tags
+        fields = image.keys if type(self.code) is Key else image.tags
         entry = fields.get(self.code)
         if entry is None:
             if self.presence != "required" or (self.when and not self.when.holds(image)):
@@ -102,7 +103,7 @@ class Row:
         if self.only_when and not self.only_when.holds(image):
             fault = f"is {entry.shown()}, but is allowed only {self.only_when.text}"
             return self._problem(image, fault, "leave it out")
-        if not self.repeats and (times := fields.occurrences(self.code)) > 1:
+        if fields.repeats and not self.repeats and (times := fields.occurrences(self.code)) > 1:
             return self._problem(None, f"occurs {times} times", "write it once")
         if entry.type not in self.types:
             types = " or ".join(kind.name for kind in self.types)
@@ -199,6 +200,8 @@ class Table:
         for _, row in sorted(self.rows.items()):
             name = row.code.name.lower().replace("_", "-")
             summary = ("In the mask, " if scope == "mask" else "") + row.summary
-            yield Rule(
-                f"{row.prefix}.{kind}.{name}", row.clause, summary, "error", scope, row.check
+            id, only_with = (
+                f"{row.prefix}.{kind}.{name}",
+                None if row.presence == "required" else row.code,
             )
+            yield Rule(id, row.clause, summary, "error", scope, row.check, only_with)

@@ -1,6 +1,7 @@
 """The one loader for all XML: no DTD, no entities, no network, bounded size and depth."""
 
 import codecs
+import functools
 import os
 import re
 from dataclasses import dataclass
@@ -180,18 +181,23 @@ def namespace(element: Element) -> str:
 
 def find_all(parent: Element, path: str) -> list[Element]:
     """By local names, so that prefixes and schema versions do not matter."""
-    return parent.findall(re.sub(r"(^|/)(?=\w)", r"\1{*}", path))
+    return parent.findall(_in_any_namespace(path))
 
 
 def find(parent: Element, path: str) -> Element | None:
-    return next(iter(find_all(parent, path)), None)
+    return parent.find(_in_any_namespace(path))
+
+
+@functools.lru_cache(maxsize=512)
+def _in_any_namespace(path: str) -> str:
+    return re.sub(r"(^|/)(?=\w)", r"\1{*}", path)
 
 
 def content(element: Element | None) -> str:
     """All the text inside an element, trimmed, without its comments."""
     if element is None:
         return ""
-    return (str(element.xpath("string()")) if len(element) else element.text or "").strip()
+    return ("".join(element.itertext()) if len(element) else element.text or "").strip()
 
 
 def text_at(parent: Element, path: str) -> str:

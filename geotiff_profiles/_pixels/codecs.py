@@ -15,14 +15,15 @@ from .source import Array
 
 Buffer = bytes | bytearray | memoryview
 
-DEFAULT_LEVEL = 4
 DEFAULT_QUALITY = 85
+_PROBE_BYTES = 2**14
 
 
 @dataclass(frozen=True)
 class Codec:
     compression: Compression = Compression.NONE
-    level: int = DEFAULT_LEVEL
+    level: int | None = None
+    """None chooses one for each segment."""
     quality: int = DEFAULT_QUALITY
     ycbcr: bool = False
 
@@ -49,8 +50,17 @@ class Codec:
         if self.compression == Compression.LZW:
             return imagecodecs.lzw_encode(data)
         if self.compression == Compression.DEFLATE:
-            return imagecodecs.deflate_encode(data, self.level)
+            return imagecodecs.deflate_encode(data, self.level or _level_for(data))
         return memoryview(data)
+
+
+def _level_for(data: Any) -> int:
+    """Searching harder pays only where there are repeats to find, which a quick probe shows."""
+    if len(data) < 8 * _PROBE_BYTES:
+        return 4
+    probe = data[(len(data) - _PROBE_BYTES) // 2 :][:_PROBE_BYTES]
+    ratio = len(imagecodecs.deflate_encode(probe, 1)) / _PROBE_BYTES
+    return 1 if ratio > 0.78 else 4 if ratio > 0.1 else 5
 
 
 def _huffman(bits: Array) -> bytes:

@@ -83,11 +83,26 @@ class WindowEncoder:
             pieces += self._pieces(1, window, significant[:, :, np.newaxis], significant.dtype)
         return Encoded(window, pieces, measured)
 
-    def is_idle(self, block: Array) -> bool:
-        """Whether the block is stored just as it is, so that a thread would have nothing to do."""
-        as_it_is = block.dtype == self._file_type and block.flags.c_contiguous
+    @property
+    def only_copies(self) -> bool:
+        """Handing a mere copy to a thread takes longer than making it."""
+        recipe = self._recipe
+        return self._storages[0].raw and not (
+            recipe.quantise or recipe.premultiply or recipe.measure
+        )
+
+    def passes_through(self, array: object) -> bool:
+        """Whether the file's rows are the array's own bytes, so that a window costs no memory."""
+        plain = isinstance(array, np.ndarray) and array.flags.c_contiguous
+        storage, stored = self._storages[0], self._recipe.stored
+        as_it_is = (
+            self._recipe == Recipe(stored) and stored.kind != "b" and not storage.layout.planar
+        )
         return (
-            as_it_is and self._storages[0].by_rows and self._recipe == Recipe(self._recipe.stored)
+            plain
+            and as_it_is
+            and storage.by_rows
+            and getattr(array, "dtype", None) == self._file_type
         )
 
     def _pieces(

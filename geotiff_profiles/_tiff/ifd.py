@@ -44,10 +44,6 @@ class Entry:
         return len(self.values) // 2 if self.type in _RATIONAL else len(self.values)
 
     @property
-    def size(self) -> int:
-        return self.count * FORMATS[self.type][1]
-
-    @property
     def text(self) -> str:
         return bytes(self.values).rstrip(b"\0").decode("utf-8", "replace")
 
@@ -88,12 +84,13 @@ def string(tag: int, text: str) -> Entry:
 class Ifd:
     """Entries by tag. Accessors treat a field of the wrong type as absent, and never raise."""
 
-    __slots__ = ("_first", "entries", "get")
+    __slots__ = ("_first", "entries", "get", "repeats")
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         self.entries = tuple(entries)
         self._first = {entry.tag: entry for entry in reversed(self.entries)}
         self.get = self._first.get
+        self.repeats = len(self._first) < len(self.entries)
 
     @classmethod
     def merged(cls, *layers: Iterable[Entry]) -> "Ifd":
@@ -108,8 +105,6 @@ class Ifd:
         return iter(self.entries)
 
     def occurrences(self, tag: int) -> int:
-        if len(self._first) == len(self.entries):
-            return int(tag in self._first)
         return sum(entry.tag == tag for entry in self.entries)
 
     def integer(self, tag: int, default: int = 0) -> int:

@@ -7,6 +7,8 @@ import numpy as np
 
 from .ifd import FORMATS, ByteOrder, Entry, Ifd
 
+_NUMBER_BYTES = {kind: size // numbers for kind, (_, size, numbers) in FORMATS.items()}
+
 
 def header_size(ifds: Sequence[Ifd]) -> int:
     return 8 + sum(map(_ifd_size, ifds))
@@ -31,8 +33,8 @@ def serialize(ifds: Sequence[Ifd], order: ByteOrder) -> bytes:
 
 
 def _ifd_size(ifd: Ifd) -> int:
-    sizes = [entry.size for entry in ifd]
-    return 6 + 12 * len(sizes) + sum(size + size % 2 for size in sizes if size > 4)
+    sizes = [len(entry.values) * _NUMBER_BYTES[entry.type] for entry in ifd.entries]
+    return 6 + 12 * len(sizes) + sum([size + size % 2 for size in sizes if size > 4])
 
 
 def _pack(entry: Entry, order: ByteOrder) -> bytes:

@@ -1,5 +1,6 @@
 """The tags that express a spec. Nothing is refused here: what is wrong is left for the rules."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -7,7 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from .._conformance.profile import Conventions
+from .._geo.crs import Horizontal
 from .._geo.keys import PIXEL_IS_AREA, PIXEL_IS_POINT, Key, encode_keys
+from .._geo.vertical import Vertical
 from .._pixels import jpeg
 from .._pixels.cutting import Storage
 from .._pixels.nodata import nodata_text
@@ -32,7 +35,7 @@ def image_ifd(
     return Ifd.merged(
         conventions.constants,
         spec.product.entries(name) if spec.product else (),
-        _structure(storage, conventions),
+        _structure(storage, conventions.states_single_sample, conventions.omitted_tags),
         _samples(spec, storage),
         _resolution(spec.resolution),
         _georeference(spec, conventions),
@@ -48,7 +51,10 @@ def mask_ifd(spec: Spec, storage: Storage, conventions: Conventions) -> Ifd:
         string(Tag.IMAGE_DESCRIPTION, MASK_DESCRIPTION),
     )
     return Ifd.merged(
-        conventions.constants, _structure(storage, conventions), _resolution(spec.resolution), own
+        conventions.constants,
+        _structure(storage, True, conventions.omitted_tags),
+        _resolution(spec.resolution),
+        own,
     )
 
 
@@ -75,17 +81,22 @@ def statistics(spec: Spec, measured: Range, conventions: Conventions) -> list[En
     ]
 
 
-def _structure(storage: Storage, conventions: Conventions) -> Iterator[Entry]:
+@functools.lru_cache(maxsize=32)  # files from one template share these, and their keys
+def _structure(storage: Storage, one_sample: bool, omitted: frozenset[int]) -> tuple[Entry, ...]:
+    return tuple(_structure_entries(storage, one_sample, omitted))
+
+
+def _structure_entries(
+    storage: Storage, one_sample: bool, omitted: frozenset[int]
+) -> Iterator[Entry]:
     layout = storage.layout
     yield long(Tag.IMAGE_WIDTH, layout.width)
     yield long(Tag.IMAGE_LENGTH, layout.height)
     yield short(Tag.BITS_PER_SAMPLE, *[layout.bits] * layout.samples)
     yield short(Tag.COMPRESSION, storage.codec.compression)
-    if layout.samples > 1 or conventions.states_single_sample:
+    if layout.samples > 1 or one_sample:
         yield short(Tag.SAMPLES_PER_PIXEL, layout.samples)
-    if layout.planar or (
-        layout.samples > 1 and Tag.PLANAR_CONFIGURATION not in conventions.omitted_tags
-    ):
+    if layout.planar or (layout.samples > 1 and Tag.PLANAR_CONFIGURATION not in omitted):
         yield short(Tag.PLANAR_CONFIGURATION, 2 if layout.planar else 1)
     if layout.tiled:
         yield long(Tag.TILE_WIDTH, layout.segment_width)
@@ -133,14 +144,25 @@ def _georeference(spec: Spec, conventions: Conventions) -> Iterator[Entry]:
         return
     grid = spec.grid.anchored(posts=heights is not None)
     yield from grid.entries(heights.z_scale, heights.z_offset) if heights else grid.entries()
-    keys = [key for key in spec.crs.geokeys() if key.tag not in conventions.omitted_keys]
-    keys.append(short(Key.GT_RASTER_TYPE, PIXEL_IS_POINT if grid.posts else PIXEL_IS_AREA))
+    version = spec.geotiff_version or (conventions.elevation_version if heights else "1.0")
+    yield from _keys(spec.crs, vertical, spec.citation, version, conventions.omitted_keys)
+
+
+@functools.lru_cache(maxsize=32)
+def _keys(
+    crs: Horizontal,
+    vertical: Vertical | None,
+    citation: str | None,
+    version: str,
+    omitted: frozenset[int],
+) -> tuple[Entry, ...]:
+    keys = [key for key in crs.geokeys() if key.tag not in omitted]
+    keys.append(short(Key.GT_RASTER_TYPE, PIXEL_IS_POINT if vertical else PIXEL_IS_AREA))
     if vertical is not None:
         keys += vertical.geokeys()
-    if spec.citation is not None:
-        keys.append(string(Key.GT_CITATION, spec.citation))
-    version = spec.geotiff_version or (conventions.elevation_version if heights else "1.0")
-    yield from encode_keys(keys, minor_revision=int(version == "1.1"))
+    if citation is not None:
+        keys.append(string(Key.GT_CITATION, citation))
+    return tuple(encode_keys(keys, minor_revision=int(version == "1.1")))
 
 
 def _texts(spec: Spec) -> Iterator[Entry]:

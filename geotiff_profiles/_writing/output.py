@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import stat
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import IO, Any
 
 from .._errors import InputError
 from .._pixels.codecs import Buffer
-from .staging import Transaction, is_special, path_of
+from .staging import Transaction, mode_of, path_of, reserve
 
 Target = str | os.PathLike[str] | IO[bytes]
 COPY_BYTES = 2**20
@@ -24,14 +25,16 @@ class Destination:
     name: str | None
     stream: Any = None
     device: Path | None = None
+    """A pipe or a device, which is written in place: renaming over it would destroy it."""
 
     @classmethod
     def of(cls, target: Any) -> "Destination":
         if isinstance(target, str | bytes | os.PathLike):
             path = path_of(target, "The target")
-            if path.is_dir():
+            mode = mode_of(path)
+            if stat.S_ISDIR(mode):
                 raise InputError(f"{path} is a folder; give the path of a file.")
-            return cls(None, None, device=path) if is_special(path) else cls(path, path.name)
+            return cls(path, path.name) if stat.S_ISREG(mode) else cls(None, None, device=path)
         usable = hasattr(target, "write") and not isinstance(target, io.TextIOBase)
         if not usable or getattr(target, "closed", False) or not _can(target, "writable", True):
             raise InputError(
@@ -46,10 +49,12 @@ class Destination:
 class Sink:
     """Writes at offsets from where the stream stood. Seeks only when it has to."""
 
-    def __init__(self, stream: Any, *, seekable: bool) -> None:
+    def __init__(self, stream: Any, *, seekable: bool, fresh: bool = False) -> None:
         self._stream = stream
         self.seekable = seekable
-        self._start = stream.tell() if seekable else 0
+        self.fresh = fresh
+        """Whether it is a new file, in which bytes not written read as zeros."""
+        self._start = stream.tell() if seekable and not fresh else 0
         self._position = 0
 
     def write(self, offset: int, data: Buffer) -> None:
@@ -76,11 +81,13 @@ class Sink:
 
 @contextlib.contextmanager
 def sink_for(
-    destination: Destination, transaction: Transaction, *, in_order: bool, sync: bool
+    destination: Destination, transaction: Transaction, *, in_order: bool, sync: bool, size: int = 0
 ) -> Iterator[Sink]:
-    """`in_order` promises that the writer never needs to go back."""
+    """`in_order` promises that the writer never needs to go back; `size` is the least it writes."""
     if destination.path is not None:
-        yield Sink(transaction.create(destination.path), seekable=True)
+        file = transaction.create(destination.path)
+        reserve(file, size)
+        yield Sink(file, seekable=True, fresh=True)
         return
     with contextlib.ExitStack() as stack:
         stream = destination.stream

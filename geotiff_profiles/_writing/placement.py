@@ -1,8 +1,7 @@
 """Puts encoded pieces at their offsets, and the headers ahead of them."""
 
+import itertools
 from array import array
-
-import numpy as np
 
 from .._conformance.report import ProfileViolation
 from .._pixels.cutting import Piece
@@ -32,14 +31,21 @@ class Placement:
         self.size = plan.header_room
         for storage in plan.storages:
             self._starts.append(self.size)
-            offsets = lengths = np.zeros(storage.layout.count, np.int64)
+            layout = storage.layout
             if storage.raw:
-                lengths = storage.layout.raw_sizes()
-                offsets = self.size + np.cumsum(lengths) - lengths
-                self.size += storage.layout.raw_bytes
-            self._tables.append((_longs(offsets), _longs(lengths)))
+                lengths = array("I", [layout.segment_height * layout.row_bytes]) * layout.per_plane
+                lengths[-1] = layout.rows_in(layout.per_plane - 1) * layout.row_bytes
+                lengths *= layout.planes
+                offsets = array("I", itertools.accumulate(lengths, initial=self.size))
+                self.size = offsets.pop()
+            else:
+                offsets, lengths = (array("I", [0]) * layout.count for _ in range(2))
+            self._tables.append((offsets, lengths))
         # Where it can, the header goes in last, so that an unfinished file is not a TIFF.
-        sink.write(0, bytes(plan.header_room) if sink.seekable else self._header(plan))
+        if not sink.seekable:
+            sink.write(0, self._header(plan))
+        elif not sink.fresh:
+            sink.write(0, bytes(plan.header_room))
 
     def put(self, first_storage: int, piece: Piece) -> None:
         number = first_storage + piece.storage
@@ -71,7 +77,3 @@ class Placement:
         if len(header) > self._plan.header_room:
             raise AssertionError("the headers outgrew the room that was kept for them")
         return header
-
-
-def _longs(values: np.ndarray) -> "array[int]":
-    return array("I", values.astype(np.uint32).tobytes())

@@ -16,7 +16,7 @@ from .._geo.vertical import Vertical
 from .._metadata.record import Metadata
 from .._metadata.security import Marking
 from .._metadata.xml import Document
-from .._pixels.codecs import DEFAULT_LEVEL, DEFAULT_QUALITY
+from .._pixels.codecs import DEFAULT_QUALITY
 from .._pixels.source import Array, Source
 from .._tiff.ifd import ByteOrder, Entry
 from .._tiff.tags import Compression
@@ -68,7 +68,7 @@ class Spec:
     tile_shape: tuple[int, int] = (512, 512)
     strip_rows: int | None = None
     method: Method = "none"
-    level: int = DEFAULT_LEVEL
+    level: int | None = None
     quality: int = DEFAULT_QUALITY
     texts: tuple[tuple[int, str], ...] = ()
     citation: str | None = None
@@ -89,6 +89,12 @@ class Spec:
     findings: tuple[Finding, ...] = ()
     """Changes made to the input before planning, which the report passes on."""
     notes: tuple[str, ...] = ()
+
+    def changed(self, **changes: Any) -> "Spec":
+        """As `dataclasses.replace`, which takes ten times as long over this many fields."""
+        spec = object.__new__(Spec)
+        vars(spec).update(vars(self), **changes)
+        return spec
 
     @property
     def pixels(self) -> Source:

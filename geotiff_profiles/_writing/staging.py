@@ -1,10 +1,13 @@
 """Files that appear whole or not at all: written under a hidden name, then renamed."""
 
 import contextlib
+import ctypes
+import functools
 import os
 import re
 import secrets
 import stat
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
@@ -14,6 +17,7 @@ from .._errors import InputError
 
 _TEMPORARY = re.compile(r"\.(.*)\.[0-9a-f]{12}\.part", re.S)
 _STEM_BYTES = 200
+_WORTH_RESERVING, _KEEP_SIZE = 2**22, 1
 
 
 def path_of(value: Any, what: str) -> Path:
@@ -23,7 +27,7 @@ def path_of(value: Any, what: str) -> Path:
         raise InputError(f"{what} is a {type(value).__name__}; give a path.") from None
     if not path or "\0" in path:
         raise InputError(f"{what} is {path!r}; give a path.")
-    return Path(path)
+    return value if isinstance(value, Path) else Path(path)
 
 
 def make_folder(path: Path) -> None:
@@ -33,13 +37,27 @@ def make_folder(path: Path) -> None:
         raise InputError(f"{path} is a file, or lies under one; give a folder.") from None
 
 
-def is_special(path: Path) -> bool:
-    """A pipe or a device, which is written in place: renaming over it would destroy it."""
+def mode_of(path: Path) -> int:
+    """Where nothing is yet, a regular file will be."""
     try:
-        mode = os.stat(path).st_mode
+        return os.stat(path).st_mode
     except OSError:
-        return False
-    return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
+        return stat.S_IFREG
+
+
+@functools.cache
+def _fallocate() -> Any:
+    # Not os.posix_fallocate: where a file system lacks the call, that writes every block twice.
+    call = getattr(ctypes.CDLL(None), "fallocate64", None) if sys.platform == "linux" else None
+    if call is not None:
+        call.argtypes = (ctypes.c_int, ctypes.c_int, ctypes.c_int64, ctypes.c_int64)
+    return call
+
+
+def reserve(stream: IO[bytes], size: int) -> None:
+    """Writing into reserved blocks is faster. It is only a hint, so failure is of no account."""
+    if size >= _WORTH_RESERVING and (call := _fallocate()) is not None:
+        call(stream.fileno(), _KEEP_SIZE, 0, size)
 
 
 def leftovers(folder: Path, names: set[str]) -> Iterator[Path]:

@@ -24,6 +24,7 @@ from .spec import Spec
 from .staging import Transaction
 
 Progress = Callable[[int, int], object]
+_WINDOWS_A_RUN = 32
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -115,10 +116,13 @@ class FileWriter:
         source = image.spec.pixels
         pixels = WindowReader(source)
         mask = WindowReader(image.spec.mask) if image.spec.mask else None
-        for window in windows(Window(0, 0, source.height, source.width), self.window_shapes[index]):
+        rows, cols = self.window_shapes[index]
+        if not source.bands_first and self._encode.passes_through(source.array):
+            rows *= _WINDOWS_A_RUN
+        for window in windows(Window(0, 0, source.height, source.width), (rows, cols)):
             block = pixels.read(window)
             valid = mask.read(window) if mask else None
-            self.submit(window, block, valid, now=self._encode.is_idle(block))
+            self.submit(window, block, valid, now=self._encode.only_copies)
 
     def _place(self, encoded: Encoded) -> None:
         for piece in encoded.pieces:
@@ -152,7 +156,7 @@ def file_writer(
     plan: Plan, destination: Destination, transaction: Transaction, options: Options
 ) -> Iterator[FileWriter]:
     with sink_for(
-        destination, transaction, in_order=writes_in_order(plan), sync=options.sync
+        destination, transaction, in_order=writes_in_order(plan), sync=options.sync, size=plan.size
     ) as sink:
         writer = FileWriter(plan, sink, options)
         with contextlib.closing(writer.pipeline):
