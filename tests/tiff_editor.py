@@ -3,7 +3,8 @@
 import struct
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, SLONG, DOUBLE = 1, 2, 3, 4, 5, 7, 9, 12
-_CODES = {1: "B", 2: "B", 3: "H", 4: "I", 5: "I", 7: "B", 9: "i", 11: "f", 12: "d"}
+SRATIONAL = 10
+_CODES = {1: "B", 2: "B", 3: "H", 4: "I", 5: "I", 7: "B", 9: "i", 10: "i", 11: "f", 12: "d"}
 
 
 class Editor:
@@ -38,6 +39,10 @@ class Editor:
             values = values.encode() + b"\0"
         self.ifds[ifd].append([int(tag), kind, list(values)])
         self.ifds[ifd].sort(key=lambda entry: entry[0])
+        return self
+
+    def only_first(self):
+        del self.ifds[1:]
         return self
 
     def replace_text(self, tag, old, new, ifd=0):
@@ -83,7 +88,7 @@ class Editor:
                     out += bytes(len(out) % 2)
                     out += data
                     data = struct.pack("<I", len(out) - len(data))
-                count = len(values) // (2 if kind == RATIONAL else 1)
+                count = len(values) // (2 if kind in (RATIONAL, SRATIONAL) else 1)
                 table += struct.pack("<HHI4s", tag, kind, count, data)
             out += bytes(len(out) % 2)
             struct.pack_into("<I", out, link, len(out))
