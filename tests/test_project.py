@@ -1,0 +1,88 @@
+"""The architecture, the examples and the docs stay true."""
+
+import ast
+import re
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import raster_to_dgiwg108
+import rasterio
+import rule_tables
+from support import ROOT, gdal, shared, tolerating_warnings
+
+import geotiff_profiles as gp
+from geotiff_profiles._cli.arguments import parser
+
+FLOORS = [
+    "_version _errors _arguments _tiff _pixels _geo _metadata",
+    "_conformance",
+    "_profiles",
+    "_writing _builder _reading _validation",
+    "_products _convert _series sidd irs esm",
+    "_cli __main__ __init__",
+]
+FLOOR_OF = {name: number for number, names in enumerate(FLOORS) for name in names.split()}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_no_floor_imports_from_above():
+    package = ROOT / "geotiff_profiles"
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                assert FLOOR_OF[node.module.split(".")[0]] <= FLOOR_OF[parts[0]], path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_in_a_page_runs_and_its_links_hold(tmp_path, monkeypatch, page):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(), {}
+    for code in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
+        exec(code, names)
+    for command in re.findall(r"^geotiff-profiles (.*)", text.replace("\\\n", ""), re.M):
+        parser().parse_args(shlex.split(command, comments=True))
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_rule_tables_are_current():
+    for path, text in rule_tables.pages():
+        assert path.read_text() == text, "run: make docs"
+
+
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs/api.md").read_text()
+    methods = [name for name in vars(gp.GeoTiffBuilder) if name[0] != "_"]
+    names = [*gp.__all__, *gp.sidd.__all__, *gp.irs.__all__, *gp.esm.__all__, *methods]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+def test_the_demo_runs_every_example(tmp_path):
+    command = [sys.executable, "-W", "error::UserWarning", ROOT / "examples/demo.py", tmp_path]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert said.count("Conforms to") == 7 and "[warning]" not in said
+    assert "nato.nodata-with-jpeg" in said
+
+
+@pytest.mark.parametrize(
+    ("name", "classes"),
+    [
+        ("RGB.byte.tif", "B TM IT CO"),
+        ("L7_ETMs.tif", "B MB CO"),
+        ("n00_e006_3arc_v2.dt1", "B ED CO"),
+    ],
+)
+def test_the_raster_example(tmp_path, name, classes):
+    source = shared(f"samples/rasters/{name}")
+    with tolerating_warnings():
+        path = raster_to_dgiwg108.main(source, tmp_path / "a.tif").path
+    report = gp.validate(path, "dgiwg108", deep=True)
+    assert report.ok and report.classes == set(classes.split())
+    with gdal(path) as ours, rasterio.open(source) as theirs:
+        assert ours.bounds == pytest.approx(theirs.bounds, abs=1e-9)
+        assert (ours.dataset_mask() == theirs.dataset_mask()).all()
+        assert np.abs(ours.read().astype(int) - theirs.read()).mean() <= 4 * ("TM" in classes)
