@@ -248,6 +248,18 @@ def test_data_arrays(path, chunks):
         gp.from_raster(array.isel(x=[0, 1, 9]), "dgiwg108")
 
 
+def test_a_data_array_keeps_what_rioxarray_leaves_in_the_file(path):
+    array = rioxarray.open_rasterio(
+        source_raster(path, pixels() // 64, colours=COLOURS, mask=valid())
+    )
+    with gdal(converted(array[:, 3:, 5:20])[0]) as dataset:
+        assert ((dataset.read_masks(1) > 0) == valid()[3:, 5:20]).all()
+        assert dataset.colormap(1)[2] == COLOURS[2]
+    assert converted(array[:, ::2])[1] == {"convert.mask"}
+    heights = terrain("esm", "int32", z_scale=0.01).write(path.with_stem("heights")).path
+    assert tags(converted(rioxarray.open_rasterio(heights), "esm")[0])[33550][2] == 0.01
+
+
 def test_a_source_that_is_cut_short(path):
     data = as_bytes(placed().image(pixels(shape=(900, 900))))
     path.write_bytes(data[: len(data) // 2])

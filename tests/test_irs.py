@@ -157,6 +157,7 @@ def test_real_headers_come_back_byte_for_byte(name):
     assert FastHeader(**fields).to_bytes() == header.to_bytes() == data
     for saved in (data + b"\n", data.replace(b"\n", b"\r\n") + b"\r\n", b"\xef\xbb\xbf" + data):
         assert FastHeader.parse(saved).to_bytes() == data
+    assert FastHeader.parse(data.decode().encode("utf-16")) == header
 
 
 def test_typed_fields():
@@ -164,6 +165,7 @@ def test_typed_fields():
     assert header.acquisition_date == datetime.date(2000, 6, 21)
     assert header.acquisition_time == datetime.time(9, 54, 20, 773_000)
     assert (header.pixels, header.gain_states, header.orientation) == (4748, (3, 3), -11.98)
+    assert replace(header, gains=map(np.float32, "12")).gains == (1, 2)
     assert b"AGENCY =Other   " in replace(header, agency="Other").to_bytes()
 
 

@@ -137,6 +137,8 @@ def test_everything_is_checked_first(tmp_path):
     builder = grey().georeference(4326, upper_left=(140, 40), pixel_size=1)
     with pytest.raises(gp.ProfileViolation, match=r"r000_c001\.tif and 1 more"):
         gp.write_series(builder, tmp_path / "s", size=SIZE)
+    with pytest.raises(gp.InputError, match="mask has shape"):
+        gp.write_series(grey().mask(valid((90, 90))), tmp_path / "s", size=SIZE)
     assert not os.listdir(tmp_path)
 
 

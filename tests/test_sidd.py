@@ -12,7 +12,19 @@ import sarkit.wgs84
 import tifffile
 from lxml import etree
 from sidd_streaming import sidd_xml
-from support import as_bytes, bands_last, gdal, geokeys, ids, pixels, refusal, shared, tags, valid
+from support import (
+    as_bytes,
+    bands_last,
+    gdal,
+    geokeys,
+    ids,
+    nato,
+    pixels,
+    refusal,
+    shared,
+    tags,
+    valid,
+)
 
 import geotiff_profiles as gp
 
@@ -235,6 +247,8 @@ def test_documents_of_the_wrong_kind():
         product(SICD)
     with pytest.raises(gp.InputError, match=r"SICD 2 .* not a SICD"):
         product(sicd=[SICD, XML])
+    with pytest.raises(gp.InputError, match="not a SIDD"):
+        gp.sidd.read(as_bytes(nato()))
 
 
 def test_pixel_origin():

@@ -102,10 +102,11 @@ class FastHeader(Scene):
 
     def __post_init__(self) -> None:
         for name, most in _MOST.items():
-            values = getattr(self, name)
-            if isinstance(values, str) or not np.iterable(values) or len(list(values)) > most:
-                raise InputError(f"The header's {name} is {values!r}; give up to {most} values.")
-            object.__setattr__(self, name, tuple(values))
+            given = getattr(self, name)
+            values = tuple(given) if np.iterable(given) and not isinstance(given, str) else None
+            if values is None or len(values) > most:
+                raise InputError(f"The header's {name} is {given!r}; give up to {most} values.")
+            object.__setattr__(self, name, values)
         parts: list[tuple[Any, type]] = [(getattr(self, name), Point) for name in _POINTS]
         for part, kind in parts + [(scene, Scene) for scene in self.further_scenes]:
             if not isinstance(part, kind):

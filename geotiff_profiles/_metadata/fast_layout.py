@@ -1,5 +1,6 @@
 """Where each field of a Fast Format Rev C header lies, and how it is spelt."""
 
+import codecs
 import datetime as dt
 import math
 import numbers
@@ -110,7 +111,7 @@ class Field(NamedTuple):
         if value is None:
             return " " * width
         fits = isinstance(value, _TYPES.get(self.kind, numbers.Real)) and type(value) is not bool
-        limit = {"X": 180, "Y": 90, "F": 1e300}.get(self.kind)
+        limit = {"X": 180, "Y": 90, "F": 1e30}.get(self.kind)
         text = self._text(value, width) if fits and (limit is None or abs(value) <= limit) else None
         pattern, wanted = _PATTERNS[self.kind]
         if text is None or not re.fullmatch(pattern, text.strip(" "), re.ASCII):
@@ -174,7 +175,9 @@ _FIXED_TEXT = tuple(re.finditer(r"[^ \n]+( [^ \n]+)*|\n", BLANK))
 def header_text(data: Any) -> str:
     """The header's 4,608 characters, whatever an editor did to its line ends."""
     if isinstance(data, bytes | bytearray | memoryview):
-        text = bytes(data[: 4 * SIZE]).removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+        raw = bytes(data[: 4 * SIZE]).removeprefix(codecs.BOM_UTF8)
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if wide else "latin-1", "replace")
     elif isinstance(data, str):
         text = data.removeprefix("\ufeff")
     else:
@@ -182,6 +185,9 @@ def header_text(data: Any) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if isinstance(data, str) and len(text) >= FIELDS[-1].start:
         text += BLANK[len(text) :]  # TIFF readers trim a description's blank end
+    if text.startswith(BLANK[:12]) and (stray := re.search(r"[^ -~\n]", text[:SIZE])):
+        near = _field_near(stray.start()).name
+        raise InputError(f"The header holds {stray[0]!r} near {near}; write it in ASCII.")
     for fixed in _FIXED_TEXT:
         found = text[fixed.start() : fixed.end()]
         if len(text) < fixed.end():
@@ -197,9 +203,6 @@ def header_text(data: Any) -> str:
             )
     if text[SIZE:].strip(" \n\0\x1a"):
         raise InputError(f"The header goes on past its {SIZE} bytes; remove what follows.")
-    if stray := re.search(r"[^ -~\n]", text[:SIZE]):
-        near = _field_near(stray.start()).name
-        raise InputError(f"The header holds {stray[0]!r} near {near}; write it in ASCII.")
     return text[:SIZE]
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._conformance.image import Image
+from .._metadata import xml
+from .._metadata.sidd_xml import require_kind
 from .._pixels.source import Array
 from .._profiles.sidd_product import MOST_DOCUMENTS, embedded_documents
 from .._reading import FileInput, OpenFile, opened
@@ -37,6 +39,8 @@ def _product(file: OpenFile, image: Image) -> Product:
     documents = embedded_documents(image)
     if not 0 < len(documents) <= MOST_DOCUMENTS:
         raise file.unreadable(f"IFD {image.index + 1} has no usable SIDD XML in tag 50909")
+    what = f"The XML in IFD {image.index + 1}"
+    require_kind(xml.load_with_root(documents[0], what)[1], "SIDD", what)
     return Product(_pixels(file, image), documents[0], documents[1:], _palette(image))
 
 

@@ -23,6 +23,7 @@ from .._pixels.pipeline import default_workers
 from .._tiff.ifd import TiffFile
 from .._writing.plan import Plan
 from .._writing.staging import Transaction, leftovers, make_folder, path_of
+from .._writing.storage import recipe_for
 from .._writing.writer import Options, Progress, emit_warnings
 from . import footprints
 from .cutting import DEFAULT_NAMES, Names, box_of, described, named, part_of, positions
@@ -87,6 +88,7 @@ class SeriesRun:
         self._profile, self._spec = builder.profile, builder._specs[0]
         if len(builder._specs) > 1 or self._spec.pixels.streamed:
             raise InputError("A series is cut from one array; leave out Streamed and .append.")
+        recipe_for(self._spec)  # once cut, a mask of another shape would pass
         self._folder = path_of(folder, "The folder").absolute()
         self.places = named(positions(self._spec, size), names, self._folder)
         self._manifest = self._resumed(described(self._spec, self._profile.name, self.places))
