@@ -2,6 +2,7 @@
 
 import ctypes
 import multiprocessing
+import os
 import re
 import statistics
 import sys
@@ -82,15 +83,16 @@ def apart(job, *arguments):
 
 
 def peak(job):
-    """Seconds, and resident bytes beyond those held at the start."""
+    """Seconds, seconds of user CPU, and resident bytes beyond those held at the start."""
 
     def measure():
         ctypes.CDLL(None).malloc_trim(0)  # or the job would reuse freed pages unseen
         Path("/proc/self/clear_refs").write_text("5")
         before, start = resident("VmRSS"), time.perf_counter()
         job()
-        return time.perf_counter() - start, resident() - before
+        return time.perf_counter() - start, os.times().user, resident() - before
 
+    os.sync()  # or this job would wait for the last one's pages
     return apart(measure)
 
 

@@ -27,8 +27,14 @@ def streamed(builder, source, path):
             writer.write_rows(source[top : min(top + 16, source.shape[0]), 0 : source.shape[1]])
 
 
+def plain(path, size):
+    with path.open("wb") as file:
+        file.writelines([b"x" * 2**20] * int(size / 2**20))
+
+
 def works(size, folder):
     path = folder / "a.tif"
+    yield "A plain write, for comparison", lambda: plain(path, size)
     rgb, radar = raster(made_up.orthoimage(PATTERN), size), raster(made_up.speckle(PATTERN), size)
     inside = made_up.footprint(PATTERN)
     heights = raster(np.where(inside, made_up.terrain(PATTERN), np.float32("nan")), size)
@@ -67,9 +73,10 @@ def main(folder):
         for name, work in works(size, folder):
             results.setdefault(name, []).append(peak(work))
             (folder / "a.tif").unlink()
-    header("Work", "Peak MB at 350 MB", "Peak MB at 3.5 GB", "Time at 10× ÷ time at 1×")
-    for name, ((short, small), (long, large)) in results.items():
-        row(name, f"{small / MB:.0f}", f"{large / MB:.0f}", f"{long / short:.1f}")
+    header("Work", "Peak MB at 350 MB", "Peak MB at 3.5 GB", "Time, 10× ÷ 1×", "User CPU, 10× ÷ 1×")
+    for name, (small, large) in results.items():
+        cpu = f"{large[1] / small[1]:.1f}" if small[1] > 0.05 else "-"
+        row(name, f"{small[2] / MB:.0f}", f"{large[2] / MB:.0f}", f"{large[0] / small[0]:.1f}", cpu)
 
 
 if __name__ == "__main__":

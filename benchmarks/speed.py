@@ -75,7 +75,7 @@ def tiled(folder, name, data, method):
             folder / "tifffile", data, tile=(TILE, TILE), maxworkers=WORKERS, **TIFFFILE[method]
         ),
     }
-    memory = {who: peak(job)[1] for who, job in jobs.items()}
+    memory = {who: peak(job)[2] for who, job in jobs.items()}
     size = {who: (folder / who).stat().st_size for who in jobs}
     time = in_turn(jobs | {"floor": floor}, ROUNDS, emptier(folder))
     faster = min(("rasterio", "tifffile"), key=time.get)

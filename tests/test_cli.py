@@ -122,6 +122,9 @@ def test_nothing_is_overwritten_unasked(run, tmp_path):
     for target in ("in.tif", "link.tif"):
         assert "never overwritten" in run(2, *convert, target, "--overwrite")
     assert "never" in run(2, "convert", "a.tif", "a.tiff", *convert[2:], "--sidecar", "--overwrite")
+    os.rename("in.tif", "in.img")
+    for _ in range(2):  # the first run's in.xml is not the source's
+        run(0, "convert", "in.img", "in.tif", *convert[2:], "--sidecar", *RECORD, "--overwrite")
     assert "--overwrite" in run(2, "validate", "a.tif", "--html", "in.tif")
 
 

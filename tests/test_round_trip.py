@@ -183,6 +183,14 @@ def test_default_jpeg_strips_are_whole_blocks():
         assert_same(bands_last(dataset), data, "jpeg")
 
 
+@pytest.mark.parametrize("bands", [1, 3])
+def test_jpeg_takes_any_strides(bands):
+    data = pixels(bands=bands, shape=(64, 96))
+    for view in (data[::-1], data[::2], data[:, ::-1], np.broadcast_to(data[:1], data.shape)):
+        for builder in (placed().compress("jpeg").tiles(16), placed().compress("jpeg").strips(16)):
+            assert as_bytes(builder.image(view)) == as_bytes(builder.image(view.copy()))
+
+
 def test_huffman_survives_its_worst_case():
     data = np.indices((300, 1001)).sum(axis=0) % 2 == 0
     with gdal(as_bytes(placed().image(data).compress("huffman"))) as dataset:

@@ -174,7 +174,19 @@ def _own_reading(name: str) -> tuple[Image | None, bytes | None]:
     with opened(name) as file:
         tiff = file.delivery.tiff
     sidecar = Delivery(tiff, Path(name)).sidecar(".xml")
+    if sidecar is not None and _is_a_namesakes(sidecar, Path(name)):
+        sidecar = None
     return Image(tiff.ifds[0], Delivery(TiffFile("<", (), 0))) if tiff.ifds else None, sidecar
+
+
+def _is_a_namesakes(sidecar: bytes, source: Path) -> bool:
+    """As when cell.dt1 was converted before, to cell.tif and cell.xml."""
+    other = source.with_suffix(".tif")
+    if not other.is_file() or other.samefile(source):
+        return False
+    with opened(other) as file:
+        rsid = next((ifd.text(Tag.TIFF_RSID) for ifd in file.delivery.tiff.ifds), None)
+    return bool(rsid and rsid.encode() in sidecar)
 
 
 def _colours(dataset: Any, tiff: Image | None) -> Array | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from .._arguments import text, texts
-from .._errors import InputError
+from .._errors import InputError, RefusedInput
 
 Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
 
@@ -144,7 +144,7 @@ class Marking:
     def replaced_by(self, new: "Marking") -> "Marking":
         """`new`, unless it is lower; what a source's marking says beyond its level is kept."""
         if rank(new.level) < rank(self.level):
-            raise InputError(
+            raise RefusedInput(
                 f"The data is already marked {self.text!r}, and {new.text!r} would lower that; "
                 "keep the marking or raise it."
             )

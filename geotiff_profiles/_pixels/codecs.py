@@ -28,7 +28,7 @@ class Codec:
     ycbcr: bool = False
 
     def encode(self, samples: Array) -> Buffer:
-        """`samples` is contiguous, (rows, cols, samples), and in the file's byte order."""
+        """`samples` is (rows, cols, samples) in the file's byte order; contiguous, but for JPEG."""
         try:
             return self._encode(samples)
         except (RuntimeError, ValueError, OverflowError) as error:
@@ -59,8 +59,10 @@ def _level_for(data: Any) -> int:
     if len(data) < 8 * _PROBE_BYTES:
         return 4
     probe = data[(len(data) - _PROBE_BYTES) // 2 :][:_PROBE_BYTES]
-    ratio = len(imagecodecs.deflate_encode(probe, 1)) / _PROBE_BYTES
-    return 1 if ratio > 0.78 else 4 if ratio > 0.1 else 5
+    quick = len(imagecodecs.deflate_encode(probe, 1))
+    if quick < 0.1 * _PROBE_BYTES:  # long runs, which cost little time at any level
+        return 5
+    return 1 if quick <= 1.002 * len(imagecodecs.deflate_encode(probe, 4)) else 4
 
 
 def _huffman(bits: Array) -> bytes:

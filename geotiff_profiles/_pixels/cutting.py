@@ -52,7 +52,9 @@ class Encoded(NamedTuple):
 def window_shape(storage: Storage, source_itemsize: int) -> tuple[int, int]:
     """Whole segments that together hold about `WINDOW_BYTES`."""
     layout = storage.layout
-    pixels = WINDOW_BYTES // (layout.samples * max(source_itemsize, layout.bits // 8))
+    # JPEG is so fast that the hand-over shows, unless its windows are larger.
+    size = WINDOW_BYTES * (3 if storage.codec.compression == Compression.JPEG else 1)
+    pixels = size // (layout.samples * max(source_itemsize, layout.bits // 8))
     if layout.tiled:
         tiles = max(1, pixels // (layout.segment_height * layout.segment_width))
         return layout.segment_height, tiles * layout.segment_width
@@ -123,23 +125,30 @@ class WindowEncoder:
 
     def _compressed(self, codec: Codec, segment: Array) -> Buffer:
         """Encodes a segment of one value, such as a void, only once."""
-        words = segment.reshape(-1).view(f"u{segment.itemsize}")
-        first = words[0]
-        if first != words[-1] or first != words[len(words) // 2] or not (words == first).all():
+        words = segment.view(f"u{segment.itemsize}")
+        first = words.item(0)
+        if (
+            first != words.item(-1)
+            or first != words.item(words.size // 2)
+            or (words != first).any()
+        ):
             return codec.encode(segment)
-        key = (codec, segment.shape, segment.dtype, int(first))
+        key = (codec, segment.shape, segment.dtype, first)
         data = self._flat_segments.get(key) or codec.encode(segment)
         if len(self._flat_segments) < _MOST_FLAT_SEGMENTS:
             self._flat_segments[key] = data
         return data
 
 
-def _contiguous(
-    part: Array, shape: tuple[int, int], dtype: np.dtype[Any], repeat_edge: bool
-) -> Array:
+def _contiguous(part: Array, shape: tuple[int, int], dtype: np.dtype[Any], jpeg: bool) -> Array:
     rows, cols, bands = part.shape
     full = (rows, cols) == shape
-    if full and part.dtype == dtype and part.flags.c_contiguous:
+    # The JPEG encoder takes rows wherever they lie.
+    if (
+        full
+        and part.dtype == dtype
+        and (part[0] if jpeg and part.strides[0] > 0 else part).flags.c_contiguous
+    ):
         return part
     out = (np.empty if full else np.zeros)((*shape, bands), dtype)
     if part.strides[2] == part.itemsize:
@@ -147,7 +156,7 @@ def _contiguous(
     else:  # numpy interleaves several times faster a band at a time
         for band in range(bands):
             out[:rows, :cols, band] = part[:, :, band]
-    if repeat_edge and not full:  # black padding would bleed into a lossy image
+    if jpeg and not full:  # black padding would bleed into a lossy image
         out[:rows, cols:] = out[:rows, cols - 1 : cols]
         out[rows:] = out[rows - 1]
     return out
