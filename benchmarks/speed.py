@@ -115,6 +115,7 @@ def small_files(folder, data):
 
 
 def validation(folder, builder):
+    emptier(folder)()  # GDAL lists the folder on opening, so other files would slow it
     path = builder.tiles(TILE).compress("jpeg").write(folder / "a.tif").path
     jobs = {
         "ours": lambda: [gp.validate(path, builder.profile) for _ in range(200)],

@@ -11,6 +11,11 @@ _RECORD = "--title, --abstract and --originator"
 _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"mark voids with \.mask\(valid\) and \.nodata\(None\)", "leave out --nodata to have a mask"),
     (r"(,? (or|and)) (mark voids with|give|leave out) \.mask\(valid\)", ""),
+    (r"give \.identifier\(rsid\) a UUID.*", "write the file with convert, which makes a UUID"),
+    (r"write it with \.georeference\(crs, \.\.\.\) and", "georeference it, and use"),
+    (r"place the raster with \.georeference\(crs, \.\.\.\)", "georeference the raster"),
+    (r", or leave out \.encoding\(planar=True\)|, or make it with FastHeader.*", ""),
+    (r"leave out palette=, and ", ""),
     (r"\.nodata\(None\)", "--nodata none"),
     (r"\.nodata\(value\)", "--nodata VALUE"),
     (r"\.(nodata|tiles|strips)\((\d+)\)", r"--\1 \2"),
@@ -46,7 +51,7 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
         r"--\1",
     ),
     (r"\bbanner=", "--banner"),
-    (r"--\w+", lambda m: m[0].replace("_", "-")),
+    (r"--(store_as|vertical_crs|pixel_origin)", lambda m: m[0].replace("_", "-")),
     (
         r"(?<![\w/])(gp(\.\w+)+(\([^()]*\))?|(FastHeader)?\.[a-z_]+\([^()]*\)|palette=)",
         _PYTHON_ONLY,

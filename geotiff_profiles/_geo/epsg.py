@@ -35,9 +35,11 @@ class EpsgCrs:
     to_degrees: Transformer | None
     """Onto the CRS's own datum, so it needs no grid files. None if already geographic."""
 
-    def extent(self, box: Box) -> Box | None:
+    def extent(self, box: Box, edge_points: int = _EDGE_POINTS) -> Box | None:
         """Longitudes and latitudes around `box`. West exceeds east across the antimeridian."""
-        degrees = box if self.kind == "geographic" else _transformed(self.to_degrees, box)
+        degrees = (
+            box if self.kind == "geographic" else _transformed(self.to_degrees, box, edge_points)
+        )
         if degrees is None or not all(map(math.isfinite, degrees)):
             return None
         west, south, east, north = degrees
@@ -104,11 +106,13 @@ def longitude_span(extent: Box) -> float:
     return extent.east - extent.west + (360 if extent.west > extent.east else 0)
 
 
-def _transformed(transformer: Transformer | None, box: Box) -> Box | None:
+def _transformed(
+    transformer: Transformer | None, box: Box, edge_points: int = _EDGE_POINTS
+) -> Box | None:
     if transformer is None:
         return None
     try:
-        result = Box(*transformer.transform_bounds(*box, densify_pts=_EDGE_POINTS))
+        result = Box(*transformer.transform_bounds(*box, densify_pts=edge_points))
     except ProjError:
         return None
     return result if all(map(math.isfinite, result)) else None

@@ -128,4 +128,4 @@ class SegmentReader:
             colorspace=stored,
             outcolorspace=stored and "RGB",
         )
-        return decoded.reshape(shape)[:rows]
+        return np.asarray(decoded.reshape(shape)[:rows])

@@ -199,8 +199,8 @@ class WindowReader:
 def join_rows(parts: list[Array]) -> Array:
     """A new array of the parts one under another, masked if any part is."""
     if any(isinstance(part, np.ma.MaskedArray) for part in parts):
-        joined: Array = np.ma.concatenate(parts)  # type: ignore[no-untyped-call]
-        return joined
+        values = np.concatenate([np.ma.getdata(part) for part in parts])
+        return np.ma.MaskedArray(values, np.concatenate([np.ma.getmaskarray(p) for p in parts]))
     return np.concatenate(parts)
 
 

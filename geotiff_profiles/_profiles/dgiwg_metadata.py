@@ -14,6 +14,7 @@ from .._metadata.security import Marking, levels_in, mentions, rank, words
 from .._tiff.tags import FieldType, Tag
 
 _MOST_DOCUMENTS = 16
+_FEW_POINTS = 3  # along an edge; a quick look that nearly always settles it
 _IN_STEP = "correct the XML, or have it generated with .metadata(gp.Metadata(...))"
 
 
@@ -125,7 +126,9 @@ def consistency(image: Image) -> Iterator[Problem]:
                 f"The XML gives EPSG:{min(codes)}, but the file is in EPSG:{coverage.crs.code}",
                 _IN_STEP,
             )
-        extent = coverage.extent if record.boxes else None
+        rough = coverage.crs.extent(coverage.box, _FEW_POINTS) if record.boxes else None
+        agrees = rough is None or any(same_place(box, rough) for box in record.boxes)
+        extent = None if agrees else coverage.extent
         if extent and not any(same_place(box, extent) for box in record.boxes):
             yield Problem(
                 f"The XML's extent is {record.boxes[0]}, but the file's is {extent}",
