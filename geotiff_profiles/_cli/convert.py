@@ -4,13 +4,12 @@ import contextlib
 import os
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .._builder import GeoTiffBuilder
 from .._conformance.profile import profile_of
-from .._conformance.report import ProfileViolation, Report, counted
+from .._conformance.report import Report, counted
 from .._convert.conversion import from_raster
 from .._errors import InputError, import_extra
 from .._geo.vertical import UserVerticalCrs
@@ -18,10 +17,10 @@ from .._metadata.record import Metadata
 from .._metadata.sidd_xml import PixelOrigin
 from .._products.esm_delivery import with_gml
 from .._products.irs_tape import read_tape
-from .._products.irs_write import joint_report, planned_product
+from .._products.irs_write import approved_product
 from .._products.sidd_nitf import from_nitf
 from .._series.cutting import DEFAULT_NAMES
-from .._series.writing import SeriesRun, write_series
+from .._series.writing import SeriesRun
 from .._writing.output import Destination
 from .._writing.plan import Plan
 from .._writing.spec import input_warning
@@ -134,9 +133,7 @@ def _sidd(given: Namespace) -> None:
 def _irs(given: Namespace) -> None:
     header, bands = read_tape(path_of(given.source, "SRC"), dict(given.band or ()), given.rgb)
     template, folder = _stored(GeoTiffBuilder(given.profile), given), path_of(given.target, "DST")
-    plans = planned_product(folder, bands, header, given.rgb, template)
-    if not (report := joint_report(plans)).ok:
-        raise ProfileViolation(report)
+    plans, report = approved_product(folder, bands, header, given.rgb, template)
     _write(plans, report, given, [band.path for band in bands.values()], folder)
 
 
@@ -167,8 +164,7 @@ def _write(
             make_folder(folder)
         with progress_bar("rows") as progress:
             files = [(plan, Destination.of(plan.path)) for plan in plans]
-            written = write_together(files, Options(progress=progress))
-        report = replace(report, notes=written[0].report.notes)
+            write_together(files, Options(progress=progress))
     verb = "Would write" if given.dry_run else "Wrote"
     say(f"{verb} {visible(', '.join(map(str, paths)))}\n{report_in_flags(report)}")
 
@@ -183,8 +179,6 @@ def protect(path: Path, inputs: Iterable[str | Path], overwrite: bool) -> None:
 def _series(builder: GeoTiffBuilder, given: Namespace) -> None:
     names = DEFAULT_NAMES if given.names is None else given.names
     checked = SeriesRun(builder, given.target, given.split, names)
-    if not checked.report.ok:
-        raise ProfileViolation(checked.report)
     for name in checked.places:
         protect(Path(given.target, name), [given.source, *builder._specs[0].source_files], True)
     if given.dry_run:
@@ -192,15 +186,8 @@ def _series(builder: GeoTiffBuilder, given: Namespace) -> None:
     else:
         with contextlib.ExitStack() as stack:
             client = given.scheduler and stack.enter_context(_client(given.scheduler))
-            series = write_series(
-                builder,
-                given.target,
-                size=given.split,
-                executor=client or None,
-                names=names,
-                skip_void=given.skip_void,
-                progress=stack.enter_context(progress_bar("files")),
-            )
+            progress = stack.enter_context(progress_bar("files"))
+            series = checked.write(client or None, Options(1, progress), given.skip_void)
         kept, void = len(series.files) - len(series.written), len(series.void)
         summary = (
             f"Wrote {counted(len(series.written), 'file')} ({kept} already there, {void} void)"

@@ -11,7 +11,7 @@ from .._geo.keys import key_name
 from .._reading import opened
 from .._tiff.ifd import Entry
 from .._tiff.tags import FieldType, Tag, tag_name, type_name
-from .._writing.staging import Transaction, make_folder, path_of
+from .._writing.staging import make_folder, path_of, write_whole
 from .convert import protect
 from .terminal import FAILED, FINE, complain, say, visible
 
@@ -80,8 +80,7 @@ def _extract(images: list[Image], given: Namespace) -> None:
             protect(path, [given.file], given.overwrite)
         make_folder(folder)
         for path, data in zip(paths, documents, strict=True):
-            with Transaction() as transaction:
-                transaction.create(path).write(data)
+            write_whole(path, data)
             complain(f"Wrote {visible(str(path))}")
 
 

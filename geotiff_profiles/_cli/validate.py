@@ -13,7 +13,7 @@ from .._errors import InputError
 from .._series.folders import folder_findings, tiffs_in
 from .._series.manifest import MANIFEST
 from .._validation import validate_file
-from .._writing.staging import Transaction, path_of
+from .._writing.staging import path_of, write_whole
 from . import html_report
 from .convert import protect
 from .flags import report_in_flags
@@ -63,8 +63,7 @@ def run(given: Namespace) -> int:
             [html_report.Subject(v.path, v.shown, bool(v.meets), v.fault) for v in verdicts],
             deep=given.deep,
         )
-        with Transaction() as transaction:
-            transaction.create(target).write(page.encode())
+        write_whole(target, page.encode())
     if any(verdict.fault for verdict in verdicts):
         return UNUSABLE
     return FINE if all(verdict.meets for verdict in verdicts) else FAILED

@@ -193,9 +193,6 @@ class Table:
     def __contains__(self, code: int) -> bool:
         return code in self.rows
 
-    def allows(self, code: int) -> bool:
-        return code in self.rows and self.rows[code].presence != "forbidden"
-
     def rules(self, kind: str, scope: Scope = "image") -> Iterator[Rule]:
         for _, row in sorted(self.rows.items()):
             name = row.code.name.lower().replace("_", "-")

@@ -19,7 +19,6 @@ from .._geo.keys import USER_DEFINED
 from .._geo.vertical import CITATIONS, ELLIPSOIDAL, Vertical, vertical_of
 from .._pixels.source import Array, Source
 from .._reading import opened
-from .._tiff.ifd import TiffFile
 from .._tiff.tags import Tag
 from .raster import NOTHING_LOST, Raster, not_placed
 
@@ -176,7 +175,7 @@ def _own_reading(name: str) -> tuple[Image | None, bytes | None]:
     sidecar = Delivery(tiff, Path(name)).sidecar(".xml")
     if sidecar is not None and _is_a_namesakes(sidecar, Path(name)):
         sidecar = None
-    return Image(tiff.ifds[0], Delivery(TiffFile("<", (), 0))) if tiff.ifds else None, sidecar
+    return Image(tiff.ifds[0], Delivery(tiff)) if tiff.ifds else None, sidecar
 
 
 def _is_a_namesakes(sidecar: bytes, source: Path) -> bool:

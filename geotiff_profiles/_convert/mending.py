@@ -10,8 +10,8 @@ from .._conformance.profile import Conventions
 from .._pixels.cutting import WINDOW_BYTES, windows
 from .._pixels.nodata import as_stored, equal_to, integer_range, number_text
 from .._pixels.source import Array, Source, Window
+from .._pixels.views import flipped, mapped
 from .raster import NOTHING_LOST, Raster
-from .views import flipped, mapped
 
 _OPAQUE = 255
 _BLACK_AND_WHITE = [[0, 0, 0], [0xFFFF] * 3]

@@ -15,8 +15,8 @@ from .._geo.grid import Box, Grid
 from .._pixels.cutting import windows
 from .._pixels.nodata import equal_to, integer_range
 from .._pixels.source import Array, Window
+from .._pixels.views import source_of
 from .raster import Raster
-from .views import source_of
 
 _BLOCK, _MARGIN, _PROBES = 512, 4, 33
 _WIDEST_FOR_UTM = 36  # degrees; further out, the scale is off by 5% and more

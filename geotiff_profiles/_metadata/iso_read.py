@@ -31,9 +31,9 @@ def uuid_in(identifier: str) -> str | None:
     return match[1] if match else None
 
 
-def same_identifier(first: str, second: str) -> bool:
-    first, second = (name.strip().lower().removeprefix("urn:uuid:") for name in (first, second))
-    return first == second
+def identifier_key(identifier: str) -> str:
+    """Equal for every spelling of one identifier."""
+    return identifier.strip().lower().removeprefix("urn:uuid:")
 
 
 def same_place(stated: Box, actual: Box) -> bool:
@@ -65,7 +65,7 @@ class IsoRecord:
         return next(filter(None, map(uuid_in, self.identifiers)), None)
 
     def binds(self, rsid: str) -> bool:
-        return any(same_identifier(rsid, code) for code in self.identifiers)
+        return identifier_key(rsid) in map(identifier_key, self.identifiers)
 
 
 def read_record(root: Element) -> IsoRecord | None:

@@ -10,7 +10,7 @@ from .._errors import InputError
 from .nodata import equal_to, integer_range, number_text
 from .source import Array, Window
 
-_HIGHEST_GROUND = 9000  # metres; a nodata smaller than this could also be meant as a height
+HIGHEST_GROUND = 9000  # metres; a nodata smaller than this could also be meant as a height
 
 
 class Range(NamedTuple):
@@ -132,7 +132,7 @@ def _void_heights(heights: Array, window: Window, recipe: Recipe) -> Array | Non
     if recipe.nodata is None or recipe.former_nodata is not None:
         return void
     marked = equal_to(heights, recipe.nodata)
-    if abs(recipe.nodata) < _HIGHEST_GROUND and recipe.quantise != (1, 0) and marked.any():
+    if abs(recipe.nodata) < HIGHEST_GROUND and recipe.quantise != (1, 0) and marked.any():
         raise InputError(
             f"The height at {_first(marked, window)} equals the nodata value "
             f"{number_text(recipe.nodata)}, and could be a void or a real height; mark voids with "

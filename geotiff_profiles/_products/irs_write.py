@@ -16,7 +16,8 @@ from .._errors import InputError
 from .._geo.keys import encode_keys
 from .._metadata import fast_placement as placement
 from .._metadata.fast_header import FastHeader, usgs_of
-from .._pixels.source import Array, Sliceable, Source, Streamed, Window
+from .._pixels.source import Array, Sliceable, Source, Streamed
+from .._pixels.views import View
 from .._profiles import IRS
 from .._profiles.irs_product import RGB_BANDS, RGB_NAME, band_file_name, bands_of
 from .._tiff.ifd import Entry, double, rational
@@ -45,7 +46,7 @@ class _HeaderTags:
 
 def builder(pixels: Sliceable | Streamed, header: FastHeader | bytes) -> GeoTiffBuilder:
     """One file: a band as (rows, cols), or bands 2, 3 and 4 as (rows, cols, 3)."""
-    return _with_header(GeoTiffBuilder(IRS), pixels, header)
+    return _with_header(GeoTiffBuilder(IRS), pixels, _header(header))
 
 
 def write_product(
@@ -64,22 +65,20 @@ def write_product(
     `template` is an IRS builder whose `describe` and `encoding` apply to every file.
     """
     options, place = Options(workers, progress, sync), path_of(folder, "The folder")
-    plans = planned_product(place, bands, header, flag("rgb", rgb), template)
-    if not (report := joint_report(plans)).ok:
-        raise ProfileViolation(report)
+    plans, report = approved_product(place, bands, header, flag("rgb", rgb), template)
     emit_warnings(report)
     make_folder(place)
     return write_together([(plan, Destination.of(plan.path)) for plan in plans], options)
 
 
-def planned_product(
+def approved_product(
     folder: Path, bands: Any, header: FastHeader | bytes, rgb: bool, template: GeoTiffBuilder | None
-) -> list[Plan]:
+) -> tuple[list[Plan], Report]:
     header = _header(header)
     template = GeoTiffBuilder(IRS) if template is None else template
     if (
         not isinstance(template, GeoTiffBuilder)
-        or template.profile._conventions is not IRS._conventions
+        or template.profile._conventions.product != IRS._conventions.product
     ):
         raise InputError(f"template is {template!r}; give gp.GeoTiffBuilder(gp.IRS).")
     if not isinstance(bands, Mapping):
@@ -96,12 +95,15 @@ def planned_product(
             raise InputError(f"Band {band} is {source.array.shape}; give an array of (rows, cols).")
     files: dict[str, Any] = {band_file_name(band): sources[band].array for band in wanted}
     if rgb:
-        files = {RGB_NAME: _Stacked([sources[band] for band in wanted])}
+        files = {RGB_NAME: _stacked(tuple(sources[band] for band in wanted))}
     builders = {name: _with_header(template, data, header) for name, data in files.items()}
-    return [Plan(b.profile, b._specs, folder / name) for name, b in builders.items()]
+    plans = [Plan(b.profile, b._specs, folder / name) for name, b in builders.items()]
+    if not (report := _joint_report(plans)).ok:
+        raise ProfileViolation(report)
+    return plans, report
 
 
-def joint_report(plans: Sequence[Plan]) -> Report:
+def _joint_report(plans: Sequence[Plan]) -> Report:
     """What all files share is said once; anything else names its file."""
     findings = [
         finding
@@ -118,27 +120,18 @@ def _header(header: FastHeader | bytes) -> FastHeader:
     return FastHeader.parse(header.to_bytes() if isinstance(header, FastHeader) else header)
 
 
-def _with_header(
-    template: GeoTiffBuilder, pixels: Any, header: FastHeader | bytes
-) -> GeoTiffBuilder:
-    return template.image(pixels)._with(product=_HeaderTags(_header(header)))
+def _with_header(template: GeoTiffBuilder, pixels: Any, header: FastHeader) -> GeoTiffBuilder:
+    return template.image(pixels)._with(product=_HeaderTags(header))
 
 
-class _Stacked:
-    """Three bands as one RGB array, interleaved a window at a time."""
+def _stacked(sources: tuple[Source, ...]) -> View:
+    forms = [(source.height, source.width, source.dtype.name) for source in sources]
+    if len(set(forms)) > 1:
+        raise InputError(f"Bands 2, 3 and 4 are {forms}; give them one shape and type.")
+    return View(sources, _interleaved)
 
-    def __init__(self, sources: Sequence[Source]) -> None:
-        forms = [(source.height, source.width, source.dtype.name) for source in sources]
-        if len(set(forms)) > 1:
-            raise InputError(f"Bands 2, 3 and 4 are {forms}; give them one shape and type.")
-        self._sources, first = sources, sources[0]
-        self.shape, self.dtype = (first.height, first.width, 3), first.dtype
-        rows = tuple(np.diff([0, *first.chunk_ends()]).tolist())
-        self.chunks = (rows, (first.width,), (3,)) if rows else None
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        window = Window(key[0].start, key[1].start, key[0].stop, key[1].stop)
-        blocks = [source.read(window) for source in self._sources]
-        if any(map(np.ma.is_masked, blocks)):
-            raise InputError("A band has masked pixels, which IRS cannot mark; fill them first.")
-        return np.concatenate([np.ma.getdata(block) for block in blocks], axis=2)
+def _interleaved(*blocks: Array) -> Array:
+    if any(map(np.ma.is_masked, blocks)):
+        raise InputError("A band has masked pixels, which IRS cannot mark; fill them first.")
+    return np.concatenate([np.ma.getdata(block) for block in blocks], axis=2)

@@ -7,10 +7,10 @@ import numpy as np
 from .._conformance.image import Delivery, Image
 from .._conformance.rule import Problem, file_rule, rule
 from .._pixels.nodata import as_stored, integer_range, number_text
+from .._pixels.samples import HIGHEST_GROUND
 from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag
 
 _SAMPLE_TYPES = tuple(map(np.dtype, ("?", "u1", "u2", "i1", "i2", "i4", "f4")))
-_HIGHEST_GROUND = 9000  # metres
 
 
 @file_rule("dgiwg108.ifds", clause="DGIWG-108 §12, §13.1")
@@ -141,7 +141,7 @@ def nodata_is_a_height(image: Image) -> Iterator[Problem]:
     metres = image.nodata * (image.z_scale or 1) + image.z_offset
     extremes = (image.nodata,) if image.dtype.kind == "f" else integer_range(image.dtype)
     at_an_extreme = image.dtype.kind != "f" and image.nodata in extremes and metres != 0
-    if 0 <= metres <= _HIGHEST_GROUND and not at_an_extreme:
+    if 0 <= metres <= HIGHEST_GROUND and not at_an_extreme:
         yield Problem(
             f"GDAL_NODATA is {number_text(image.nodata)}, which stands for {metres:g} m, so real "
             "heights may read as voids",

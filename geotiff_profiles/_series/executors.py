@@ -1,7 +1,6 @@
 """Runs jobs on local threads, on any executor or on a Dask cluster."""
 
 import contextlib
-import itertools
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -44,28 +43,29 @@ def results_of(
     pool: Executor, jobs: Iterable[tuple[str, Callable[[], Any]]]
 ) -> Generator[tuple[str, Any], None, None]:
     """Each job's result or exception, as it comes. Closing cancels those not yet begun."""
-    waiting = iter(jobs)
     running: dict[Future[Any], str] = {}
     try:
-        while True:
-            for name, job in itertools.islice(waiting, _MOST_IN_FLIGHT - len(running)):
-                try:
-                    running[pool.submit(_call, _Opaque(job))] = name
-                except Exception as error:  # a broken pool, or a job that does not pickle
-                    yield name, error
-            if not running:
-                if (following := next(waiting, None)) is None:
-                    return
-                waiting = itertools.chain([following], waiting)
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                try:
-                    result = future.result()
-                except Exception as error:
-                    result = error
-                yield running.pop(future), result
+        for name, job in jobs:
+            try:
+                running[pool.submit(_call, _Opaque(job))] = name
+            except Exception as error:  # a broken pool, or a job that does not pickle
+                yield name, error
+            if len(running) == _MOST_IN_FLIGHT:
+                yield from _next_finished(running)
+        while running:
+            yield from _next_finished(running)
     finally:
         for future in running:
             future.cancel()
+
+
+def _next_finished(running: dict[Future[Any], str]) -> Iterator[tuple[str, Any]]:
+    for future in wait(running, return_when=FIRST_COMPLETED).done:
+        try:
+            result = future.result()
+        except Exception as error:
+            result = error
+        yield running.pop(future), result
 
 
 class _Opaque:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .._conformance.report import Finding
 from .._errors import InputError
+from .._metadata.iso_read import identifier_key
 from .manifest import MANIFEST, Manifest
 
 _RESUME = "run the same write again, which writes only what is missing or damaged"
@@ -27,7 +28,7 @@ def folder_findings(folder: Path, rsids: Mapping[Path, str | None]) -> Iterator[
     """`rsids` has every TIFF under the folder."""
     first: dict[str, Path] = {}
     for path, rsid in rsids.items():
-        key = (rsid or "").strip().lower().removeprefix("urn:uuid:")
+        key = identifier_key(rsid or "")
         if key and first.setdefault(key, path) != path:
             names = [str(p.relative_to(folder)) for p in (first[key], path)]
             message = f"{' and '.join(names)} both have the RSID {key[:80]!r}"

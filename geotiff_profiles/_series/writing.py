@@ -14,15 +14,13 @@ from typing import Any
 
 from .._arguments import flag
 from .._builder import GeoTiffBuilder
-from .._conformance.image import Delivery, Image, coverage_of
 from .._conformance.report import Finding, ProfileViolation, Report
 from .._errors import GeoTiffError, InputError
 from .._metadata import gmlcov
 from .._metadata.iso_read import uuid_in
 from .._pixels.pipeline import default_workers
-from .._tiff.ifd import TiffFile
-from .._writing.plan import Plan
-from .._writing.staging import Transaction, leftovers, make_folder, path_of
+from .._writing.plan import Plan, planned_coverage
+from .._writing.staging import leftovers, make_folder, path_of, write_whole
 from .._writing.storage import recipe_for
 from .._writing.writer import Options, Progress, emit_warnings
 from . import footprints
@@ -70,17 +68,12 @@ def write_series(
     """
     options, skip = Options(1, progress, sync), flag("skip_void", skip_void)
     run = SeriesRun(builder, folder, size, names)
-    if not run.report.ok:
-        raise ProfileViolation(run.report)
     emit_warnings(run.report)
-    with executor_of(executor, builder._specs[0]) as (pool, stop):
-        if stop is not None:  # spare threads go to the files, when those are few
-            options = replace(options, workers=max(1, default_workers() // len(run.places)))
-        return run.carry_out(pool, stop, options, skip)
+    return run.write(executor, options, skip)
 
 
 class SeriesRun:
-    """Making one checks everything, and writes nothing."""
+    """Making one checks every file and raises any refusal, but writes nothing."""
 
     def __init__(self, builder: GeoTiffBuilder, folder: Any, size: Any, names: Names) -> None:
         if not isinstance(builder, GeoTiffBuilder) or builder.profile._conventions.product:
@@ -93,6 +86,14 @@ class SeriesRun:
         self.places = named(positions(self._spec, size), names, self._folder)
         self._manifest = self._resumed(described(self._spec, self._profile.name, self.places))
         self.report = self._checked()
+        if not self.report.ok:
+            raise ProfileViolation(self.report)
+
+    def write(self, executor: Any, options: Options, skip_void: bool) -> Series:
+        with executor_of(executor, self._spec) as (pool, stop):
+            if stop is not None:  # spare threads go to the files, when those are few
+                options = replace(options, workers=max(1, default_workers() // len(self.places)))
+            return self._carry_out(pool, stop, options, skip_void)
 
     def _resumed(self, source: dict[str, Any]) -> Manifest:
         old = Manifest.read(self._folder)
@@ -140,7 +141,7 @@ class SeriesRun:
         at = self.places[name]
         return Job(self._profile, part_of(self._spec, at, self._manifest), self._folder, name, at)
 
-    def carry_out(
+    def _carry_out(
         self, pool: Executor, stop: threading.Event | None, options: Options, skip_void: bool
     ) -> Series:
         manifest, progress, written = self._manifest, options.progress, set[str]()
@@ -202,8 +203,7 @@ class SeriesRun:
     def _put(self, name: str, data: bytes, sync: bool) -> None:
         path = self._folder / name
         if not (path.is_file() and path.read_bytes() == data):
-            with Transaction(sync=sync) as transaction:
-                transaction.create(path).write(data)
+            write_whole(path, data, sync=sync)
 
     def _save(self, sync: bool) -> float:
         """Returns when to save next, so that a long manifest takes a small share of the time."""
@@ -214,7 +214,7 @@ class SeriesRun:
     def _finish(self, sync: bool) -> None:
         files = [(file, box_of(self.places[file.name])) for file in self._manifest.ordered()]
         spec, ifd = self._spec, self._plan(next(iter(self.places))).ifds[0]
-        coverage = coverage_of(Image(ifd, Delivery(TiffFile("<", (), 0))))
+        coverage = planned_coverage(ifd)
         if coverage is not None:
             marking = spec.marking.text if spec.marking else None
             self._put(INDEX, footprints.index(files, coverage.crs.code, marking), sync)

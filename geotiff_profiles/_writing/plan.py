@@ -24,7 +24,6 @@ from .spec import Spec, input_warning
 from .storage import recipe_for, storages_for
 
 _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zeros that stand in
-_NO_FILE = Delivery(TiffFile("<", (), 0))
 
 
 @dataclass(frozen=True)
@@ -108,7 +107,7 @@ def _plan_image(
     ifd = entries.image_ifd(spec, storages[0], conventions, name, statistics)
 
     described = spec.metadata is not None or spec.with_gml
-    coverage = coverage_of(Image(ifd, _NO_FILE)) if described else None
+    coverage = planned_coverage(ifd) if described else None
     sidecars = {}
     if document := _record(spec, coverage, measured, conventions):
         if not spec.embed:
@@ -124,6 +123,10 @@ def _plan_image(
     findings = (*spec.findings, *_input_warnings(spec, coverage))
     stand_in = isinstance(spec.metadata, Metadata) and coverage is None
     return PlannedImage(spec, recipe, storages, (ifd, *masks), sidecars, findings, notes, stand_in)
+
+
+def planned_coverage(ifd: Ifd) -> Coverage | None:
+    return coverage_of(Image(ifd, Delivery(TiffFile("<", (), 0))))
 
 
 def _refuse_what_would_be_lost(spec: Spec) -> None:

@@ -173,3 +173,8 @@ class Transaction:
                     os.fsync(descriptor)
                 finally:
                     os.close(descriptor)
+
+
+def write_whole(path: Path, data: bytes, *, sync: bool = False) -> None:
+    with Transaction(sync=sync) as transaction:
+        transaction.create(path).write(data)

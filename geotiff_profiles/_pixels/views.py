@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.source import Array, Source, Window
+from .source import Array, Source, Window
 
 
-class _View:
+class View:
     def __init__(
         self,
         sources: tuple[Source, ...],
         function: Callable[..., Array] | None,
         flips: tuple[bool, bool] = (False, False),
     ) -> None:
-        # A window is small, and may be read inside a task of the caller's own cluster.
-        self._sources = tuple(replace(source, scheduler="synchronous") for source in sources)
+        self._sources = sources
         self._function, self._flips, first = function, flips, sources[0]
         probe = self._applied([np.zeros((1, 1, source.bands), source.dtype) for source in sources])
         self.shape, self.dtype = (first.height, first.width, probe.shape[2]), probe.dtype
@@ -40,10 +39,15 @@ def source_of(array: Any) -> Source:
     return Source.of(array, "The raster", spot_swap=False)
 
 
+def _in_place(*sources: Source) -> tuple[Source, ...]:
+    """A window is small, and may be read inside a task of the caller's own cluster."""
+    return tuple(replace(source, scheduler="synchronous") for source in sources)
+
+
 def mapped(function: Callable[..., Array], *sources: Source) -> Source:
     """`function` takes a window of each, as (rows, cols, bands), and must pickle."""
-    return source_of(_View(sources, function))
+    return source_of(View(_in_place(*sources), function))
 
 
 def flipped(source: Source, rows: bool, cols: bool) -> Source:
-    return source_of(_View((source,), None, (rows, cols)))
+    return source_of(View(_in_place(source), None, (rows, cols)))
