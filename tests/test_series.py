@@ -237,6 +237,15 @@ def test_folder_rules(tmp_path):
         assert ids(gp.validate(tmp_path, "nato").findings) == {"series.manifest"}
 
 
+@pytest.mark.parametrize("key", ["id", "date"])
+def test_resuming_from_a_garbled_manifest(tmp_path, key):
+    gp.write_series(nato(), tmp_path, size=SIZE)
+    path = tmp_path / "series.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {key: "garbled"}))
+    with pytest.raises(gp.InputError, match="not a sound series manifest"):
+        gp.write_series(nato(), tmp_path, size=SIZE)
+
+
 def test_chunks_are_computed_once(tmp_path):
     seen = []
     array = dask.array.from_array(pixels(), SIZE).map_blocks(

@@ -1,7 +1,9 @@
 """series.json: what a series is made from, and each file that has been written."""
 
+import datetime as dt
 import hashlib
 import json
+import uuid
 from dataclasses import asdict, dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
@@ -102,6 +104,8 @@ class Manifest:
             id, date, count, source, void, samples = _typed(
                 document, id=str, date=str, count=int, source=dict, void=list, samples=dict
             )
+            uuid.UUID(id)  # each file's RSID and date stamp are made from these two
+            dt.date.fromisoformat(date)
             return cls(id, date, count, source, {f.name: f for f in files}, set(void), samples)
         except InputError:
             raise
