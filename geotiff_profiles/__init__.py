@@ -1,26 +1,9 @@
 """Write and validate GeoTIFF files under defence and agency profiles."""
 
-from . import esm, irs, sidd
-from ._builder import GeoTiffBuilder
-from ._conformance.image import Image
-from ._conformance.profile import Profile
-from ._conformance.report import Finding, ProfileViolation, Report
-from ._conformance.rule import Problem, Rule, rule
-from ._convert.conversion import from_raster
-from ._errors import GeoTiffError, InputError, MissingExtraError, ProfileWarning
-from ._geo.keys import Key
-from ._geo.vertical import UserVerticalCrs
-from ._metadata.record import Contact, Metadata
-from ._pixels.source import Streamed
-from ._profiles import DGIWG108, ESM, IRS, NATO, SIDD
-from ._series.cutting import SeriesPosition
-from ._series.manifest import SeriesFile
-from ._series.validation import validate
-from ._series.writing import Series, SeriesError, write_series
-from ._tiff.tags import Compression, Photometric, Tag
+import importlib as _importlib
+import typing as _typing
+
 from ._version import VERSION as __version__
-from ._writing.rows import RowWriter
-from ._writing.writer import Written
 
 __all__ = [
     "DGIWG108",
@@ -63,3 +46,69 @@ __all__ = [
     "validate",
     "write_series",
 ]
+
+# Each name is imported on first use, so that a program loads only the standards that it needs.
+_STANDARDS = ("esm", "irs", "sidd")
+_HOMES = {
+    "_builder": "GeoTiffBuilder",
+    "_conformance.image": "Image",
+    "_conformance.profile": "Profile",
+    "_conformance.report": "Finding ProfileViolation Report",
+    "_conformance.rule": "Problem Rule rule",
+    "_convert.conversion": "from_raster",
+    "_errors": "GeoTiffError InputError MissingExtraError ProfileWarning",
+    "_geo.keys": "Key",
+    "_geo.vertical": "UserVerticalCrs",
+    "_iso.metadata": "Contact Metadata",
+    "_pixels.source": "Streamed",
+    "_dgiwg108.profile": "DGIWG108",
+    "esm._profile": "ESM",
+    "irs._profile": "IRS",
+    "_nato.profile": "NATO",
+    "sidd._profile": "SIDD",
+    "_series.positions": "SeriesPosition",
+    "_series.manifest": "SeriesFile",
+    "_series.validation": "validate",
+    "_series.run": "Series SeriesError write_series",
+    "_tiff.tags": "Compression Photometric Tag",
+    "_writing.rows": "RowWriter",
+    "_writing.writer": "Written",
+}
+
+if _typing.TYPE_CHECKING:
+    from . import esm, irs, sidd
+    from ._builder import GeoTiffBuilder
+    from ._conformance.image import Image
+    from ._conformance.profile import Profile
+    from ._conformance.report import Finding, ProfileViolation, Report
+    from ._conformance.rule import Problem, Rule, rule
+    from ._convert.conversion import from_raster
+    from ._dgiwg108.profile import DGIWG108
+    from ._errors import GeoTiffError, InputError, MissingExtraError, ProfileWarning
+    from ._geo.keys import Key
+    from ._geo.vertical import UserVerticalCrs
+    from ._iso.metadata import Contact, Metadata
+    from ._nato.profile import NATO
+    from ._pixels.source import Streamed
+    from ._series.manifest import SeriesFile
+    from ._series.positions import SeriesPosition
+    from ._series.run import Series, SeriesError, write_series
+    from ._series.validation import validate
+    from ._tiff.tags import Compression, Photometric, Tag
+    from ._writing.rows import RowWriter
+    from ._writing.writer import Written
+    from .esm._profile import ESM
+    from .irs._profile import IRS
+    from .sidd._profile import SIDD
+else:
+
+    def __getattr__(name):
+        home = next((home for home, names in _HOMES.items() if name in names.split()), None)
+        if home is None and name not in _STANDARDS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = _importlib.import_module(f".{home or name}", __name__)
+        globals()[name] = value = getattr(module, name) if home else module
+        return value
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

@@ -1,8 +1,10 @@
 """Coercion of plain arguments, with errors that name the value."""
 
 import numbers
+import os
 import sys
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -75,3 +77,13 @@ def texts(name: str, values: Any) -> tuple[str, ...]:
     if isinstance(values, set | frozenset):
         values = sorted(values, key=str)  # the same bytes in every run
     return tuple(text(name, value) for value in values)
+
+
+def path_of(value: Any, what: str) -> Path:
+    try:
+        path = os.fsdecode(value)
+    except TypeError:
+        raise InputError(f"{what} is a {type(value).__name__}; give a path.") from None
+    if not path or "\0" in path:
+        raise InputError(f"{what} is {path!r}; give a path.")
+    return value if isinstance(value, Path) else Path(path)

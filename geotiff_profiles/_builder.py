@@ -4,6 +4,7 @@ import datetime as dt
 import numbers
 import uuid
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal, get_args
 
@@ -11,15 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import choice, finite, flag, pair, positive, text, whole
-from ._conformance.profile import Profile, profile_of
+from ._conformance.profile import Profile
+from ._conformance.registry import profile_of
 from ._conformance.report import Finding, Report
 from ._errors import InputError
 from ._geo.crs import horizontal_of
 from ._geo.grid import Grid
 from ._geo.vertical import vertical_of
-from ._metadata import xml
-from ._metadata.record import Metadata, in_utc
-from ._metadata.security import Classification, Marking
+from ._iso.metadata import Metadata, in_utc
+from ._marking.marking import Classification, Marking
 from ._pixels.codecs import DEFAULT_QUALITY
 from ._pixels.source import Sliceable, Source, Streamed
 from ._tiff.tags import Tag
@@ -30,10 +31,16 @@ from ._writing.rows import RowWriter
 from ._writing.spec import (
     METHODS,
     Alpha,
+    Description,
+    Encoding,
     Heights,
     Method,
+    Place,
+    Record,
+    Samples,
     Spec,
     StoredType,
+    Voids,
     palette_of,
     stored_type,
 )
@@ -45,6 +52,7 @@ from ._writing.writer import (
     emit_warnings,
     write_together,
 )
+from ._xml import documents as xml
 
 _LARGEST_TILE = 2**14
 
@@ -67,20 +75,37 @@ class GeoTiffBuilder:
         return self._profile
 
     def __repr__(self) -> str:
-        source = self._specs[0].source
+        source = self._spec.samples.source
         shape = source and f"{source.height} × {source.width} × {source.bands} {source.dtype}"
         return f"<GeoTiffBuilder {self._profile.name}: {shape or 'no pixels yet'}>"
+
+    @property
+    def _spec(self) -> Spec:
+        return self._specs[0]
 
     def _of(self, *specs: Spec) -> "GeoTiffBuilder":
         builder = GeoTiffBuilder(self._profile)
         builder._specs = specs
         return builder
 
-    def _with(self, **changes: Any) -> "GeoTiffBuilder":
-        return self._of(self._specs[0].changed(**changes), *self._specs[1:])
+    def _with(self, spec: Spec) -> "GeoTiffBuilder":
+        return self._of(spec, *self._specs[1:])
 
-    def _warned(self, *findings: Finding) -> "GeoTiffBuilder":
-        return self._with(findings=self._specs[0].findings + findings)
+    def _with_samples(self, samples: Samples) -> "GeoTiffBuilder":
+        kept = replace(samples, source_files=self._spec.samples.source_files)
+        return self._with(replace(self._spec, samples=kept))
+
+    def _with_voids(self, voids: Voids) -> "GeoTiffBuilder":
+        return self._with(replace(self._spec, voids=voids))
+
+    def _with_encoding(self, encoding: Encoding) -> "GeoTiffBuilder":
+        return self._with(replace(self._spec, encoding=encoding))
+
+    def _with_description(self, description: Description) -> "GeoTiffBuilder":
+        return self._with(replace(self._spec, description=description))
+
+    def _with_record(self, record: Record) -> "GeoTiffBuilder":
+        return self._with(replace(self._spec, record=record))
 
     def image(
         self,
@@ -110,9 +135,7 @@ class GeoTiffBuilder:
                     f"Straight opacity in {source.dtype} has no full-scale value; give uint8 or "
                     "uint16, or premultiply it yourself."
                 )
-        return self._with(
-            source=source, source_nodata=None, palette=colours, alpha=alpha, heights=None
-        )
+        return self._with_samples(Samples(source, colours, alpha))
 
     def elevation(
         self,
@@ -136,9 +159,7 @@ class GeoTiffBuilder:
             finite("z_offset", z_offset),
             None if store_as is None else stored_type(store_as),
         )
-        return self._with(
-            source=source, source_nodata=None, palette=None, alpha=None, heights=meaning
-        )
+        return self._with_samples(Samples(source, heights=meaning))
 
     def georeference(
         self,
@@ -155,32 +176,38 @@ class GeoTiffBuilder:
         of the first pixel) and `first_post` (its centre). Never shift by half a pixel yourself.
         """
         grid = Grid.given(transform, upper_left, first_post, pixel_size)
-        return self._with(crs=horizontal_of(crs), grid=grid)
+        return self._with(replace(self._spec, place=Place(horizontal_of(crs), grid)))
 
     def mask(self, valid: Sliceable | Streamed) -> "GeoTiffBuilder":
         """A transparency mask of shape (rows, cols): true or non-zero is significant."""
         source = Source.of(valid, "The mask", spot_swap=False)
         if source.bands != 1:
             raise InputError(f"The mask has shape {valid.shape}; give one of (rows, cols).")
-        return self._with(mask=source)
+        return self._with_voids(replace(self._spec.voids, mask=source))
 
     def nodata(self, value: float | None) -> "GeoTiffBuilder":
         """The stored value of voids (GDAL_NODATA). None takes it back."""
         if value is not None and not isinstance(value, numbers.Real | np.bool_):
             raise InputError(f"nodata is {value!r}; give one number, which serves every band.")
+        nodata: float | None
         if isinstance(value, numbers.Integral):
-            return self._with(nodata=whole("nodata", int(value), -(2**1023), 2**1023))
-        return self._with(nodata=None if value is None else float(value))
+            nodata = whole("nodata", int(value), -(2**1023), 2**1023)
+        else:
+            nodata = None if value is None else float(value)
+        return self._with_voids(replace(self._spec.voids, nodata=nodata))
 
     def tiles(self, size: int | tuple[int, int] = 512) -> "GeoTiffBuilder":
         """Tiles of `size` pixels a side, or of (rows, cols)."""
         sides = pair("The tile size", size, or_one=True)
-        shape = tuple(whole("The tile size", side, 1, _LARGEST_TILE) for side in sides)
-        return self._with(layout="tiles", tile_shape=shape)
+        rows, cols = (whole("The tile size", side, 1, _LARGEST_TILE) for side in sides)
+        return self._with_encoding(
+            replace(self._spec.encoding, layout="tiles", tile_shape=(rows, cols))
+        )
 
     def strips(self, rows: int | None = None) -> "GeoTiffBuilder":
         """Strips of `rows` rows, or of the profile's usual size."""
-        return self._with(layout="strips", strip_rows=None if rows is None else whole("rows", rows))
+        rows = None if rows is None else whole("rows", rows)
+        return self._with_encoding(replace(self._spec.encoding, layout="strips", strip_rows=rows))
 
     def compress(
         self, method: Method, *, level: int | None = None, quality: int | None = None
@@ -191,11 +218,13 @@ class GeoTiffBuilder:
             raise InputError(f"level={level} is for 'deflate', not {method!r}; leave it out.")
         if quality is not None and not method.startswith("jpeg"):
             raise InputError(f"quality={quality} is for 'jpeg', not {method!r}; leave it out.")
-        return self._with(
+        encoding = replace(
+            self._spec.encoding,
             method=method,
             level=None if level is None else whole("level", level, 1, 12),
             quality=DEFAULT_QUALITY if quality is None else whole("quality", quality, 1, 100),
         )
+        return self._with_encoding(encoding)
 
     def describe(
         self,
@@ -222,15 +251,13 @@ class GeoTiffBuilder:
             Tag.MODEL: model,
             Tag.DOCUMENT_NAME: document_name,
         }
-        spec = self._specs[0]
-        texts = dict(spec.texts)
+        old = self._spec.description
+        texts = dict(old.texts)
         texts |= {tag: text(tag.name.lower(), v) for tag, v in given.items() if v is not None}
         if datetime is not None:
             texts[Tag.DATE_TIME] = format_datetime(in_utc("datetime", datetime))
-        return self._with(
-            texts=tuple(texts.items()),
-            citation=spec.citation if citation is None else text("citation", citation),
-        )
+        citation = old.citation if citation is None else text("citation", citation)
+        return self._with_description(replace(old, texts=tuple(texts.items()), citation=citation))
 
     def security(
         self,
@@ -241,12 +268,15 @@ class GeoTiffBuilder:
         banner: str | None = None,
     ) -> "GeoTiffBuilder":
         """The marking, first in ImageDescription and in the XML. It may rise, never fall."""
-        marking, old = Marking.given(classification, system, releasable_to, banner), self._specs[0]
-        return self._with(marking=old.marking.replaced_by(marking) if old.marking else marking)
+        marking = Marking.given(classification, system, releasable_to, banner)
+        old = self._spec.description
+        marking = old.marking.replaced_by(marking) if old.marking else marking
+        return self._with_description(replace(old, marking=marking))
 
     def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":
         """TIFF_RSID, which must be unique to the file."""
-        return self._with(rsid=str(rsid) if isinstance(rsid, uuid.UUID) else text("rsid", rsid))
+        given = str(rsid) if isinstance(rsid, uuid.UUID) else text("rsid", rsid)
+        return self._with_record(replace(self._spec.record, rsid=given))
 
     def metadata(
         self, record: Metadata | xml.XmlInput, *, embed: bool = True, bind: bool = False
@@ -256,11 +286,13 @@ class GeoTiffBuilder:
         `bind=True` writes this file's RSID and extent into a copy of given XML, with the marking
         and the copyright if it lacks them.
         """
-        return self._with(
+        bound = replace(
+            self._spec.record,
             metadata=record if isinstance(record, Metadata) else xml.load(record),
             embed=flag("embed", embed),
             bind=flag("bind", bind),
         )
+        return self._with_record(bound)
 
     def encoding(
         self,
@@ -272,19 +304,21 @@ class GeoTiffBuilder:
         statistics: bool | None = None,
     ) -> "GeoTiffBuilder":
         """Details of storage, added to any given before. `resolution` is in dots an inch."""
-        changes: dict[str, Any] = {}
+        new = self._spec.encoding
         if byte_order is not None:
             big = choice("byte_order", byte_order, ("little", "big")) == "big"
-            changes["byte_order"] = ">" if big else "<"
+            new = replace(new, byte_order=">" if big else "<")
         if planar is not None:
-            changes["planar"] = flag("planar", planar)
+            new = replace(new, planar=flag("planar", planar))
         if geotiff_version is not None:
-            changes["geotiff_version"] = choice("geotiff_version", geotiff_version, ("1.0", "1.1"))
+            version = choice("geotiff_version", geotiff_version, ("1.0", "1.1"))
+            new = replace(new, geotiff_version=version)
         if resolution is not None:
-            changes["resolution"] = tuple(map(_dpi, pair("resolution", resolution, or_one=True)))
+            across, down = map(_dpi, pair("resolution", resolution, or_one=True))
+            new = replace(new, resolution=(across, down))
         if statistics is not None:
-            changes["statistics"] = flag("statistics", statistics)
-        return self._with(**changes)
+            new = replace(new, statistics=flag("statistics", statistics))
+        return self._with_encoding(new)
 
     def append(self, other: "GeoTiffBuilder") -> "GeoTiffBuilder":
         """A further image in the same file. The other methods go on describing the first."""
@@ -328,6 +362,21 @@ class GeoTiffBuilder:
         plan = approved_plan(self._profile, self._specs, destination)
         emit_warnings(plan.report)
         return plan, destination
+
+
+def specs_of(builder: GeoTiffBuilder) -> tuple[Spec, ...]:
+    """One for each image. With `with_spec`, the way in for the floors above."""
+    return builder._specs
+
+
+def with_spec(builder: GeoTiffBuilder, spec: Spec) -> GeoTiffBuilder:
+    """With another spec for its first image."""
+    return builder._with(spec)
+
+
+def warned(builder: GeoTiffBuilder, *findings: Finding) -> GeoTiffBuilder:
+    spec = specs_of(builder)[0]
+    return with_spec(builder, replace(spec, findings=spec.findings + findings))
 
 
 def _dpi(value: object) -> Fraction:

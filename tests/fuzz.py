@@ -17,16 +17,18 @@ from products import BUILDERS, good, irs_header
 from tiff_editor import SHORT, Editor
 
 import geotiff_profiles as gp
-from geotiff_profiles._cli import annex_b, inspect, thumbnail
-from geotiff_profiles._conformance.profile import BUILT_IN
-from geotiff_profiles._reading import opened
-from geotiff_profiles._validation import validate_file
+from geotiff_profiles._cli import inspect
+from geotiff_profiles._conformance.registry import all_profiles
+from geotiff_profiles._dgiwg108 import annex_b
+from geotiff_profiles._reading.files import opened
+from geotiff_profiles._reading.validation import validate_file
+from geotiff_profiles._review import thumbnail
 
 KEYED = ("dgiwg108", "esm", "irs")
 
 
 def tiff(data):
-    reports, _ = validate_file(data, list(BUILT_IN.values()), deep=True)
+    reports, _ = validate_file(data, all_profiles(), deep=True)
     assert all(finding.message and finding.fix for r in reports for finding in r.findings)
     with contextlib.suppress(gp.InputError):
         gp.sidd.read(data)

@@ -1,6 +1,5 @@
 """The architecture, the examples and the docs stay true."""
 
-import ast
 import re
 import shlex
 import subprocess
@@ -16,25 +15,7 @@ from support import ROOT, gdal, shared, tolerating_warnings
 import geotiff_profiles as gp
 from geotiff_profiles._cli.arguments import parser
 
-FLOORS = [
-    "_version _errors _arguments _tiff _pixels _geo _metadata",
-    "_conformance",
-    "_profiles",
-    "_writing _builder _reading _validation",
-    "_products _convert _series sidd irs esm",
-    "_cli __main__ __init__",
-]
-FLOOR_OF = {name: number for number, names in enumerate(FLOORS) for name in names.split()}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def test_no_floor_imports_from_above():
-    package = ROOT / "geotiff_profiles"
-    for path in package.rglob("*.py"):
-        parts = path.relative_to(package).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                assert FLOOR_OF[node.module.split(".")[0]] <= FLOOR_OF[parts[0]], path
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from .._conformance.report import ProfileViolation
 from .._errors import GeoTiffError, ProfileWarning, RefusedInput
-from .._series.writing import SeriesError
+from .._series.run import SeriesError
 from .arguments import parser
 from .flags import in_flags, report_in_flags
 from .terminal import FAILED, UNUSABLE, complain

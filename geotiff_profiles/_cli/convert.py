@@ -1,74 +1,50 @@
 """The convert command."""
 
 import contextlib
-import os
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._builder import GeoTiffBuilder
-from .._conformance.profile import profile_of
+from .._builder import GeoTiffBuilder, specs_of, warned, with_spec
+from .._conformance.profile import extensions
+from .._conformance.registry import profile_of
 from .._conformance.report import Report, counted
 from .._convert.conversion import from_raster
+from .._convert.extensions import OwnInput, PlannedFolder, RasterFlags
 from .._errors import InputError, import_extra
 from .._geo.vertical import UserVerticalCrs
-from .._metadata.record import Metadata
-from .._metadata.sidd_xml import PixelOrigin
-from .._products.esm_delivery import with_gml
-from .._products.irs_tape import read_tape
-from .._products.irs_write import approved_product
-from .._products.sidd_nitf import from_nitf
-from .._series.cutting import DEFAULT_NAMES
-from .._series.writing import SeriesRun
+from .._iso.metadata import Metadata
+from .._series.positions import DEFAULT_NAMES
+from .._series.run import SeriesRun
+from .._tiff.text import visible
 from .._writing.output import Destination
 from .._writing.plan import Plan
 from .._writing.spec import input_warning
-from .._writing.staging import make_folder, path_of
+from .._writing.staging import make_folder
 from .._writing.writer import Options, approved_plan, write_together
+from .convert_flags import add_arguments, refuse_idle_flags
 from .flags import report_in_flags
-from .terminal import FINE, progress_bar, say, visible
+from .targets import protect
+from .terminal import FINE, progress_bar, say
 
-_RECORD = ("title", "abstract", "originator")
-_EVERYWHERE = {"run", "source", "target", "profile", "dry_run", "overwrite", "compress", "tiles",
-               "strips", "quality", "level"}  # fmt: skip
-_ONLY_FOR = {"sidd": {"banner", "pixel_origin"}, "irs": {"band", "rgb"}}
-_NEEDS = {"scheduler": "split", "names": "split", "skip_void": "split", "quality": "compress",
-          "level": "compress", "classification_system": "classification",
-          "releasable_to": "classification"}  # fmt: skip
+__all__ = ["add_arguments", "run"]
 
 
 def run(given: Namespace) -> int:
-    product = profile_of(given.profile)._conventions.product
-    _refuse_idle_flags(given, product)
-    commands: dict[str | None, Callable[[Namespace], None]] = {
-        None: _raster, "sidd": _sidd, "irs": _irs,
-    }  # fmt: skip
-    commands[product](given)
+    profile = profile_of(given.profile)
+    refuse_idle_flags(given, profile)
+    own = next(iter(extensions(profile, OwnInput)), None)
+    if own is None:
+        _raster(given)
+        return FINE
+    made = own.read(given, lambda builder: _stored(builder, given))
+    if isinstance(made, PlannedFolder):
+        _write(made.plans, made.report, given, made.sources, made.folder)
+    else:
+        _one_file(made, given)
     return FINE
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def _refuse_idle_flags(given: Namespace, product: str | None) -> None:
-    used = {name for name, value in vars(given).items() if value is not None and value is not False}
-    idle = (
-        used - _EVERYWHERE - _ONLY_FOR[product]
-        if product
-        else used & {"pixel_origin", "band", "rgb"}
-    )
-    for name in sorted(idle):
-        raise InputError(f"{_flag(name)} has no use under {given.profile}; leave it out.")
-    for name, needed in (_NEEDS | ({} if product else {"banner": "classification"})).items():
-        if name in used and needed not in used:
-            raise InputError(f"{_flag(name)} needs {_flag(needed)}; add that, or leave it out.")
-    for first, second in (("tiles", "strips"), *(("metadata", name) for name in _RECORD)):
-        if {first, second} <= used:
-            raise InputError(f"{_flag(first)} and {_flag(second)} exclude each other; give one.")
-    if 0 < len(missing := [name for name in _RECORD if name not in used]) < len(_RECORD):
-        raise InputError(f"A record also needs {' and '.join(map(_flag, missing))}; add that.")
 
 
 def _stored(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
@@ -97,11 +73,13 @@ def _raster(given: Namespace) -> None:
 def _with_voids(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
     if given.nodata is not None:
         return builder.nodata(None if given.nodata == "none" else given.nodata)
-    spec = builder._specs[0]
-    if spec.nodata is None or not spec.method.startswith("jpeg"):
+    spec = specs_of(builder)[0]
+    if spec.voids.nodata is None or not spec.encoding.method.startswith("jpeg"):
         return builder
-    message = f"JPEG would not preserve the nodata {spec.nodata:g}, so its pixels became a mask"
-    return builder.nodata(None)._warned(input_warning("convert.nodata", message, "none is needed"))
+    message = (
+        f"JPEG would not preserve the nodata {spec.voids.nodata:g}, so its pixels became a mask"
+    )
+    return warned(builder.nodata(None), input_warning("convert.nodata", message, "none is needed"))
 
 
 def _described(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
@@ -111,9 +89,10 @@ def _described(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
     elif given.title is not None:
         builder = builder.metadata(Metadata(given.title, given.abstract, given.originator))
     if given.sidecar:
-        if builder._specs[0].metadata is None:
+        spec = specs_of(builder)[0]
+        if spec.record.metadata is None:
             raise InputError("--sidecar has no record to write; give --metadata, or --title.")
-        builder = builder._with(embed=False)
+        builder = with_spec(builder, replace(spec, record=replace(spec.record, embed=False)))
     if given.classification is not None:
         builder = builder.security(
             given.classification,
@@ -121,28 +100,17 @@ def _described(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
             releasable_to=given.releasable_to.split(",") if given.releasable_to else (),
             banner=given.banner,
         )
-    return with_gml(builder) if given.gml else builder
-
-
-def _sidd(given: Namespace) -> None:
-    origin: PixelOrigin = given.pixel_origin or "corner"
-    builder = from_nitf(given.source, banner=given.banner, pixel_origin=origin)
-    _one_file(_stored(builder, given), given)
-
-
-def _irs(given: Namespace) -> None:
-    header, bands = read_tape(path_of(given.source, "SRC"), dict(given.band or ()), given.rgb)
-    template, folder = _stored(GeoTiffBuilder(given.profile), given), path_of(given.target, "DST")
-    plans, report = approved_product(folder, bands, header, given.rgb, template)
-    _write(plans, report, given, [band.path for band in bands.values()], folder)
+    for own in extensions(builder.profile, RasterFlags):
+        builder = own.apply(builder, given)
+    return builder
 
 
 def _one_file(builder: GeoTiffBuilder, given: Namespace) -> None:
     destination = Destination.of(given.target)
     if destination.path is None:
         raise InputError(f"{given.target} is a pipe or a device; give the path of a file.")
-    plan = approved_plan(builder.profile, builder._specs, destination)
-    _write([plan], plan.report, given, builder._specs[0].source_files)
+    plan = approved_plan(builder.profile, specs_of(builder), destination)
+    _write([plan], plan.report, given, specs_of(builder)[0].samples.source_files)
 
 
 def _write(
@@ -169,18 +137,15 @@ def _write(
     say(f"{verb} {visible(', '.join(map(str, paths)))}\n{report_in_flags(report)}")
 
 
-def protect(path: Path, inputs: Iterable[str | Path], overwrite: bool) -> None:
-    if path.exists() and any(os.path.exists(one) and path.samefile(one) for one in inputs):
-        raise InputError(f"{path} is an input, which is never overwritten; choose another name.")
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists; choose another name, or replace it with --overwrite.")
-
-
 def _series(builder: GeoTiffBuilder, given: Namespace) -> None:
     names = DEFAULT_NAMES if given.names is None else given.names
     checked = SeriesRun(builder, given.target, given.split, names)
     for name in checked.places:
-        protect(Path(given.target, name), [given.source, *builder._specs[0].source_files], True)
+        protect(
+            Path(given.target, name),
+            [given.source, *specs_of(builder)[0].samples.source_files],
+            True,
+        )
     if given.dry_run:
         summary = f"Would write {counted(len(checked.places), 'file')}"
     else:

@@ -1,21 +1,32 @@
 """The inspect command."""
 
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from enum import IntEnum
 
+from .._arguments import path_of
 from .._conformance.image import Image
 from .._errors import InputError
 from .._geo.keys import key_name
-from .._reading import opened
+from .._reading.files import opened
+from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
 from .._tiff.ifd import Entry
 from .._tiff.tags import FieldType, Tag, tag_name, type_name
-from .._writing.staging import make_folder, path_of, write_whole
-from .convert import protect
-from .terminal import FAILED, FINE, complain, say, visible
+from .._tiff.text import visible
+from .._writing.staging import make_folder, write_whole
+from .targets import protect
+from .terminal import FAILED, FINE, complain, say
 
-_MOST_DOCUMENTS, _MOST_TEXT, _MOST_DAMAGE = 4096, 8192, 20
+_MOST_IN_ALL, _MOST_TEXT, _MOST_DAMAGE = 4096, 8192, 20
+
+
+def add_arguments(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE")
+    add("--xml", action="store_true", help="print only the embedded XML")
+    add("--extract-xml", metavar="FOLDER", help="save each embedded document")
+    add("--overwrite", action="store_true", help="replace saved documents")
 
 
 def run(given: Namespace) -> int:
@@ -61,13 +72,10 @@ def _line(entry: Entry, name: str) -> str:
 
 def _extract(images: list[Image], given: Namespace) -> None:
     documents: list[bytes] = []
-    for entry in (e for image in images for e in image.tags if e.tag == Tag.GEO_METADATA):
-        if isinstance(entry.values, bytes):
-            whole = b"\0" in entry.values[:4]  # UTF-16, in which NUL parts nothing
-            parts = [entry.values] if whole else entry.values.split(b"\0", _MOST_DOCUMENTS)
-            documents += [part for part in parts if part.strip(b"\0 \r\n")]
-        if len(documents) > _MOST_DOCUMENTS:
-            raise InputError(f"{given.file} holds over {_MOST_DOCUMENTS} documents; it is damaged.")
+    for image in images:
+        own = embedded_documents(image.tags)
+        if len(own) > MOST_DOCUMENTS or len(documents := documents + own) > _MOST_IN_ALL:
+            raise InputError(f"{given.file} holds over {MOST_DOCUMENTS} documents; it is damaged.")
     if not documents:
         raise InputError(f"{given.file} has no embedded XML; look for an .xml file beside it.")
     if given.xml:

@@ -6,16 +6,10 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from .._errors import MissingExtraError, import_extra
+from .._tiff.text import visible
 from .._writing.writer import Progress
 
 FINE, FAILED, UNUSABLE = 0, 1, 2
-
-
-def visible(text: str, keep: str = "") -> str:
-    """With control and direction characters spelt out."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
 
 
 def _print(text: str, stream: TextIO) -> None:

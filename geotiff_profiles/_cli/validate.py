@@ -1,23 +1,26 @@
 """The validate command."""
 
 import json
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._conformance.profile import BUILT_IN, Profile, profile_of
+from .._arguments import path_of
+from .._conformance.profile import Profile
+from .._conformance.registry import all_profiles, profile_names, profile_of
 from .._conformance.report import Report, counted
 from .._errors import InputError
+from .._reading.validation import validate_file
+from .._review import page as html_report
 from .._series.folders import folder_findings, tiffs_in
 from .._series.manifest import MANIFEST
-from .._validation import validate_file
-from .._writing.staging import path_of, write_whole
-from . import html_report
-from .convert import protect
+from .._tiff.text import visible
+from .._writing.staging import write_whole
 from .flags import report_in_flags
-from .terminal import FAILED, FINE, UNUSABLE, complain, say, visible
+from .targets import protect
+from .terminal import FAILED, FINE, UNUSABLE, complain, say
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,24 @@ class _Verdict:
         return {name: self.reports[name] for name in self.meets or nearest}
 
 
+def add_arguments(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("paths", metavar="PATH", nargs="+")
+    add(
+        "--profile",
+        type=str.lower,
+        choices=profile_names(),
+        help="default: say which profiles each file meets",
+    )
+    add("--deep", action="store_true", help="also decode every strip and tile")
+    add("--strict", action="store_true", help="fail on warnings too")
+    add("--json", action="store_true", help="print JSON")
+    add("--html", metavar="FILE", help="write a report to hand over")
+    add("--overwrite", action="store_true", help="let --html replace any file")
+
+
 def run(given: Namespace) -> int:
-    profiles = [profile_of(name) for name in ([given.profile] if given.profile else BUILT_IN)]
+    profiles = [profile_of(given.profile)] if given.profile else all_profiles()
     target = None if given.html is None else path_of(given.html, "--html")
     if target is not None:
         protect(target, given.paths, given.overwrite or html_report.is_a_report(target))

@@ -11,14 +11,14 @@ from .._geo import epsg
 from .._geo.grid import Grid
 from .._geo.keys import PIXEL_IS_POINT, Key, decode_keys
 from .._geo.vertical import Vertical
-from .._metadata.coverage import Coverage
-from .._metadata.xml import MAX_BYTES
+from .._iso.coverage import Coverage
 from .._pixels.decode import sample_type
 from .._pixels.nodata import parse_nodata
 from .._tiff.ifd import Ifd, TiffFile
 from .._tiff.layout import Layout
 from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag
 from .._tiff.text import parse_datetime
+from .._xml.documents import MAX_BYTES
 
 _Fact = TypeVar("_Fact")
 _COMPRESSIONS = {int(member): member for member in Compression}

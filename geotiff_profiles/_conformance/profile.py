@@ -4,11 +4,11 @@ import difflib
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from .._arguments import text, texts
 from .._errors import InputError
-from .._metadata.iso_generate import DMF
+from .._iso.generation import DMF
 from .._tiff.ifd import Entry, rational, short
 from .._tiff.tags import FieldType, Tag
 from .image import Delivery, Image, images_of
@@ -17,6 +17,7 @@ from .rule import Problem, Rule
 
 _MOST_PROBLEMS = 20  # of one rule, so that a damaged file cannot flood its report
 STRUCTURE_PREFIX = "tiff."
+_Extension = TypeVar("_Extension")
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,6 @@ class Conventions:
     has_palettes: bool = True
     nodata_beside_mask: float | None = None
     """The only nodata allowed together with a mask, if there is such a limit."""
-    only_heights: bool = False
-    """Every file is signed or floating-point elevation, which a GML coverage can describe."""
-    product: str | None = None
-    """The module that makes the files, if they are more than plain rasters."""
 
 
 def _nothing(_: Image) -> Iterable[str]:
@@ -63,6 +60,7 @@ class Profile:
     _many_images: bool = False
     _classes: Callable[[Image], Iterable[str]] = _nothing
     _notes: Callable[[Image], Iterable[str]] = _nothing
+    _extensions: tuple[object, ...] = ()
     _waived: frozenset[str] = frozenset()
     _derivation: tuple[Any, ...] = ()
 
@@ -102,27 +100,22 @@ class Profile:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._derivation:
             return _derive, self._derivation
-        return profile_of, (self.name,)
+        return _registered, (self.name,)
 
 
 def _derive(parent: Profile, name: str, add: Sequence[Rule], waive: Sequence[str]) -> Profile:
     return parent.derive(name, add=add, waive=waive)
 
 
-BUILT_IN: dict[str, Profile] = {}
+def _registered(name: str) -> Profile:
+    from .registry import profile_of  # which imports this module
+
+    return profile_of(name)
 
 
-def built_in(profile: Profile) -> Profile:
-    BUILT_IN[profile.name] = profile
-    return profile
-
-
-def profile_of(profile: Profile | str) -> Profile:
-    if isinstance(profile, Profile):
-        return profile
-    if isinstance(profile, str) and profile.lower() in BUILT_IN:
-        return BUILT_IN[profile.lower()]
-    raise InputError(f"The profile is {profile!r}; choose one of {', '.join(map(repr, BUILT_IN))}.")
+def extensions(profile: Profile, kind: type[_Extension]) -> list[_Extension]:
+    """The work of one kind that a profile adds. The floor that does the work defines the kind."""
+    return [item for item in profile._extensions if isinstance(item, kind)]
 
 
 def judge(profile: Profile, file: Delivery) -> Report:

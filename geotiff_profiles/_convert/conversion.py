@@ -4,18 +4,20 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from .._builder import GeoTiffBuilder
-from .._conformance.profile import Profile, profile_of
+from .._arguments import path_of
+from .._builder import GeoTiffBuilder, with_spec
+from .._conformance.profile import Profile, extensions
+from .._conformance.registry import profile_of
 from .._errors import InputError, RefusedInput
 from .._geo.crs import horizontal_of, parse_crs, split_crs
 from .._geo.keys import METRE
 from .._geo.vertical import Vertical, vertical_of
-from .._writing.spec import Heights, StoredType, stored_type
-from .._writing.staging import path_of
+from .._writing.spec import Heights, Place, Samples, Spec, StoredType, Voids, stored_type
 from . import mending, texts
 from .data_array import from_data_array
 from .dataset import from_dataset, from_path
-from .raster import Raster
+from .extensions import ConversionStep, OwnInput
+from .raster import Raster, not_heights
 from .reprojection import reprojected, zone_of
 
 _DTED_DATUMS = {"E96": 5773, "MSL": 5714, "E08": 3855}
@@ -41,10 +43,10 @@ def from_raster(
     """
     chosen = profile_of(profile)
     conventions = chosen._conventions
-    if conventions.product:
+    for own in extensions(chosen, OwnInput):
         raise InputError(
             f"A {chosen.title} file is made from its own header, which a plain raster lacks; "
-            f"use gp.{conventions.product}.builder(...)."
+            f"use {own.function}."
         )
     raster = mending.mended(_raster(source), conventions)
     stated = [] if vertical_crs is None else [vertical_of(vertical_crs)]
@@ -56,29 +58,28 @@ def from_raster(
         raster = reprojected(raster, target)
     raster = mending.with_one_kind_of_void(raster, conventions)
 
-    vertical = _vertical(raster, stated, needed=conventions.only_heights or store_as is not None)
-    heights, scaling = None, ""
+    vertical = _vertical(raster, stated, needed=store_as is not None)
+    scaling = ""
     if vertical is None:
         raster, scaling = _scaling_in_words(raster)
     else:
-        raster, heights = _heights(raster, vertical, store_as, signed=conventions.only_heights)
-    raster, described = texts.carried(raster, scaling)
-    return GeoTiffBuilder(chosen)._with(
-        source=raster.pixels,
-        source_nodata=raster.nodata,
-        source_files=raster.files,
-        nodata=raster.nodata,
-        mask=raster.valid,
-        palette=None if raster.colours is None else raster.colours[:, :3],
-        alpha=raster.alpha,
-        heights=heights,
-        crs=horizontal_of(raster.crs),
-        grid=raster.grid,
-        new_rsid=True,
+        raster = _as_heights(raster, vertical, store_as)
+    for step in extensions(chosen, ConversionStep):
+        raster = step.apply(raster)
+    raster, description, record = texts.carried(raster, scaling)
+    palette = None if raster.colours is None else raster.colours[:, :3]
+    spec = Spec(
+        samples=Samples(
+            raster.pixels, palette, raster.alpha, raster.heights, raster.nodata, raster.files
+        ),
+        voids=Voids(raster.valid, raster.nodata),
+        place=Place(horizontal_of(raster.crs), raster.grid),
+        description=description,
+        record=record,
         findings=raster.findings,
         notes=raster.notes,
-        **described,
     )
+    return with_spec(GeoTiffBuilder(chosen), spec)
 
 
 def _raster(source: Any) -> Raster:
@@ -104,28 +105,14 @@ def _vertical(raster: Raster, stated: list[Vertical], *, needed: bool) -> Vertic
             f"The heights are in {known[0].citation!r}, not in {other.citation!r}, and a vertical "
             "datum is never changed; transform the heights first, or keep their datum."
         )
-    pixels = raster.pixels
-    if pixels.bands > 1 or raster.colours is not None or pixels.dtype == bool:
-        if stated or needed:
-            kind = (
-                "palette" if raster.colours is not None else f"{pixels.bands}-band {pixels.dtype}"
-            )
-            raise RefusedInput(
-                f"{raster.name} is a {kind} image, not one band of heights; convert it as imagery, "
-                "under 'dgiwg108' or 'nato'."
-            )
-        return None
-    if needed and not known:
-        raise RefusedInput(
-            f"{raster.name} does not say what its heights are measured from, and that is never "
-            "guessed; if it holds heights, give it, as in vertical_crs='EGM96'."
-        )
-    return known[0] if known else None
+    if known and raster.may_be_heights:
+        return known[0]
+    if stated or needed:
+        raise not_heights(raster)
+    return None
 
 
-def _heights(
-    raster: Raster, vertical: Vertical, store_as: StoredType | None, *, signed: bool
-) -> tuple[Raster, Heights]:
+def _as_heights(raster: Raster, vertical: Vertical, store_as: StoredType | None) -> Raster:
     scale, offset = float(raster.scales[0]), float(raster.offsets[0])
     if not 0 < scale < float("inf") or not abs(offset) < float("inf"):
         raise InputError(
@@ -136,13 +123,12 @@ def _heights(
         message = f"The heights are in {raster.unit}, so the Z scale is {scale:g} m"
         raster = raster.changed("unit", message, "have metres stored with store_as='float32'")
     if store_as is None:
-        raster = mending.with_signed_heights(raster) if signed else raster
-        return raster, Heights(vertical, scale, offset)
+        return replace(raster, heights=Heights(vertical, scale, offset))
     stored = stored_type(store_as)
     if (scale, offset) != (1, 0):
         raster = replace(raster, pixels=mending.in_metres(raster, scale, offset))
     kept = (1.0, 0.0) if stored.kind == "f" else (scale, offset)
-    return raster, Heights(vertical, *kept, stored)
+    return replace(raster, heights=Heights(vertical, *kept, stored))
 
 
 def _scaling_in_words(raster: Raster) -> tuple[Raster, str]:

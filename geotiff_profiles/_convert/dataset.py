@@ -18,7 +18,7 @@ from .._geo.grid import Grid
 from .._geo.keys import USER_DEFINED
 from .._geo.vertical import CITATIONS, ELLIPSOIDAL, Vertical, vertical_of
 from .._pixels.source import Array, Source
-from .._reading import opened
+from .._reading.files import opened
 from .._tiff.tags import Tag
 from .raster import NOTHING_LOST, Raster, not_placed
 

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._conformance.profile import Conventions
-from .._pixels.cutting import WINDOW_BYTES, windows
 from .._pixels.nodata import as_stored, equal_to, integer_range, number_text
+from .._pixels.segments import WINDOW_BYTES, windows
 from .._pixels.source import Array, Source, Window
 from .._pixels.views import flipped, mapped
 from .raster import NOTHING_LOST, Raster
 
 _OPAQUE = 255
 _BLACK_AND_WHITE = [[0, 0, 0], [0xFFFF] * 3]
-_SIGNED = {"int8": "int16", "uint8": "int16", "uint16": "int32"}
 
 
 def mended(raster: Raster, conventions: Conventions) -> Raster:
@@ -77,7 +76,7 @@ def _black_is_zero(raster: Raster) -> Raster:
         )
     if two_tone and (raster.colours is None or ends == _BLACK_AND_WHITE):
         nodata = raster.nodata if raster.nodata in (0, 1) else None
-        pixels = mapped(partial(_as_type, bool), raster.pixels)
+        pixels = mapped(partial(as_type, bool), raster.pixels)
         return replace(raster, pixels=pixels, colours=None, nodata=nodata)
     return raster
 
@@ -160,17 +159,6 @@ def with_one_kind_of_void(raster: Raster, conventions: Conventions) -> Raster:
     )
 
 
-def with_signed_heights(raster: Raster) -> Raster:
-    narrow = raster.pixels.dtype.name
-    if narrow not in _SIGNED:
-        return raster
-    message = (
-        f"The heights were widened from {narrow} to {_SIGNED[narrow]}, as the profile requires"
-    )
-    pixels = mapped(partial(_as_type, _SIGNED[narrow]), raster.pixels)
-    return raster.changed("widened", message, NOTHING_LOST, pixels=pixels)
-
-
 def in_metres(raster: Raster, scale: float, offset: float) -> Source:
     return mapped(partial(_metres, scale, offset, raster.nodata), raster.pixels)
 
@@ -179,7 +167,7 @@ def _both(first: Source | None, second: Source) -> Source:
     return second if first is None else mapped(np.logical_and, first, second)
 
 
-def _as_type(dtype: Any, block: Array) -> Array:
+def as_type(dtype: Any, block: Array) -> Array:
     return block.astype(dtype)
 
 

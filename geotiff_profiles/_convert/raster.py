@@ -8,11 +8,11 @@ from pyproj import CRS
 
 from .._conformance.image import Image
 from .._conformance.report import Finding
-from .._errors import InputError
+from .._errors import InputError, RefusedInput
 from .._geo.grid import Grid
 from .._geo.vertical import Vertical
 from .._pixels.source import Array, Source
-from .._writing.spec import Alpha, input_warning
+from .._writing.spec import Alpha, Heights, input_warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,8 @@ class Raster:
     scales: tuple[float, ...] = (1.0,)
     offsets: tuple[float, ...] = (0.0,)
     unit: str = ""
+    heights: Heights | None = None
+    """What the values mean, once they are known to be heights."""
     items: Mapping[str, str] = field(default_factory=dict)
     """GDAL's metadata."""
     tiff: Image | None = None
@@ -42,6 +44,10 @@ class Raster:
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @property
+    def may_be_heights(self) -> bool:
+        return self.pixels.bands == 1 and self.colours is None and self.pixels.dtype != bool
+
     def changed(self, rule: str, message: str, fix: str, **changes: Any) -> "Raster":
         """With a change that the user is told of."""
         told = input_warning(f"convert.{rule}", message, fix)
@@ -49,6 +55,21 @@ class Raster:
 
 
 NOTHING_LOST = "none is needed, since nothing is lost"
+
+
+def not_heights(raster: Raster) -> RefusedInput:
+    """Why a raster cannot be taken as heights."""
+    pixels = raster.pixels
+    if raster.may_be_heights:
+        return RefusedInput(
+            f"{raster.name} does not say what its heights are measured from, and that is never "
+            "guessed; if it holds heights, give it, as in vertical_crs='EGM96'."
+        )
+    kind = "palette" if raster.colours is not None else f"{pixels.bands}-band {pixels.dtype}"
+    return RefusedInput(
+        f"{raster.name} is a {kind} image, not one band of heights; convert it as imagery, "
+        "under 'dgiwg108' or 'nato'."
+    )
 
 
 def not_placed(name: str, lacking: str, *, has_points: bool = False) -> InputError:

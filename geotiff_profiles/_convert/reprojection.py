@@ -12,8 +12,8 @@ from .._errors import InputError, import_extra
 from .._geo.crs import epsg_code
 from .._geo.epsg import WGS84, longitude_span, utm_or_ups
 from .._geo.grid import Box, Grid
-from .._pixels.cutting import windows
 from .._pixels.nodata import equal_to, integer_range
+from .._pixels.segments import windows
 from .._pixels.source import Array, Window
 from .._pixels.views import source_of
 from .raster import Raster

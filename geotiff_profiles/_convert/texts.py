@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from .._errors import InputError
 from .._geo.keys import Key
-from .._metadata import xml
-from .._metadata.iso_read import CITATION, read_record
-from .._metadata.security import LETTERS, Marking, level_named, mentions, rank, words
+from .._iso.record import CITATION, read_record
+from .._marking.marking import LETTERS, Marking, level_named, mentions, rank, words
+from .._tiff.embedded import documents_in, embedded_documents
 from .._tiff.tags import Tag, tag_name
 from .._tiff.text import ascii_spelling, parse_datetime, with_character_references
+from .._writing.spec import Description, Record
+from .._xml import documents as xml
 from .raster import Raster
 
 _ITEMS = {
@@ -31,8 +32,8 @@ _CAVEATS = re.compile(r"NITF_[FI]S(CODE|CTLH|REL)|DTED_SecurityHandling")
 _CLASSIFIED = re.compile(rb"secret|confidential|restricted", re.I)
 
 
-def carried(raster: Raster, more_description: str) -> tuple[Raster, dict[str, Any]]:
-    """The raster with what was changed on the way, and the fields of a spec."""
+def carried(raster: Raster, more_description: str) -> tuple[Raster, Description, Record]:
+    """The raster with what was changed on the way, and those parts of a spec."""
     texts: dict[int, str] = {}
     for tag, original in _texts(raster):
         texts[tag] = _in_ascii(original)
@@ -62,13 +63,8 @@ def carried(raster: Raster, more_description: str) -> tuple[Raster, dict[str, An
         names = ", ".join(left[:6]) + (f" and {len(left) - 6} more" if len(left) > 6 else "")
         raster = replace(raster, notes=(*raster.notes, f"No tag holds the source's {names}"))
     bindable = bool(document and record and xml.find_all(document.root(), CITATION))
-    return raster, {
-        "texts": tuple(texts.items()),
-        "citation": _citation(raster),
-        "marking": marking,
-        "metadata": document,
-        "bind": bindable,
-    }
+    described = Description(tuple(texts.items()), _citation(raster), marking)
+    return raster, described, Record(new_rsid=True, metadata=document, bind=bindable)
 
 
 def _texts(raster: Raster) -> Iterator[tuple[Tag, str]]:
@@ -100,13 +96,8 @@ def _citation(raster: Raster) -> str | None:
 
 
 def _xml(raster: Raster) -> tuple[Raster, xml.Document | None]:
-    fields = (
-        [e.values for e in raster.tiff.tags if e.tag == Tag.GEO_METADATA] if raster.tiff else []
-    )
-    data = b"\0".join(field for field in fields if isinstance(field, bytes))
-    data = data or raster.items.get("GEO_METADATA", "").encode()
-    utf16 = b"\0" in data[:4]
-    parts = [part for part in ([data] if utf16 else data.split(b"\0")) if part.strip()]
+    parts = embedded_documents(raster.tiff.tags) if raster.tiff else []
+    parts = parts or documents_in([raster.items.get("GEO_METADATA", "").encode()])
     if not parts:
         return _sidecar(raster)
     try:

@@ -25,7 +25,7 @@ def executor_of(given: Any, spec: Spec) -> Iterator[tuple[Any, threading.Event |
             finally:
                 stop.set()
     elif hasattr(given, "get_executor"):
-        if any(map(is_persisted, filter(None, (spec.source, spec.mask)))):
+        if any(map(is_persisted, filter(None, (spec.samples.source, spec.voids.mask)))):
             raise InputError(
                 "The dask array is persisted on the cluster, but each worker must compute its own "
                 "window; give the array as it was before persist()."

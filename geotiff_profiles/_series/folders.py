@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._conformance.report import Finding
 from .._errors import InputError
-from .._metadata.iso_read import identifier_key
+from .._iso.record import identifier_key
 from .manifest import MANIFEST, Manifest
 
 _RESUME = "run the same write again, which writes only what is missing or damaged"

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._conformance.profile import Profile
-from .._pixels.cutting import WINDOW_BYTES, windows
 from .._pixels.samples import wholly_void
+from .._pixels.segments import WINDOW_BYTES, windows
 from .._pixels.source import Array, Source, Window, WindowReader
 from .._writing.output import Destination
 from .._writing.spec import Spec
 from .._writing.staging import make_folder
 from .._writing.storage import recipe_for
 from .._writing.writer import Options, approved_plan, write_together
-from .cutting import SeriesPosition
 from .manifest import Checksum, SeriesFile
+from .positions import SeriesPosition
 
 _SAMPLE_SIDE = 64
 
@@ -35,19 +35,22 @@ class Job:
     def __init__(
         self, profile: Profile, spec: Spec, folder: Path, name: str, at: SeriesPosition
     ) -> None:
-        source, mask = _on_its_own(spec.pixels), spec.mask and _on_its_own(spec.mask)
-        self._profile, self._spec = profile, replace(spec, source=source, mask=mask)
+        source, mask = _on_its_own(spec.pixels), spec.voids.mask and _on_its_own(spec.voids.mask)
+        self._profile, self._spec = profile, spec.reading(source, mask)
         self._folder, self._name, self._at = folder, name, at
 
     def inspect(self, file: SeriesFile | None) -> tuple[bool, str]:
         """Whether the file is as the manifest has it, and the source's sample."""
         sound = file is None or not file.faults(self._folder)
-        return sound, _sample(self._spec.pixels, self._spec.mask)
+        return sound, _sample(self._spec.pixels, self._spec.voids.mask)
 
     def write(self, options: Options, skip_void: bool, stop: threading.Event | None) -> Outcome:
         spec = self._spec
-        source, mask = _Watched.over(spec.pixels), spec.mask and _Watched.over(spec.mask)
-        spec, path = replace(spec, source=source, mask=mask), self._folder / self._name
+        source, mask = (
+            _Watched.over(spec.pixels),
+            spec.voids.mask and _Watched.over(spec.voids.mask),
+        )
+        spec, path = spec.reading(source, mask), self._folder / self._name
         if skip_void and _is_void(spec):
             return Outcome(None, _sample(source, mask))
 
@@ -89,7 +92,7 @@ def _runs(source: Source) -> list[Window]:
 
 def _is_void(spec: Spec) -> bool:
     recipe, pixels = recipe_for(spec), WindowReader(spec.pixels)
-    mask = spec.mask and WindowReader(spec.mask)
+    mask = spec.voids.mask and WindowReader(spec.voids.mask)
     return all(
         wholly_void(pixels.read(run), mask.read(run) if mask else None, recipe)
         for run in _runs(spec.pixels)

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._errors import InputError
 
-MANIFEST, INDEX, TILING_SCHEME = "series.json", "index.geojson", "tiling-scheme.gml"
+MANIFEST, INDEX = "series.json", "index.geojson"
 FORMAT, VERSION = "geotiff-profiles series", 1
 _MOST_BYTES = 256 * 2**20
 

@@ -4,10 +4,11 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from .._conformance.profile import Profile, profile_of
+from .._conformance.profile import Profile
+from .._conformance.registry import profile_of
 from .._conformance.report import Finding, Report, counted
-from .._reading import FileInput
-from .._validation import validate_file
+from .._reading.files import FileInput
+from .._reading.validation import validate_file
 from .folders import folder_findings, tiffs_in
 
 

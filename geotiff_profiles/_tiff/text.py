@@ -37,3 +37,10 @@ def parse_datetime(text: str | None) -> datetime | None:
         return datetime(year, month, day, hour, minute, second, tzinfo=UTC)
     except ValueError:
         return None
+
+
+def visible(text: str, keep: str = "") -> str:
+    """With control and direction characters spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)

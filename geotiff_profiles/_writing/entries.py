@@ -12,9 +12,9 @@ from .._geo.crs import Horizontal
 from .._geo.keys import PIXEL_IS_AREA, PIXEL_IS_POINT, Key, encode_keys
 from .._geo.vertical import Vertical
 from .._pixels import jpeg
-from .._pixels.cutting import Storage
 from .._pixels.nodata import nodata_text
 from .._pixels.samples import Range
+from .._pixels.segments import Storage
 from .._tiff.ifd import Entry, Ifd, long, rational, short, string
 from .._tiff.tags import (
     MASK_DESCRIPTION,
@@ -37,7 +37,7 @@ def image_ifd(
         spec.product.entries(name) if spec.product else (),
         _structure(storage, conventions.states_single_sample, conventions.omitted_tags),
         _samples(spec, storage),
-        _resolution(spec.resolution),
+        _resolution(spec.encoding.resolution),
         _georeference(spec, conventions),
         _texts(spec),
         more,
@@ -53,7 +53,7 @@ def mask_ifd(spec: Spec, storage: Storage, conventions: Conventions) -> Ifd:
     return Ifd.merged(
         conventions.constants,
         _structure(storage, True, conventions.omitted_tags),
-        _resolution(spec.resolution),
+        _resolution(spec.encoding.resolution),
         own,
     )
 
@@ -110,17 +110,19 @@ def _structure_entries(
 def _samples(spec: Spec, storage: Storage) -> Iterator[Entry]:
     layout, codec, stored = storage.layout, storage.codec, spec.stored
     photometric = Photometric.RGB if layout.samples >= 3 else Photometric.GREY
-    if spec.palette is not None:
+    if spec.samples.palette is not None:
         photometric = Photometric.PALETTE
         table = np.zeros((3, 2 ** min(layout.bits, 16)), np.uint16)
-        table[:, : len(spec.palette)] = spec.palette.T
+        table[:, : len(spec.samples.palette)] = spec.samples.palette.T
         yield Entry(Tag.COLOR_MAP, FieldType.SHORT, tuple(table.ravel().tolist()))
     elif codec.ycbcr:
         photometric = Photometric.YCBCR
         yield rational(Tag.REFERENCE_BLACK_WHITE, 0, 1, 255, 1, 128, 1, 255, 1, 128, 1, 255, 1)
     yield short(Tag.PHOTOMETRIC_INTERPRETATION, photometric)
-    if layout.samples > 3 or spec.alpha:
-        yield short(Tag.EXTRA_SAMPLES, *[0] * (layout.samples - 4), int(spec.alpha is not None))
+    if layout.samples > 3 or spec.samples.alpha:
+        yield short(
+            Tag.EXTRA_SAMPLES, *[0] * (layout.samples - 4), int(spec.samples.alpha is not None)
+        )
     if stored.kind in "if":
         yield short(Tag.SAMPLE_FORMAT, *[SAMPLE_FORMATS[stored.kind]] * layout.samples)
     if codec.compression is Compression.JPEG:
@@ -139,13 +141,15 @@ def _resolution(dpi: tuple[Fraction, Fraction] | None) -> Iterator[Entry]:
 
 
 def _georeference(spec: Spec, conventions: Conventions) -> Iterator[Entry]:
-    heights, vertical = spec.heights, spec.vertical
-    if spec.crs is None or spec.grid is None:
+    heights, vertical = spec.samples.heights, spec.vertical
+    if spec.place.crs is None or spec.place.grid is None:
         return
-    grid = spec.grid.anchored(posts=heights is not None)
+    grid = spec.place.grid.anchored(posts=heights is not None)
     yield from grid.entries(heights.z_scale, heights.z_offset) if heights else grid.entries()
-    version = spec.geotiff_version or (conventions.elevation_version if heights else "1.0")
-    yield from _keys(spec.crs, vertical, spec.citation, version, conventions.omitted_keys)
+    version = spec.encoding.geotiff_version or (conventions.elevation_version if heights else "1.0")
+    yield from _keys(
+        spec.place.crs, vertical, spec.description.citation, version, conventions.omitted_keys
+    )
 
 
 @functools.lru_cache(maxsize=32)
@@ -166,10 +170,10 @@ def _keys(
 
 
 def _texts(spec: Spec) -> Iterator[Entry]:
-    texts = dict(spec.texts)
-    if spec.marking is not None:
-        lines = filter(None, (spec.marking.text, texts.get(Tag.IMAGE_DESCRIPTION)))
+    texts = dict(spec.description.texts)
+    if spec.description.marking is not None:
+        lines = filter(None, (spec.description.marking.text, texts.get(Tag.IMAGE_DESCRIPTION)))
         texts[Tag.IMAGE_DESCRIPTION] = "\n".join(lines)
-    if spec.rsid is not None:
-        texts[Tag.TIFF_RSID] = spec.rsid
+    if spec.record.rsid is not None:
+        texts[Tag.TIFF_RSID] = spec.record.rsid
     return (string(tag, text) for tag, text in texts.items())

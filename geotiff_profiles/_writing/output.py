@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from .._arguments import path_of
 from .._errors import InputError
 from .._pixels.codecs import Buffer
-from .staging import Transaction, mode_of, path_of, reserve
+from .staging import Transaction, mode_of, reserve
 
 Target = str | os.PathLike[str] | IO[bytes]
 COPY_BYTES = 2**20

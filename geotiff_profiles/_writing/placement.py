@@ -4,7 +4,7 @@ import itertools
 from array import array
 
 from .._conformance.report import ProfileViolation
-from .._pixels.cutting import Piece
+from .._pixels.segments import Piece
 from .._tiff.ifd import Ifd
 from .._tiff.serialize import serialize
 from .._tiff.tags import MAX_FILE_SIZE

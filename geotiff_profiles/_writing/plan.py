@@ -9,16 +9,16 @@ from .._conformance.image import Delivery, Image, coverage_of
 from .._conformance.profile import Conventions, Profile, judge
 from .._conformance.report import Finding, Report
 from .._errors import InputError
-from .._metadata import gmlcov, iso_bind, iso_generate
-from .._metadata.coverage import Coverage
-from .._metadata.iso_read import read_record, same_place
-from .._metadata.record import Metadata
-from .._metadata.xml import Document
-from .._pixels.cutting import Storage
+from .._iso import binding, generation
+from .._iso.coverage import Coverage
+from .._iso.metadata import Metadata
+from .._iso.record import read_record, same_place
 from .._pixels.samples import Range, Recipe
+from .._pixels.segments import Storage
 from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
 from .._tiff.serialize import header_size
 from .._tiff.tags import FieldType, Tag
+from .._xml.documents import Document
 from . import entries
 from .spec import Spec, input_warning
 from .storage import recipe_for, storages_for
@@ -51,7 +51,9 @@ class Plan:
         ranges: Sequence[Range | None] | None = None,
     ) -> None:
         self.profile, self.path, self.name = profile, path, path.name if path else name
-        orders = {spec.byte_order for spec in specs if spec.byte_order is not None}
+        orders = {
+            spec.encoding.byte_order for spec in specs if spec.encoding.byte_order is not None
+        }
         if len(orders) > 1:
             raise InputError("The images ask for both byte orders; a file has only one.")
         self.byte_order: ByteOrder = orders.pop() if orders else "<"
@@ -76,7 +78,7 @@ class Plan:
 
     @property
     def rsid(self) -> str | None:
-        return self.images[0].spec.rsid
+        return self.images[0].spec.record.rsid
 
     def judged(self, size: int) -> Report:
         tiff = TiffFile(self.byte_order, self.ifds, size)
@@ -100,28 +102,28 @@ def _plan_image(
     _refuse_what_would_be_lost(spec)
     spec = _with_rsid(spec, conventions)
     measured = measured or Range((0.0,) * spec.pixels.bands, (0.0,) * spec.pixels.bands)
-    statistics = entries.statistics(spec, measured, conventions) if spec.statistics else []
+    statistics = entries.statistics(spec, measured, conventions) if spec.encoding.statistics else []
     notes = spec.notes
-    if spec.statistics and not statistics:
+    if spec.encoding.statistics and not statistics:
         notes += ("The statistics tags were left out, since they cannot hold these values",)
     ifd = entries.image_ifd(spec, storages[0], conventions, name, statistics)
 
-    described = spec.metadata is not None or spec.with_gml
+    described = spec.record.metadata is not None or spec.sidecars
     coverage = planned_coverage(ifd) if described else None
     sidecars = {}
     if document := _record(spec, coverage, measured, conventions):
-        if not spec.embed:
+        if not spec.record.embed:
             sidecars[".xml"] = document.utf8()
         else:
             as_text = conventions.xml_type is FieldType.ASCII
             data = document.ascii() + b"\0" if as_text else document.utf8()
             ifd = Ifd.merged(ifd, [Entry(Tag.GEO_METADATA, conventions.xml_type, data)])
-    if spec.with_gml and coverage is not None and coverage.vertical is not None:
-        sidecars[".gml"] = gmlcov.coverage(coverage, gmlcov.file_reference(name or "")).utf8()
-
+    for sidecar in spec.sidecars:
+        if coverage is not None and (made := sidecar.make(coverage, name)) is not None:
+            sidecars[sidecar.suffix] = made
     masks = (entries.mask_ifd(spec, storage, conventions) for storage in storages[1:])
     findings = (*spec.findings, *_input_warnings(spec, coverage))
-    stand_in = isinstance(spec.metadata, Metadata) and coverage is None
+    stand_in = isinstance(spec.record.metadata, Metadata) and coverage is None
     return PlannedImage(spec, recipe, storages, (ifd, *masks), sidecars, findings, notes, stand_in)
 
 
@@ -133,11 +135,11 @@ def _refuse_what_would_be_lost(spec: Spec) -> None:
     if spec.product is None:
         return
     given = {
-        ".metadata(...)": spec.metadata,
-        ".describe(citation=...)": spec.citation,
-        ".encoding(geotiff_version='1.1')": spec.geotiff_version == "1.1",
-        ".elevation(...)": spec.heights,
-        ".encoding(statistics=True)": spec.statistics,
+        ".metadata(...)": spec.record.metadata,
+        ".describe(citation=...)": spec.description.citation,
+        ".encoding(geotiff_version='1.1')": spec.encoding.geotiff_version == "1.1",
+        ".elevation(...)": spec.samples.heights,
+        ".encoding(statistics=True)": spec.encoding.statistics,
     }
     for call, value in given.items():
         if value:
@@ -146,49 +148,59 @@ def _refuse_what_would_be_lost(spec: Spec) -> None:
 
 def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:
     """The caller's RSID, else the one in the XML, else a new one if the file needs one."""
-    if spec.rsid is not None:
+    if spec.record.rsid is not None:
         return spec
-    if isinstance(spec.metadata, Document) and not (spec.new_rsid and spec.bind):
-        record = read_record(spec.metadata.root())
+    if isinstance(spec.record.metadata, Document) and not (
+        spec.record.new_rsid and spec.record.bind
+    ):
+        record = read_record(spec.record.metadata.root())
         if record is not None and record.uuid is not None:
-            return replace(spec, rsid=record.uuid)
-    generated = isinstance(spec.metadata, Metadata)
-    if conventions.always_rsid or generated or spec.bind or spec.new_rsid:
-        return replace(spec, rsid=str(uuid.uuid4()))
+            return replace(spec, record=replace(spec.record, rsid=record.uuid))
+    generated = isinstance(spec.record.metadata, Metadata)
+    if conventions.always_rsid or generated or spec.record.bind or spec.record.new_rsid:
+        return replace(spec, record=replace(spec.record, rsid=str(uuid.uuid4())))
     return spec
 
 
 def _record(
     spec: Spec, coverage: Coverage | None, measured: Range, conventions: Conventions
 ) -> Document | None:
-    if isinstance(spec.metadata, Metadata):
+    if isinstance(spec.record.metadata, Metadata):
         if coverage is None:  # the georeference is wrong, and its rules will say how
-            return iso_generate.stand_in(spec.rsid, spec.marking)
+            return generation.stand_in(spec.record.rsid, spec.description.marking)
         stored = None if measured.empty else (min(measured.low), max(measured.high))
-        return iso_generate.generate(
-            spec.metadata, coverage, spec.marking, stored, conventions.metadata_standard
+        return generation.generate(
+            spec.record.metadata,
+            coverage,
+            spec.description.marking,
+            stored,
+            conventions.metadata_standard,
         )
-    if spec.metadata is None or not spec.bind:
-        return spec.metadata
-    assert spec.rsid is not None
+    if spec.record.metadata is None or not spec.record.bind:
+        return spec.record.metadata
+    assert spec.record.rsid is not None
     extent = coverage.extent if coverage else None
-    notice = dict(spec.texts).get(Tag.COPYRIGHT)
-    return iso_bind.bind(spec.metadata, spec.rsid, extent, spec.marking, notice)
+    notice = dict(spec.description.texts).get(Tag.COPYRIGHT)
+    return binding.bind(
+        spec.record.metadata, spec.record.rsid, extent, spec.description.marking, notice
+    )
 
 
 def _input_warnings(spec: Spec, coverage: Coverage | None) -> Iterator[Finding]:
-    if spec.heights is None and spec.crs is not None and spec.crs.vertical is not None:
+    crs = spec.place.crs
+    if spec.samples.heights is None and crs is not None and crs.vertical is not None:
         yield input_warning(
             "input.vertical-crs-unused",
-            f"The CRS's vertical part ({spec.crs.vertical.citation}) is not written for an image",
+            f"The CRS's vertical part ({crs.vertical.citation}) is not written for an image",
             "give the horizontal CRS alone, or write heights with .elevation(heights)",
         )
-    if isinstance(spec.metadata, Document) and spec.bind and coverage and coverage.extent:
-        record, extent = read_record(spec.metadata.root()), coverage.extent
-        kept = record is not None and record.uuid == spec.rsid and record.boxes
+    given = spec.record.metadata
+    if isinstance(given, Document) and spec.record.bind and coverage and coverage.extent:
+        record, extent = read_record(given.root()), coverage.extent
+        kept = record is not None and record.uuid == spec.record.rsid and record.boxes
         if record and kept and not any(same_place(box, extent) for box in record.boxes):
             yield input_warning(
                 "input.rsid-reused",
-                f"The RSID {spec.rsid} is that of a record about another place",
+                f"The RSID {spec.record.rsid} is that of a record about another place",
                 "give this file its own with .identifier(rsid), or take the UUID out of the XML",
             )

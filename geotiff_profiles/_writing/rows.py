@@ -8,7 +8,7 @@ from types import TracebackType
 import numpy as np
 
 from .._errors import InputError
-from .._pixels.cutting import windows
+from .._pixels.segments import windows
 from .._pixels.source import Array, Sliceable, Source, Window, WindowReader, join_rows
 from .output import Destination
 from .plan import Plan
@@ -108,7 +108,7 @@ class _StreamedImage:
         image = writer.plan.images[index]
         self._writer, self._shape = writer, writer.window_shapes[index]
         self._source, self._by_rows = image.spec.pixels, image.storages[0].by_rows
-        mask = image.spec.mask
+        mask = image.spec.voids.mask
         self._streams_mask = mask is not None and mask.streamed
         self._mask = WindowReader(mask) if mask is not None and not mask.streamed else None
         self._held: list[tuple[Array, Array | None]] = []

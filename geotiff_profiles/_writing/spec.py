@@ -1,7 +1,7 @@
 """What the caller asked for one image, already coerced. No profile has seen it yet."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, Protocol, get_args
 
@@ -13,13 +13,14 @@ from .._errors import InputError
 from .._geo.crs import Horizontal
 from .._geo.grid import Grid
 from .._geo.vertical import Vertical
-from .._metadata.record import Metadata
-from .._metadata.security import Marking
-from .._metadata.xml import Document
+from .._iso.coverage import Coverage
+from .._iso.metadata import Metadata
+from .._marking.marking import Marking
 from .._pixels.codecs import DEFAULT_QUALITY
 from .._pixels.source import Array, Source
 from .._tiff.ifd import ByteOrder, Entry
 from .._tiff.tags import Compression
+from .._xml.documents import Document
 
 Method = Literal["none", "lzw", "deflate", "jpeg", "jpeg-rgb", "packbits", "huffman"]
 Alpha = Literal["straight", "premultiplied"]
@@ -51,68 +52,112 @@ class Heights:
 
 
 @dataclass(frozen=True, eq=False)
-class Spec:
+class Samples:
+    """The pixels, and what their values mean."""
+
     source: Source | None = None
+    palette: Array | None = None
+    alpha: Alpha | None = None
+    heights: Heights | None = None
     source_nodata: float | None = None
     """The value that marks voids in `source`, when it came from a raster that declared one."""
     source_files: tuple[str, ...] = ()
     """Those that `source` reads, which a conversion must not overwrite."""
-    palette: Array | None = None
-    alpha: Alpha | None = None
-    heights: Heights | None = None
-    crs: Horizontal | None = None
-    grid: Grid | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Voids:
     mask: Source | None = None
     nodata: float | None = None
+
+
+@dataclass(frozen=True)
+class Place:
+    crs: Horizontal | None = None
+    grid: Grid | None = None
+
+
+@dataclass(frozen=True)
+class Encoding:
     layout: Literal["strips", "tiles"] | None = None
     tile_shape: tuple[int, int] = (512, 512)
     strip_rows: int | None = None
     method: Method = "none"
     level: int | None = None
     quality: int = DEFAULT_QUALITY
+    byte_order: ByteOrder | None = None
+    planar: bool | None = None
+    geotiff_version: str | None = None
+    resolution: tuple[Fraction, Fraction] | None = None
+    statistics: bool = False
+
+
+@dataclass(frozen=True)
+class Description:
     texts: tuple[tuple[int, str], ...] = ()
     citation: str | None = None
     marking: Marking | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    """The file's identity, and the XML that is bound to it."""
+
     rsid: str | None = None
     new_rsid: bool = False
     """A converted file is a new resource: it gets an RSID, and not that of XML being bound."""
     metadata: Metadata | Document | None = None
     embed: bool = True
     bind: bool = False
-    with_gml: bool = False
-    byte_order: ByteOrder | None = None
-    planar: bool | None = None
-    geotiff_version: str | None = None
-    resolution: tuple[Fraction, Fraction] | None = None
-    statistics: bool = False
+
+
+@dataclass(frozen=True)
+class Sidecar:
+    """A file that a standard has beside the GeoTIFF, made from its coverage and its name."""
+
+    suffix: str
+    make: Callable[[Coverage, str | None], bytes | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    samples: Samples = field(default_factory=Samples)
+    voids: Voids = field(default_factory=Voids)
+    place: Place = field(default_factory=Place)
+    encoding: Encoding = field(default_factory=Encoding)
+    description: Description = field(default_factory=Description)
+    record: Record = field(default_factory=Record)
+    sidecars: tuple[Sidecar, ...] = ()
     product: ProductTags | None = None
     findings: tuple[Finding, ...] = ()
     """Changes made to the input before planning, which the report passes on."""
     notes: tuple[str, ...] = ()
 
-    def changed(self, **changes: Any) -> "Spec":
-        """As `dataclasses.replace`, which takes ten times as long over this many fields."""
-        spec = object.__new__(Spec)
-        vars(spec).update(vars(self), **changes)
-        return spec
+    def reading(self, source: Source, mask: Source | None) -> "Spec":
+        """The same description of other pixels."""
+        samples, voids = replace(self.samples, source=source), replace(self.voids, mask=mask)
+        return replace(self, samples=samples, voids=voids)
 
     @property
     def pixels(self) -> Source:
-        if self.source is None:
+        if self.samples.source is None:
             raise InputError("There are no pixels; call .image(pixels) or .elevation(heights).")
-        return self.source
+        return self.samples.source
 
     @property
     def stored(self) -> np.dtype[Any]:
-        if self.heights is not None and self.heights.store_as is not None:
-            return self.heights.store_as
+        if self.samples.heights is not None and self.samples.heights.store_as is not None:
+            return self.samples.heights.store_as
         return self.pixels.dtype
 
     @property
     def vertical(self) -> Vertical | None:
-        if self.heights is None:
+        if self.samples.heights is None:
             return None
-        given, compound = self.heights.vertical, self.crs.vertical if self.crs else None
+        given, compound = (
+            self.samples.heights.vertical,
+            self.place.crs.vertical if self.place.crs else None,
+        )
         if given is None and compound is None:
             raise InputError(
                 "The heights have no vertical CRS, and one is never guessed; "

@@ -20,16 +20,6 @@ _STEM_BYTES = 200
 _WORTH_RESERVING, _KEEP_SIZE = 2**22, 1
 
 
-def path_of(value: Any, what: str) -> Path:
-    try:
-        path = os.fsdecode(value)
-    except TypeError:
-        raise InputError(f"{what} is a {type(value).__name__}; give a path.") from None
-    if not path or "\0" in path:
-        raise InputError(f"{what} is {path!r}; give a path.")
-    return value if isinstance(value, Path) else Path(path)
-
-
 def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)

@@ -5,24 +5,24 @@ from dataclasses import replace
 
 from .._conformance.profile import Conventions
 from .._errors import InputError
-from .._metadata.record import Metadata
+from .._iso.metadata import Metadata
 from .._pixels.codecs import Codec
-from .._pixels.cutting import Storage
 from .._pixels.nodata import as_stored
 from .._pixels.samples import Recipe
+from .._pixels.segments import Storage
 from .._tiff.layout import MAX_SEGMENTS, Layout
 from .._tiff.tags import MAX_FILE_SIZE, Compression
 from .spec import METHODS, Spec
 
 
 def declared_nodata(spec: Spec) -> float | None:
-    if spec.nodata is None and spec.stored.kind == "f":
+    if spec.voids.nodata is None and spec.stored.kind == "f":
         return math.nan
-    return spec.nodata
+    return spec.voids.nodata
 
 
 def recipe_for(spec: Spec) -> Recipe:
-    source, heights, mask = spec.pixels, spec.heights, spec.mask
+    source, heights, mask = spec.pixels, spec.samples.heights, spec.voids.mask
     if mask is not None and (mask.height, mask.width) != (source.height, source.width):
         raise InputError(
             f"The mask has shape {(mask.height, mask.width)}, but the pixels "
@@ -30,32 +30,32 @@ def recipe_for(spec: Spec) -> Recipe:
         )
     if mask is not None and mask.streamed and not source.streamed:
         raise InputError("The mask is Streamed, but the pixels are not; give the mask as an array.")
-    nodata, former = declared_nodata(spec), spec.source_nodata
+    nodata, former = declared_nodata(spec), spec.samples.source_nodata
     if repr(nodata and float(nodata)) == repr(former and float(former)):  # by text, as NaN != NaN
         former = None
     brings_voids = source.masked or former is not None
-    describes_heights = heights is not None and isinstance(spec.metadata, Metadata)
+    describes_heights = heights is not None and isinstance(spec.record.metadata, Metadata)
     return Recipe(
         stored=spec.stored,
         nodata=None if nodata is None else as_stored(nodata, spec.stored),
         former_nodata=former,
-        has_mask=mask is not None or (brings_voids and spec.nodata is None),
+        has_mask=mask is not None or (brings_voids and spec.voids.nodata is None),
         quantise=(heights.z_scale, heights.z_offset)
         if heights is not None and heights.store_as is not None
         else None,
-        premultiply=spec.alpha == "straight",
-        palette_size=None if spec.palette is None else len(spec.palette),
-        measure=spec.statistics or describes_heights,
+        premultiply=spec.samples.alpha == "straight",
+        palette_size=None if spec.samples.palette is None else len(spec.samples.palette),
+        measure=spec.encoding.statistics or describes_heights,
     )
 
 
 def storages_for(spec: Spec, recipe: Recipe, conventions: Conventions) -> tuple[Storage, ...]:
     """The image's storage, then its mask's if it has one."""
-    source, compression = spec.pixels, METHODS[spec.method]
+    source, compression = spec.pixels, METHODS[spec.encoding.method]
     jpeg = compression is Compression.JPEG
-    planar = source.bands > 1 and bool(spec.planar)
+    planar = source.bands > 1 and bool(spec.encoding.planar)
     if jpeg and source.bands > 3:
-        if spec.planar is False:
+        if spec.encoding.planar is False:
             raise InputError(
                 f"JPEG stores {source.bands} bands only as planes; leave out planar=False."
             )
@@ -63,19 +63,22 @@ def storages_for(spec: Spec, recipe: Recipe, conventions: Conventions) -> tuple[
     bits = 1 if recipe.stored.kind == "b" else recipe.stored.itemsize * 8
     limit = conventions.tiles_above
     large = limit is not None and max(source.height, source.width) > limit
-    tiled = spec.layout == "tiles" or (spec.layout is None and large)
-    shape = spec.tile_shape if tiled else (source.height, source.width)
+    tiled = spec.encoding.layout == "tiles" or (spec.encoding.layout is None and large)
+    shape = spec.encoding.tile_shape if tiled else (source.height, source.width)
     layout = Layout(source.height, source.width, source.bands, bits, planar, tiled, *shape)
     if not tiled:
-        rows = spec.strip_rows or _default_rows(layout, conventions.strip_bytes, jpeg)
+        rows = spec.encoding.strip_rows or _default_rows(layout, conventions.strip_bytes, jpeg)
         layout = replace(layout, segment_height=min(rows, source.height))
 
     codec = Codec(
-        compression, spec.level, spec.quality, spec.method == "jpeg" and source.bands == 3
+        compression,
+        spec.encoding.level,
+        spec.encoding.quality,
+        spec.encoding.method == "jpeg" and source.bands == 3,
     )
     storages = [Storage(layout, codec)]
     if recipe.has_mask:
-        mask_codec = Codec(Compression.DEFLATE if jpeg else compression, spec.level)
+        mask_codec = Codec(Compression.DEFLATE if jpeg else compression, spec.encoding.level)
         storages.append(Storage(replace(layout, samples=1, bits=1, planar=False), mask_codec))
     count = sum(storage.layout.count for storage in storages)
     # An uncompressed image that is too large is left for the rule on size to refuse.

@@ -13,9 +13,9 @@ from .._arguments import whole
 from .._conformance.profile import Profile
 from .._conformance.report import ProfileViolation, Report
 from .._errors import InputError, ProfileWarning
-from .._pixels.cutting import Encoded, WindowEncoder, window_shape, windows
 from .._pixels.pipeline import OrderedPipeline, default_workers
 from .._pixels.samples import Range
+from .._pixels.segments import Encoded, WindowEncoder, window_shape, windows
 from .._pixels.source import Array, Window, WindowReader
 from .output import Destination, Sink, sink_for
 from .placement import Placement, writes_in_order
@@ -115,7 +115,7 @@ class FileWriter:
         image = self.plan.images[index]
         source = image.spec.pixels
         pixels = WindowReader(source)
-        mask = WindowReader(image.spec.mask) if image.spec.mask else None
+        mask = WindowReader(image.spec.voids.mask) if image.spec.voids.mask else None
         rows, cols = self.window_shapes[index]
         if not source.bands_first and self._encode.passes_through(source.array):
             rows *= _WINDOWS_A_RUN

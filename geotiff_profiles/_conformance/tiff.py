@@ -1,0 +1,261 @@
+"""What TIFF 6.0 and GeoTIFF demand of any file: criteria 5 and 6 of DGIWG-108 Annex B."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._geo.keys import key_name
+from .._pixels import jpeg
+from .._tiff.ifd import Entry
+from .._tiff.layout import Layout
+from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Photometric, Tag, tag_name
+from .._tiff.text import ascii_spelling, parse_datetime
+from .image import Delivery, Image
+from .rule import Problem, Rule, file_rule, rule
+from .table import Count, Values, When
+
+# Facets that several standards' tables share.
+ASCII, SHORT, LONG = FieldType.ASCII, FieldType.SHORT, FieldType.LONG
+RATIONAL, DOUBLE = FieldType.RATIONAL, FieldType.DOUBLE
+HAS_KEYS = When("in GeoKeyDirectory", lambda image: Tag.GEO_KEY_DIRECTORY in image.tags)
+GEOTIFF_1_0 = Values("version 1.1.0 (GeoTIFF 1.0)", lambda entry: entry.values[:3] == (1, 1, 0))
+TILE_TAGS = (Tag.TILE_WIDTH, Tag.TILE_LENGTH, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS)
+UNCOMPRESSED = "store the pixels as they are, with .compress('none')"
+STRIPPED = When("with strips", lambda image: not image.tiled)
+TILED = When("with tiles", lambda image: image.tiled)
+PALETTE = When("for palette colour", lambda image: image.photometric == Photometric.PALETTE)
+SEVERAL_SAMPLES = When("with several samples", lambda image: image.samples > 1)
+COLOUR_MAP_COUNT = Count("3 × 2^bits", lambda found, image: found == 3 << min(image.bits, 32))
+DATE_TIME = Values(
+    "a date and time, as YYYY:MM:DD HH:MM:SS",
+    lambda entry: entry.count == 20 and parse_datetime(entry.text) is not None,
+)
+FINITE = Values("finite", lambda entry: all(abs(value) < np.inf for value in entry.values))
+
+_REWRITE = "the file is damaged; copy it again, or write it anew from its source"
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
+_STRIP_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.ROWS_PER_STRIP)
+
+
+@file_rule("tiff.header", clause="TIFF 6.0 §2")
+def header(file: Delivery) -> Iterator[Problem]:
+    """The file is a classic TIFF, not a BigTIFF."""
+    if file.tiff.header_fault:
+        yield Problem(file.tiff.header_fault, "convert the data to a classic TIFF")
+
+
+@file_rule("tiff.structure", clause="TIFF 6.0 §2")
+def structure(file: Delivery) -> Iterator[Problem]:
+    """IFDs and their values lie inside the file, on word boundaries, and form no loop."""
+    for damage in file.tiff.damage:
+        yield Problem(damage, _REWRITE)
+
+
+def size(fix: str) -> Rule:
+    """The way out differs from profile to profile."""
+
+    @file_rule("tiff.size", clause="TIFF 6.0 §2")
+    def fits(file: Delivery) -> Iterator[Problem]:
+        """The file is smaller than 4 GiB."""
+        if file.tiff.size > MAX_FILE_SIZE:
+            yield Problem(
+                f"The file needs {file.tiff.size:,} bytes or more, past the 4 GB "
+                f"({MAX_FILE_SIZE:,} bytes) that TIFF's offsets can reach",
+                fix,
+            )
+
+    return fits
+
+
+@rule("tiff.tag-order", clause="TIFF 6.0 §2", scope="ifd")
+def tag_order(image: Image) -> Iterator[Problem]:
+    """Entries are in ascending order of tag."""
+    for earlier, later in itertools.pairwise(image.tags.entries):
+        if later.tag < earlier.tag:
+            yield Problem(f"Tag {later.tag} comes after tag {earlier.tag}", "sort the entries")
+
+
+@rule("tiff.ascii", clause="TIFF 6.0 §2", scope="ifd")
+def seven_bit_text(image: Image) -> Iterator[Problem]:
+    """ASCII fields hold 7-bit characters, and one NUL, at the end."""
+    for entry in image.tags:
+        if entry.type == FieldType.ASCII:
+            yield from _text_problems(entry, image.file.planned)
+
+
+def _text_problems(entry: Entry, planned: bool) -> Iterator[Problem]:
+    data, name = bytes(entry.values), tag_name(entry.tag)
+    if not data.endswith(b"\0"):
+        yield Problem(f"{name} does not end with NUL", "end it with one")
+    if not data.isascii() and (found := _NOT_ASCII.search(data)):
+        letter = data[found.start() : found.start() + 4].decode("utf-8", "replace")[0]
+        spelling = ascii_spelling(letter)
+        yield Problem(
+            f"{name} holds {letter!r} (U+{ord(letter):04X}), which is not 7-bit ASCII",
+            "spell it in ASCII" if spelling == "?" else f"write {spelling!r} for {letter!r}",
+        )
+    # Other writers pad with NULs, and SIDD parts its documents with them.
+    if entry.tag != Tag.GEO_METADATA and b"\0" in (data[:-1] if planned else data.rstrip(b"\0")):
+        yield Problem(f"{name} holds NUL ('\\x00'), where readers stop reading", "remove the NUL")
+
+
+@rule("tiff.layout", clause="TIFF 6.0 §3, §15", scope="ifd")
+def layout(image: Image) -> Iterator[Problem]:
+    """An image has a size, strips or tiles but not both, and an offset and a count for each."""
+    if image.layout is None:
+        yield Problem("A size of the image, its samples or its segments is missing or 0", _REWRITE)
+        return
+    if image.tiled and any(tag in image.tags for tag in _STRIP_TAGS):
+        yield Problem("The IFD has both strip tags and tile tags", "keep one kind")
+    for tag in image.layout.table_tags:
+        entry = image.tags.get(tag)
+        usable = entry is not None and entry.type in (FieldType.SHORT, FieldType.LONG)
+        count = entry.count if entry is not None and usable else 0
+        if count != image.layout.count:
+            needed = f"{image.layout.count} {image.layout.noun}s"
+            yield Problem(f"{tag_name(tag)} lists {count}, but the image has {needed}", _REWRITE)
+
+
+@rule("tiff.tile-size", clause="TIFF 6.0 §15", scope="ifd")
+def tile_size(image: Image) -> Iterator[Problem]:
+    """Tile sides are multiples of 16."""
+    if image.tiled and image.layout is not None and not (image.file.planned and image.is_mask):
+        sides = (image.layout.segment_height, image.layout.segment_width)
+        if any(side % 16 for side in sides):
+            yield Problem(
+                f"Tiles are {sides[0]} × {sides[1]}; each side must be a multiple of 16",
+                f"use .tiles({_multiple_of_16(max(sides))})",
+            )
+
+
+def _multiple_of_16(side: int) -> int:
+    return max(16, round(side / 16) * 16)
+
+
+@file_rule("tiff.segments", clause="TIFF 6.0 §3, §15")
+def segments(file: Delivery) -> Iterator[Problem]:
+    """Each strip or tile lies inside the file, overlaps nothing, and is as long as it must be."""
+    if file.planned or not file.tiff.ifds:
+        return
+    starts, lengths = ([np.array(column)] for column in zip(*file.tiff.header_spans, strict=True))
+    for number, ifd in enumerate(file.tiff.ifds, 1):
+        shape = Layout.of(ifd)
+        if shape is None:
+            continue
+        offsets, counts = (ifd.array(tag) for tag in shape.table_tags)
+        if not len(offsets) == len(counts) == shape.count:
+            continue  # tiff.layout has said so
+        starts.append(offsets)
+        lengths.append(counts)
+        faults = {"is empty": counts == 0, "ends past the file": offsets + counts > file.tiff.size}
+        if ifd.integer(Tag.COMPRESSION, 1) == Compression.NONE:
+            huge = shape.segment_height * shape.row_bytes > MAX_FILE_SIZE
+            faults["is too short for its pixels"] = counts < (2**32 if huge else shape.raw_sizes())
+        for fault, found in faults.items():
+            if found.any():
+                at = found.argmax()
+                yield Problem(
+                    f"In IFD {number}, {shape.noun} {at} ({counts[at]} bytes at {offsets[at]}) "
+                    f"{fault}; the file has {file.tiff.size} bytes",
+                    _REWRITE,
+                )
+                break
+    yield from _overlaps(np.concatenate(starts), np.concatenate(lengths), len(starts[0]))
+
+
+def _overlaps(starts: np.ndarray, lengths: np.ndarray, headers: int) -> Iterator[Problem]:
+    """The first `headers` spans are not pixels, and IFDs may share those among themselves."""
+    order = np.argsort(starts, kind="stable")
+    starts = starts[order]
+    ends, pixels = starts + lengths[order], order >= headers
+    reach = np.maximum.accumulate(ends)[:-1]
+    pixel_reach = np.maximum.accumulate(ends * pixels)[:-1]
+    clash = (starts[1:] < np.where(pixels[1:], reach, pixel_reach)) & (ends[1:] > starts[1:])
+    if clash.any():
+        yield Problem(
+            f"Pixel data overlaps other data at offset {starts[clash.argmax() + 1]}", _REWRITE
+        )
+
+
+@rule("tiff.huffman", clause="TIFF 6.0 §10", scope="ifd")
+def huffman(image: Image) -> Iterator[Problem]:
+    """Modified Huffman codes one bit a pixel."""
+    if image.compression is Compression.HUFFMAN and (image.bits, image.samples) != (1, 1):
+        yield Problem(
+            f"Modified Huffman is for bi-level data, not {image.samples} × {image.type_name}",
+            "use .compress('lzw') or .compress('deflate')",
+        )
+
+
+@rule("tiff.jpeg", clause="TIFF Technical Note 2", scope="ifd")
+def jpeg_segments(image: Image) -> Iterator[Problem]:
+    """JPEG holds 8-bit tones, in whole blocks, at most 65,500 a side, with sound JPEGTables."""
+    if image.compression is not Compression.JPEG or image.layout is None:
+        return
+    if image.dtype != np.uint8 or image.photometric is Photometric.PALETTE:
+        kind = "palette indices" if image.dtype == np.uint8 else f"{image.type_name} samples"
+        yield Problem(f"JPEG cannot hold {kind}", "use .compress('lzw') or .compress('deflate')")
+    rows, cols = image.layout.segment_height, image.layout.segment_width
+    if max(rows, cols) > jpeg.MAX_SIDE:
+        yield Problem(
+            f"A JPEG {image.layout.noun} is {rows} × {cols}; a side is at most {jpeg.MAX_SIDE}",
+            "use .tiles(512)",
+        )
+    block = 16 if image.file.planned or image.photometric is Photometric.YCBCR else 8
+    if not image.tiled and rows < image.height and rows % block:
+        yield Problem(
+            f"JPEG strips have {rows} rows, which is not a multiple of {block}",
+            f"use .strips({_multiple_of_16(rows)})",
+        )
+    if Tag.JPEG_TABLES in image.tags and not jpeg.are_tables(image.tags.data(Tag.JPEG_TABLES)):
+        yield Problem("JPEGTables is not an abbreviated table specification", _REWRITE)
+
+
+@rule("tiff.decode", clause="TIFF 6.0 §3", scope="ifd")
+def decodes(image: Image) -> Iterator[Problem]:
+    """In a deep validation, every strip or tile decodes to its pixels."""
+    if scan := image.file.scans.get(image.index):
+        for fault in scan.faults:
+            yield Problem(fault, _REWRITE)
+
+
+@rule("tiff.not-decoded", clause="TIFF 6.0 §3", severity="warning", scope="ifd")
+def was_decoded(image: Image) -> Iterator[Problem]:
+    """A deep validation says which pixels it had to leave out."""
+    scan = image.file.scans.get(image.index)
+    if scan and scan.skipped:
+        yield Problem(
+            f"The pixels were not decoded, because {scan.skipped}",
+            "mend any errors and validate again, or check the pixels with another reader",
+        )
+
+
+@rule("tiff.geokeys", clause="GeoTIFF 1.0 §2.4")
+def geokeys(image: Image) -> Iterator[Problem]:
+    """GeoKeys are in order and point to values that exist; no citation holds `|`."""
+    for damage in image.key_damage:
+        yield Problem(damage, _REWRITE)
+    for key in image.keys:
+        if key.type == FieldType.ASCII and "|" in key.text:
+            yield Problem(
+                f"{key_name(key.tag)} is {key.shown()}, but '|' ends a citation",
+                "write '/' for '|'",
+            )
+
+
+RULES = (
+    header,
+    structure,
+    tag_order,
+    seven_bit_text,
+    layout,
+    tile_size,
+    segments,
+    huffman,
+    jpeg_segments,
+    decodes,
+    was_decoded,
+    geokeys,
+)

@@ -1,0 +1,1 @@
+"""DGIWG-108, which NATO and ESM narrow."""

@@ -1,0 +1,108 @@
+"""What only the caller knows about a product."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from datetime import UTC, date, datetime
+from typing import Literal, get_args
+
+from .._arguments import choice, positive, text, texts
+from .._errors import InputError
+from .._xml.nodes import xml_safe
+
+Topic = Literal[
+    "farming", "biota", "boundaries", "climatologyMeteorologyAtmosphere", "economy", "elevation",
+    "environment", "geoscientificInformation", "health", "imageryBaseMapsEarthCover",
+    "intelligenceMilitary", "inlandWaters", "location", "oceans", "planningCadastre", "society",
+    "structure", "transportation", "utilitiesCommunication",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Contact:
+    """An organisation, and how to reach it."""
+
+    organisation: str
+    _: KW_ONLY
+    email: str | None = None
+    phone: str | None = None
+    address: str | None = None
+    country: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_texts(self, ("organisation",), ("email", "phone", "address", "country"))
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """The facts for an ISO 19139 record that a file cannot know. Its tags supply the rest."""
+
+    title: str
+    abstract: str
+    originator: str | Contact
+    _: KW_ONLY
+    contact: str | Contact | None = None
+    """Who answers for the record. Default: the originator."""
+    language: str | None = None
+    """Three letters of ISO 639-2, such as "eng"."""
+    created: date | None = None
+    published: date | None = None
+    revised: date | None = None
+    date_stamp: date | None = None
+    """When the record was made. Default: the day of writing, in UTC."""
+    keywords: Sequence[str] = ()
+    theme: str | None = None
+    """An NGMP_ThematicCode."""
+    topics: Sequence[Topic] = ()
+    lineage: str | None = None
+    band_descriptions: Sequence[str] = ()
+    horizontal_accuracy: float | None = None
+    """Absolute, in metres."""
+    vertical_accuracy: float | None = None
+    accuracy_method: str | None = None
+    """How the accuracies were measured, such as "CE90 and LE90"."""
+    use_limits: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        _check_texts(self, ("title", "abstract"), ("theme", "lineage", "accuracy_method"))
+        for name in ("originator", "contact"):
+            party = getattr(self, name)
+            if not isinstance(party, Contact) and (party is not None or name == "originator"):
+                _check_texts(self, (name,), ())
+        for name in ("keywords", "topics", "band_descriptions", "use_limits"):
+            values = tuple(xml_safe(name, value) for value in texts(name, getattr(self, name)))
+            object.__setattr__(self, name, values)
+        for topic in self.topics:
+            choice("A topic", topic, get_args(Topic))
+        if self.language is not None and not re.fullmatch("[a-z]{3}", str(self.language)):
+            raise InputError(f"language is {self.language!r}; give an ISO 639-2 code like 'eng'.")
+        for name in ("horizontal_accuracy", "vertical_accuracy"):
+            if getattr(self, name) is not None:
+                positive(name, getattr(self, name))
+        for name in ("created", "published", "revised", "date_stamp"):
+            moment = getattr(self, name)
+            if isinstance(moment, datetime):
+                object.__setattr__(self, name, in_utc(name, moment))
+            elif moment is not None and not isinstance(moment, date):
+                raise InputError(f"{name} is {moment!r}; give a datetime.date or a datetime.")
+
+
+def in_utc(name: str, moment: object) -> datetime:
+    if not isinstance(moment, datetime) or moment.utcoffset() is None:
+        raise InputError(
+            f"{name} is {moment!r}, which has no time zone; give a datetime with one, "
+            "such as datetime(2024, 5, 1, 9, 30, tzinfo=UTC)."
+        )
+    try:
+        return moment.astimezone(UTC)
+    except OverflowError:
+        raise InputError(f"{name} is {moment!r}, beyond the calendar in UTC; mend it.") from None
+
+
+def _check_texts(record: object, required: Sequence[str], optional: Sequence[str]) -> None:
+    for name in (*required, *optional):
+        value = getattr(record, name)
+        if name in required and not (isinstance(value, str) and value.strip()):
+            raise InputError(f"{name} is {value!r}, but the record requires it; give some text.")
+        if value is not None:
+            xml_safe(name, text(name, value))

@@ -1,0 +1,83 @@
+"""Pieces of an ISO record that generating and binding share, in ISO 19139 or ISO 19115-3."""
+
+import math
+
+from .._geo.grid import Box
+from .._marking.marking import Marking
+from .._xml.nodes import GML, XLINK, Node, decimal
+from .metadata import Contact
+from .record import BOX_SIDES, GMD, GMI
+
+NAMESPACES = {
+    "gmi": GMI,
+    "gmd": GMD,
+    "gco": "http://www.isotc211.org/2005/gco",
+    "gml": GML,
+    "ngmp": "urn:int:nato:geometoc:geo:metadata:ngmp:1.0",
+    "xlink": XLINK,
+}
+_CODE_LISTS = "http://standards.iso.org/iso/19139/resources/gmxCodelists.xml"
+_DIGITS = 10**8  # of a degree: about a millimetre
+
+
+def add_text(parent: Node, path: str, text: str | None) -> None:
+    if text is not None:
+        parent.add(f"{path}/gco:CharacterString", text)
+
+
+def add_code(parent: Node, path: str, value: str) -> None:
+    parent.add(path, value, codeList=f"{_CODE_LISTS}#{path.split(':')[-1]}", codeListValue=value)
+
+
+def add_party(parent: Node, path: str, who: str | Contact, role: str) -> None:
+    contact = who if isinstance(who, Contact) else Contact(who)
+    party = parent.add(f"{path}/gmd:CI_ResponsibleParty")
+    add_text(party, "gmd:organisationName", contact.organisation)
+    if contact != Contact(contact.organisation):
+        details = party.add("gmd:contactInfo/gmd:CI_Contact")
+        add_text(details, "gmd:phone/gmd:CI_Telephone/gmd:voice", contact.phone)
+        if contact.address or contact.country or contact.email:
+            address = details.add("gmd:address/gmd:CI_Address")
+            add_text(address, "gmd:deliveryPoint", contact.address)
+            add_text(address, "gmd:country", contact.country)
+            add_text(address, "gmd:electronicMailAddress", contact.email)
+    add_code(party, "gmd:role/gmd:CI_RoleCode", role)
+
+
+def box_texts(box: Box) -> dict[str, str]:
+    """Rounded outwards, so that the box still holds the data."""
+    west, south = (math.floor(round(v * _DIGITS, 3)) / _DIGITS for v in (box.west, box.south))
+    east, north = (math.ceil(round(v * _DIGITS, 3)) / _DIGITS for v in (box.east, box.north))
+    return dict(zip(BOX_SIDES, map(decimal, (west, east, south, north)), strict=True))
+
+
+def add_box(extent: Node, prefix: str, box: Box) -> None:
+    sides = extent.add(f"{prefix}:geographicElement/{prefix}:EX_GeographicBoundingBox")
+    for side, text in box_texts(box).items():
+        sides.add(f"{prefix}:{side}/gco:Decimal", text)
+
+
+def add_classification(holder: Node, prefix: str, marking: Marking) -> None:
+    security = holder.add(f"{prefix}:MD_SecurityConstraints")
+    add_code(security, f"{prefix}:classification/{prefix}:MD_ClassificationCode", marking.level)
+    add_text(security, f"{prefix}:classificationSystem", marking.system)
+    add_text(security, f"{prefix}:handlingDescription", marking.banner)
+
+
+def add_releasability(holder: Node, prefix: str, parties: tuple[str, ...]) -> None:
+    if prefix == "gmd":
+        release = holder.add("ngmp:NGMP_Constraints/ngmp:releasibility/ngmp:NGMP_Releasibility")
+        for party in parties:
+            add_party(release, "ngmp:addressee", party, "user")
+        return
+    release = holder.add("mco:MD_Constraints/mco:releasability/mco:MD_Releasability")
+    for party in parties:
+        addressee = release.add("mco:addressee/cit:CI_Responsibility")
+        add_code(addressee, "cit:role/cit:CI_RoleCode", "user")
+        add_text(addressee, "cit:party/cit:CI_Organisation/cit:name", party)
+
+
+def add_copyright(holder: Node, prefix: str, notice: str) -> None:
+    legal = holder.add(f"{prefix}:MD_LegalConstraints")
+    add_text(legal, f"{prefix}:useLimitation", notice)
+    add_code(legal, f"{prefix}:useConstraints/{prefix}:MD_RestrictionCode", "copyright")

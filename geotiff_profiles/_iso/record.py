@@ -1,0 +1,155 @@
+"""Reads the facts that the profiles care about from an ISO 19139 or ISO 19115-3 record."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from .._geo.epsg import longitude_span
+from .._geo.grid import Box
+from .._marking.marking import Marking, highest, level_named, words
+from .._xml.documents import Element, content, find, find_all, local_name, namespace, text_at
+from .._xml.nodes import XLINK
+
+GMD = "http://www.isotc211.org/2005/gmd"
+GMI = "http://standards.iso.org/iso/19115/-2/gmi/1.0"
+ISO_19115_3 = "http://standards.iso.org/iso/19115/-3/"
+_ISO_19139 = (GMD, GMI, "http://www.isotc211.org/2005/gmi")
+
+BOX_SIDES = ("westBoundLongitude", "eastBoundLongitude", "southBoundLatitude", "northBoundLatitude")
+BOXES = "identificationInfo/*/extent/*/geographicElement/EX_GeographicBoundingBox"
+CITATION = "identificationInfo/*/citation/*"
+IDENTIFIERS = f"{CITATION}/identifier/*/code"
+_CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
+_UUID = re.compile(r"(?:urn:uuid:)?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})", re.I)
+EPSG_CODE = re.compile(r"EPSG(?:/[\d.]+/|:[\d.]*:|\.xml#|[: ]+)(\d{4,5})\b", re.I | re.ASCII)
+_AXES = {"row": "rows", "line": "rows", "column": "columns", "sample": "columns"}
+
+
+def uuid_in(identifier: str) -> str | None:
+    match = _UUID.fullmatch(identifier.strip())
+    return match[1] if match else None
+
+
+def identifier_key(identifier: str) -> str:
+    """Equal for every spelling of one identifier."""
+    return identifier.strip().lower().removeprefix("urn:uuid:")
+
+
+def same_place(stated: Box, actual: Box) -> bool:
+    """Allows for rounding, and for a sheet's neat line lying inside its raster."""
+    slack = max(0.1, max(longitude_span(actual), actual.north - actual.south) / 4)
+    gaps = [abs((a - b + 180) % 360 - 180) for a, b in zip(stated, actual, strict=True)]
+    crosses = stated.west > stated.east or actual.west > actual.east
+    return max(gaps) <= slack and (crosses or stated.meets(actual, 0.01))
+
+
+@dataclass(frozen=True)
+class IsoRecord:
+    identifiers: tuple[str, ...]
+    marking: Marking | None
+    """Of the resource, not of the record. Its level may be a code that ISO does not list."""
+    marking_conflict: str | None
+    constraints_text: str
+    """Every word of the resource's constraints, in which a releasability may be stated."""
+    has_legal_constraints: bool
+    claims_copyright: bool
+    has_void_value: bool
+    epsg_codes: tuple[int, ...]
+    boxes: tuple[Box, ...]
+    sizes: tuple[tuple[str, int], ...]
+    """Pairs of "rows" or "columns" and a count."""
+
+    @property
+    def uuid(self) -> str | None:
+        return next(filter(None, map(uuid_in, self.identifiers)), None)
+
+    def binds(self, rsid: str) -> bool:
+        return identifier_key(rsid) in map(identifier_key, self.identifiers)
+
+
+def read_record(root: Element) -> IsoRecord | None:
+    """None when the document is not an ISO record."""
+    known = namespace(root) in _ISO_19139 or namespace(root).startswith(ISO_19115_3)
+    if not known or local_name(root) not in ("MD_Metadata", "MI_Metadata"):
+        return None
+    constraints = find_all(root, _CONSTRAINTS)
+    legal = [item for item in constraints if local_name(item) == "MD_LegalConstraints"]
+    restrictions = [code for item in legal for code in item.iter("{*}MD_RestrictionCode")]
+    marking, conflict = _marking(root)
+    return IsoRecord(
+        identifiers=tuple(text for code in find_all(root, IDENTIFIERS) for text in _values(code)),
+        marking=marking,
+        marking_conflict=conflict,
+        constraints_text=" ".join(
+            str(text) for item in constraints for text in item.xpath(".//text()|.//@codeListValue")
+        ),
+        has_legal_constraints=bool(legal),
+        claims_copyright=any(_code(code) == "copyright" for code in restrictions),
+        has_void_value=find(root, "contentInfo/*/rangeElementDescription") is not None,
+        epsg_codes=tuple(_epsg_codes(root)),
+        boxes=tuple(filter(None, map(_box, find_all(root, BOXES)))),
+        sizes=tuple((axis, int(content(size))) for axis, size in size_elements(root)),
+    )
+
+
+def _values(holder: Element) -> list[str]:
+    """The text of a CharacterString, or the text and the link of an Anchor."""
+    value = find(holder, "*")
+    if value is None:
+        return []
+    return [text for text in (content(value), value.get(f"{{{XLINK}}}href", "").strip()) if text]
+
+
+def _code(element: Element | None) -> str:
+    return "" if element is None else element.get("codeListValue", "").strip() or content(element)
+
+
+def _marking(root: Element) -> tuple[Marking | None, str | None]:
+    markings, conflict = {}, None
+    for constraint in find_all(root, _CONSTRAINTS):
+        code = find(constraint, "classification/*")
+        if not (value := _code(code)):
+            continue
+        level, shown = level_named(value) or words(value), content(code)
+        if shown and (level_named(shown) or words(shown)) != level:
+            conflict = f"codeListValue {value!r} but the text {shown!r}"
+        markings[level] = constraint
+    top = highest(list(markings))
+    if top is None:
+        return None, None
+    addressees = f"{_CONSTRAINTS}/*/*/addressee/*"
+    names = [
+        *find_all(root, f"{addressees}/organisationName/*[1]"),
+        *find_all(root, f"{addressees}/party/*/name/*[1]"),
+    ]
+    parties = tuple(filter(None, map(_code, names)))
+    system = _code(find(markings[top], "classificationSystem/*")) or None
+    banner = text_at(markings[top], "handlingDescription/*") or None
+    return Marking(top, system, parties, banner, carried=True), conflict
+
+
+def _epsg_codes(root: Element) -> Iterator[int]:
+    for identifier in find_all(root, "referenceSystemInfo/*/referenceSystemIdentifier/*"):
+        space = text_at(identifier, "codeSpace")
+        for code in find_all(identifier, "code"):
+            for value in _values(code):
+                if match := EPSG_CODE.search(value) or EPSG_CODE.fullmatch(f"{space}:{value}"):
+                    yield int(match[1])
+
+
+def _box(element: Element) -> Box | None:
+    try:
+        west, east, south, north = (float(text_at(element, side)) for side in BOX_SIDES)
+    except ValueError:
+        return None
+    return Box(west, south, east, north) if math.isfinite(west + east + south + north) else None
+
+
+def size_elements(root: Element) -> Iterator[tuple[str, Element]]:
+    """Pairs of "rows" or "columns" and the element that holds their count."""
+    for dimension in find_all(root, "spatialRepresentationInfo/*/axisDimensionProperties/*"):
+        axis = _AXES.get(_code(find(dimension, "dimensionName/*")))
+        size = find(dimension, "dimensionSize/*")
+        if axis and size is not None and re.fullmatch(r"[0-9]{1,12}", content(size)):
+            yield axis, size

@@ -1,0 +1,1 @@
+"""Security markings: reading, collecting and comparing them."""

@@ -1,1 +1,0 @@
-"""XML records, security markings and headers that travel with a raster."""

@@ -1,0 +1,172 @@
+"""NATO AGeoP-11.3 Edition A Version 1, as a narrowing of DGIWG-108."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from .._conformance.attachments import attachments, records
+from .._conformance.image import Image
+from .._conformance.profile import Conventions, Profile
+from .._conformance.rule import Problem, rule
+from .._conformance.table import Values, forbidden, one_of, optional, required
+from .._conformance.tiff import GEOTIFF_1_0
+from .._dgiwg108 import georeference as dgiwg_georeference
+from .._dgiwg108 import metadata as dgiwg_metadata
+from .._dgiwg108 import profile as dgiwg108
+from .._dgiwg108 import raster as dgiwg_raster
+from .._dgiwg108.annex_b import ANNEX_B
+from .._dgiwg108.georeference import reproject
+from .._geo.epsg import UTM_AND_UPS, WGS84, WORLD_MERCATOR
+from .._geo.keys import Key
+from .._iso.record import uuid_in
+from .._pixels.nodata import number_text
+from .._tiff.tags import Compression, Photometric, Tag
+
+_COMPRESSION = required(
+    Tag.COMPRESSION,
+    one_of(Compression.NONE, Compression.LZW, Compression.JPEG, Compression.DEFLATE),
+)
+_EXPAND = "expand the palette to RGB, as gp.from_raster(...) does"
+_USE_ESM = "write elevation and gridded data under the 'esm' or 'dgiwg108' profile"
+
+TAGS = (
+    dgiwg108.TAGS.narrowed(
+        "nato",
+        "AGeoP-11.3 Requirement 4",
+        required(
+            Tag.PHOTOMETRIC_INTERPRETATION,
+            one_of(Photometric.GREY, Photometric.RGB, Photometric.YCBCR),
+            fix=_EXPAND,
+        ),
+        forbidden(Tag.COLOR_MAP, fix=_EXPAND),
+    )
+    .narrowed("nato", "AGeoP-11.3 Requirement 5", _COMPRESSION)
+    .narrowed(
+        "nato",
+        "AGeoP-11.3 Requirement 8, Table A.1",
+        required(Tag.BITS_PER_SAMPLE, one_of(1, 8, 16), fix="give uint8 or uint16 imagery"),
+        optional(Tag.SAMPLE_FORMAT, one_of(1), fix=_USE_ESM),
+        required(
+            Tag.TIFF_RSID,
+            Values("a UUID", lambda entry: uuid_in(entry.text) is not None),
+            fix="give .identifier(rsid) a UUID, or leave it out to have one made",
+        ),
+    )
+    .narrowed(
+        "nato",
+        "AGeoP-11.3 Requirement 9, Table A.4",
+        required(
+            Tag.GEO_KEY_DIRECTORY,
+            GEOTIFF_1_0,
+            fix="write it with .georeference(crs, ...) and .encoding(geotiff_version='1.0')",
+        ),
+    )
+)
+MASK_TAGS = dgiwg108.MASK_TAGS.narrowed("nato", "AGeoP-11.3 Requirement 5", _COMPRESSION)
+KEYS = dgiwg108.KEYS.narrowed(
+    "nato", "AGeoP-11.3 Requirement 1", forbidden(Key.VERTICAL_CS_TYPE, fix=_USE_ESM)
+)
+
+
+@rule("nato.metadata", clause="AGeoP-11.3 Requirement 2")
+def has_metadata(image: Image) -> Iterator[Problem]:
+    """An ISO record is embedded in the file, or lies beside it."""
+    if not records(image):
+        found = "XML that is not an ISO record" if attachments(image) else "no metadata"
+        yield Problem(
+            f"The file has {found}, embedded or beside it",
+            "add .metadata(gp.Metadata(...)), or give an ISO record with .metadata(xml, bind=True)",
+        )
+
+
+@rule("nato.binding", clause="AGeoP-11.3 Requirement 3")
+def binding(image: Image) -> Iterator[Problem]:
+    """One of the resource's identifiers in the record is the file's RSID."""
+    rsid, found = image.tags.text(Tag.TIFF_RSID), records(image)
+    if rsid and found and not any(record.binds(rsid) for record in found):
+        codes = ", ".join(repr(code[:80]) for code in found[0].identifiers[:4]) or "nothing"
+        yield Problem(
+            f"TIFF_RSID is {rsid[:80]!r}, but the record's citation identifies {codes}",
+            "write this file's RSID into a copy of the record with bind=True",
+        )
+
+
+nodata_with_jpeg = replace(
+    dgiwg_raster.nodata_with_jpeg,
+    id="nato.nodata-with-jpeg",
+    clause="AGeoP-11.3 §2.3(c) note 3",
+    severity="error",
+)
+
+
+@rule("nato.nodata-with-mask", clause="AGeoP-11.3 Requirement 6, note 4")
+def nodata_with_mask(image: Image) -> Iterator[Problem]:
+    """Beside a mask, nodata is 0."""
+    if image.mask is not None and image.nodata not in (None, 0):
+        yield Problem(
+            f"GDAL_NODATA is {number_text(image.nodata or 0)}, but must be 0 beside a mask",
+            "use .nodata(0) or .nodata(None)",
+        )
+
+
+@rule("nato.datum", clause="AGeoP-11.3 Requirement 7")
+def datum(image: Image) -> Iterator[Problem]:
+    """The datum is WGS 84."""
+    if image.crs is not None and not image.crs.on_wgs84:
+        yield Problem(
+            f"EPSG:{image.crs.code} is based on {image.crs.datum}; the profile requires WGS 84",
+            reproject(image),
+        )
+
+
+@rule("nato.projection", clause="AGeoP-11.3 Requirement 7", severity="warning")
+def projection(image: Image) -> Iterator[Problem]:
+    """The CRS is UTM, UPS, World Mercator or EPSG:4326; any other must conform to AGeoP-21."""
+    crs = image.crs
+    if crs and crs.on_wgs84 and crs.code not in UTM_AND_UPS | {WGS84, WORLD_MERCATOR}:
+        yield Problem(
+            f"EPSG:{crs.code} ({crs.name}) is allowed only if it conforms to AGeoP-21",
+            f"check AGeoP-21, or {reproject(image)}",
+        )
+
+
+@rule("nato.angular-units", clause="AGeoP-11.3 Table A.4", severity="warning")
+def angular_units(image: Image) -> Iterator[Problem]:
+    """GeogAngularUnitsGeoKey is not in the profile's table."""
+    if Key.GEOG_ANGULAR_UNITS in image.keys:
+        yield Problem("GeogAngularUnitsGeoKey (2054) is present, but unlisted", "leave it out")
+
+
+NATO = Profile(
+    "nato",
+    "NATO AGeoP-11.3",
+    dgiwg108.family_rules(
+        TAGS,
+        MASK_TAGS,
+        KEYS,
+        has_metadata,
+        binding,
+        nodata_with_jpeg,
+        nodata_with_mask,
+        datum,
+        projection,
+        angular_units,
+        without=(
+            dgiwg_raster.nodata_with_jpeg,
+            dgiwg_georeference.crs_registry,
+            dgiwg_metadata.iso_record,
+        ),
+    ),
+    Conventions(
+        omitted_keys=frozenset({Key.GEOG_ANGULAR_UNITS}),
+        elevation_version="1.0",
+        metadata_standard=(
+            "STANAG 2586 - NATO Geospatial Metadata Profile (NGMP)",
+            "Edition 2",
+        ),
+        always_rsid=True,
+        has_palettes=False,
+        nodata_beside_mask=0,
+    ),
+    _classes=dgiwg108.classes,
+    _extensions=(ANNEX_B,),
+)

@@ -1,1 +1,0 @@
-"""Whole products, made through the builder."""

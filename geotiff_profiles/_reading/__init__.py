@@ -1,0 +1,1 @@
+"""From a file to its values, and to a report."""

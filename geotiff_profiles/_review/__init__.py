@@ -1,0 +1,1 @@
+"""Reports as a page to hand over."""

@@ -1,0 +1,1 @@
+"""XML, loaded safely and built a path at a time."""

@@ -1,0 +1,68 @@
+"""Builds XML a path at a time, so that users' text only ever becomes text."""
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+
+from lxml import etree
+
+from .._errors import InputError
+from .._pixels.nodata import number_text
+from .documents import Document, Element
+
+GML = "http://www.opengis.net/gml/3.2"
+XLINK = "http://www.w3.org/1999/xlink"
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def xml_safe(name: str, text: str) -> str:
+    if found := _NOT_XML.search(text):
+        raise InputError(f"{name} holds {found[0]!r}, which XML cannot carry; remove it.")
+    return text
+
+
+def decimal(value: float) -> str:
+    """Every digit needed to read the value back, and no exponent, which xs:decimal forbids."""
+    return format(Decimal(repr(float(value) + 0.0)), "f").removesuffix(".0")
+
+
+def xs_double(value: float) -> str:
+    return "NaN" if math.isnan(value) else number_text(value).replace("inf", "INF")
+
+
+class Node:
+    def __init__(self, element: Element, namespaces: Mapping[str, str]) -> None:
+        self.element = element
+        self._namespaces = namespaces
+
+    @classmethod
+    def root(cls, name: str, namespaces: Mapping[str, str], **attributes: str) -> "Node":
+        prefix, local = name.split(":")
+        node = cls(etree.Element(f"{{{namespaces[prefix]}}}{local}", nsmap=namespaces), namespaces)
+        node._set(attributes)
+        return node
+
+    def add(self, path: str, text: object = None, **attributes: str) -> "Node":
+        """Appends "a:b/c:d"; the last step gets the text and attributes (`gml_id` is gml:id)."""
+        element = self.element
+        for step in path.split("/"):
+            prefix, local = step.split(":")
+            uri = self._namespaces[prefix]
+            declare = None if uri in element.nsmap.values() else {prefix: uri}
+            element = etree.SubElement(element, f"{{{uri}}}{local}", nsmap=declare)
+        if text is not None:
+            element.text = xml_safe(f"The text for {path}", str(text))
+        node = Node(element, self._namespaces)
+        node._set(attributes)
+        return node
+
+    def document(self) -> Document:
+        etree.indent(self.element)
+        return Document.of_tree(self.element)
+
+    def _set(self, attributes: Mapping[str, str]) -> None:
+        for name, value in attributes.items():
+            prefix, _, local = name.rpartition("_")
+            qualified = f"{{{self._namespaces[prefix]}}}{local}" if prefix else local
+            self.element.set(qualified, xml_safe(name, value))

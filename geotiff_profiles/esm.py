@@ -1,5 +1,0 @@
-"""The GML coverage that goes with an ESM elevation product."""
-
-from ._products.esm_delivery import coverage_gml, multipart, with_gml
-
-__all__ = ["coverage_gml", "multipart", "with_gml"]

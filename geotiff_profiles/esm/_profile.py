@@ -1,0 +1,168 @@
+"""DGIWG 116-3-2, ESM Encoding Rules for GeoTIFF, as a narrowing of DGIWG-108's class ED."""
+
+from collections.abc import Iterator
+
+from .._conformance.attachments import records
+from .._conformance.image import Image, coverage_of, fact
+from .._conformance.profile import Conventions, Profile
+from .._conformance.rule import Problem, rule
+from .._conformance.table import forbidden, one_of, required
+from .._conformance.tiff import HAS_KEYS
+from .._dgiwg108 import metadata as dgiwg_metadata
+from .._dgiwg108 import profile as dgiwg108
+from .._dgiwg108.annex_b import ANNEX_B
+from .._dgiwg108.profile import IS_GEOGRAPHIC, IS_PROJECTED
+from .._errors import InputError
+from .._geo.keys import PIXEL_IS_POINT, Key
+from .._pixels.nodata import number_text
+from .._series.extensions import CollectionFile
+from .._tiff.tags import Compression, FieldType, Photometric, Tag
+from .._xml import documents as xml
+from ._converting import AS_HEIGHTS, GML_FLAG
+from ._gml_read import coverage_faults, sequence_fault
+from ._gmlcov import tiling_scheme
+
+_HEIGHTS = "give heights with .elevation(heights, vertical_crs=...)"
+_STORE_AS = "give int16, int32 or float32 heights, or have them converted with store_as="
+_NEW_GML = "write it anew with gp.esm.coverage_gml(path)"
+_GENERATE = "add it to the XML, or have that generated with .metadata(gp.Metadata(...))"
+_COMPRESSION = required(
+    Tag.COMPRESSION, one_of(Compression.NONE, Compression.LZW), fix="use .compress('lzw')"
+)
+
+TAGS = dgiwg108.TAGS.narrowed(
+    "esm",
+    "DGIWG 116-3-2 Table A.1",
+    required(Tag.BITS_PER_SAMPLE, one_of(16, 32), fix=_STORE_AS),
+    forbidden(Tag.COLOR_MAP, fix=_HEIGHTS),
+    _COMPRESSION,
+    forbidden(Tag.EXTRA_SAMPLES, fix=_HEIGHTS),
+    required(Tag.PHOTOMETRIC_INTERPRETATION, one_of(Photometric.GREY), fix=_HEIGHTS),
+    forbidden(Tag.THRESHOLDING),
+    forbidden(Tag.PLANAR_CONFIGURATION),
+    required(Tag.SAMPLES_PER_PIXEL, one_of(1), fix="give one band of heights"),
+    required(Tag.SAMPLE_FORMAT, one_of(2, 3), fix=_STORE_AS),
+    forbidden(Tag.S_MIN_SAMPLE_VALUE),
+    forbidden(Tag.S_MAX_SAMPLE_VALUE),
+)
+MASK_TAGS = dgiwg108.MASK_TAGS.narrowed("esm", "DGIWG 116-3-2 Table A.1", _COMPRESSION)
+KEYS = (
+    dgiwg108.KEYS.narrowed(
+        "esm",
+        "DGIWG 116-3-2 GTF1",
+        required(Key.GT_RASTER_TYPE, one_of(PIXEL_IS_POINT), when=HAS_KEYS, fix=_HEIGHTS),
+    )
+    .narrowed(
+        "esm", "DGIWG 116-3-2 GTF4", required(Key.VERTICAL_CS_TYPE, when=HAS_KEYS, fix=_HEIGHTS)
+    )
+    .narrowed(
+        "esm",
+        "DGIWG 116-3-2 GTF5",
+        required(Key.GEOG_ANGULAR_UNITS, when=IS_GEOGRAPHIC),
+        required(Key.PROJ_LINEAR_UNITS, when=IS_PROJECTED),
+    )
+)
+
+
+@rule("esm.geotiff-version", clause="DGIWG 116-3-2 Table A.2", severity="warning")
+def geotiff_version(image: Image) -> Iterator[Problem]:
+    """The file is GeoTIFF 1.0; only under 1.1 does GDAL report its vertical CRS and scale."""
+    if image.geotiff_version[2:] == (1,):
+        yield Problem(
+            "The file is GeoTIFF 1.1, but the profile's table gives 1.0",
+            "agree on 1.1 with the receiver, or use .encoding(geotiff_version='1.0')",
+        )
+
+
+@rule("esm.copyright", clause="DGIWG 116-3-2 GTF7")
+def copyright_tag(image: Image) -> Iterator[Problem]:
+    """A copyright that the XML claims is also in the Copyright tag."""
+    if Tag.COPYRIGHT not in image.tags and any(r.claims_copyright for r in records(image)):
+        yield Problem(
+            "The XML claims a copyright, but there is no Copyright tag",
+            "give the whole notice with .describe(copyright=...)",
+        )
+
+
+@rule("esm.metadata", clause="DGIWG 116-3-2 GTF4, GTF7, GTF8", severity="warning")
+def metadata(image: Image) -> Iterator[Problem]:
+    """An ISO record repeats the vertical CRS, the copyright and the void value."""
+    for record in records(image)[:1]:
+        code = image.vertical and image.vertical.epsg
+        if code and code not in record.epsg_codes:
+            yield Problem(f"The XML does not give the vertical CRS, EPSG:{code}", _GENERATE)
+        if Tag.COPYRIGHT in image.tags and not record.has_legal_constraints:
+            yield Problem("The XML has no legal constraint for the Copyright tag", _GENERATE)
+        if image.nodata is not None and not record.has_void_value:
+            value = number_text(image.nodata)
+            yield Problem(f"The XML does not declare the void value, {value}", _GENERATE)
+
+
+@fact
+def _gml_faults(image: Image) -> tuple[list[str], str | None]:
+    """Of the .gml beside the file: against GTF1, and against GTF2."""
+    data = image.file.sidecar(".gml")
+    coverage = None if data is None else coverage_of(image)
+    if coverage is None:
+        return [], None
+    try:
+        _, root = xml.load_with_root(data, "it")
+    except InputError as error:
+        return [str(error)], None
+    return list(coverage_faults(root, coverage, image.file.name)), sequence_fault(root)
+
+
+def _gml_is_an_old_one(image: Image) -> bool:
+    return image.file.planned and ".gml" not in image.file.new_sidecars
+
+
+@rule("esm.gml", clause="DGIWG 116-3-2 GTF1, Appendix A")
+def gml(image: Image) -> Iterator[Problem]:
+    """A .gml beside the file is a GMLCOV coverage that agrees with the tags."""
+    for fault in () if _gml_is_an_old_one(image) else _gml_faults(image)[0]:
+        yield Problem(f"In the GML beside the file, {fault}", _NEW_GML)
+
+
+@rule("esm.gml-sequence", clause="DGIWG 116-3-2 GTF2")
+def gml_sequence(image: Image) -> Iterator[Problem]:
+    """The GML's sequence rule is linear, +2 +1."""
+    if not _gml_is_an_old_one(image) and (fault := _gml_faults(image)[1]):
+        yield Problem(f"In the GML beside the file, {fault}", _NEW_GML)
+
+
+@rule("esm.stale-gml", clause="DGIWG 116-3-2 §7.1", severity="warning")
+def stale_gml(image: Image) -> Iterator[Problem]:
+    """A write leaves no older .gml beside the file that would contradict it."""
+    if _gml_is_an_old_one(image) and (faults := _gml_faults(image)[0]):
+        yield Problem(f"An older GML lies beside the target, and {faults[0]}", _NEW_GML)
+
+
+def _notes(image: Image) -> Iterator[str]:
+    if not _gml_is_an_old_one(image) and image.file.sidecar(".gml") is not None:
+        yield "The GML beside the file was compared with the tags (test A.1)"
+
+
+ESM = Profile(
+    "esm",
+    "DGIWG ESM (116-3-2)",
+    dgiwg108.family_rules(
+        TAGS,
+        MASK_TAGS,
+        KEYS,
+        geotiff_version,
+        copyright_tag,
+        metadata,
+        gml,
+        gml_sequence,
+        stale_gml,
+        without=(dgiwg_metadata.xml_type,),
+    ),
+    Conventions(
+        omitted_tags=frozenset({Tag.S_MIN_SAMPLE_VALUE, Tag.S_MAX_SAMPLE_VALUE}),
+        elevation_version="1.0",
+        xml_type=FieldType.ASCII,
+    ),
+    _classes=dgiwg108.classes,
+    _notes=_notes,
+    _extensions=(ANNEX_B, AS_HEIGHTS, GML_FLAG, CollectionFile("tiling-scheme.gml", tiling_scheme)),
+)

@@ -1,0 +1,237 @@
+"""The IRS Fast Format Rev C header, as a value."""
+
+import dataclasses
+import datetime as dt
+import functools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyproj import CRS
+
+from .._arguments import pair, whole
+from .._errors import InputError
+from .._geo.grid import Grid
+from ._header_layout import BLANK, CORNERS, FIELDS, header_text
+from ._usgs import UsgsCrs, to_map
+from ._usgs_match import usgs_crs_of
+from ._usgs_tables import ZONE_SLOT
+
+MAP_ORIENTED, ORBIT_ORIENTED = "MAP ORIENTED", "ORBIT ORIENTED"
+_MOST = {"further_scenes": 3, "biases": 8, "gains": 8, "gain_states": 8, "parameters": 15}
+_POINTS = (*CORNERS.values(), "center")
+_REQUIRED = ("pixels", "lines", "pixel_size", *_POINTS)
+
+
+class Point(NamedTuple):
+    """The centre of a pixel, in degrees and in metres."""
+
+    longitude: float
+    latitude: float
+    easting: float
+    northing: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """A further scene that went into a mosaic."""
+
+    location: str = ""
+    acquisition_date: dt.date | None = None
+    satellite: str = ""
+    sensor: str = ""
+    sensor_mode: str = ""
+    look_angle: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FastHeader(Scene):
+    """Made by `parse` or `for_grid`, and changed with `dataclasses.replace`.
+
+    A blank field is "" or None. A value that its field cannot hold is refused at once.
+    """
+
+    product_id: str = ""
+    further_scenes: Sequence[Scene] = ()
+    product_type: str = MAP_ORIENTED
+    product_size: str = ""
+    processing: str = ""
+    resampling: str = ""
+    volume: int | None = 1
+    volumes: int | None = 1
+    pixels: int
+    lines_on_volume: int | None = None
+    lines: int
+    start_line: int | None = 1
+    blocking_factor: int | None = 1
+    record_length: int | None = None
+    pixel_size: float
+    output_bits: int | None = 8
+    acquired_bits: int | None = None
+    bands: str
+    """One character a band, such as "2345" or "P"."""
+    product_code: str = ""
+    software_version: str = ""
+    acquisition_time: dt.time | None = None
+    country: str = ""
+    agency: str = ""
+    facility: str = ""
+    biases: Sequence[float | None] = (0.0,) * 8
+    gains: Sequence[float | None] = (0.0,) * 8
+    gain_states: Sequence[int | None] = ()
+    sensor_state: str = ""
+    projection: str
+    ellipsoid: str
+    datum: str = ""
+    parameters: Sequence[float | None]
+    """The 15 USGS projection parameters, with angles in decimal degrees."""
+    upper_left: Point
+    upper_right: Point
+    lower_right: Point
+    lower_left: Point
+    center: Point
+    center_pixel: int | None = None
+    center_line: int | None = None
+    offset: int | None = 0
+    orientation: float | None = 0.0
+    sun_elevation: float | None = None
+    sun_azimuth: float | None = None
+    _text: str = field(default=BLANK, compare=False, repr=False)
+    """Fields that have not changed keep their spelling from it."""
+
+    def __post_init__(self) -> None:
+        for name, most in _MOST.items():
+            given = getattr(self, name)
+            values = tuple(given) if np.iterable(given) and not isinstance(given, str) else None
+            if values is None or len(values) > most:
+                raise InputError(f"The header's {name} is {given!r}; give up to {most} values.")
+            object.__setattr__(self, name, values)
+        parts: list[tuple[Any, type]] = [(getattr(self, name), Point) for name in _POINTS]
+        for part, kind in parts + [(scene, Scene) for scene in self.further_scenes]:
+            if not isinstance(part, kind):
+                raise InputError(f"The header holds {part!r}; give a gp.irs.{kind.__name__}.")
+        text = self._text
+        for slot in FIELDS:
+            value = functools.reduce(_step, slot.path.split("."), self)
+            if value is None and slot.path.partition(".")[0] in _REQUIRED:
+                raise InputError(f"The header's {slot.name} is blank; give it.")
+            if repr(value) != repr(slot.read(text)):
+                text = text[: slot.start] + slot.spelt(value) + text[slot.end :]
+        object.__setattr__(self, "_text", text)
+        if min(self.pixels, self.lines) < 1 or round(self.pixel_size, 2) <= 0:
+            raise InputError(
+                f"The header has {self.lines} lines of {self.pixels} pixels, and pixel_size "
+                f"{self.pixel_size}; give values above zero."
+            )
+
+    @classmethod
+    def parse(cls, data: bytes | str) -> "FastHeader":
+        text = header_text(data)
+        flat = {slot.path: slot.read(text) for slot in FIELDS}
+        values = {path: value for path, value in flat.items() if "." not in path}
+        for name in _POINTS:
+            values[name] = Point(*(flat[f"{name}.{part}"] for part in Point._fields))
+        for name in _MOST.keys() - {"further_scenes"}:
+            values[name] = _trimmed([flat[f"{name}.{n}"] for n in range(_MOST[name])], None)
+        names = [item.name for item in dataclasses.fields(Scene)]
+        scenes = [Scene(**{k: flat[f"further_scenes.{n}.{k}"] for k in names}) for n in range(3)]
+        return cls(**values, further_scenes=_trimmed(scenes, Scene()), _text=text)
+
+    def to_bytes(self) -> bytes:
+        return self._text.encode("ascii")
+
+    @classmethod
+    def for_grid(
+        cls,
+        crs: Any,
+        shape: tuple[int, int],
+        *,
+        satellite: str,
+        sensor: str,
+        bands: str | Iterable[int | str],
+        transform: Any = None,
+        upper_left: tuple[float, float] | None = None,
+        first_post: tuple[float, float] | None = None,
+        pixel_size: float | None = None,
+        acquisition_date: dt.date | None = None,
+        product_id: str = "",
+    ) -> "FastHeader":
+        """For (rows, cols), placed as by `georeference`; a rotated grid is orbit-oriented."""
+        lines, pixels = (whole("shape", side, 1, 99_999) for side in pair("shape", shape))
+        grid, usgs = Grid.given(transform, upper_left, first_post, pixel_size), usgs_crs_of(crs)
+        column = complex(grid.x_per_col, grid.y_per_col)
+        row, size = complex(grid.x_per_row, grid.y_per_row), round(abs(column), 2)
+        if abs(row + 1j * column) + abs(abs(column) - size) > 0.001 / max(lines, pixels):
+            raise InputError(
+                f"Columns step by {(column.real, column.imag)} and rows by {(row.real, row.imag)}, "
+                "but the header has one pixel size, to 0.01 m; resample to square, unmirrored "
+                "pixels of such a size."
+            )
+        middle = ((pixels + 1) // 2, (lines + 1) // 2)
+        places = [(1, 1), (pixels, 1), (pixels, lines), (1, lines), middle]
+        forward, points = to_map(usgs.crs), []
+        for pixel, line in places:
+            x, y = grid.at(pixel - 0.5, line - 0.5)
+            longitude, latitude = forward.transform(x, y, direction="INVERSE")
+            if not np.isfinite(longitude + latitude):
+                raise InputError(f"{(x, y)} is off the Earth in this CRS; check the grid.")
+            points.append(Point(longitude, latitude, x, y))
+        made = cls(
+            product_id=product_id,
+            acquisition_date=acquisition_date,
+            satellite=satellite,
+            sensor=sensor,
+            product_type=MAP_ORIENTED if grid.north_up else ORBIT_ORIENTED,
+            pixels=pixels,
+            lines_on_volume=lines,
+            lines=lines,
+            record_length=pixels,
+            pixel_size=size,
+            bands="".join(map(str, bands)) if np.iterable(bands) else str(bands),
+            projection=usgs.projection,
+            ellipsoid=usgs.ellipsoid,
+            datum=usgs.datum,
+            parameters=usgs.parameters,
+            upper_left=points[0],
+            upper_right=points[1],
+            lower_right=points[2],
+            lower_left=points[3],
+            center=points[4],
+            center_pixel=middle[0],
+            center_line=middle[1],
+            orientation=float(np.angle(column, deg=True)),
+        )
+        return cls.parse(made.to_bytes())
+
+    @property
+    def crs(self) -> CRS:
+        return usgs_of(self).crs
+
+
+def usgs_of(header: FastHeader) -> UsgsCrs:
+    """Raises `InputError` for a projection or an ellipsoid that the profile does not list."""
+    given = [value or 0.0 for value in header.parameters]
+    slots = given + [0.0] * (15 - len(given))
+    # Some headers leave a southern zone positive, and show the hemisphere only in the corners.
+    if header.projection == "UTM" and header.center.latitude < 0 < header.center.northing:
+        slots[ZONE_SLOT - 1] = -abs(slots[ZONE_SLOT - 1])
+    return _shared(UsgsCrs(header.projection, header.ellipsoid, tuple(slots), header.datum))
+
+
+@functools.lru_cache(maxsize=64)
+def _shared(usgs: UsgsCrs) -> UsgsCrs:
+    """An equal one that has already worked out its CRS and its keys."""
+    return replace(usgs)
+
+
+def _step(holder: Any, name: str) -> Any:
+    if name.isdigit():
+        return holder[int(name)] if int(name) < len(holder) else None
+    return None if holder is None else getattr(holder, name)
+
+
+def _trimmed(values: list[Any], blank: Any) -> list[Any]:
+    while values and values[-1] == blank:
+        values.pop()
+    return values

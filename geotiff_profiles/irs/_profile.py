@@ -1,0 +1,149 @@
+"""ISRO's GeoTIFF format for IRS digital data products: Tables 5 and 6, and section 4."""
+
+from collections.abc import Iterator
+
+from .._conformance import tiff
+from .._conformance.image import Delivery, Image
+from .._conformance.profile import Conventions, Profile
+from .._conformance.rule import Problem, file_rule, rule
+from .._conformance.table import (
+    ONE,
+    ONE_OR_PER_SAMPLE,
+    PER_SAMPLE,
+    POSITIVE,
+    Table,
+    When,
+    exactly,
+    one_of,
+    optional,
+    required,
+)
+from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL, SHORT, STRIPPED
+from .._geo.keys import DEGREE, METRE, PIXEL_IS_AREA, PROJECTED, Key
+from .._tiff.ifd import short
+from .._tiff.tags import Compression, Photometric, Tag, tag_name
+from . import _rules as rules
+from ._command import FAST_FORMAT
+from ._rules import USE_WRITER, header_of, usgs_crs_in
+from ._usgs import GREENWICH
+
+_CENTIMETRE = 3
+_RGB = When("for RGB", lambda image: image.photometric is Photometric.RGB)
+# Where the header's CRS is at fault, its own rule says so, and keys are not asked for as well.
+_PLACED = When("with a listed CRS", lambda image: not header_of(image) or bool(usgs_crs_in(image)))
+
+TAGS = Table.of(
+    "irs",
+    "IRS Tables 5 and 6",
+    required(Tag.IMAGE_WIDTH, SHORT, LONG, ONE, POSITIVE),
+    required(Tag.IMAGE_LENGTH, SHORT, LONG, ONE, POSITIVE),
+    required(Tag.BITS_PER_SAMPLE, SHORT, PER_SAMPLE, one_of(8), fix="give uint8 pixels"),
+    required(Tag.COMPRESSION, SHORT, ONE, one_of(Compression.NONE), fix=tiff.UNCOMPRESSED),
+    required(Tag.PHOTOMETRIC_INTERPRETATION, SHORT, ONE, one_of(Photometric.GREY, Photometric.RGB)),
+    optional(Tag.DOCUMENT_NAME, ASCII),
+    required(Tag.IMAGE_DESCRIPTION, ASCII, fix=USE_WRITER),
+    required(Tag.STRIP_OFFSETS, SHORT, LONG, when=STRIPPED),
+    required(Tag.ORIENTATION, SHORT, ONE, one_of(1)),
+    required(Tag.SAMPLES_PER_PIXEL, SHORT, ONE, one_of(3), when=_RGB, only_then=True),
+    required(Tag.ROWS_PER_STRIP, SHORT, LONG, ONE, POSITIVE, when=STRIPPED),
+    required(Tag.STRIP_BYTE_COUNTS, SHORT, LONG, when=STRIPPED),
+    required(Tag.MIN_SAMPLE_VALUE, SHORT, ONE_OR_PER_SAMPLE, one_of(0)),
+    required(Tag.MAX_SAMPLE_VALUE, SHORT, ONE_OR_PER_SAMPLE, one_of(255)),
+    required(Tag.X_RESOLUTION, RATIONAL, ONE, POSITIVE, fix=USE_WRITER),
+    required(Tag.Y_RESOLUTION, RATIONAL, ONE, POSITIVE, fix=USE_WRITER),
+    required(Tag.RESOLUTION_UNIT, SHORT, ONE, one_of(_CENTIMETRE)),
+    optional(Tag.SOFTWARE, ASCII),
+    optional(Tag.DATE_TIME, ASCII, tiff.DATE_TIME),
+    optional(Tag.ARTIST, ASCII),
+    optional(Tag.HOST_COMPUTER, ASCII),
+).narrowed(
+    "irs",
+    "IRS §4.3",
+    optional(Tag.MODEL_PIXEL_SCALE, DOUBLE, exactly(3), FINITE),
+    required(Tag.MODEL_TIEPOINT, DOUBLE, exactly(30), FINITE, fix=USE_WRITER),
+    required(Tag.GEO_KEY_DIRECTORY, SHORT, tiff.GEOTIFF_1_0, when=_PLACED, fix=USE_WRITER),
+    optional(Tag.GEO_DOUBLE_PARAMS, DOUBLE, FINITE),
+    required(Tag.GEO_ASCII_PARAMS, ASCII, when=HAS_KEYS),
+)
+
+KEYS = Table.of(
+    "irs",
+    "IRS §4.3",
+    required(Key.GT_MODEL_TYPE, SHORT, ONE, one_of(PROJECTED), when=HAS_KEYS),
+    required(Key.GT_RASTER_TYPE, SHORT, ONE, one_of(PIXEL_IS_AREA), when=HAS_KEYS),
+    optional(Key.GEOG_PRIME_MERIDIAN, SHORT, ONE, one_of(GREENWICH)),
+    optional(Key.GEOG_LINEAR_UNITS, SHORT, ONE, one_of(METRE)),
+    optional(Key.GEOG_ANGULAR_UNITS, SHORT, ONE, one_of(DEGREE)),
+    optional(Key.GEOG_PRIME_MERIDIAN_LONG, DOUBLE, ONE, one_of(0)),
+    required(Key.PROJECTED_CS_TYPE, SHORT, ONE, when=HAS_KEYS),
+    optional(Key.PROJ_LINEAR_UNITS, SHORT, ONE, one_of(METRE)),
+)
+
+_MARKED_NO = frozenset({
+    254, 255, 263, 264, 265, 266, 271, 272, *range(284, 294), 297, 300, 301, 317, 318, 319, 320,
+    *range(322, 329), 330, 332, 333, *range(336, 342), 347, *range(529, 533), *range(32995, 32999),
+})  # fmt: skip
+_HINTS: dict[int, str] = {
+    **dict.fromkeys(tiff.TILE_TAGS, "use strips: leave out .tiles(size)"),
+    Tag.SAMPLE_FORMAT: "give uint8 pixels",
+    Tag.EXTRA_SAMPLES: "give one band, or three as RGB",
+}
+
+
+@rule("irs.prohibited-tag", clause="IRS Table 6")
+def prohibited_tag(image: Image) -> Iterator[Problem]:
+    """No tag that Table 6 marks "No": tiles, palettes and planes among them."""
+    for entry in image.tags:
+        if entry.tag in _MARKED_NO:
+            yield Problem(
+                f"{tag_name(entry.tag)} ({entry.tag}) is {entry.shown(6)}, but is not allowed",
+                _HINTS.get(entry.tag, "leave it out"),
+            )
+
+
+@rule("irs.unlisted-tag", clause="IRS Table 6", severity="warning")
+def unlisted_tag(image: Image) -> Iterator[Problem]:
+    """Other tags are not part of the profile."""
+    for entry in image.tags:
+        if entry.tag not in TAGS and entry.tag not in _MARKED_NO:
+            found = f"{tag_name(entry.tag)} ({entry.tag}) is {entry.shown(6)}"
+            yield Problem(f"{found}, but is not listed", "leave it out")
+
+
+@file_rule("irs.ifds", clause="IRS §4.1")
+def ifds(file: Delivery) -> Iterator[Problem]:
+    """A file holds one image, and no mask."""
+    if len(file.tiff.ifds) > 1:
+        yield Problem(
+            f"The file has {len(file.tiff.ifds)} IFDs",
+            "write each band to its own file, without a mask or overviews",
+        )
+
+
+IRS = Profile(
+    "irs",
+    "ISRO IRS",
+    (
+        *rules.RULES,
+        ifds,
+        prohibited_tag,
+        unlisted_tag,
+        *TAGS.rules("tag"),
+        *KEYS.rules("key"),
+        *tiff.RULES,
+        tiff.size("make several smaller products"),
+    ),
+    Conventions(
+        constants=(
+            short(Tag.ORIENTATION, 1),
+            short(Tag.MIN_SAMPLE_VALUE, 0),
+            short(Tag.MAX_SAMPLE_VALUE, 255),
+            short(Tag.RESOLUTION_UNIT, _CENTIMETRE),
+        ),
+        omitted_tags=frozenset({Tag.PLANAR_CONFIGURATION}),
+        states_single_sample=False,
+        tiles_above=None,
+        strip_bytes=8192,
+    ),
+    _extensions=(FAST_FORMAT,),
+)

@@ -1,0 +1,91 @@
+"""A builder whose tags are all derived from a SIDD XML."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+from numpy.typing import ArrayLike
+
+from .._arguments import choice, text
+from .._builder import GeoTiffBuilder, specs_of, with_spec
+from .._conformance.report import Finding
+from .._geo.crs import horizontal_of
+from .._geo.epsg import WGS84
+from .._pixels.source import Sliceable, Streamed
+from .._tiff.ifd import Entry, string
+from .._tiff.tags import FieldType, Tag
+from .._tiff.text import format_datetime, with_character_references
+from .._writing.spec import Place, input_warning
+from .._xml import documents as xml
+from ._record import PixelOrigin, SiddRecord, read_sidd, require_kind
+
+
+@dataclass(frozen=True)
+class _SiddTags:
+    record: SiddRecord
+    banner: str
+    documents: bytes
+
+    def entries(self, file_name: str | None) -> Iterator[Entry]:
+        record = self.record
+        name = with_character_references(file_name or record.product_name)
+        yield string(Tag.IMAGE_DESCRIPTION, f"SECURITY BANNER: {self.banner} ABSTRACT: {name}")
+        yield string(Tag.SOFTWARE, with_character_references(record.application or ""))
+        yield string(Tag.ARTIST, with_character_references(record.site or ""))
+        if record.processed is not None:
+            yield string(Tag.DATE_TIME, format_datetime(record.processed))
+        yield Entry(Tag.GEO_METADATA, FieldType.ASCII, self.documents)
+
+
+def builder(
+    pixels: Sliceable | Streamed,
+    sidd_xml: xml.XmlInput,
+    *,
+    sicd: xml.XmlInput | Iterable[xml.XmlInput] = (),
+    palette: ArrayLike | None = None,
+    banner: str | None = None,
+    pixel_origin: PixelOrigin = "corner",
+) -> GeoTiffBuilder:
+    """One product image. Join several with `.append`.
+
+    `palette` is for RGB8LU when the XML has no table. `banner` is needed when the ISM attributes
+    are not all understood. `pixel_origin` says where on a pixel the XML's whole rows lie.
+    """
+    choice("pixel_origin", pixel_origin, get_args(PixelOrigin))
+    document, root = xml.load_with_root(sidd_xml, "The SIDD XML")
+    require_kind(root, "SIDD", "The SIDD XML")
+    record, documents = read_sidd(root), [document]
+    for number, source in enumerate(_each(sicd), 1):
+        document, root = xml.load_with_root(source, f"SICD {number}")
+        require_kind(root, "SICD", f"SICD {number}")
+        documents.append(document)
+    if palette is None:
+        palette = record.remapping if record.colours is None else record.colours
+    marking = record.ism.banner or "" if banner is None else text("banner", banner).strip()
+    plain = GeoTiffBuilder("sidd").image(pixels, palette=palette)
+    spec = replace(
+        specs_of(plain)[0],
+        product=_SiddTags(record, marking, b"".join(d.ascii() + b"\0" for d in documents)),
+        place=Place(horizontal_of(WGS84), record.grid(pixel_origin)),
+        findings=tuple(_origin_warnings(record, pixel_origin)),
+    )
+    return with_spec(plain, spec)
+
+
+def _each(sicd: Any) -> Iterable[Any]:
+    """Text and trees are iterable too, but are one document."""
+    if sicd is None:
+        return ()
+    single = isinstance(sicd, str | bytes | bytearray | memoryview | xml.Element)
+    return [sicd] if single or not isinstance(sicd, Iterable) else sicd
+
+
+def _origin_warnings(record: SiddRecord, chosen: PixelOrigin) -> Iterator[Finding]:
+    fitting = record.origin_of_corners()
+    if fitting not in (None, chosen):
+        yield input_warning(
+            "sidd.pixel-origin",
+            f"pixel_origin is {chosen!r}, but the XML's corner coordinates fit {fitting!r}, so "
+            "the image may lie half a pixel off",
+            f"pass pixel_origin={fitting!r} if that is what the processor means",
+        )

@@ -1,0 +1,133 @@
+"""A builder from a SIDD NITF, whose headers sarkit reads."""
+
+import functools
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arguments import path_of
+from .._builder import GeoTiffBuilder, warned
+from .._conformance.report import Finding
+from .._errors import InputError, import_extra
+from .._marking.marking import LETTERS, mentions, rank, words
+from .._pixels.raw_rows import RawRows
+from .._writing.spec import input_warning
+from .._xml import documents as xml
+from ._build import builder
+from ._record import PIXEL_TYPES, PixelOrigin, SiddRecord, read_sidd
+
+
+def from_nitf(
+    path: str | os.PathLike[str], *, banner: str | None = None, pixel_origin: PixelOrigin = "corner"
+) -> GeoTiffBuilder:
+    """Every product image, with its lookup table and all the SICDs. Needs the [sar] extra."""
+    sarkit, source = import_extra("sarkit.sidd", "sar"), path_of(path, "The NITF").absolute()
+    try:
+        with source.open("rb") as file:
+            reader = sarkit.NitfReader(file)
+            segments = sarkit.product_image_segment_mapping(reader.jbp)
+            documents = _documents(file, reader.jbp)
+    except InputError:
+        raise
+    except Exception as error:  # sarkit and jbpy raise whatever they meet, assertions included
+        raise InputError(
+            f"{source} cannot be read as a SIDD NITF ({error!r}); give a sound one."
+        ) from error
+    nitf = reader.metadata
+    if not 0 < len(nitf.images) == len(segments) <= len(documents["SIDD"]):
+        raise InputError(
+            f"{source} has {len(segments)} SIDD images and {len(documents['SIDD'])} SIDD XML "
+            "documents; give a SIDD NITF with one for each."
+        )
+    builders = []
+    for image, document, numbers in zip(
+        nitf.images, documents["SIDD"], segments.values(), strict=False
+    ):
+        record = read_sidd(xml.load_with_root(document)[1])
+        for part in (nitf.file_header_part, image.im_subheader_part):
+            _keep_marking(part.security, record, banner)
+        product = builder(
+            _pixels(source, record, [reader.jbp["ImageSegments"][n] for n in numbers]),
+            document,
+            sicd=documents["SICD"],
+            palette=image.lookup_table if record.pixel_type == "RGB8LU" else None,
+            banner=banner,
+            pixel_origin=pixel_origin,
+        )
+        builders.append(warned(product, *_losses(nitf, image, record)))
+    return functools.reduce(GeoTiffBuilder.append, builders)
+
+
+def _documents(file: Any, jbp: Any) -> dict[str, list[bytes]]:
+    """Through our own loader, so that one which sarkit would skip is refused instead."""
+    found: dict[str, list[bytes]] = {"SIDD": [], "SICD": []}
+    for number, segment in enumerate(jbp["DataExtensionSegments"], 1):
+        if segment["subheader"]["DESID"].value in ("XML_DATA_CONTENT", "SICD_XML"):
+            file.seek(segment["DESDATA"].get_offset())
+            data = file.read(min(segment["DESDATA"].size, xml.MAX_BYTES + 1))
+            _, root = xml.load_with_root(data, f"The XML in data extension {number}")
+            found.setdefault(xml.local_name(root), []).append(data)
+    return found
+
+
+def _pixels(path: Path, record: SiddRecord, segments: list[Any]) -> RawRows:
+    if record.pixel_type is None or record.shape is None:
+        raise InputError(f"In the SIDD XML of {path}, {record.faults[0]}; mend the XML.")
+    kind = PIXEL_TYPES[record.pixel_type]
+    dtype, width = np.dtype(kind.dtype).newbyteorder(">"), record.shape[1]
+    runs = []
+    for segment in segments:
+        header = {name: field.value for name, field in segment["subheader"].items()
+                  if name in ("IC", "IMODE", "NBPR", "NROWS", "NCOLS")}  # fmt: skip
+        size = header["NROWS"] * width * kind.samples * dtype.itemsize
+        in_rows = header["NBPR"] == 1 and (kind.samples == 1 or header["IMODE"] == "P")
+        if (header["IC"], header["NCOLS"], segment["Data"].size, in_rows) != (
+            "NC",
+            width,
+            size,
+            True,
+        ):
+            raise InputError(
+                f"An image segment of {path} ({header}) is not plain rows of {width} "
+                f"{record.pixel_type} pixels; decode it, and give the pixels to gp.sidd.builder."
+            )
+        runs.append((segment["Data"].get_offset(), header["NROWS"]))
+    shape = (sum(rows for _, rows in runs), width, kind.samples)
+    return RawRows(path, shape, dtype, tuple(runs))
+
+
+def _keep_marking(security: Any, record: SiddRecord, banner: str | None) -> None:
+    level = LETTERS.get(security.clas, "unclassified")
+    if rank(level) > rank(record.ism.level):
+        raise InputError(
+            f"The NITF is marked {words(level)}, above its SIDD XML, so the GeoTIFF would lower "
+            "the marking; correct the XML."
+        )
+    if banner is None and (derived := record.ism.banner):
+        known = " ".join([derived, *(name for names in record.ism.caveats for name in names)])
+        caveats = f"{security.code} {security.ctlh} {security.rel}".split()
+        if lost := [caveat for caveat in caveats if not mentions(known, caveat)]:
+            raise InputError(
+                f"The NITF's headers carry {', '.join(lost)}, which the XML's marking {derived!r} "
+                "lacks; give the whole marking as banner=."
+            )
+
+
+def _losses(nitf: Any, image: Any, record: SiddRecord) -> Iterator[Finding]:
+    grey_table = record.pixel_type == "MONO8LU" and (image.lookup_table != np.arange(256)).any()
+    parts = {
+        "legends": image.legends,
+        "elevation data (DED)": nitf.ded,
+        "product support XML": nitf.product_support_xmls,
+        "grey lookup table": grey_table,
+    }
+    for name, present in parts.items():
+        if present:
+            yield input_warning(
+                "sidd.nitf-part-left-out",
+                f"SIDD GeoTIFF has no place for the NITF's {name}",
+                "deliver the NITF as well, if receivers need that",
+            )

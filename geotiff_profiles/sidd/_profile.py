@@ -1,0 +1,153 @@
+"""NGA SIDD Volume 3, GeoTIFF File Format Description, version 1.0: Tables 2-3 to 2-7."""
+
+from collections.abc import Iterator
+
+from .._conformance import tiff
+from .._conformance.image import Image
+from .._conformance.profile import Conventions, Profile
+from .._conformance.rule import Problem, rule
+from .._conformance.table import (
+    ONE,
+    PER_SAMPLE,
+    POSITIVE,
+    Table,
+    Values,
+    When,
+    exactly,
+    forbidden,
+    one_of,
+    optional,
+    required,
+)
+from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL, SHORT, STRIPPED
+from .._geo.epsg import WGS84
+from .._geo.keys import GEOGRAPHIC, PIXEL_IS_AREA, Key, key_name
+from .._tiff.ifd import rational, short, string
+from .._tiff.tags import Compression, Photometric, Tag, tag_name
+from . import _rules as rules
+from ._command import NITF
+from ._rules import USE_BUILDER, record_of
+
+
+def _can_be_placed(image: Image) -> bool:
+    record = record_of(image)
+    return record is None or record.grid("corner") is not None
+
+
+def _has_a_time(image: Image) -> bool:
+    record = record_of(image)
+    return record is None or record.processed is not None
+
+
+# Where the XML is at fault, its own rule says so, and these tags are not asked for as well.
+_PLACED = When("on a geographic grid", _can_be_placed)
+_TIMED = When("with a ProcessingDateTime", _has_a_time)
+_UNITY = Values("1/1", lambda entry: entry.values[0] == entry.values[1] != 0)
+
+TAGS = (
+    Table.of(
+        "sidd",
+        "SIDD Volume 3 Table 2-3",
+        required(Tag.IMAGE_WIDTH, SHORT, LONG, ONE, POSITIVE),
+        required(Tag.IMAGE_LENGTH, SHORT, LONG, ONE, POSITIVE),
+        required(Tag.BITS_PER_SAMPLE, SHORT, PER_SAMPLE, one_of(8, 16), fix="give uint8 or uint16"),
+        required(Tag.COMPRESSION, SHORT, ONE, one_of(Compression.NONE), fix=tiff.UNCOMPRESSED),
+        required(
+            Tag.PHOTOMETRIC_INTERPRETATION,
+            SHORT,
+            ONE,
+            one_of(Photometric.GREY, Photometric.RGB, Photometric.PALETTE),
+        ),
+        required(Tag.IMAGE_DESCRIPTION, ASCII, fix=USE_BUILDER),
+        required(Tag.STRIP_OFFSETS, SHORT, LONG, when=STRIPPED),
+        required(Tag.ORIENTATION, SHORT, ONE, one_of(1)),
+        optional(Tag.SAMPLES_PER_PIXEL, SHORT, ONE, one_of(1, 3)),
+        required(Tag.ROWS_PER_STRIP, SHORT, LONG, ONE, POSITIVE, when=STRIPPED),
+        required(Tag.STRIP_BYTE_COUNTS, SHORT, LONG, when=STRIPPED),
+        required(Tag.X_RESOLUTION, RATIONAL, ONE, _UNITY),
+        required(Tag.Y_RESOLUTION, RATIONAL, ONE, _UNITY),
+        required(Tag.PLANAR_CONFIGURATION, SHORT, ONE, one_of(1)),
+        required(Tag.RESOLUTION_UNIT, SHORT, ONE, one_of(1)),
+        required(Tag.SOFTWARE, ASCII, fix=USE_BUILDER),
+        required(Tag.DATE_TIME, ASCII, tiff.DATE_TIME, when=_TIMED, fix=USE_BUILDER),
+        required(Tag.ARTIST, ASCII, fix=USE_BUILDER),
+        required(Tag.COLOR_MAP, SHORT, exactly(768), when=tiff.PALETTE, only_then=True),
+    )
+    .narrowed(
+        "sidd",
+        "SIDD Volume 3 §2.1",
+        forbidden(Tag.TILE_WIDTH, fix="use strips: leave out .tiles(size)"),
+        forbidden(Tag.MODEL_TRANSFORMATION, fix=USE_BUILDER),
+    )
+    .narrowed(
+        "sidd",
+        "SIDD Volume 3 Table 2-5",
+        required(Tag.MODEL_PIXEL_SCALE, DOUBLE, exactly(3), FINITE, when=_PLACED, fix=USE_BUILDER),
+        required(Tag.MODEL_TIEPOINT, DOUBLE, exactly(6), FINITE, when=_PLACED, fix=USE_BUILDER),
+        required(Tag.GEO_KEY_DIRECTORY, SHORT, tiff.GEOTIFF_1_0, when=_PLACED, fix=USE_BUILDER),
+        required(Tag.GEO_ASCII_PARAMS, ASCII),
+    )
+    .narrowed("sidd", "SIDD Volume 3 Table 2-7", required(Tag.GEO_METADATA, ASCII, fix=USE_BUILDER))
+)
+
+KEYS = Table.of(
+    "sidd",
+    "SIDD Volume 3 Table 2-6",
+    required(Key.GT_MODEL_TYPE, SHORT, ONE, one_of(GEOGRAPHIC), when=HAS_KEYS, fix=USE_BUILDER),
+    required(Key.GT_RASTER_TYPE, SHORT, ONE, one_of(PIXEL_IS_AREA), when=HAS_KEYS),
+    required(Key.GEOGRAPHIC_TYPE, SHORT, ONE, one_of(WGS84), when=HAS_KEYS, fix=USE_BUILDER),
+)
+
+
+@rule("sidd.mask", clause="SIDD Volume 3 §2.2.2", scope="ifd")
+def mask(image: Image) -> Iterator[Problem]:
+    """Every IFD is a product image; none is a mask."""
+    if image.is_mask:
+        yield Problem(
+            "The file has a transparency mask, which a SIDD cannot carry",
+            "fill the voids yourself, and leave out .mask(valid); the XML's ValidData marks them",
+        )
+
+
+@rule("sidd.unlisted", clause="SIDD Volume 3 Tables 2-3 to 2-7", severity="warning")
+def unlisted(image: Image) -> Iterator[Problem]:
+    """Other tags and GeoKeys are not part of the profile."""
+    for table, fields, name in ((TAGS, image.tags, tag_name), (KEYS, image.keys, key_name)):
+        for entry in fields:
+            if entry.tag not in table and entry.tag not in tiff.TILE_TAGS:
+                yield Problem(
+                    f"{name(entry.tag)} ({entry.tag}) is {entry.shown(6)}, but is not listed",
+                    "leave it out",
+                )
+
+
+SIDD = Profile(
+    "sidd",
+    "NGA SIDD Volume 3",
+    (
+        *rules.RULES,
+        mask,
+        unlisted,
+        *TAGS.rules("tag"),
+        *KEYS.rules("key"),
+        *tiff.RULES,
+        tiff.size("form several smaller products, or write this one as NITF"),
+    ),
+    Conventions(
+        constants=(
+            short(Tag.ORIENTATION, 1),
+            rational(Tag.X_RESOLUTION, 1, 1),
+            rational(Tag.Y_RESOLUTION, 1, 1),
+            short(Tag.PLANAR_CONFIGURATION, 1),
+            short(Tag.RESOLUTION_UNIT, 1),
+            string(Tag.GEO_ASCII_PARAMS, "WGS 84|"),  # required, though no key refers to it
+        ),
+        omitted_keys=frozenset({Key.GEOG_CITATION, Key.GEOG_ANGULAR_UNITS}),
+        states_single_sample=False,
+        tiles_above=None,
+        strip_bytes=None,
+    ),
+    _many_images=True,
+    _extensions=(NITF,),
+    _notes=rules.schema_notes,
+)

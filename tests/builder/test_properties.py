@@ -1,0 +1,85 @@
+"""Any combination of calls is refused with our own error, or gives a sound file."""
+
+import numpy as np
+import rasterio
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from support import RECORD, as_bytes, bands_last, gdal, pixels, tolerating_warnings
+
+import geotiff_profiles as gp
+from geotiff_profiles._conformance.registry import profile_names
+
+
+def call(name, *args, **options):
+    return st.tuples(st.just(name), st.tuples(*args), st.fixed_dictionaries({}, optional=options))
+
+
+def one_of(*values):
+    return st.sampled_from(values)
+
+
+CALLS = st.one_of(
+    call("tiles", one_of(16, 32, (16, 48), 10, 0)),
+    call("strips", one_of(None, 1, 16, 1000, -1)),
+    call("compress", one_of("none", "lzw", "deflate", "jpeg", "jpeg-rgb", "packbits", "huffman")),
+    call("nodata", one_of(0, 1, 255, -32768, 0.5, np.nan, None, 10**400)),
+    call("describe", description=st.text(max_size=6), citation=one_of("a", "a|b")),
+    call(
+        "security",
+        one_of("secret", "unclassified"),
+        system=one_of("NATO", "Ü"),
+        banner=st.text(max_size=4),
+    ),
+    call("metadata", one_of(RECORD, "<a>é</a>"), bind=st.booleans()),
+    call(
+        "encoding",
+        byte_order=one_of("little", "big"),
+        planar=st.booleans(),
+        geotiff_version=one_of("1.0", "1.1"),
+        resolution=st.floats(),
+        statistics=st.booleans(),
+    ),
+    call("mask"),
+)
+
+
+@settings(
+    max_examples=600, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+)
+@given(
+    profile=one_of("dgiwg108", "dgiwg108", "nato", *profile_names()),
+    dtype=one_of("u1", "u1", "?", "u2", ">u2", "i1", "i2", "i4", "f4", "f2", "f8", "u4"),
+    bands=one_of(1, 1, 1, 3, 3, 4, 2, 8, 9),
+    shape=st.tuples(st.integers(1, 40), st.integers(10, 40)),
+    kind=one_of("image", "image", "elevation", "palette", "opacity"),
+    calls=st.lists(CALLS, max_size=5),
+)
+def test_refused_or_sound(profile, dtype, bands, shape, kind, calls):
+    data = pixels(dtype, bands, shape)
+    mask = np.indices(shape).sum(axis=0) % 3 > 0
+    try:
+        builder = gp.GeoTiffBuilder(profile).metadata(RECORD)
+        builder = builder.georeference(32631, upper_left=(5e5, 5e6), pixel_size=2)
+        if kind == "elevation":
+            builder = builder.elevation(data, vertical_crs="EGM96")
+        else:
+            palette = np.zeros((256, 3), "u1") if kind == "palette" else None
+            builder = builder.image(
+                data, palette=palette, alpha="premultiplied" if kind == "opacity" else None
+            )
+        for name, args, options in calls:
+            builder = getattr(builder, name)(*((mask,) if name == "mask" else args), **options)
+        with tolerating_warnings():
+            product = as_bytes(builder)
+    except (gp.InputError, gp.ProfileViolation):
+        return
+    report = gp.validate(product, profile, deep=True)
+    assert report.ok, report
+    assert gp.validate(product, gp.DGIWG108).ok
+    with gdal(product) as dataset:
+        assert dataset.transform == rasterio.Affine(2, 0, 5e5, 0, -2, 5e6)
+        where = mask if "TM" in report.classes else ...
+        if "JPEG" in str(dataset.compression).upper():
+            assert np.abs(bands_last(dataset).astype(int) - data)[where].mean() < 60
+        else:
+            assert (bands_last(dataset)[where] == data[where]).all()
