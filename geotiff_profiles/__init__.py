@@ -48,7 +48,7 @@ __all__ = [
 ]
 
 # Each name is imported on first use, so that a program loads only the standards that it needs.
-_STANDARDS = ("esm", "irs", "sidd")
+_STANDARDS = ("dged", "esm", "irs", "sidd")
 _HOMES = {
     "_builder": "GeoTiffBuilder",
     "_conformance.image": "Image",
@@ -56,6 +56,12 @@ _HOMES = {
     "_conformance.report": "Finding ProfileViolation Report",
     "_conformance.rule": "Problem Rule rule",
     "_convert.conversion": "from_raster",
+    "_convert.given": "source",
+    "_convert.mosaics": "mosaic stack",
+    "_reading.geotiff": "GeoTiff read",
+    "_repair.repairing": "repair",
+    "_review.report": "html_report",
+    "dged._profile": "DGED",
     "_errors": "GeoTiffError InputError MissingExtraError ProfileWarning",
     "_geo.keys": "Key",
     "_geo.vertical": "UserVerticalCrs",

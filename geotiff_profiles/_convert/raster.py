@@ -11,6 +11,7 @@ from .._conformance.report import Finding
 from .._errors import InputError, RefusedInput
 from .._geo.grid import Grid
 from .._geo.vertical import Vertical
+from .._marking.marking import Marking
 from .._pixels.source import Array, Source
 from .._writing.spec import Alpha, Heights, input_warning
 
@@ -41,6 +42,11 @@ class Raster:
     """Our own reading of a TIFF source, which sees what GDAL hides."""
     sidecar: bytes | None = None
     files: tuple[str, ...] = ()
+    markings: tuple[Marking, ...] = ()
+    """Those of every real file behind it."""
+    lineage: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()
+    """These two are as in `Record`."""
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
 

@@ -63,6 +63,8 @@ class Samples:
     """The value that marks voids in `source`, when it came from a raster that declared one."""
     source_files: tuple[str, ...] = ()
     """Those that `source` reads, which a conversion must not overwrite."""
+    source_identity: Callable[[], str | None] | None = None
+    """Gives a digest of all that decides `source`'s pixels, or None where that cannot be known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,10 @@ class Record:
     metadata: Metadata | Document | None = None
     embed: bool = True
     bind: bool = False
+    lineage: tuple[str, ...] = ()
+    """What was done to the data on its way here, for the record's process steps."""
+    sources: tuple[str, ...] = ()
+    """The names of what it was made from, for the record's lineage."""
 
 
 @dataclass(frozen=True)
