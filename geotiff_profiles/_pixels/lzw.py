@@ -1,0 +1,51 @@
+"""TIFF's LZW (TIFF 6.0, section 13)."""
+
+import imagecodecs
+import numpy as np
+
+_CLEAR, _END = 256, 257
+_LONGEST_RUN = 4862  # codes from one Clear to the next; libtiff too lets a full table overrun
+_NINE_BIT_CODES = 254
+_PLACES = np.arange(_LONGEST_RUN + 1)
+_WIDTHS = 9 + np.searchsorted([_NINE_BIT_CODES, 766, 1790], _PLACES, "right")
+_ENDS = np.cumsum(_WIDTHS)
+_STARTS = _ENDS - _WIDTHS
+
+
+def decode(data: bytes, most: int) -> bytes:
+    """Up to `most` bytes. Safe on any input: damage before that many raises ValueError."""
+    if len(data) < 2 or int.from_bytes(data[:2]) >> 7 != _CLEAR:
+        raise ValueError("the LZW stream does not begin with a Clear code")
+    # Some releases of imagecodecs follow an undefined code into stray memory, so it is given
+    # only the sound part of the stream, properly ended.
+    bit, width, damaged = _sound_part(data)
+    whole, spare = divmod(bit, 8)
+    last = int.from_bytes(data[whole : whole + 1]) >> (8 - spare)
+    ending = ((last << width | _END) << (40 - spare - width)).to_bytes(5)
+    decoded = bytes(imagecodecs.lzw_decode(data[:whole] + ending, out=most)) if most else b""
+    if damaged and len(decoded) < most:
+        raise ValueError(f"the LZW stream has an undefined code at byte {whole}")
+    return decoded
+
+
+def _sound_part(data: bytes) -> tuple[int, int, bool]:
+    """The bit at which sound codes end, the width of a code there, and whether damage follows."""
+    words = np.ndarray(len(data) + 1, ">u4", data + bytes(4), strides=1)  # one at every byte
+    bit = 9
+    while True:
+        # A code's width follows from its place after a Clear, so a whole run is read at once.
+        count = int(np.searchsorted(_ENDS, 8 * len(data) - bit, "right"))
+        starts, places = bit + _STARTS[:count], _PLACES[:count]
+        codes = (words[starts >> 3] << (starts & 7) & 0xFFFFFFFF) >> (32 - _WIDTHS[:count])
+        clears = np.flatnonzero(codes == _CLEAR)
+        early = clears[clears < _NINE_BIT_CODES]  # short runs are all of one width
+        stop = int(early[-1] if early.size else clears[0] if clears.size else count)
+        codes, places = codes[:stop], places[:stop]
+        if early.size:
+            places = places - np.maximum.accumulate(np.where(codes == _CLEAR, places + 1, 0))
+        ends = np.flatnonzero((codes == _END) | (codes > _END + places) | (places == _LONGEST_RUN))
+        if ends.size:
+            return int(starts[ends[0]]), int(_WIDTHS[ends[0]]), bool(codes[ends[0]] != _END)
+        if stop == count:
+            return bit + int(_STARTS[stop]), int(_WIDTHS[stop]), False
+        bit += int(_ENDS[stop])
