@@ -1,7 +1,9 @@
 """Pixels as users hold them, read a window at a time."""
 
 import bisect
+import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -121,6 +123,11 @@ class Source:
     def is_dask(self) -> bool:
         return getattr(self.array, "__dask_graph__", lambda: None)() is not None
 
+    @property
+    def reads_on_workers(self) -> bool:
+        """Whether the array says that any window of it is cheap to read, from any thread."""
+        return getattr(self.array, "reads_on_workers", False) is True
+
     def read(self, window: Window) -> Array:
         block = self.array[self._key(window)]
         if not isinstance(block, np.ndarray):
@@ -183,6 +190,13 @@ class WindowReader:
             if top < window.bottom and top + len(slab) > window.top
         ]
         return join_rows(parts)  # a copy, so that queued work keeps no slab alive
+
+    def for_worker(self, window: Window) -> Callable[[], Array]:
+        """Leaves the reading to whoever calls the result, if the source allows; else reads now."""
+        if self._source.reads_on_workers:
+            return functools.partial(self._source.read, window)
+        block = self.read(window)
+        return lambda: block
 
     def _fetch(self, window: Window) -> None:
         self._slabs = [

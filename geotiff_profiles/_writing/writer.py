@@ -119,10 +119,15 @@ class FileWriter:
         rows, cols = self.window_shapes[index]
         if not source.bands_first and self._encode.passes_through(source.array):
             rows *= _WINDOWS_A_RUN
+        now = self._encode.only_copies and not source.reads_on_workers
         for window in windows(Window(0, 0, source.height, source.width), (rows, cols)):
-            block = pixels.read(window)
-            valid = mask.read(window) if mask else None
-            self.submit(window, block, valid, now=self._encode.only_copies)
+            reads = pixels.for_worker(window), mask.for_worker(window) if mask else None
+            self.pipeline.submit(functools.partial(self._read_and_encode, window, *reads), now=now)
+
+    def _read_and_encode(
+        self, window: Window, pixels: Callable[[], Array], mask: Callable[[], Array] | None
+    ) -> Encoded:
+        return self._encode(window, pixels(), mask() if mask else None)
 
     def _place(self, encoded: Encoded) -> None:
         for piece in encoded.pieces:
