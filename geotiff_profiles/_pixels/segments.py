@@ -1,8 +1,8 @@
 """Cuts an image into windows of work, and a window into encoded strips or tiles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -47,6 +47,16 @@ class Encoded(NamedTuple):
     window: Window
     pieces: list[Piece]
     range: Range | None
+
+
+@runtime_checkable
+class AlreadyEncoded(Protocol):
+    """An array whose segments the writer may copy, instead of encoding its pixels."""
+
+    def copied(
+        self, storages: tuple[Storage, ...], recipe: Recipe, order: ByteOrder
+    ) -> Iterable[Encoded] | None:
+        """None when they are not what these ask for."""
 
 
 def window_shape(storage: Storage, source_itemsize: int) -> tuple[int, int]:
