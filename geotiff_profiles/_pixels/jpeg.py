@@ -56,8 +56,13 @@ def frame_shape(stream: bytes) -> tuple[int, int, int] | None:
 
 
 def _complete(samples: Array, quality: int, ycbcr: bool) -> bytes:
+    _, cols, bands = samples.shape
+    # The encoder takes rows wherever they lie, but checks even the stride of an axis of one.
+    row, pixel, band = samples.strides
+    if row < cols * bands or pixel != bands or (bands > 1 and band != 1):
+        samples = samples.copy()
     # Optimised Huffman tables would differ from segment to segment, and could not be shared.
-    if samples.shape[2] == 1:
+    if bands == 1:
         return bytes(imagecodecs.jpeg8_encode(samples[:, :, 0], quality, optimize=False))
     encoded = imagecodecs.jpeg8_encode(
         samples,
