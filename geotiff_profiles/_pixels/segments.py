@@ -11,7 +11,7 @@ from .._tiff.layout import Layout
 from .._tiff.tags import Compression
 from .codecs import Buffer, Codec
 from .samples import Range, Recipe, to_samples
-from .source import Array, Window
+from .source import Array, Source, Window
 
 WINDOW_BYTES = 2**20  # small enough to stay in cache, large enough to hide the hand-over
 _MOST_FLAT_SEGMENTS = 16
@@ -59,17 +59,18 @@ class AlreadyEncoded(Protocol):
         """None when they are not what these ask for."""
 
 
-def window_shape(storage: Storage, source_itemsize: int) -> tuple[int, int]:
-    """Whole segments that together hold about `WINDOW_BYTES`."""
+def window_shape(storage: Storage, source: Source) -> tuple[int, int]:
+    """Whole segments of about `WINDOW_BYTES`; for strips, of the source's `window_rows` if any."""
     layout = storage.layout
     # JPEG is so fast that the hand-over shows, unless its windows are larger.
     size = WINDOW_BYTES * (3 if storage.codec.compression == Compression.JPEG else 1)
-    pixels = size // (layout.samples * max(source_itemsize, layout.bits // 8))
+    pixels = size // (layout.samples * max(source.dtype.itemsize, layout.bits // 8))
     if layout.tiled:
         tiles = max(1, pixels // (layout.segment_height * layout.segment_width))
         return layout.segment_height, tiles * layout.segment_width
     step = 1 if storage.by_rows else layout.segment_height
-    return max(1, pixels // (layout.width * step)) * step, layout.width
+    rows: int = getattr(source.array, "window_rows", pixels // layout.width)
+    return max(1, rows // step) * step, layout.width
 
 
 def windows(area: Window, shape: tuple[int, int]) -> Iterator[Window]:

@@ -90,8 +90,7 @@ class FileWriter:
         self._index = -1
         self._first_storage = 0
         self.window_shapes = [
-            window_shape(image.storages[0], image.spec.pixels.dtype.itemsize)
-            for image in plan.images
+            window_shape(image.storages[0], image.spec.pixels) for image in plan.images
         ]
         one_window_each = all(
             rows >= image.spec.pixels.height and cols >= image.spec.pixels.width
