@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyproj import CRS
+from pyproj.crs import BoundCRS  # type: ignore[attr-defined]
 from pyproj.exceptions import CRSError
 
 from .._errors import InputError
@@ -67,6 +68,16 @@ def split_crs(crs: CRS) -> tuple[CRS, Vertical | None]:
         vertical = ELLIPSOIDAL if is_wgs84(crs) else vertical_of(crs)
         crs = crs.to_2d()
     return crs, vertical
+
+
+def with_shift(crs: CRS) -> CRS:
+    """The two-dimensional part, still bound to WGS 84 by any shift (TOWGS84) that it came with."""
+    if crs.is_compound and not crs.is_bound:
+        return with_shift(crs.sub_crs_list[0])
+    plain = split_crs(crs)[0]
+    if not crs.is_bound or crs.target_crs is None:
+        return plain
+    return CRS(BoundCRS(plain, crs.target_crs.to_2d(), crs.coordinate_operation).to_wkt())
 
 
 def horizontal_of(value: Any) -> Horizontal:
