@@ -55,9 +55,12 @@ class Vertical:
         )
 
     def geokeys(self) -> list[Entry]:
+        # GeoTIFF 1.1 demands the datum's key of a user-defined CRS; Table 5 allows it only there.
+        datum = [short(Key.VERTICAL_DATUM, USER_DEFINED)] if self.code == USER_DEFINED else []
         return [
             short(Key.VERTICAL_CS_TYPE, self.code),
             string(Key.VERTICAL_CITATION, self.citation),
+            *datum,
             short(Key.VERTICAL_UNITS, self.unit),
         ]
 
