@@ -20,10 +20,16 @@ from .._writing.spec import Alpha, Heights, input_warning
 class Raster:
     name: str
     pixels: Source
+    """Its voids are the masks of its windows, band by band, and nothing else."""
     crs: CRS
     grid: Grid
     valid: Source | None = None
     nodata: float | None = None
+    """What to store voids as. It finds none: the windows are masked already."""
+    rival_nodata: tuple[float, ...] = ()
+    """The values of bands or members that do not agree on one, until one is chosen."""
+    has_mask: bool = False
+    """Whether the file gets a transparency mask even beside a nodata."""
     colours: Array | None = None
     """(n, 4): red, green and blue in 16 bits, and opacity in 8."""
     alpha: Alpha | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,11 @@ class View:
     ) -> None:
         self._sources = sources
         self._function, self._flips, first = function, flips, sources[0]
-        probe = self._applied([np.zeros((1, 1, source.bands), source.dtype) for source in sources])
+        with np.errstate(all="ignore"):
+            probe = self._applied([_probe(source) for source in sources])
         self.shape, self.dtype = (first.height, first.width, probe.shape[2]), probe.dtype
+        self._meta = probe  # a masked one is how a lazy array says that it brings its own voids
+        self.reads_on_workers = all(source.reads_on_workers for source in sources)
         rows = np.diff([0, *first.chunk_ends()]).tolist()[:: -1 if flips[0] else 1]
         self.chunks = (tuple(rows), self.shape[1:2], self.shape[2:]) if rows else None
 
@@ -35,6 +39,11 @@ class View:
         return block[:: -1 if self._flips[0] else 1, :: -1 if self._flips[1] else 1]
 
 
+def _probe(source: Source) -> Array:
+    pixel = np.zeros((1, 1, source.bands), source.dtype)
+    return np.ma.MaskedArray(pixel) if source.masked else pixel
+
+
 def source_of(array: Any) -> Source:
     return Source.of(array, "The raster", spot_swap=False)
 
@@ -47,6 +56,29 @@ def _in_place(*sources: Source) -> tuple[Source, ...]:
 def mapped(function: Callable[..., Array], *sources: Source) -> Source:
     """`function` takes a window of each, as (rows, cols, bands), and must pickle."""
     return source_of(View(_in_place(*sources), function))
+
+
+def revalued(function: Callable[[Array], Array], source: Source) -> Source:
+    """`function` takes plain values, and voids stay voids. If it adds bands, it takes one."""
+    return mapped(partial(_keeping_voids, function), source)
+
+
+def _keeping_voids(function: Callable[[Array], Array], block: Array) -> Array:
+    values = function(np.ma.getdata(block))
+    if not isinstance(block, np.ma.MaskedArray):
+        return values
+    void = np.ma.getmask(block)
+    return np.ma.MaskedArray(values) if void is np.ma.nomask else with_voids(values, void)
+
+
+def with_voids(block: Array, void: Any) -> Array:
+    """A masked array, void also where `void` is true. One band of `void` serves every band."""
+    own = np.ma.getmask(block)
+    if not void.any():
+        return np.ma.MaskedArray(np.ma.getdata(block), own)
+    if void.shape != block.shape:
+        void = np.repeat(void, block.shape[2], axis=2)
+    return np.ma.MaskedArray(np.ma.getdata(block), void if own is np.ma.nomask else own | void)
 
 
 def flipped(source: Source, rows: bool, cols: bool) -> Source:
