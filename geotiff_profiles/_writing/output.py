@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from .._arguments import path_of
 from .._errors import InputError
 from .._pixels.codecs import Buffer
-from .staging import Transaction, mode_of, reserve
+from .companions import derived_from
+from .staging import Transaction, local_path, mode_of, reserve
 
 Target = str | os.PathLike[str] | IO[bytes]
 COPY_BYTES = 2**20
@@ -31,7 +31,7 @@ class Destination:
     @classmethod
     def of(cls, target: Any) -> "Destination":
         if isinstance(target, str | bytes | os.PathLike):
-            path = path_of(target, "The target")
+            path = local_path(target, "The target")
             mode = mode_of(path)
             if stat.S_ISDIR(mode):
                 raise InputError(f"{path} is a folder; give the path of a file.")
@@ -89,6 +89,8 @@ def sink_for(
         file = transaction.create(destination.path)
         reserve(file, size)
         yield Sink(file, seekable=True, fresh=True)
+        for stale in derived_from(destination.path):
+            transaction.remove(stale)
         return
     with contextlib.ExitStack() as stack:
         stream = destination.stream

@@ -13,16 +13,35 @@ from pathlib import Path
 from types import TracebackType
 from typing import IO, Any
 
+from .._arguments import path_of
 from .._errors import InputError
+from .access import OWNER_ONLY, copy_access
 
 _TEMPORARY = re.compile(r"\.(.*)\.[0-9a-f]{12}\.part", re.S)
 _STEM_BYTES = 200
 _WORTH_RESERVING, _KEEP_SIZE = 2**22, 1
+# A Path has already made "s3://bucket" into "s3:/bucket". One letter is a Windows drive.
+_REMOTE = re.compile(r"[a-z][a-z0-9+.:_-]+:(?:[/\\]|$)|[/\\]vsi\w+[/\\?]", re.I)
+
+
+def local_path(value: Any, what: str) -> Path:
+    path = path_of(value, what)
+    found = _REMOTE.match(os.fsdecode(value))
+    if found and not (found[0][0] == "/" and os.path.isdir(found[0])):
+        raise InputError(
+            f"{what} is {os.fsdecode(value)!r}, which is a URL or a virtual path, and only local "
+            "files are written; give a local or mounted path, and copy from there."
+        )
+    return path
+
+
+def folder_of(value: Any) -> Path:
+    return local_path(value, "The folder")
 
 
 def make_folder(path: Path) -> None:
     try:
-        path.mkdir(parents=True, exist_ok=True)
+        folder_of(path).mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):
         raise InputError(f"{path} is a file, or lies under one; give a folder.") from None
 
@@ -80,9 +99,10 @@ class _Staged:
         if self.old is not None and not stat.S_ISREG(self.old.st_mode):
             raise InputError(f"{path} is a folder or a device; give the path of a file.")
 
-    def open(self) -> IO[bytes]:
+    def open(self, access_of: Path | None) -> IO[bytes]:
         # Never readable by more people than the file it replaces, even while it is written.
-        mode = 0o666 if self.old is None else stat.S_IMODE(self.old.st_mode)
+        model = self.target if self.old else access_of and access_of.exists() and str(access_of)
+        mode = OWNER_ONLY if model else 0o666
         try:
             self.stream = open(  # noqa: SIM115
                 self.temporary, "xb", 2**16, opener=lambda name, flags: os.open(name, flags, mode)
@@ -92,12 +112,8 @@ class _Staged:
             raise InputError(f"The folder {folder} does not exist; create it first.") from None
         except OSError as error:
             raise OSError(error.errno, error.strerror, self.target) from None
-        if self.old is not None:
-            with contextlib.suppress(OSError, AttributeError):  # not ours to give, or not POSIX
-                os.chown(self.temporary, -1, self.old.st_gid)
-                os.chown(self.temporary, self.old.st_uid, -1)
-            with contextlib.suppress(PermissionError):  # a file system without modes
-                os.chmod(self.temporary, mode)
+        if model:
+            copy_access(model, self.temporary)
         return self.stream
 
 
@@ -107,11 +123,17 @@ class Transaction:
     def __init__(self, *, sync: bool = False) -> None:
         self._sync = sync
         self._files: list[_Staged] = []
+        self._removals: dict[str, str] = {}
 
-    def create(self, path: Path) -> IO[bytes]:
+    def create(self, path: Path, *, access_of: Path | None = None) -> IO[bytes]:
+        """Where nothing is at `path` yet, it gets the access of `access_of`, if that exists."""
         staged = _Staged(path)
         self._files.append(staged)
-        return staged.open()
+        return staged.open(access_of)
+
+    def remove(self, path: Path) -> None:
+        """It goes when the new files come, and stays if they do not."""
+        self._removals[os.path.abspath(path)] = _beside(os.path.abspath(path))
 
     def __enter__(self) -> "Transaction":
         return self
@@ -143,8 +165,12 @@ class Transaction:
                 file.backup = _beside(file.target)
                 with contextlib.suppress(OSError):  # without hard links there is no way back
                     os.link(file.target, file.backup)
-        placed = []
+        placed, hidden = [], []
         try:
+            for name, aside in self._removals.items():
+                with contextlib.suppress(FileNotFoundError):
+                    os.replace(name, aside)
+                    hidden.append((aside, name))
             for file in reversed(self._files):  # a product appears after its sidecars
                 os.replace(file.temporary, file.target)
                 placed.append(file)
@@ -155,7 +181,12 @@ class Transaction:
                         os.replace(file.backup, file.target)
                     elif file.old is None:
                         os.unlink(file.target)
+            for aside, name in hidden:
+                with contextlib.suppress(OSError):
+                    os.replace(aside, name)
             raise
+        for aside, _ in hidden:
+            os.unlink(aside)
         if self._sync and os.name == "posix":
             for folder in {os.path.dirname(file.target) for file in self._files}:
                 descriptor = os.open(folder, os.O_RDONLY)
