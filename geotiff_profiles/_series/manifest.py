@@ -12,6 +12,7 @@ from .._errors import InputError
 
 MANIFEST, INDEX = "series.json", "index.geojson"
 FORMAT, VERSION = "geotiff-profiles series", 1
+CLAUSE = "DGIWG-108 §13.9"
 _MOST_BYTES = 256 * 2**20
 
 
