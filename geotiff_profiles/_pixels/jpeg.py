@@ -1,6 +1,7 @@
 """JPEG segments as TIFF Technical Note 2 lays them out: tables once, pixels abbreviated."""
 
 import functools
+import re
 from collections.abc import Iterator
 
 import imagecodecs
@@ -13,6 +14,7 @@ START, END = b"\xff\xd8", b"\xff\xd9"
 _DQT, _DHT, _DAC, _DRI, _SOS, _COM = 0xDB, 0xC4, 0xCC, 0xDD, 0xDA, 0xFE
 _APPLICATION = range(0xE0, 0xF0)
 _SEQUENTIAL_FRAMES = (0xC0, 0xC1, 0xC9)
+_FILL = re.compile(rb"\xff++(?=.)", re.DOTALL)  # any number of 0xFF may come before a marker
 
 
 def encode(samples: Array, quality: int, ycbcr: bool) -> bytes:
@@ -41,7 +43,11 @@ def are_tables(stream: bytes) -> bool:
         if marker not in (_DQT, _DHT, _DAC, _DRI, _COM) and marker not in _APPLICATION:
             return False
         position = end
-    return stream[:2] == START and stream[position:] == END
+    return (
+        stream[:2] == START
+        and stream[position:].lstrip(b"\xff") == END[1:]
+        and stream.endswith(END)
+    )
 
 
 def frame_shape(stream: bytes) -> tuple[int, int, int] | None:
@@ -53,6 +59,14 @@ def frame_shape(stream: bytes) -> tuple[int, int, int] | None:
         if 0xC0 <= marker <= 0xCF and marker not in (_DHT, _DAC):
             break
     return None
+
+
+def sampling(stream: bytes) -> tuple[tuple[int, int], ...]:
+    """Each component's horizontal and vertical factor, or none if there is no frame."""
+    for marker, start, end in _markers(stream):
+        if marker in _SEQUENTIAL_FRAMES:
+            return tuple(divmod(factors, 16) for factors in stream[start + 11 : end : 3])
+    return ()
 
 
 def _complete(samples: Array, quality: int, ycbcr: bool) -> bytes:
@@ -78,9 +92,10 @@ def _complete(samples: Array, quality: int, ycbcr: bool) -> bytes:
 def _markers(stream: bytes) -> Iterator[tuple[int, int, int]]:
     """Each marker segment's kind, start and end, up to the first scan."""
     start = 2
-    while start + 4 <= len(stream) and stream[start] == 0xFF:
+    while fill := _FILL.match(stream, start):
+        start = fill.end() - 1
         marker, end = stream[start + 1], start + 2 + int.from_bytes(stream[start + 2 : start + 4])
-        if end > len(stream):
+        if not start + 4 <= end <= len(stream):
             return
         yield marker, start, end
         if marker == _SOS:
