@@ -29,7 +29,7 @@ class OpenFile:
         """Every IFD. Raises `InputError` when there is none to be had."""
         tiff = self.delivery.tiff
         if not tiff.ifds:
-            raise self.unreadable(tiff.header_fault or tiff.damage[0])
+            raise self.unreadable(tiff.damage[0] if tiff.damage else str(tiff.header_fault))
         return images_of(self.delivery)
 
     def placement_fault(self, images: list[Image]) -> str | None:

@@ -25,9 +25,13 @@ FORMATS: dict[int, tuple[str, int, int]] = {
     FieldType.SRATIONAL: ("i", 8, 2),
     FieldType.FLOAT: ("f", 4, 1),
     FieldType.DOUBLE: ("d", 8, 1),
+    FieldType.IFD: ("I", 4, 1),
+    FieldType.LONG8: ("Q", 8, 1),
+    FieldType.SLONG8: ("q", 8, 1),
+    FieldType.IFD8: ("Q", 8, 1),
 }
 _ASCII = FieldType.ASCII
-_UNSIGNED = frozenset({FieldType.SHORT, FieldType.LONG})
+UNSIGNED = frozenset({FieldType.SHORT, FieldType.LONG, FieldType.LONG8})
 _RATIONAL = frozenset({FieldType.RATIONAL, FieldType.SRATIONAL})
 
 
@@ -108,9 +112,9 @@ class Ifd:
         return sum(entry.tag == tag for entry in self.entries)
 
     def integer(self, tag: int, default: int = 0) -> int:
-        """The first value of a SHORT or LONG field."""
+        """The first value of a SHORT, LONG or LONG8 field."""
         entry = self.get(tag)
-        if entry is None or entry.type not in _UNSIGNED or not entry.values:
+        if entry is None or entry.type not in UNSIGNED or not entry.values:
             return default
         return int(entry.values[0])
 
@@ -119,9 +123,9 @@ class Ifd:
         return () if entry is None or isinstance(entry.values, bytes) else tuple(entry.values)
 
     def array(self, tag: int) -> NDArray[np.int64]:
-        """A SHORT or LONG field that may be long, such as the strip offsets."""
+        """A field of those types that may be long, such as the strip offsets."""
         entry = self.get(tag)
-        usable = entry.values if entry is not None and entry.type in _UNSIGNED else ()
+        usable = entry.values if entry is not None and entry.type in UNSIGNED else ()
         return np.asarray(usable, dtype=np.int64)
 
     def text(self, tag: int) -> str | None:
@@ -145,3 +149,7 @@ class TiffFile:
     damage: tuple[str, ...] = ()
     header_spans: tuple[tuple[int, int], ...] = ()
     """Offset and length of the header, each IFD and each value stored outside its IFD."""
+    departures: tuple[str, ...] = ()
+    """What breaks TIFF 6.0 but, unlike `damage`, keeps nothing from being read."""
+    big: bool = False
+    """A BigTIFF has its IFDs, and a `header_fault` too."""

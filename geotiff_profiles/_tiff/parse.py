@@ -5,11 +5,11 @@ import struct
 import sys
 from array import array
 from collections.abc import Sequence
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from .ifd import FORMATS, ByteOrder, Entry, Ifd, TiffFile
 from .layout import MAX_SEGMENTS
-from .tags import Tag, tag_name
+from .tags import FieldType, Tag, tag_name
 
 MAX_IFDS = 1024
 MAX_ENTRIES = 65_536
@@ -19,6 +19,8 @@ MAX_NUMBERS = 2**20  # outside the long tables, since each becomes a Python obje
 _LONG_TABLES = frozenset(
     {Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS}
 )
+_KNOWN_TAGS = frozenset(map(int, Tag))
+_LARGEST_LONG8 = 2**48  # so that sums of offsets and lengths stay within int64
 _BYTE_ORDERS: dict[bytes, ByteOrder] = {b"II": "<", b"MM": ">"}
 _NATIVE = "<" if sys.byteorder == "little" else ">"
 
@@ -44,26 +46,47 @@ class _Unreadable(Exception):
     """The chain of IFDs cannot be followed any further."""
 
 
-def parse(reader: Reader) -> TiffFile:
-    header = reader.read(0, 8)
+class _Variant(NamedTuple):
+    """The struct codes and sizes in which a classic TIFF and a BigTIFF differ."""
+
+    count: str
+    offset: str
+    header_bytes: int
+    last_type: int
+
+
+_CLASSIC, _BIG = _Variant("H", "I", 8, FieldType.DOUBLE), _Variant("Q", "Q", 16, FieldType.IFD8)
+
+
+def parse(reader: Reader, first_ifd: int | None = None) -> TiffFile:
+    """`first_ifd` is the offset of another chain than the header's, as in SubIFDs."""
+    header = reader.read(0, 16)
     order = _BYTE_ORDERS.get(header[:2])
     if order is None or len(header) < 8:
-        return TiffFile("<", (), reader.size, f"The file starts with {header!r}: it is not a TIFF")
-    version, offset = struct.unpack(order + "HI", header[2:])
-    if version != 42:
-        what = "it is a BigTIFF" if version == 43 else "it is not a TIFF"
-        return TiffFile(order, (), reader.size, f"The version number is {version}, not 42: {what}")
+        fault = f"The file starts with {header[:8]!r}: it is not a TIFF"
+        return TiffFile("<", (), reader.size, fault)
+    version, offset = struct.unpack_from(order + "HI", header, 2)
+    big = len(header) == 16 and struct.unpack_from(order + "3H", header, 2) == (43, 8, 0)
+    if big:
+        (offset,) = struct.unpack_from(order + "Q", header, 8)
+    elif version != 42:
+        fault = f"The version number is {version}, not 42: it is not a TIFF"
+        return TiffFile(order, (), reader.size, fault)
     if offset == 0:
         return TiffFile(order, (), reader.size, "The first IFD's offset is 0: there is no image")
-    return _Parser(reader, order).follow(offset)
+    return _Parser(reader, order, _BIG if big else _CLASSIC).follow(first_ifd or offset)
 
 
 class _Parser:
-    def __init__(self, reader: Reader, order: ByteOrder) -> None:
-        self._reader = reader
+    def __init__(self, reader: Reader, order: ByteOrder, variant: _Variant) -> None:
+        self._reader, self._variant = reader, variant
         self._order: ByteOrder = order
+        self._count = struct.Struct(order + variant.count)
+        self._offset = struct.Struct(order + variant.offset)
+        self._field = f"{order}HH{variant.offset}{self._offset.size}s"
         self._damage: list[str] = []
-        self._spans = [(0, 8)]
+        self._departures: list[str] = []
+        self._spans = [(0, variant.header_bytes)]
         self._spent: dict[str, int] = {}
 
     def follow(self, offset: int) -> TiffFile:
@@ -77,12 +100,16 @@ class _Parser:
                 ifds[offset], offset = ifd, following
         except _Unreadable as stop:
             self._damage.insert(0, str(stop))
+        big = self._variant is _BIG
         return TiffFile(
             self._order,
             tuple(ifds.values()),
             self._reader.size,
+            "The version number is 43, not 42: it is a BigTIFF" if big else None,
             damage=tuple(self._damage),
             header_spans=tuple(self._spans),
+            departures=tuple(self._departures),
+            big=big,
         )
 
     def _spend(self, what: str, amount: int, limit: int) -> None:
@@ -91,32 +118,40 @@ class _Parser:
             raise _Unreadable(f"The file has more than {limit:,} {what}, the most that is read")
 
     def _ifd(self, offset: int) -> tuple[Ifd, int]:
-        size = self._reader.size
-        if not 8 <= offset <= size - 2:
-            raise _Unreadable(f"An IFD's offset is {offset}, outside bytes 8 to {size} of the file")
-        (count,) = struct.unpack(self._order + "H", self._reader.read(offset, 2))
-        length = 6 + 12 * count
+        size, first = self._reader.size, self._variant.header_bytes
+        head, link = self._count.size, self._offset.size
+        if not first <= offset <= size - head:
+            raise _Unreadable(
+                f"An IFD's offset is {offset}, outside bytes {first} to {size} of the file"
+            )
+        (count,) = self._count.unpack(self._reader.read(offset, head))
+        length = head + (4 + 2 * link) * count + link
         if count == 0 or offset + length > size:
             raise _Unreadable(
                 f"The IFD at {offset} claims {count} entries, in a file of {size} bytes"
             )
         self._spend("entries", count, MAX_ENTRIES)
         if offset % 2:
-            self._damage.append(f"The IFD at {offset} does not start on a word boundary")
+            self._departures.append(f"The IFD at {offset} does not start on a word boundary")
         self._spans.append((offset, length))
-        table = self._reader.read(offset + 2, length - 2)
-        fields = struct.iter_unpack(self._order + "HHI4s", table[:-4])
+        table = self._reader.read(offset + head, length - head)
+        fields = struct.iter_unpack(self._field, table[:-link])
         entries = [entry for field in fields if (entry := self._entry(*field))]
-        return Ifd(entries), struct.unpack(self._order + "I", table[-4:])[0]
+        return Ifd(entries), self._offset.unpack(table[-link:])[0]
 
     def _entry(self, tag: int, kind: int, count: int, data: bytes) -> Entry | None:
-        if kind not in FORMATS:
-            self._damage.append(f"{tag_name(tag)} has field type {kind}, which TIFF 6.0 lacks")
-            return None
+        if kind not in FORMATS or kind > self._variant.last_type:
+            # Readers are told to skip an unknown type, which is harmless only in an unknown tag.
+            lost = kind not in FORMATS and tag in _KNOWN_TAGS
+            (self._damage if lost else self._departures).append(
+                f"{tag_name(tag)} has field type {kind}, which TIFF 6.0 lacks"
+            )
+            if kind not in FORMATS:
+                return None
         code, width, numbers = FORMATS[kind]
         length = count * width
-        if length > 4:
-            (offset,) = struct.unpack(self._order + "I", data)
+        if length > len(data):
+            (offset,) = self._offset.unpack(data)
             if offset + length > self._reader.size:
                 self._damage.append(
                     f"{tag_name(tag)} has {length} bytes at offset {offset}, "
@@ -124,11 +159,15 @@ class _Parser:
                 )
                 return None
             if offset % 2:
-                self._damage.append(f"{tag_name(tag)} is at {offset}, not on a word boundary")
+                self._departures.append(f"{tag_name(tag)} is at {offset}, not on a word boundary")
             self._spend("bytes of tag values", length, MAX_TAG_BYTES)
             self._spans.append((offset, length))
             data = self._reader.read(offset, length)
-        return Entry(tag, kind, self._values(tag, code, count * numbers, data[:length]))
+        values = self._values(tag, code, count * numbers, data[:length])
+        if code == "Q" and tag in _KNOWN_TAGS and max(values, default=0) > _LARGEST_LONG8:
+            self._damage.append(f"{tag_name(tag)} holds {max(values)}, beyond any file's size")
+            return None
+        return Entry(tag, kind, values)
 
     def _values(self, tag: int, code: str, count: int, data: bytes) -> Sequence[Any]:
         if code == "B":

@@ -16,6 +16,10 @@ class FieldType(IntEnum):
     SRATIONAL = 10
     FLOAT = 11
     DOUBLE = 12
+    IFD = 13
+    LONG8 = 16
+    SLONG8 = 17
+    IFD8 = 18
 
 
 class Compression(IntEnum):
