@@ -17,6 +17,7 @@ from .._pixels.pipeline import OrderedPipeline, default_workers
 from .._pixels.samples import Range
 from .._pixels.segments import AlreadyEncoded, Encoded, WindowEncoder, window_shape, windows
 from .._pixels.source import Array, Window, WindowReader
+from .companions import refuse_foreign_sidecars, stage_sidecars
 from .output import Destination, Sink, sink_for
 from .placement import Placement, writes_in_order
 from .plan import Plan
@@ -63,6 +64,7 @@ def approved_plan(profile: Profile, specs: Sequence[Spec], destination: Destinat
             )
         if plan.path.suffix.lower() == suffix:
             raise InputError(f"{plan.path} would be its own sidecar; end its name with .tif.")
+    refuse_foreign_sidecars(plan)
     return plan
 
 
@@ -152,13 +154,9 @@ class FileWriter:
         if not plan.report.ok:
             raise ProfileViolation(plan.report)
         self._placement.finish(plan)
-        sidecars = []
-        for suffix, data in plan.sidecars.items():
-            assert plan.path is not None
-            sidecars.append(plan.path.with_suffix(suffix))
-            transaction.create(sidecars[-1]).write(data)
+        sidecars = stage_sidecars(plan, transaction)
         size = self._placement.size
-        self.written = Written(plan.path, size, plan.rsid, tuple(sidecars), plan.report)
+        self.written = Written(plan.path, size, plan.rsid, sidecars, plan.report)
 
 
 @contextlib.contextmanager
