@@ -1,8 +1,8 @@
 """Cuts an image into windows of work, and a window into encoded strips or tiles."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Storage:
 
     layout: Layout
     codec: Codec
+    copied: bool = False
+    """Whether its segments come ready encoded from another file."""
 
     @property
     def raw(self) -> bool:
@@ -47,16 +49,6 @@ class Encoded(NamedTuple):
     window: Window
     pieces: list[Piece]
     range: Range | None
-
-
-@runtime_checkable
-class AlreadyEncoded(Protocol):
-    """An array whose segments the writer may copy, instead of encoding its pixels."""
-
-    def copied(
-        self, storages: tuple[Storage, ...], recipe: Recipe, order: ByteOrder
-    ) -> Iterable[Encoded] | None:
-        """None when they are not what these ask for."""
 
 
 def window_shape(storage: Storage, source: Source) -> tuple[int, int]:
@@ -122,6 +114,8 @@ class WindowEncoder:
         self, number: int, window: Window, samples: Array, dtype: np.dtype[Any]
     ) -> Iterator[Piece]:
         storage = self._storages[number]
+        if storage.copied:
+            return
         layout, codec = storage.layout, storage.codec
         step = len(samples) if storage.by_rows else layout.segment_height
         for cut in windows(window, (step, layout.segment_width)):

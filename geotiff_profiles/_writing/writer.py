@@ -15,7 +15,7 @@ from .._conformance.report import ProfileViolation, Report
 from .._errors import InputError, ProfileWarning
 from .._pixels.pipeline import OrderedPipeline, default_workers
 from .._pixels.samples import Range
-from .._pixels.segments import AlreadyEncoded, Encoded, WindowEncoder, window_shape, windows
+from .._pixels.segments import Encoded, WindowEncoder, window_shape, windows
 from .._pixels.source import Array, Window, WindowReader
 from .companions import refuse_foreign_sidecars, stage_sidecars
 from .output import Destination, Sink, sink_for
@@ -115,12 +115,6 @@ class FileWriter:
         self.begin(index)
         image = self.plan.images[index]
         source = image.spec.pixels
-        if isinstance(source.array, AlreadyEncoded):
-            copied = source.array.copied(image.storages, image.recipe, self.plan.byte_order)
-            if copied is not None:
-                for encoded in copied:
-                    self._place(encoded)
-                return
         pixels = WindowReader(source)
         mask = WindowReader(image.spec.voids.mask) if image.spec.voids.mask else None
         rows, cols = self.window_shapes[index]
