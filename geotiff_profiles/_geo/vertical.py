@@ -1,10 +1,14 @@
 """Vertical reference systems, as DGIWG-108 Table 5 names them."""
 
+import contextlib
+import functools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyproj import CRS
+from pyproj.database import query_crs_info
+from pyproj.enums import PJType
 from pyproj.exceptions import CRSError
 
 from .._arguments import text
@@ -12,6 +16,7 @@ from .._errors import InputError
 from .._tiff.ifd import Entry, Ifd, short, string
 from .._tiff.text import ascii_spelling
 from .keys import METRE, USER_DEFINED, Key
+from .units import metres_in_code, unit_code
 
 WGS84_ELLIPSOID = 4979
 MSL_DEPTH = 5715
@@ -25,7 +30,8 @@ _NAMES = {
     MSL_DEPTH: ("MSL depth", "mean sea level depth"),
 }
 CITATIONS = {code: names[0] for code, names in _NAMES.items()}
-_UNITS = {"metre": METRE, "foot": 9002, "US survey foot": 9003}
+_WGS84_IN_GEOTIFF_1_0 = 5030
+_UNIT_IN_NAME = re.compile(r"\s*\((ft\w*|[^()]*(foot|feet)[^()]*)\)", re.I)
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,22 @@ class Vertical:
         return int(cited[1]) if cited else None
 
     @property
+    def metres(self) -> float | None:
+        """The length of its unit, if that is known."""
+        return 1.0 if self.unit == METRE else metres_in_code(self.unit)
+
+    def in_metres(self) -> "Vertical":
+        """The same datum and direction, in metres."""
+        if self.unit == METRE:
+            return self
+        if self.code == USER_DEFINED and self.epsg and (twin := _twin_in_metres(self.epsg)):
+            return twin
+        citation = re.sub(r"\s*\(\w+:\d+\)", "", _UNIT_IN_NAME.sub("", self.citation))
+        with contextlib.suppress(InputError):
+            return replace(vertical_of(citation), unit=METRE)
+        return Vertical(self.code, citation)
+
+    @property
     def is_depth(self) -> bool:
         return self.code == MSL_DEPTH or bool(re.search(r"\bdepth\b", self.citation, re.I))
 
@@ -110,6 +132,45 @@ def vertical_of(value: Any) -> Vertical:
     return _of_crs(crs)
 
 
+def vertical_in_keys(keys: Ifd) -> Vertical | None:
+    """What another producer's GeoKeys mean, in the unit of their code if they have one."""
+    stated = Vertical.of_keys(keys)
+    if stated is None:
+        return None
+    if stated.code == _WGS84_IN_GEOTIFF_1_0:
+        return ELLIPSOIDAL
+    if stated.code != USER_DEFINED and (known := _of_code(stated.code)):
+        return known
+    citation = stated.citation.replace("|", "/")
+    named = citation.strip() and citation.lower() != "unknown"
+    return Vertical(USER_DEFINED, citation, stated.unit) if named else None
+
+
+@functools.lru_cache(maxsize=64)
+def _of_code(code: int) -> Vertical | None:
+    try:
+        return vertical_of(code)
+    except InputError:
+        return None
+
+
+@functools.lru_cache(maxsize=64)
+def _twin_in_metres(code: int) -> Vertical | None:
+    """The EPSG CRS that differs from this one at most in its unit."""
+    try:
+        crs = CRS.from_epsg(code)
+    except CRSError:
+        return None
+    for info in query_crs_info("EPSG", PJType.VERTICAL_CRS):
+        if info.name.split()[0] == crs.name.split()[0]:
+            other = CRS.from_epsg(info.code)
+            axis, own = other.axis_info[-1], crs.axis_info[-1]
+            alike = other.datum == crs.datum and axis.direction == own.direction
+            if alike and axis.unit_conversion_factor == 1:
+                return _of_crs(other)
+    return None
+
+
 def _of_crs(crs: CRS) -> Vertical:
     if crs.is_compound:
         return _of_crs(crs.sub_crs_list[-1])
@@ -122,7 +183,7 @@ def _of_crs(crs: CRS) -> Vertical:
     citation = crs.name if crs.is_vertical else f"{crs.name} ellipsoidal height"
     if authority:
         citation += f" ({authority[0]}:{authority[1]})"
-    unit = _UNITS.get(crs.axis_info[-1].unit_name, USER_DEFINED)
+    unit = unit_code(crs.axis_info[-1].unit_conversion_factor) or USER_DEFINED
     return Vertical(USER_DEFINED, ascii_spelling(citation).replace("|", "/"), unit)
 
 
