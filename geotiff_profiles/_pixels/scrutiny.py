@@ -1,0 +1,24 @@
+"""What only the pixels of a converted source can show, gathered while they are written."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Suspect(NamedTuple):
+    """A value among the significant heights of a source, which usually stands for a void."""
+
+    source: str
+    value: float
+    declared: tuple[float, ...]
+    """The values that the source does call voids."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scrutiny:
+    """Its sets are shared with the code that reads the source, on any thread."""
+
+    knows_its_voids: bool
+    """If so, a significant pixel that equals the file's nodata is a clash, and not a void."""
+    values_kept: bool
+    """Whether the values reach the writer as the source holds them: not scaled or resampled."""
+    suspects: set[Suspect] = field(default_factory=set)
