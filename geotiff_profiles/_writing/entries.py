@@ -125,7 +125,7 @@ def _samples(spec: Spec, storage: Storage) -> Iterator[Entry]:
         )
     if stored.kind in "if":
         yield short(Tag.SAMPLE_FORMAT, *[SAMPLE_FORMATS[stored.kind]] * layout.samples)
-    if codec.compression is Compression.JPEG:
+    if codec.compression is Compression.JPEG and not storage.copied:
         components = 3 if layout.segment_samples == 3 else 1
         tables = jpeg.shared_tables(components, codec.quality, codec.ycbcr)
         yield Entry(Tag.JPEG_TABLES, FieldType.UNDEFINED, tables)
@@ -144,24 +144,24 @@ def _georeference(spec: Spec, conventions: Conventions) -> Iterator[Entry]:
     heights, vertical = spec.samples.heights, spec.vertical
     if spec.place.crs is None or spec.place.grid is None:
         return
-    grid = spec.place.grid.anchored(posts=heights is not None)
+    grid = spec.place.grid.anchored(posts=heights is not None or spec.place.posts)
     yield from grid.entries(heights.z_scale, heights.z_offset) if heights else grid.entries()
     version = spec.encoding.geotiff_version or (conventions.elevation_version if heights else "1.0")
-    yield from _keys(
-        spec.place.crs, vertical, spec.description.citation, version, conventions.omitted_keys
-    )
+    citation, omitted = spec.description.citation, conventions.omitted_keys
+    yield from _keys(spec.place.crs, vertical, grid.posts, citation, version, omitted)
 
 
 @functools.lru_cache(maxsize=32)
 def _keys(
     crs: Horizontal,
     vertical: Vertical | None,
+    posts: bool,
     citation: str | None,
     version: str,
     omitted: frozenset[int],
 ) -> tuple[Entry, ...]:
     keys = [key for key in crs.geokeys() if key.tag not in omitted]
-    keys.append(short(Key.GT_RASTER_TYPE, PIXEL_IS_POINT if vertical else PIXEL_IS_AREA))
+    keys.append(short(Key.GT_RASTER_TYPE, PIXEL_IS_POINT if posts else PIXEL_IS_AREA))
     if vertical is not None:
         keys += vertical.geokeys()
     if citation is not None:

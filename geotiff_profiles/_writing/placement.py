@@ -2,6 +2,7 @@
 
 import itertools
 from array import array
+from collections.abc import Iterator
 
 from .._conformance.report import ProfileViolation
 from .._pixels.segments import Piece
@@ -10,7 +11,7 @@ from .._tiff.serialize import serialize
 from .._tiff.tags import MAX_FILE_SIZE
 from .entries import segment_tables
 from .output import Sink
-from .plan import Plan
+from .plan import Plan, PlannedImage
 
 
 def writes_in_order(plan: Plan) -> bool:
@@ -62,6 +63,27 @@ class Placement:
             index = piece.plane * layout.per_plane + piece.position
             offsets[index], lengths[index] = offset, len(piece.data)
         self._sink.write(offset, piece.data)
+
+    def copy(self, first_storage: int, image: PlannedImage) -> Iterator[int]:
+        """Puts the segments that are copied. Yields the rows done, which sum to the image's."""
+        copies = {number: one for number, one in enumerate(image.copies, first_storage) if one}
+        total, height = sum(int(s.lengths.sum()) for s in copies.values()), image.spec.pixels.height
+        done = rows = 0
+        for number, segments in copies.items():
+            offset = self._starts[number]
+            if not self._plan.storages[number].raw:
+                offset, self.size = self.size, self.size + int(segments.lengths.sum())
+                if self.size > MAX_FILE_SIZE:
+                    raise ProfileViolation(self._plan.judged(self.size))
+                lengths = array("I", segments.lengths.tolist())
+                offsets = array("I", itertools.accumulate(lengths[:-1], initial=offset))
+                self._tables[number] = offsets, lengths
+            for data in segments.runs():
+                self._sink.write(offset, data)
+                offset, done = offset + len(data), done + len(data)
+                if more := done * height // total - rows:
+                    rows += more
+                    yield more
 
     def finish(self, final: Plan) -> None:
         if self._sink.seekable:

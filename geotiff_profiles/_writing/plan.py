@@ -20,6 +20,7 @@ from .._tiff.serialize import header_size
 from .._tiff.tags import FieldType, Tag
 from .._xml.documents import Document
 from . import entries
+from .copying import Segments, as_copied
 from .spec import Spec, input_warning
 from .storage import recipe_for, storages_for
 
@@ -37,6 +38,15 @@ class PlannedImage:
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
     record_is_a_stand_in: bool
+    copies: tuple[Segments | None, ...] = ()
+    """For each storage, the segments that are copied into it."""
+
+    @property
+    def reads_samples(self) -> bool:
+        """False when copying does it all. Heights that declare no voids are searched for some."""
+        voids = self.spec.voids
+        unsure = self.spec.samples.heights and voids.nodata is None and voids.mask is None
+        return bool(unsure) or self.recipe.measure or not all(s.copied for s in self.storages)
 
 
 class Plan:
@@ -58,7 +68,7 @@ class Plan:
             raise InputError("The images ask for both byte orders; a file has only one.")
         self.byte_order: ByteOrder = orders.pop() if orders else "<"
         self.images = [
-            _plan_image(spec, profile._conventions, self.name, measured)
+            _plan_image(spec, profile._conventions, self.name, measured, self.byte_order)
             for spec, measured in zip(specs, ranges or [None] * len(specs), strict=True)
         ]
         self.ifds = tuple(ifd for image in self.images for ifd in image.ifds)
@@ -68,7 +78,13 @@ class Plan:
         self.header_room = header_size(self.ifds)
         self.header_room += _ROOM_FOR_MEASUREMENTS * sum(i.recipe.measure for i in self.images)
         self.size = self.header_room + sum(s.layout.raw_bytes for s in self.storages if s.raw)
-        """Exact when nothing is compressed."""
+        self.size += sum(
+            int(segments.lengths.sum())
+            for image in self.images
+            for segments, storage in zip(image.copies, image.storages, strict=False)
+            if segments and not storage.raw
+        )
+        """Exact when nothing has to be compressed."""
         self.report = self.judged(self.size)
         if self.report.ok and any(image.record_is_a_stand_in for image in self.images):
             raise InputError(
@@ -95,10 +111,15 @@ class Plan:
 
 
 def _plan_image(
-    spec: Spec, conventions: Conventions, name: str | None, measured: Range | None
+    spec: Spec, conventions: Conventions, name: str | None, measured: Range | None, order: ByteOrder
 ) -> PlannedImage:
     recipe = recipe_for(spec)
     storages = storages_for(spec, recipe, conventions)
+    copies: tuple[Segments | None, ...] = ()
+    if kept := spec.encoding.kept:
+        voids = spec.voids
+        copies = kept.fitting(spec.pixels, voids.mask, voids.nodata, storages, recipe, order)
+        storages = tuple(map(as_copied, storages, copies))
     _refuse_what_would_be_lost(spec)
     spec = _with_rsid(spec, conventions)
     measured = measured or Range((0.0,) * spec.pixels.bands, (0.0,) * spec.pixels.bands)
@@ -106,12 +127,15 @@ def _plan_image(
     notes = spec.notes
     if spec.encoding.statistics and not statistics:
         notes += ("The statistics tags were left out, since they cannot hold these values",)
-    ifd = entries.image_ifd(spec, storages[0], conventions, name, statistics)
+    copied = copies[0].entries if copies and copies[0] else ()
+    ifd = entries.image_ifd(spec, storages[0], conventions, name, [*copied, *statistics])
 
     described = spec.record.metadata is not None or spec.sidecars
     coverage = planned_coverage(ifd) if described else None
     sidecars = {}
     if document := _record(spec, coverage, measured, conventions):
+        if spec.record.amend and coverage:
+            document = spec.record.amend(document, coverage, measured.count)
         if not spec.record.embed:
             sidecars[".xml"] = document.utf8()
         else:
@@ -121,10 +145,12 @@ def _plan_image(
     for sidecar in spec.sidecars:
         if coverage is not None and (made := sidecar.make(coverage, name)) is not None:
             sidecars[sidecar.suffix] = made
-    masks = (entries.mask_ifd(spec, storage, conventions) for storage in storages[1:])
+    ifds = (ifd, *(entries.mask_ifd(spec, storage, conventions) for storage in storages[1:]))
+    if spec.changes:
+        notes += tuple(spec.changes(ifds, storages))
     findings = (*spec.findings, *_input_warnings(spec, coverage))
     stand_in = isinstance(spec.record.metadata, Metadata) and coverage is None
-    return PlannedImage(spec, recipe, storages, (ifd, *masks), sidecars, findings, notes, stand_in)
+    return PlannedImage(spec, recipe, storages, ifds, sidecars, findings, notes, stand_in, copies)
 
 
 def planned_coverage(ifd: Ifd) -> Coverage | None:

@@ -1,6 +1,6 @@
 """What the caller asked for one image, already coerced. No profile has seen it yet."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, Protocol, get_args
@@ -17,10 +17,12 @@ from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking
 from .._pixels.codecs import DEFAULT_QUALITY
+from .._pixels.segments import Storage
 from .._pixels.source import Array, Source
-from .._tiff.ifd import ByteOrder, Entry
+from .._tiff.ifd import ByteOrder, Entry, Ifd
 from .._tiff.tags import Compression
 from .._xml.documents import Document
+from .copying import Kept
 
 Method = Literal["none", "lzw", "deflate", "jpeg", "jpeg-rgb", "packbits", "huffman"]
 Alpha = Literal["straight", "premultiplied"]
@@ -65,6 +67,8 @@ class Samples:
     """Those that `source` reads, which a conversion must not overwrite."""
     source_identity: Callable[[], str | None] | None = None
     """Gives a digest of all that decides `source`'s pixels, or None where that cannot be known."""
+    release: Callable[[], None] | None = None
+    """Closes the files that `source` holds open. A later read opens them again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,8 @@ class Voids:
 class Place:
     crs: Horizontal | None = None
     grid: Grid | None = None
+    posts: bool = False
+    """Whether values other than heights are at points too (PixelIsPoint)."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,8 @@ class Encoding:
     geotiff_version: str | None = None
     resolution: tuple[Fraction, Fraction] | None = None
     statistics: bool = False
+    kept: Kept | None = None
+    """Where they still fit, these segments are copied; `method` is for the rest."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +123,8 @@ class Record:
     """What was done to the data on its way here, for the record's process steps."""
     sources: tuple[str, ...] = ()
     """The names of what it was made from, for the record's lineage."""
+    amend: Callable[[Document, Coverage, int], Document] | None = None
+    """A product's own additions to the finished record, given how many pixels are significant."""
 
 
 @dataclass(frozen=True)
@@ -138,11 +148,14 @@ class Spec:
     findings: tuple[Finding, ...] = ()
     """Changes made to the input before planning, which the report passes on."""
     notes: tuple[str, ...] = ()
+    changes: Callable[[Sequence[Ifd], Sequence[Storage]], Iterable[str]] | None = None
+    """Notes on how the planned IFDs differ from those of the file that is being repaired."""
 
     def reading(self, source: Source, mask: Source | None) -> "Spec":
         """The same description of other pixels."""
         samples, voids = replace(self.samples, source=source), replace(self.voids, mask=mask)
-        return replace(self, samples=samples, voids=voids)
+        encoding = replace(self.encoding, kept=None)
+        return replace(self, samples=samples, voids=voids, encoding=encoding, changes=None)
 
     @property
     def pixels(self) -> Source:

@@ -1,0 +1,89 @@
+"""Strips and tiles of an existing file, which are copied for as long as the spec asks for them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._pixels.codecs import Codec
+from .._pixels.samples import Recipe
+from .._pixels.segments import Storage
+from .._pixels.source import Source
+from .._tiff.ifd import ByteOrder, Entry
+from .._tiff.layout import Layout
+from .._tiff.parse import Reader
+
+_RUN_BYTES = 2**19  # stays in cache between the read and the write
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Those of one IFD."""
+
+    source: Source
+    """What they decode to."""
+    layout: Layout
+    codec: Codec
+    byte_order: ByteOrder
+    entries: tuple[Entry, ...]
+    """The tags without which they would decode to something else."""
+    offsets: NDArray[np.int64]
+    lengths: NDArray[np.int64]
+    reading: Callable[[], AbstractContextManager[Reader]]
+
+    def runs(self) -> Iterator[bytes]:
+        """All of them, one after another, in as few reads as their places allow."""
+        ends = self.offsets + self.lengths
+        breaks = np.flatnonzero(self.offsets[1:] != ends[:-1])
+        firsts, lasts = np.append(0, breaks + 1), np.append(breaks, -1)
+        with self.reading() as reader:
+            for start, end in zip(self.offsets[firsts].tolist(), ends[lasts].tolist(), strict=True):
+                for offset in range(start, end, _RUN_BYTES):
+                    length = min(_RUN_BYTES, end - offset)
+                    if len(data := reader.read(offset, length)) != length:
+                        raise InputError("The source was cut short while it was copied; try again.")
+                    yield data
+
+    def fit(self, source: Source | None, storage: Storage, order: ByteOrder) -> bool:
+        same_order = order == self.byte_order or self.layout.bits <= 8
+        return source is self.source and storage.layout == self.layout and same_order
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """The segments that may be copied, and the voids that they were found with."""
+
+    image: Segments | None
+    mask: Segments | None
+    mask_source: Source | None
+    nodata: float | None
+
+    def fitting(
+        self,
+        pixels: Source,
+        mask: Source | None,
+        nodata: float | None,
+        storages: Sequence[Storage],
+        recipe: Recipe,
+        order: ByteOrder,
+    ) -> tuple[Segments | None, ...]:
+        """For each storage, the segments that hold what encoding would store, if any do."""
+        own_voids = pixels.masked or recipe.former_nodata is not None
+        same_voids = mask is self.mask_source and repr(nodata) == repr(self.nodata)
+        # Other voids are filled with the nodata, which changes pixels.
+        fills = recipe.nodata is not None and (
+            own_voids or not (same_voids or (mask is None and recipe.stored.kind != "f"))
+        )
+        changed = fills or recipe.quantise or recipe.premultiply
+        offered = (None if changed else self.image, None if own_voids else self.mask)
+        return tuple(
+            segments if segments and segments.fit(source, storage, order) else None
+            for segments, source, storage in zip(offered, (pixels, mask), storages, strict=False)
+        )
+
+
+def as_copied(storage: Storage, segments: Segments | None) -> Storage:
+    return storage if segments is None else replace(storage, codec=segments.codec, copied=True)
