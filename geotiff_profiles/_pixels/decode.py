@@ -1,5 +1,6 @@
 """Reads segments back, never into more memory than the tags promise."""
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,23 +11,18 @@ from .._tiff.ifd import ByteOrder, Ifd
 from .._tiff.layout import Layout
 from .._tiff.parse import Reader
 from .._tiff.tags import Compression, Photometric, Tag
-from . import jpeg
+from . import decoders
+from .decoders import TO_BYTES, TO_SAMPLES, DecodeError, Segment, compression_name
+from .nodata import as_stored, parse_nodata
 from .source import Array
+
+__all__ = ["DecodeError", "NotDecodable", "SegmentReader", "held_type", "sample_type"]
 
 MAX_SEGMENT_BYTES = 128 * 2**20
 _RUN_BYTES = 4 * 2**20
-_BYTE_CODECS: dict[int, Any] = {
-    Compression.LZW: imagecodecs.lzw_decode,
-    Compression.DEFLATE: imagecodecs.deflate_decode,
-    Compression.ADOBE_DEFLATE: imagecodecs.deflate_decode,
-    Compression.PACKBITS: imagecodecs.packbits_decode,
-}
 _KINDS = {1: "u", 2: "i", 3: "f"}
-_MOST_EXPANSION = 4096  # beyond what LZW, the most expansive of these codecs, can reach
-
-
-class DecodeError(Exception):
-    """A segment is damaged."""
+_UNDEFINED, _COMPLEX = 4, 6  # values of SampleFormat
+_DIFFERENCES, _FLOATING_POINT = 2, 3  # values of Predictor
 
 
 class NotDecodable(Exception):
@@ -42,53 +38,115 @@ def sample_type(ifd: Ifd) -> np.dtype[Any] | None:
     return np.dtype(f"{kind}{bits // 8}")
 
 
+def held_type(ifd: Ifd) -> np.dtype[Any] | None:
+    """The type that holds the samples once decoded, also where numpy has none of their size."""
+    bits, kind = ifd.integer(Tag.BITS_PER_SAMPLE, 1), ifd.integer(Tag.SAMPLE_FORMAT, 1)
+    if any(len(set(ifd.numbers(tag))) > 1 for tag in (Tag.BITS_PER_SAMPLE, Tag.SAMPLE_FORMAT)):
+        return None
+    if kind in (1, _UNDEFINED) and 1 < bits <= 32:
+        return np.min_scalar_type(2**bits - 1)
+    return np.dtype(f"c{bits // 8}") if kind == _COMPLEX and bits in (64, 128) else sample_type(ifd)
+
+
 class SegmentReader:
-    """For an IFD whose segment tables have passed the structure rules."""
+    """For an IFD whose segments are known to lie inside the file."""
 
     def __init__(self, reader: Reader, ifd: Ifd, order: ByteOrder) -> None:
-        layout, dtype = Layout.of(ifd), sample_type(ifd)
+        layout, dtype = Layout.of(ifd), held_type(ifd)
+        if layout is None or dtype is None:
+            raise NotDecodable("its samples are of mixed types, or of one that is not read here")
         self._compression = ifd.integer(Tag.COMPRESSION, 1)
-        known = (Compression.NONE, Compression.JPEG, Compression.HUFFMAN, *_BYTE_CODECS)
-        if layout is None or dtype is None or self._compression not in known:
-            raise NotDecodable("its sample type or compression is not one that the profiles use")
-        if ifd.integer(Tag.PREDICTOR, 1) != 1:
-            raise NotDecodable("it uses a predictor")
-        self.layout, self.dtype = layout, dtype.newbyteorder(order)
         self.raw = self._compression == Compression.NONE
-        self._row_memory = layout.segment_width * layout.segment_samples * dtype.itemsize
-        if self._row_memory * (1 if self.raw else layout.segment_height) > MAX_SEGMENT_BYTES:
-            raise NotDecodable(f"a {layout.noun} is over {MAX_SEGMENT_BYTES // 2**20} MiB decoded")
+        # As in libtiff, the tag means nothing to a codec that takes no predictor.
+        predicts = self._compression in TO_BYTES and self._compression != Compression.PACKBITS
+        self._predictor = ifd.integer(Tag.PREDICTOR, 1) if predicts else 1
+        self.layout, self.dtype = layout, dtype.newbyteorder(order)
         self._reader, self._ifd = reader, ifd
+        self._packed = layout.bits != 8 * dtype.itemsize
+        self._row_memory = layout.segment_width * layout.segment_samples * dtype.itemsize
+        if reason := self._beyond_us():
+            raise NotDecodable(reason)
         self.offsets, self._lengths = (ifd.array(tag) for tag in layout.table_tags)
 
-    def blocks(self, index: int) -> Iterator[tuple[int, Array]]:
-        """A segment as (first row within it, samples); an uncompressed one comes in runs."""
-        rows, offset = self.layout.rows_in(index), int(self.offsets[index])
-        if not self.raw:
-            yield 0, self._decoded(offset, int(self._lengths[index]), rows)
-            return
-        row_bytes, step = self.layout.row_bytes, max(1, _RUN_BYTES // self._row_memory)
-        for top in range(0, rows, step):
-            count = min(step, rows - top)
-            data = self._reader.read(offset + top * row_bytes, count * row_bytes)
-            yield top, self._samples(data, count)
+    def _beyond_us(self) -> str | None:
+        layout, code, name = self.layout, self._compression, compression_name(self._compression)
+        if not (self.raw or code in TO_BYTES or code in TO_SAMPLES):
+            return f"it has {name}, which is not read here"
+        if code in TO_SAMPLES:
+            bi_level = (layout.bits, layout.segment_samples) == (1, 1)
+            suits = bi_level if code in decoders.BI_LEVEL else not self._packed
+            if not suits or (code in decoders.EIGHT_BIT and self.dtype != np.uint8):
+                return f"it has {name} on {layout.samples} × {layout.bits} bits"
+        kinds = {1: "buifc", _DIFFERENCES: "uif", _FLOATING_POINT: "f"}.get(self._predictor, "")
+        if self.dtype.kind not in kinds or (self._packed and self._predictor != 1):
+            return f"it has Predictor {self._predictor} on {layout.bits}-bit samples"
+        ycbcr = self._ifd.integer(Tag.PHOTOMETRIC_INTERPRETATION) == Photometric.YCBCR
+        if ycbcr and code != Compression.JPEG:
+            return "it is YCbCr without JPEG"
+        if self._row_memory * (1 if self.raw else layout.segment_height) > MAX_SEGMENT_BYTES:
+            return f"a {layout.noun} is over {MAX_SEGMENT_BYTES // 2**20} MiB decoded"
+        return None
 
-    def _decoded(self, offset: int, length: int, rows: int) -> Array:
-        layout = self.layout
-        expected = rows * layout.row_bytes
-        if length > 2 * layout.segment_height * self._row_memory + 2**20:
+    def through(self, reader: Reader) -> "SegmentReader":
+        """The same segments, from another opening of the file."""
+        other = copy.copy(self)
+        other._reader = reader
+        return other
+
+    def encoded(self, index: int) -> bytes:
+        """A compressed segment as it is stored."""
+        length = int(self._lengths[index])
+        if length > 2 * self.layout.segment_height * self._row_memory + 2**20:
             raise DecodeError(f"it has {length} bytes, far more than its pixels need")
-        if length * _MOST_EXPANSION < expected:
-            raise DecodeError(f"its {length} bytes cannot hold {expected} bytes of pixels")
-        data = self._reader.read(offset, length)
+        return self._reader.read(int(self.offsets[index]), length)
+
+    def blocks(
+        self, index: int, first: int = 0, end: int | None = None
+    ) -> Iterator[tuple[int, Array]]:
+        """A segment as (first row within it, samples).
+
+        An uncompressed one comes in runs, and only from row `first` up to `end`.
+        """
+        rows, offset = self.layout.rows_in(index), int(self.offsets[index])
+        if not self._lengths[index]:
+            yield 0, self._sparse(rows)
+        elif not self.raw:
+            yield 0, self._decoded(index, rows)
+        else:
+            row_bytes, step = self.layout.row_bytes, max(1, _RUN_BYTES // self._row_memory)
+            end = rows if end is None else min(end, rows)
+            for top in range(first, end, step):
+                count = min(step, end - top)
+                data = self._reader.read(offset + top * row_bytes, count * row_bytes)
+                yield top, self._samples(self._in_bit_order(data), count)
+
+    def _sparse(self, rows: int) -> Array:
+        """GDAL leaves out a segment that is all nodata or, without that, all zero."""
+        nodata = parse_nodata(self._ifd.text(Tag.GDAL_NODATA) or "0")
+        value = None if nodata is None or self.dtype.kind == "c" else as_stored(nodata, self.dtype)
+        shape = (rows, self.layout.segment_width, self.layout.segment_samples)
+        return np.broadcast_to(np.array(value or 0, self.dtype), shape)
+
+    def _in_bit_order(self, data: bytes) -> bytes:
+        reversed_bits = self._ifd.integer(Tag.FILL_ORDER) == 2
+        if reversed_bits and self._compression != Compression.JPEG:
+            return bytes(imagecodecs.bitorder_decode(data))
+        return data
+
+    def _decoded(self, index: int, rows: int) -> Array:
+        layout, data = self.layout, self._in_bit_order(self.encoded(index))
+        expected = rows * layout.row_bytes
+        if not decoders.could_hold(self._compression, len(data), expected):
+            raise DecodeError(f"its {len(data)} bytes cannot hold {expected} bytes of pixels")
         try:
-            if self._compression == Compression.JPEG:
-                return self._jpeg(data, rows)
-            if self._compression == Compression.HUFFMAN:
-                return self._huffman(data, rows)
+            if self._compression in TO_SAMPLES:
+                shape = (rows, layout.segment_width, layout.segment_samples)
+                dtype, plane = self.dtype.newbyteorder("="), layout.place(index)[0]
+                segment = Segment(self._ifd, shape, layout.segment_height, dtype, plane)
+                return TO_SAMPLES[self._compression](data, segment)
             # Some writers pad the last strip. One byte more shows a segment that overflows.
             most = layout.segment_height * layout.row_bytes
-            decoded = _BYTE_CODECS[self._compression](data, out=most + 1)
+            decoded = TO_BYTES[self._compression](data, most + 1)
         except (RuntimeError, ValueError, IndexError) as error:
             raise DecodeError(f"the codec reports: {error}") from error
         if len(decoded) > most:
@@ -97,35 +155,38 @@ class SegmentReader:
 
     def _samples(self, data: bytes, rows: int) -> Array:
         layout = self.layout
-        expected = rows * layout.row_bytes
+        expected, shape = rows * layout.row_bytes, (rows, layout.segment_width, -1)
         if len(data) < expected:
             raise DecodeError(f"it gives {len(data)} bytes, but its pixels need {expected}")
-        packed = np.frombuffer(data, np.uint8, expected).reshape(rows, -1)
-        if self.dtype == bool:
-            packed = np.unpackbits(packed, 1, layout.segment_width * layout.segment_samples)
-        return packed.view(self.dtype).reshape(rows, layout.segment_width, -1)
+        stored = np.frombuffer(data, np.uint8, expected).reshape(rows, -1)
+        if self._packed:
+            return self._unpacked(stored).reshape(shape)
+        if self._predictor == _FLOATING_POINT:
+            return self._from_byte_planes(stored).reshape(shape)
+        samples = stored.view(self.dtype).reshape(shape)
+        if self._predictor == _DIFFERENCES:  # of whole numbers, even where the samples are floats
+            whole = np.dtype(f"u{self.dtype.itemsize}")
+            steps = samples.view(whole.newbyteorder(self.dtype.byteorder))
+            return np.cumsum(steps, 1, whole).view(self.dtype.newbyteorder("="))
+        return samples
 
-    def _huffman(self, data: bytes, rows: int) -> Array:
-        if len(data) < rows:  # each row starts on a byte
-            raise DecodeError(f"its {len(data)} bytes cannot hold {rows} rows")
-        bits = imagecodecs.ccittrle_decode(data, rows, self.layout.segment_width)
-        return bits.astype(bool)[:, :, np.newaxis]
+    def _unpacked(self, stored: Array) -> Array:
+        bits, count = self.layout.bits, self.layout.segment_width * self.layout.segment_samples
+        if bits == 1:
+            return np.unpackbits(stored, 1, count).view(bool)
+        if bits == 24:
+            three = stored.reshape(-1, 3)[:, :: 1 if self.dtype.str[0] == "<" else -1]
+            return np.pad(three, ((0, 0), (0, 1))).view("<u4")
+        starts = np.arange(count) * bits
+        padded, words = np.pad(stored, ((0, 0), (0, 4))), np.zeros((len(stored), count), np.uint64)
+        for byte in range(5):  # a sample of up to 32 bits lies within five bytes
+            words = words << 8 | padded[:, starts // 8 + byte]
+        shifts = (40 - bits - starts % 8).astype(np.uint64)
+        return np.asarray(words >> shifts & 2**bits - 1).astype(self.dtype)
 
-    def _jpeg(self, data: bytes, rows: int) -> Array:
-        layout, shape = self.layout, jpeg.frame_shape(data)
-        expected = (layout.segment_width, layout.segment_samples)
-        if shape is None or shape[1:] != expected or shape[0] not in (rows, layout.segment_height):
-            raise DecodeError(f"its JPEG frame is {shape}, not {(rows, *expected)}")
-        if not data.rstrip(b"\0").endswith(jpeg.END):
-            raise DecodeError("its JPEG stream is cut short")
-        stored = None
-        if layout.segment_samples == 3:
-            ycbcr = self._ifd.integer(Tag.PHOTOMETRIC_INTERPRETATION) == Photometric.YCBCR
-            stored = "YCBCR" if ycbcr else "RGB"
-        decoded = imagecodecs.jpeg8_decode(
-            data,
-            tables=self._ifd.data(Tag.JPEG_TABLES) or None,
-            colorspace=stored,
-            outcolorspace=stored and "RGB",
-        )
-        return np.asarray(decoded.reshape(shape)[:rows])
+    def _from_byte_planes(self, stored: Array) -> Array:
+        """Technical Note 3: each row is its values' first bytes, then the next, as differences."""
+        rows, size = len(stored), self.dtype.itemsize
+        summed = np.cumsum(stored.reshape(rows, -1, self.layout.segment_samples), 1, np.uint8)
+        values = np.ascontiguousarray(summed.reshape(rows, size, -1).transpose(0, 2, 1))
+        return values.view(self.dtype.newbyteorder(">"))

@@ -3,6 +3,7 @@
 import io
 import struct
 import sys
+import threading
 from array import array
 from collections.abc import Sequence
 from typing import IO, Any, NamedTuple
@@ -29,16 +30,17 @@ class Reader:
     """Reads spans of a seekable stream, in which the file starts at the current position."""
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
+        self._stream, self._lock = stream, threading.Lock()
         self.start = stream.tell()
         stream.seek(0, io.SEEK_END)
         self.size = stream.tell() - self.start
 
     def read(self, offset: int, length: int) -> bytes:
-        self._stream.seek(self.start + offset)
-        data = self._stream.read(length)
-        while len(data) < length and (more := self._stream.read(length - len(data))):
-            data += more
+        with self._lock:
+            self._stream.seek(self.start + offset)
+            data = self._stream.read(length)
+            while len(data) < length and (more := self._stream.read(length - len(data))):
+                data += more
         return data
 
 

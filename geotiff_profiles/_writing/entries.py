@@ -123,7 +123,7 @@ def _samples(spec: Spec, storage: Storage) -> Iterator[Entry]:
         yield short(
             Tag.EXTRA_SAMPLES, *[0] * (layout.samples - 4), int(spec.samples.alpha is not None)
         )
-    if stored.kind in "if":
+    if stored.kind in "if" or spec.samples.heights is not None:
         yield short(Tag.SAMPLE_FORMAT, *[SAMPLE_FORMATS[stored.kind]] * layout.samples)
     if codec.compression is Compression.JPEG and not storage.copied:
         components = 3 if layout.segment_samples == 3 else 1

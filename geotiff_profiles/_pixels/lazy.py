@@ -1,0 +1,103 @@
+"""Arrays that are sliced as numpy's are, and read only the window that a slice needs."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._errors import InputError
+from .source import Array
+
+
+class LazyArray:
+    """Of shape (rows, cols) or (rows, cols, bands). Slicing it gives a numpy array.
+
+    `array[:]` or `numpy.asarray(array)` reads all of it.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    chunks: tuple[int, ...] | None = None
+    """The size of the pieces that are decoded whole, if there are such."""
+
+    def _read(self, rows: range, cols: range, bands: range) -> Array:
+        """A new array of three dimensions. The ranges ascend, and are not empty."""
+        raise NotImplementedError
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __repr__(self) -> str:
+        return f"<LazyArray {' × '.join(map(str, self.shape))} {self.dtype}>"
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    def __getitem__(self, key: Any) -> Any:
+        parts = self._spelt_out(key)
+        spans, rest = [], []
+        for part in parts:
+            if part is None:
+                rest.append(part)
+                continue
+            span, within = _span(part, self.shape[len(spans)])
+            spans.append(span)
+            rest.append(within)
+        rows, cols, bands = (*spans, range(1))[:3]
+        if not (rows and cols and bands):
+            return np.empty([len(span) for span in spans], self.dtype)[tuple(rest)]
+        block = self._read(rows, cols, bands)
+        return (block if self.ndim == 3 else block[:, :, 0])[tuple(rest)]
+
+    def _spelt_out(self, key: Any) -> list[Any]:
+        parts = list(key) if isinstance(key, tuple) else [key]
+        given = sum(part is not None and part is not Ellipsis for part in parts)
+        at = [number for number, part in enumerate(parts) if part is Ellipsis]
+        if given > self.ndim or len(at) > 1:
+            raise IndexError(f"too many indices for an array of shape {self.shape}")
+        start = at[0] if at else len(parts)
+        parts[start : start + 1] = [slice(None)] * (self.ndim - given)
+        return parts
+
+
+def _span(part: Any, size: int) -> tuple[range, Any]:
+    """What to read along an axis, and the index that then gives `part`."""
+    if isinstance(part, slice):
+        span = range(size)[part]
+        return (span, slice(None)) if span.step > 0 else (span[::-1], slice(None, None, -1))
+    picked = np.asarray(part)
+    if picked.dtype == bool and picked.shape == (size,):
+        picked = np.flatnonzero(picked)
+    if picked.dtype.kind not in "iu":
+        raise IndexError(
+            f"{part!r:.60} cannot index a lazy array; give slices or whole numbers, or read the "
+            "array first, with array[:]."
+        )
+    if not picked.size:
+        return range(0), picked
+    if not -size <= picked.min() <= picked.max() < size:
+        raise IndexError(f"index {part!r:.60} is out of bounds for an axis of size {size}")
+    picked = picked.astype(np.intp) % size
+    low = operator.index(picked.min())
+    return range(low, picked.max() + 1), picked - low if picked.ndim else 0
+
+
+def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    try:
+        return np.empty(shape, dtype)
+    except (MemoryError, ValueError):
+        raise InputError(
+            f"{' × '.join(map(str, shape))} samples do not fit in memory; read a smaller slice."
+        ) from None
+
+
+def within(span: range, start: int, end: int) -> tuple[slice, slice]:
+    """The members of `span` from `start` up to `end`: where in `span`, and how far from `start`."""
+    first, last = (len(range(span.start, min(edge, span.stop), span.step)) for edge in (start, end))
+    part = span[first:last]
+    return slice(first, last), slice(part.start - start, part.stop - start, span.step)
