@@ -40,7 +40,8 @@ class LazyArray:
 
     def __getitem__(self, key: Any) -> Any:
         parts = self._spelt_out(key)
-        spans, rest = [], []
+        spans: list[range] = []
+        rest: list[Any] = []
         for part in parts:
             if part is None:
                 rest.append(part)

@@ -43,6 +43,11 @@ class Reader:
                 data += more
         return data
 
+    def leave_at(self, position: int) -> None:
+        """Puts the stream back where its owner had it, between other threads' reads."""
+        with self._lock:
+            self._stream.seek(position)
+
 
 class _Unreadable(Exception):
     """The chain of IFDs cannot be followed any further."""
@@ -51,7 +56,7 @@ class _Unreadable(Exception):
 class _Variant(NamedTuple):
     """The struct codes and sizes in which a classic TIFF and a BigTIFF differ."""
 
-    count: str
+    entries: str
     offset: str
     header_bytes: int
     last_type: int
@@ -83,7 +88,7 @@ class _Parser:
     def __init__(self, reader: Reader, order: ByteOrder, variant: _Variant) -> None:
         self._reader, self._variant = reader, variant
         self._order: ByteOrder = order
-        self._count = struct.Struct(order + variant.count)
+        self._count = struct.Struct(order + variant.entries)
         self._offset = struct.Struct(order + variant.offset)
         self._field = f"{order}HH{variant.offset}{self._offset.size}s"
         self._damage: list[str] = []

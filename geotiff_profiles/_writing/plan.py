@@ -220,6 +220,12 @@ def _input_warnings(spec: Spec, coverage: Coverage | None) -> Iterator[Finding]:
             f"The CRS's vertical part ({crs.vertical.citation}) is not written for an image",
             "give the horizontal CRS alone, or write heights with .elevation(heights)",
         )
+    if spec.samples.lossy and spec.encoding.method.startswith("jpeg"):
+        yield input_warning(
+            "input.lossy-again",
+            "The source is lossily compressed already, and a second pass loses more",
+            "keep a GeoTIFF's own JPEG with gp.repair(...), or use .compress('deflate')",
+        )
     given = spec.record.metadata
     if isinstance(given, Document) and spec.record.bind and coverage and coverage.extent:
         record, extent = read_record(given.root()), coverage.extent

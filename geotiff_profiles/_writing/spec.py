@@ -69,6 +69,8 @@ class Samples:
     """Gives a digest of all that decides `source`'s pixels, or None where that cannot be known."""
     release: Callable[[], None] | None = None
     """Closes the files that `source` holds open. A later read opens them again."""
+    lossy: bool = False
+    """Whether `source` has been through lossy compression already."""
 
 
 @dataclass(frozen=True, eq=False)
