@@ -1,7 +1,16 @@
-"""TIFF's LZW (TIFF 6.0, section 13)."""
+"""TIFF's LZW (TIFF 6.0, section 13): by our C module if it was built, or else by imagecodecs."""
+
+import importlib
+from types import ModuleType
+from typing import Any
 
 import imagecodecs
 import numpy as np
+
+try:
+    _compiled: ModuleType | None = importlib.import_module("._lzw", __package__)
+except ImportError:
+    _compiled = None
 
 _CLEAR, _END = 256, 257
 _LONGEST_RUN = 4862  # codes from one Clear to the next; libtiff too lets a full table overrun
@@ -12,20 +21,34 @@ _ENDS = np.cumsum(_WIDTHS)
 _STARTS = _ENDS - _WIDTHS
 
 
+def in_use() -> str:
+    return "compiled" if _compiled else "imagecodecs"
+
+
+def encode(data: Any) -> bytes:
+    return bytes(_compiled.encode(data) if _compiled else imagecodecs.lzw_encode(data))
+
+
 def decode(data: bytes, most: int) -> bytes:
     """Up to `most` bytes. Safe on any input: damage before that many raises ValueError."""
     if len(data) < 2 or int.from_bytes(data[:2]) >> 7 != _CLEAR:
         raise ValueError("the LZW stream does not begin with a Clear code")
-    # Some releases of imagecodecs follow an undefined code into stray memory, so it is given
-    # only the sound part of the stream, properly ended.
+    decoded, damage = (_compiled.decode if _compiled else _guarded_decode)(data, most)
+    if damage >= 0 and len(decoded) < most:
+        raise ValueError(f"the LZW stream has an undefined code at byte {damage}")
+    return bytes(decoded)
+
+
+def _guarded_decode(data: bytes, most: int) -> tuple[bytes | bytearray, int]:
+    """The bytes, and where the stream has an undefined code, or -1."""
+    # Some releases of imagecodecs follow such a code into stray memory, so it is given only the
+    # sound part of the stream, properly ended.
     bit, width, damaged = _sound_part(data)
     whole, spare = divmod(bit, 8)
     last = int.from_bytes(data[whole : whole + 1]) >> (8 - spare)
     ending = ((last << width | _END) << (40 - spare - width)).to_bytes(5)
-    decoded = bytes(imagecodecs.lzw_decode(data[:whole] + ending, out=most)) if most else b""
-    if damaged and len(decoded) < most:
-        raise ValueError(f"the LZW stream has an undefined code at byte {whole}")
-    return decoded
+    decoded = imagecodecs.lzw_decode(data[:whole] + ending, out=most) if most else b""
+    return decoded, whole if damaged else -1
 
 
 def _sound_part(data: bytes) -> tuple[int, int, bool]:
