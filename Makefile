@@ -2,9 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-large bench lint docs
+.PHONY: demo test test-large test-install fuzz-codecs bench lint docs
 
-$(VENV)/installed: pyproject.toml
+$(VENV)/installed: pyproject.toml setup.py geotiff_profiles/_pixels/_lzw.c
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
@@ -17,6 +17,9 @@ test: $(VENV)/installed
 
 test-large: $(VENV)/installed
 	$(BIN)/python -m pytest -q -m large
+
+test-install: $(VENV)/installed
+	$(BIN)/python -m pytest -q -n 2 -m install
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/speed.py

@@ -2,7 +2,6 @@
 
 import io
 from dataclasses import dataclass
-from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -10,20 +9,19 @@ import numpy as np
 from .._errors import GeoTiffError
 from .._tiff.parse import Reader, parse
 from .._tiff.tags import Compression, Tag
-from . import jpeg
+from . import deflate, jpeg, lzw
 from .source import Array
 
 Buffer = bytes | bytearray | memoryview
 
 DEFAULT_QUALITY = 85
-_PROBE_BYTES = 2**14
 
 
 @dataclass(frozen=True)
 class Codec:
     compression: Compression = Compression.NONE
     level: int | None = None
-    """None chooses one for each segment."""
+    """Of libdeflate; None chooses an encoder and a level for each segment."""
     quality: int = DEFAULT_QUALITY
     ycbcr: bool = False
 
@@ -46,23 +44,17 @@ class Codec:
         rows = np.packbits(rows, axis=1) if samples.dtype == bool else rows.view(np.uint8)
         if self.compression == Compression.PACKBITS:
             return imagecodecs.packbits_encode(rows, axis=-1)  # no run may cross a row
-        data: Any = rows.reshape(-1).data  # the codecs take any buffer, whatever their stubs say
+        data = rows.reshape(-1).data
         if self.compression == Compression.LZW:
-            return imagecodecs.lzw_encode(data)
+            return lzw.encode(data)
         if self.compression == Compression.DEFLATE:
-            return imagecodecs.deflate_encode(data, self.level or _level_for(data))
-        return memoryview(data)
+            return deflate.encode(data, self.level)
+        return data
 
 
-def _level_for(data: Any) -> int:
-    """Searching harder pays only where there are repeats to find, which a quick probe shows."""
-    if len(data) < 8 * _PROBE_BYTES:
-        return 4
-    probe = data[(len(data) - _PROBE_BYTES) // 2 :][:_PROBE_BYTES]
-    quick = len(imagecodecs.deflate_encode(probe, 1))
-    if quick < 0.1 * _PROBE_BYTES:  # long runs, which cost little time at any level
-        return 5
-    return 1 if quick <= 1.002 * len(imagecodecs.deflate_encode(probe, 4)) else 4
+def in_use() -> str:
+    """What this installation compresses with, where it has a choice."""
+    return f"LZW: {lzw.in_use()}\nDEFLATE: {deflate.in_use()}"
 
 
 def _huffman(bits: Array) -> bytes:

@@ -22,7 +22,7 @@ _STARTS = _ENDS - _WIDTHS
 
 
 def in_use() -> str:
-    return "compiled" if _compiled else "imagecodecs"
+    return "the C module" if _compiled else "imagecodecs, since the C module is not built"
 
 
 def encode(data: Any) -> bytes:

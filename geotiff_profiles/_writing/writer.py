@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._arguments import whole
@@ -17,6 +17,7 @@ from .._pixels.pipeline import OrderedPipeline, default_workers
 from .._pixels.samples import Range
 from .._pixels.segments import Encoded, WindowEncoder, window_shape, windows
 from .._pixels.source import Array, Window, WindowReader
+from .._tiff.tags import Compression
 from .companions import refuse_foreign_sidecars, stage_sidecars
 from .output import Destination, Sink, sink_for
 from .placement import Placement, writes_in_order
@@ -150,7 +151,20 @@ class FileWriter:
         self._placement.finish(plan)
         sidecars = stage_sidecars(plan, transaction)
         size = self._placement.size
-        self.written = Written(plan.path, size, plan.rsid, sidecars, plan.report)
+        self.written = Written(plan.path, size, plan.rsid, sidecars, _as_written(plan, size))
+
+
+def _as_written(plan: Plan, size: int) -> Report:
+    """The plan's report, with what only the compressed size can show."""
+    plain = plan.header_room + sum(storage.layout.raw_bytes for storage in plan.storages)
+    methods = {storage.codec.compression for storage in plan.storages}
+    if size <= plain or Compression.LZW not in methods:
+        return plan.report
+    note = (
+        f"LZW made the file larger, {size:,} bytes against {plain:,}, as it does with noisy "
+        "values; .compress('none') is smaller and faster"
+    )
+    return replace(plan.report, notes=(*plan.report.notes, note))
 
 
 @contextlib.contextmanager
