@@ -115,6 +115,11 @@ class FileWriter:
     def write_image(self, index: int) -> None:
         self.begin(index)
         image = self.plan.images[index]
+        for rows in self._placement.copy(self._first_storage, image):
+            if not image.reads_samples:
+                self._advance(rows)
+        if not image.reads_samples:
+            return
         source = image.spec.pixels
         pixels = WindowReader(source)
         mask = WindowReader(image.spec.voids.mask) if image.spec.voids.mask else None
@@ -136,11 +141,12 @@ class FileWriter:
             self._placement.put(self._first_storage, piece)
         if encoded.range is not None:
             self._ranges[self._index] = encoded.range.joined(self._ranges[self._index])
-        if (
-            self._progress
-            and encoded.window.right == self.plan.images[self._index].spec.pixels.width
-        ):
-            self.rows_done += encoded.window.shape[0]
+        if encoded.window.right == self.plan.images[self._index].spec.pixels.width:
+            self._advance(encoded.window.shape[0])
+
+    def _advance(self, rows: int) -> None:
+        self.rows_done += rows
+        if self._progress:
             self._progress(self.rows_done, self.rows)
 
     def finish(self, transaction: Transaction) -> None:
