@@ -17,6 +17,7 @@ from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking
 from .._pixels.codecs import DEFAULT_QUALITY
+from .._pixels.scrutiny import Scrutiny
 from .._pixels.segments import Storage
 from .._pixels.source import Array, Source
 from .._tiff.ifd import ByteOrder, Entry, Ifd
@@ -71,6 +72,8 @@ class Samples:
     """Closes the files that `source` holds open. A later read opens them again."""
     lossy: bool = False
     """Whether `source` has been through lossy compression already."""
+    scrutiny: Scrutiny | None = None
+    """Of a converted source, what only reading it can show."""
 
 
 @dataclass(frozen=True, eq=False)
