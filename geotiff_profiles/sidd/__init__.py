@@ -3,5 +3,6 @@
 from ._build import builder
 from ._nitf import from_nitf
 from ._read import Product, read
+from ._regrid.options import Regrid
 
-__all__ = ["Product", "builder", "from_nitf", "read"]
+__all__ = ["Product", "Regrid", "builder", "from_nitf", "read"]

@@ -18,6 +18,7 @@ from .._tiff.text import format_datetime, with_character_references
 from .._writing.spec import Place, input_warning
 from .._xml import documents as xml
 from ._record import PixelOrigin, SiddRecord, read_sidd, require_kind
+from ._regrid.options import Regrid, changes, regrid_of
 
 
 @dataclass(frozen=True)
@@ -45,16 +46,31 @@ def builder(
     palette: ArrayLike | None = None,
     banner: str | None = None,
     pixel_origin: PixelOrigin = "corner",
+    regrid: bool | Regrid = False,
 ) -> GeoTiffBuilder:
     """One product image. Join several with `.append`.
 
+    `pixels` are those that `sidd_xml` describes, and `sicd` is the XML of each SICD they came from.
     `palette` is for RGB8LU when the XML has no table. `banner` is needed when the ISM attributes
     are not all understood. `pixel_origin` says where on a pixel the XML's whole rows lie.
+    `regrid`, True or a `Regrid`, resamples a planar, cylindrical or chipped product onto the
+    geographic grid as it is written, and restates the XML. It needs the [sar] extra.
     """
     choice("pixel_origin", pixel_origin, get_args(PixelOrigin))
     document, root = xml.load_with_root(sidd_xml, "The SIDD XML")
     require_kind(root, "SIDD", "The SIDD XML")
-    record, documents = read_sidd(root), [document]
+    record, options = read_sidd(root), regrid_of(regrid)
+    fitting = record.origin_of_corners()
+    findings: tuple[Finding, ...] = ()
+    notes: tuple[str, ...] = ()
+    if options and changes(options, record):
+        from ._regrid.product import regridded
+
+        pixels, document, fitting, findings, notes = regridded(
+            pixels, document, record, options, pixel_origin
+        )
+        record = read_sidd(document.root())
+    documents = [document]
     for number, source in enumerate(_each(sicd), 1):
         document, root = xml.load_with_root(source, f"SICD {number}")
         require_kind(root, "SICD", f"SICD {number}")
@@ -67,7 +83,8 @@ def builder(
         specs_of(plain)[0],
         product=_SiddTags(record, marking, b"".join(d.ascii() + b"\0" for d in documents)),
         place=Place(horizontal_of(WGS84), record.grid(pixel_origin)),
-        findings=tuple(_origin_warnings(record, pixel_origin)),
+        findings=(*findings, *_origin_warnings(fitting, pixel_origin)),
+        notes=notes,
     )
     return with_spec(plain, spec)
 
@@ -80,8 +97,7 @@ def _each(sicd: Any) -> Iterable[Any]:
     return [sicd] if single or not isinstance(sicd, Iterable) else sicd
 
 
-def _origin_warnings(record: SiddRecord, chosen: PixelOrigin) -> Iterator[Finding]:
-    fitting = record.origin_of_corners()
+def _origin_warnings(fitting: PixelOrigin | None, chosen: PixelOrigin) -> Iterator[Finding]:
     if fitting not in (None, chosen):
         yield input_warning(
             "sidd.pixel-origin",

@@ -18,12 +18,21 @@ from .._writing.spec import input_warning
 from .._xml import documents as xml
 from ._build import builder
 from ._record import PIXEL_TYPES, PixelOrigin, SiddRecord, read_sidd
+from ._regrid.options import Regrid
 
 
 def from_nitf(
-    path: str | os.PathLike[str], *, banner: str | None = None, pixel_origin: PixelOrigin = "corner"
+    path: str | os.PathLike[str],
+    *,
+    banner: str | None = None,
+    pixel_origin: PixelOrigin = "corner",
+    regrid: bool | Regrid = False,
 ) -> GeoTiffBuilder:
-    """Every product image, with its lookup table and all the SICDs. Needs the [sar] extra."""
+    """Every product image, with its lookup table and all the SICDs. Needs the [sar] extra.
+
+    `path` is an uncompressed SIDD NITF. `banner`, `pixel_origin` and `regrid` are as for `builder`,
+    and apply to each image.
+    """
     sarkit, source = import_extra("sarkit.sidd", "sar"), path_of(path, "The NITF").absolute()
     try:
         with source.open("rb") as file:
@@ -56,6 +65,7 @@ def from_nitf(
             palette=image.lookup_table if record.pixel_type == "RGB8LU" else None,
             banner=banner,
             pixel_origin=pixel_origin,
+            regrid=regrid,
         )
         builders.append(warned(product, *_losses(nitf, image, record)))
     return functools.reduce(GeoTiffBuilder.append, builders)
@@ -77,7 +87,8 @@ def _pixels(path: Path, record: SiddRecord, segments: list[Any]) -> RawRows:
     if record.pixel_type is None or record.shape is None:
         raise InputError(f"In the SIDD XML of {path}, {record.faults[0]}; mend the XML.")
     kind = PIXEL_TYPES[record.pixel_type]
-    dtype, width = np.dtype(kind.dtype).newbyteorder(">"), record.shape[1]
+    dtype = np.dtype(kind.dtype).newbyteorder(">")
+    width = segments[0]["subheader"]["NCOLS"].value if record.chipped else record.shape[1]
     runs = []
     for segment in segments:
         header = {name: field.value for name, field in segment["subheader"].items()

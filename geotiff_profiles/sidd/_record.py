@@ -28,6 +28,7 @@ _PROCESSOR = "ProductCreation/ProcessorInformation"
 _GEOGRAPHIC = "Measurement/GeographicProjection"
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d):(\d\d):(\d\d)(?:\.\d+)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 _CORNER_SLACK = 0.1  # pixels
+EARTH_RADII = (6.2e6, 6.5e6)  # between which a reference point is near the surface
 
 
 class PixelType(NamedTuple):
@@ -80,18 +81,23 @@ class SiddRecord:
         grid = self.grid("corner")
         if grid is None or self.shape is None or len(self.corners) != 4:
             return None
-        rows = sorted((lat - grid.y) / grid.y_per_row for _, lat in self.corners)
-        cols = sorted(
-            ((lon - grid.x + 180) % 360 - 180) / grid.x_per_col for lon, _ in self.corners
-        )
-        patterns: dict[tuple[float, float], PixelOrigin] = {
-            (0, 0): "corner", (0.5, -0.5): "corner", (0, -1): "center", (-0.5, -0.5): "center",
-        }  # fmt: skip
-        for (first, last), origin in patterns.items():
-            ends = [end for size in self.shape for end in (first, first, size + last, size + last)]
-            if np.allclose(rows + cols, ends, rtol=0, atol=_CORNER_SLACK):
-                return origin
-        return None
+        rows = [(lat - grid.y) / grid.y_per_row for _, lat in self.corners]
+        cols = [((lon - grid.x + 180) % 360 - 180) / grid.x_per_col for lon, _ in self.corners]
+        return origin_fitting(rows, cols, self.shape)
+
+
+def origin_fitting(
+    rows: list[float], cols: list[float], shape: tuple[int, int]
+) -> PixelOrigin | None:
+    """From the XML's rows and columns at four corners."""
+    patterns: dict[tuple[float, float], PixelOrigin] = {
+        (0, 0): "corner", (0.5, -0.5): "corner", (0, -1): "center", (-0.5, -0.5): "center",
+    }  # fmt: skip
+    for (first, last), origin in patterns.items():
+        ends = [end for size in shape for end in (first, first, size + last, size + last)]
+        if np.allclose(sorted(rows) + sorted(cols), ends, rtol=0, atol=_CORNER_SLACK):
+            return origin
+    return None
 
 
 def require_kind(root: Element, kind: Literal["SIDD", "SICD"], what: str) -> None:
@@ -133,7 +139,7 @@ def read_sidd(root: Element) -> SiddRecord:
         chipped=bool(find_all(root, "DownstreamReprocessing/GeometricChip")),
         spacing=(spacing[0], spacing[1]) if spacing else None,
         origin=_origin(fields, spacing) if spacing else None,
-        corners=_corners(root),
+        corners=stated_corners(root),
         colours=_colours(fields) if coloured else None,
         remapping=_remapping(root) if coloured else None,
         faults=tuple(fields.faults),
@@ -158,7 +164,7 @@ class _Fields:
     def numbers(self, path: str, *names: str) -> tuple[float, ...] | None:
         if self.text(path) is None:
             return None
-        values = tuple(_number(text_at(self.root, f"{path}/{name}")) for name in names)
+        values = tuple(number_in(text_at(self.root, f"{path}/{name}")) for name in names)
         if all(abs(value) < 1e15 for value in values):
             return values
         self.fault(path, f"a number for each of {', '.join(names)}")
@@ -180,7 +186,7 @@ class _Fields:
         return None
 
 
-def _number(text: str) -> float:
+def number_in(text: str) -> float:
     try:
         return float(text) if text.isascii() and "_" not in text else math.nan
     except ValueError:
@@ -188,7 +194,7 @@ def _number(text: str) -> float:
 
 
 @functools.cache
-def _to_geodetic() -> Transformer:
+def to_geodetic() -> Transformer:
     return Transformer.from_pipeline("+proj=cart +ellps=WGS84 +inv")
 
 
@@ -198,18 +204,18 @@ def _origin(fields: _Fields, spacing: tuple[float, ...]) -> tuple[float, float] 
     point = fields.numbers(f"{reference}/Point", "Row", "Col")
     if ecef is None or point is None:
         return None
-    if not 6.2e6 < math.hypot(*ecef) < 6.5e6:
+    if not EARTH_RADII[0] < math.hypot(*ecef) < EARTH_RADII[1]:
         fields.fault(f"{reference}/ECEF", "a point near the Earth's surface, in metres")
         return None
-    lon, lat, _ = _to_geodetic().transform(ecef[0], ecef[1], ecef[2])
+    lon, lat, _ = to_geodetic().transform(ecef[0], ecef[1], ecef[2])
     return lon - point[1] * spacing[1] / 3600, lat + point[0] * spacing[0] / 3600
 
 
-def _corners(root: Element) -> tuple[tuple[float, float], ...]:
+def stated_corners(root: Element) -> tuple[tuple[float, float], ...]:
     points = find_all(root, "GeoData/ImageCorners/ICP") or find_all(
         root, "GeographicAndTarget/GeographicCoverage/Footprint/Vertex"
     )
-    return tuple((_number(text_at(p, "Lon")), _number(text_at(p, "Lat"))) for p in points[:5])
+    return tuple((number_in(text_at(p, "Lon")), number_in(text_at(p, "Lat"))) for p in points[:5])
 
 
 def _bytes_in(text: str) -> Array | None:

@@ -20,6 +20,7 @@ from ._schemas import SchemaCheck, check_schema
 
 USE_BUILDER = "have it derived from the XML by gp.sidd.builder(pixels, sidd_xml)"
 _DESCRIPTION = re.compile(r"\s*SECURITY BANNER:(.*?)ABSTRACT:(.*)", re.S)
+_REGRID = "resample it onto a geographic grid with regrid=True, or write it as NITF"
 _GRID_SLACK = 0.01  # pixels
 
 
@@ -91,7 +92,9 @@ def geographic_grid(image: Image) -> Iterator[Problem]:
     if (record := record_of(image)) and record.other_grid:
         yield Problem(
             f"The product is on a {record.other_grid} grid, which SIDD GeoTIFF cannot describe",
-            "form it on a geographic grid (GeographicProjection), or write it as NITF",
+            "form it on a geographic grid (GeographicProjection), or write it as NITF"
+            if record.other_grid == "polynomial"
+            else _REGRID,
         )
 
 
@@ -101,7 +104,7 @@ def chip(image: Image) -> Iterator[Problem]:
     if (record := record_of(image)) and record.chipped:
         yield Problem(
             "The XML has DownstreamReprocessing/GeometricChip, which is not allowed",
-            "form the chip as a product of its own on a geographic grid, or write it as NITF",
+            _REGRID,
         )
 
 
@@ -124,7 +127,7 @@ def spacing(image: Image) -> Iterator[Problem]:
 def size(image: Image) -> Iterator[Problem]:
     """The image has the size of Measurement/PixelFootprint."""
     record = record_of(image)
-    if record and record.shape and record.shape != (image.height, image.width):
+    if record and not record.chipped and record.shape not in (None, (image.height, image.width)):
         yield Problem(
             f"The pixels have shape {(image.height, image.width)}, but the XML's PixelFootprint "
             f"is {record.shape}",

@@ -1,0 +1,1 @@
+"""Resamples a SIDD product onto the geographic grid, and restates its XML to match."""

@@ -1,0 +1,65 @@
+"""Points on WGS 84, as arrays whose last axis is (x, y, z) or (latitude, longitude, height)."""
+
+import numpy as np
+
+from ..._pixels.source import Array
+from .._record import to_geodetic
+
+SEMI_MAJOR = 6378137.0
+FLATTENING = 1 / 298.257223563
+ECCENTRICITY_SQUARED = FLATTENING * (2 - FLATTENING)
+
+
+def geodetic(points: Array) -> Array:
+    x, y, z = np.moveaxis(points, -1, 0)
+    lon, lat, height = to_geodetic().transform(x, y, z)
+    return np.stack([lat, lon, height], axis=-1)
+
+
+def cartesian(places: Array) -> Array:
+    up = axes(places)[2]
+    _, across = curvature_radii(places[..., 0])
+    points: Array = (across + places[..., 2])[..., None] * up
+    points[..., 2] -= ECCENTRICITY_SQUARED * across * up[..., 2]
+    return points
+
+
+def axes(places: Array) -> Array:
+    """South, east and up: a geographic grid's two directions, and its normal."""
+    lat, lon = np.radians(places[..., 0]), np.radians(places[..., 1])
+    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
+    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    return np.stack([np.cross(east, up), east, up])
+
+
+def curvature_radii(latitude: Array, semi_major: float = SEMI_MAJOR) -> tuple[Array, Array]:
+    """Along the meridian, and across it."""
+    flat = 1 - ECCENTRICITY_SQUARED * np.sin(np.radians(latitude)) ** 2
+    return semi_major * (1 - ECCENTRICITY_SQUARED) / flat**1.5, semi_major / np.sqrt(flat)
+
+
+def arc_second(places: Array) -> Array:
+    """Its length in metres, southwards and eastwards."""
+    along, across = (radius + places[..., 2] for radius in curvature_radii(places[..., 0]))
+    lengths: Array = np.stack([along, across * np.cos(np.radians(places[..., 0]))], axis=-1)
+    return lengths * float(np.radians(1 / 3600))
+
+
+def offsets(origin: Array, places: Array) -> Array:
+    """Arc-seconds south and east of `origin`, the short way round."""
+    south, east = origin[0] - places[..., 0], places[..., 1] - origin[1]
+    return 3600 * np.stack([south, wrapped(east)], axis=-1)
+
+
+def offset_places(origin: Array, seconds: Array) -> Array:
+    """The inverse of `offsets`, at the height of `origin`."""
+    lat, lon = origin[0] - seconds[..., 0] / 3600, origin[1] + seconds[..., 1] / 3600
+    return np.stack([lat, wrapped(lon), np.full_like(lat, origin[2])], axis=-1)
+
+
+def wrapped(longitude: Array) -> Array:
+    return np.asarray(longitude - 360 * np.round(longitude / 360))
+
+
+def unit(vectors: Array) -> Array:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))

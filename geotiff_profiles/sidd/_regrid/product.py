@@ -1,0 +1,112 @@
+"""A product on any grid to the same product on a geographic one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._conformance.report import Finding
+from ..._errors import InputError, import_extra
+from ..._pixels.source import Source
+from ..._writing.spec import input_warning
+from ..._xml.documents import Document, Element, local_name
+from .._record import PixelOrigin, SiddRecord, origin_fitting
+from . import earth, restating
+from .directions import Directions
+from .options import Regrid, Resampling
+from .resampling import Resampled, masked_pixels
+from .scene import Scene
+from .target import target_of
+
+
+class Regridded(NamedTuple):
+    pixels: Resampled
+    document: Document
+    origin_of_corners: PixelOrigin | None
+    """The convention that the old XML's corners fit."""
+    findings: tuple[Finding, ...]
+    notes: tuple[str, ...]
+
+
+@np.errstate(all="ignore")  # geometry that is not real ends in NaN, and then in a refusal
+def regridded(
+    pixels: Any, document: Document, record: SiddRecord, options: Regrid, origin: PixelOrigin
+) -> Regridded:
+    import_extra("sarkit.sidd", "sar")
+    root = document.root()
+    scene = Scene(root, origin, options.height)
+    source, method = _source(pixels, scene, record), _method(options, record)
+    target = target_of(scene, options.spacing)
+    resampled = Resampled(source, scene, target, method)
+    fitting = _origin_of_corners(root, record)
+    old_grid = local_name(scene.surface.element) + ", GeometricChip" * record.chipped
+
+    directions = Directions(root, scene)
+    stale = [
+        *directions.restate_angles(),
+        *directions.restate_errors(),
+        *restating.restate_polynomials(root, scene),
+        *restating.of_old_pixels(root, scene),
+    ]
+    left_out = dict.fromkeys([restating.leave_out(element) for element in stale])
+    directions.restate_resolution(target)
+    restating.restate_outlines(root, scene, target, origin)
+    restating.restate_grid(root, scene, target, origin)
+    height = f"{round(scene.height, 3) + 0:.3f}"
+    history = {"Operation": "Regridding", "From": old_grid, "Height": height, "PixelOrigin": origin}
+    restating.add_event(root, method, history)
+
+    findings = tuple(
+        input_warning(
+            "sidd.regrid-left-out",
+            f"The XML's {name} does not hold for the new pixels, and was left out",
+            "deliver the original product as well, if receivers need that",
+        )
+        for name in left_out
+    )
+    note = (
+        f"Regridded by {method} to {target.shape[0]} × {target.shape[1]} pixels of "
+        f"{target.spacing[0]:g} × {target.spacing[1]:g} arc-seconds, at {height} m above the "
+        f"ellipsoid, with whole rows on a pixel's {origin}"
+    )
+    return Regridded(resampled, Document.of_tree(root), fitting, findings, (note,))
+
+
+def _source(pixels: Any, scene: Scene, record: SiddRecord) -> Source:
+    source = Source.of(pixels, "The image")
+    if source.streamed:
+        raise InputError(
+            "Streamed pixels cannot be regridded, since a new row crosses many old ones; give an "
+            "array, such as a numpy.memmap that the rows were written to."
+        )
+    if source.masked:
+        raise masked_pixels()
+    if (source.height, source.width) != scene.cut.shape:
+        raise InputError(
+            f"The pixels have shape {(source.height, source.width)}, but the XML's "
+            f"{'ChipSize' if record.chipped else 'PixelFootprint'} is {scene.cut.shape}; give the "
+            "pixels that the XML describes, as (rows, cols)."
+        )
+    return source
+
+
+def _method(options: Regrid, record: SiddRecord) -> Resampling:
+    if record.pixel_type not in ("MONO8LU", "RGB8LU"):
+        return options.resampling or "bilinear"
+    if options.resampling not in (None, "nearest"):
+        raise InputError(
+            f"resampling is {options.resampling!r}, but {record.pixel_type} pixels are indices "
+            "into a table, which cannot be blended; give 'nearest', or leave it out."
+        )
+    return "nearest"
+
+
+def _origin_of_corners(root: Element, record: SiddRecord) -> PixelOrigin | None:
+    if record.chipped or len(record.corners) != 4:  # a chip's may be the whole product's
+        return None
+    scene = Scene(root, "corner", None)
+    offsets = earth.offsets(scene.origin, np.array(record.corners)[:, ::-1])
+    for plumb in (False, True):  # producers differ in how they bring corners to the ground
+        rows, cols = scene.positions(offsets, plumb=plumb).T.tolist()
+        if origin := origin_fitting(rows, cols, scene.cut.shape):
+            return origin
+    return None
