@@ -5,6 +5,7 @@ python benchmarks/regrid.py [SIDE] [ROUNDS]
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from rasterio.warp import Resampling, reproject
 from sidd_regrid import planar_xml
 
 LON, LAT, SPACING, LOOK = 31.65, 29.94, 0.26, 253
+METHODS = ("nearest", "bilinear", "cubic")
 
 
 def by_gdal(pixels, grid, path, method):
@@ -44,14 +46,15 @@ def main(side=15_328, rounds=1):
             options = gp.sidd.Regrid(resampling=method)
             gp.sidd.builder(pixels, xml, regrid=options).write(ours, workers=WORKERS)
 
+        memory = {method: peak(partial(regrid, method))[2] for method in METHODS}
+        with rasterio.open(ours) as made:
+            grid = made.meta
+        gp.sidd.builder(pixels, xml, regrid=True)  # imports count as memory, but not as time
         header("Resampling", "Result", "Time", "GDAL's time", "Ratio", "Memory beyond the input")
-        for method in ("nearest", "bilinear", "cubic"):
-            memory = peak(lambda method=method: regrid(method))[2]
-            with rasterio.open(ours) as made:
-                grid = made.meta
+        for method in METHODS:
             jobs = {
-                "ours": lambda method=method: regrid(method),
-                "gdal": lambda method=method, grid=grid: by_gdal(pixels, grid, theirs, method),
+                "ours": partial(regrid, method),
+                "gdal": partial(by_gdal, pixels, grid, theirs, method),
             }
             times = in_turn(jobs, rounds)
             row(
@@ -60,7 +63,7 @@ def main(side=15_328, rounds=1):
                 f"{times['ours']:.1f} s",
                 f"{times['gdal']:.1f} s",
                 f"{times['ours'] / times['gdal']:.2f}",
-                f"{memory / MB:.0f} MB",
+                f"{memory[method] / MB:.0f} MB",
             )
 
 

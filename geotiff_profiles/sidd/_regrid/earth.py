@@ -41,8 +41,8 @@ def curvature_radii(latitude: Array, semi_major: float = SEMI_MAJOR) -> tuple[Ar
 def arc_second(places: Array) -> Array:
     """Its length in metres, southwards and eastwards."""
     along, across = (radius + places[..., 2] for radius in curvature_radii(places[..., 0]))
-    lengths: Array = np.stack([along, across * np.cos(np.radians(places[..., 0]))], axis=-1)
-    return lengths * float(np.radians(1 / 3600))
+    lengths = np.stack([along, across * np.cos(np.radians(places[..., 0]))], axis=-1)
+    return np.asarray(lengths * np.radians(1 / 3600))
 
 
 def offsets(origin: Array, places: Array) -> Array:

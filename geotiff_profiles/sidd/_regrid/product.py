@@ -17,12 +17,14 @@ from .resampling import Resampled, masked_pixels
 from .scene import Scene
 from .target import target_of
 
+_SARPY = "sarpy puts whole rows on a pixel's centre; pixel_origin='center' places pixels as it does"
+
 
 class Regridded(NamedTuple):
     pixels: Resampled
     document: Document
     origin_of_corners: PixelOrigin | None
-    """The convention that the old XML's corners fit."""
+    """The convention that the old XML's corners fit, if they tell."""
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
 
@@ -37,7 +39,7 @@ def regridded(
     source, method = _source(pixels, scene, record), _method(options, record)
     target = target_of(scene, options.spacing)
     resampled = Resampled(source, scene, target, method)
-    fitting = _origin_of_corners(root, record)
+    fitting: PixelOrigin | None = "center" if _corners_fit_centres(root, record) else None
     old_grid = local_name(scene.surface.element) + ", GeometricChip" * record.chipped
 
     directions = Directions(root, scene)
@@ -68,7 +70,9 @@ def regridded(
         f"{target.spacing[0]:g} × {target.spacing[1]:g} arc-seconds, at {height} m above the "
         f"ellipsoid, with whole rows on a pixel's {origin}"
     )
-    return Regridded(resampled, Document.of_tree(root), fitting, findings, (note,))
+    by_sarpy = origin == "corner" and (record.application or "").startswith("sarpy")
+    notes = (note, _SARPY) if by_sarpy else (note,)
+    return Regridded(resampled, Document.of_tree(root), fitting, findings, notes)
 
 
 def _source(pixels: Any, scene: Scene, record: SiddRecord) -> Source:
@@ -100,13 +104,14 @@ def _method(options: Regrid, record: SiddRecord) -> Resampling:
     return "nearest"
 
 
-def _origin_of_corners(root: Element, record: SiddRecord) -> PixelOrigin | None:
-    if record.chipped or len(record.corners) != 4:  # a chip's may be the whole product's
-        return None
+def _corners_fit_centres(root: Element, record: SiddRecord) -> bool:
+    """The opposite shows nothing: sarpy gives the corners of 0 and the size, and means centres."""
+    if record.shape is None or len(record.corners) != 4:
+        return False
     scene = Scene(root, "corner", None)
     offsets = earth.offsets(scene.origin, np.array(record.corners)[:, ::-1])
     for plumb in (False, True):  # producers differ in how they bring corners to the ground
-        rows, cols = scene.positions(offsets, plumb=plumb).T.tolist()
-        if origin := origin_fitting(rows, cols, scene.cut.shape):
-            return origin
-    return None
+        rows, cols = scene.cut.coordinates(scene.positions(offsets, plumb=plumb)).T.tolist()
+        if origin_fitting(rows, cols, record.shape) == "center":
+            return True
+    return False

@@ -74,8 +74,8 @@ class Scene:
                 if (np.sign(_sideways(points, position, velocity)) == self._side).all():
                     return points
                 break
-            slopes = [earth.unit(points - position), earth.unit(velocity), earth.axes(places)[2]]
-            points = points - _solved(np.stack(slopes, axis=-2), misses)
+            slopes = [_outward(points, position, velocity), velocity, earth.axes(places)[2]]
+            points = points - _solved(earth.unit(np.stack(slopes, axis=-2)), misses)
         raise InputError(
             f"Some of the product's pixels have no place at a height of {self.height:.1f} m, seen "
             "from where ARPPoly and TimeCOAPoly put the radar; give the scene's true height, or "
@@ -121,10 +121,15 @@ class Scene:
 
 
 def _contour_misses(points: Array, others: Array, position: Array, velocity: Array) -> Array:
-    """Differences in range and along the track; where both vanish, so does that in range rate."""
-    ranges = [np.linalg.norm(item - position, axis=-1) for item in (points, others)]
+    """Away from the radar's line of flight, and along it. A contour is a circle round that line."""
+    radii = [np.linalg.norm(_outward(p, position, velocity), axis=-1) for p in (points, others)]
     along = np.vecdot(points - others, earth.unit(velocity))
-    return np.stack([ranges[0] - ranges[1], along], axis=-1)
+    return np.stack([radii[0] - radii[1], along], axis=-1)
+
+
+def _outward(points: Array, position: Array, velocity: Array) -> Array:
+    sight, heading = points - position, earth.unit(velocity)
+    return np.asarray(sight - np.vecdot(sight, heading)[..., None] * heading)
 
 
 def _sideways(points: Array, position: Array, velocity: Array) -> Array:

@@ -9,6 +9,7 @@ from ..._errors import InputError, RefusedInput
 from ..._pixels.source import Array
 from . import earth
 from .cuts import CLOCKWISE
+from .elements import child, unusable
 from .polygons import densified
 from .scene import Scene
 
@@ -16,6 +17,7 @@ _LATTICE_ERROR = 0.01  # pixels, at the probes
 _MOST_NODES = 2**20
 _NODES_AT_ONCE = 2**14
 _ROUNDING = 1e-3  # pixels
+_FINEST = 1e-4  # metres
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,9 @@ def _finest_spacing(scene: Scene) -> Array:
     here, *beside = (scene.ground(scene.distances(positions + s)) for s in ((0, 0), (1, 0), (0, 1)))
     steps = np.stack(beside, axis=-1) - here[..., None]
     metres = np.linalg.svd(steps, compute_uv=False)[:, -1:]  # the shortest, in any direction
+    if not metres.min() > _FINEST:
+        spacing = child(scene.surface.element, "SampleSpacing")
+        raise unusable(spacing, f"puts pixels {metres.min():.3g} m apart")
     seconds = (metres / earth.arc_second(earth.geodetic(here))).min(axis=0)
     places = [3 - math.floor(math.log10(value)) for value in seconds]
     return np.array([math.floor(v * 10**n) / 10**n for v, n in zip(seconds, places, strict=True)])
