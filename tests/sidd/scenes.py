@@ -14,6 +14,7 @@ import geotiff_profiles as gp
 
 SHAPE = (120, 150)
 CORNERS = ("UpperLeft", "UpperRight", "LowerLeft", "LowerRight")
+_HELPERS = {}
 
 
 def sample(name):
@@ -33,12 +34,19 @@ def put(tree, path, numbers):
         child.text = str(number)
 
 
+def _helper(tree):
+    """sarkit reads a schema's types for each new one."""
+    if tree.getroot().tag not in _HELPERS:
+        _HELPERS[tree.getroot().tag] = sarkit.sidd.XmlHelper(tree)
+    return _HELPERS[tree.getroot().tag]
+
+
 def load(tree, path):
-    return sarkit.sidd.XmlHelper(tree).load(".//{*}" + path.replace("/", "/{*}"))
+    return _helper(tree).load_elem(find(tree, path))
 
 
 def store(tree, path, value):
-    sarkit.sidd.XmlHelper(tree).set(".//{*}" + path.replace("/", "/{*}"), value)
+    _helper(tree).set_elem(find(tree, path), value)
 
 
 def insert(tree, text, after):

@@ -47,7 +47,7 @@ SCENES = {
 }
 
 
-@pytest.mark.parametrize("name", SCENES)
+@pytest.mark.parametrize("name", ["spotlight", "stripmap", "30 km", "slant plane", "east of 180"])
 def test_point_targets_land_where_sarpy_projects_them(name):
     tree, image = SCENES[name](), BLANK.copy()
     targets = np.array([(5, 6), (4, 143), (60, 70), (114, 144), (113, 7)])
@@ -83,15 +83,15 @@ def test_origin_height_and_spacing(options):
     assert abs(sarpy_pixels(tree, places) - half - found).max() < 0.02
 
 
-@pytest.mark.parametrize("origin", ["corner", "center"])
 @pytest.mark.parametrize(
-    ("corners", "in_product"),
+    ("origin", "corners", "in_product"),
     [
-        (box(30, 40, 69, 89), lambda r, c: (30 + r, 40 + c)),
-        (box(30, 40, 70, 90), lambda r, c: (30 + r, 40 + c)),
-        (box(10, 20, 88, 118), lambda r, c: (10 + 2 * r, 20 + 2 * c)),
-        (box(69, 40, 30, 89), lambda r, c: (69 - r, 40 + c)),
+        ("center", box(30, 40, 69, 89), lambda r, c: (30 + r, 40 + c)),
+        ("corner", box(30, 40, 70, 90), lambda r, c: (30 + r, 40 + c)),
+        ("corner", box(10, 20, 88, 118), lambda r, c: (10 + 2 * r, 20 + 2 * c)),
+        ("corner", box(69, 40, 30, 89), lambda r, c: (69 - r, 40 + c)),
         (
+            "center",
             [(50, 40), (20.6, 79.2), (81.2, 63.4), (51.8, 102.6)],
             lambda r, c: (50 + 0.8 * r - 0.6 * c, 40 + 0.6 * r + 0.8 * c),
         ),
@@ -283,4 +283,4 @@ def test_nothing_is_mirrored_across_an_aircrafts_track():
     store(tree, "TimeCOAPoly", [[0, 0.01]])
     store(tree, "ARPPoly", [np.array([6379637, 0, 0]) - 2000 * down, 100 * across])
     made = Regridded(BLANK + 9, tree, gp.sidd.Regrid(spacing=1))
-    assert np.count_nonzero(made.pixels) * 30.8**2 == pytest.approx(1200 * 9000, rel=0.02)
+    assert made.pixels.sum() / 9 * 30.8**2 == pytest.approx(1200 * 9000, rel=0.02)

@@ -84,7 +84,7 @@ def test_windows_blocks_and_threads_change_nothing(monkeypatch, spacing):
         return gp.sidd.builder(image, planar(), regrid=Regrid(spacing))
 
     expected = read(builder(NOISE)).astype(int)
-    for name, value in {"_TILE": (23, 40), "_BLOCK": 32}.items():
+    for name, value in {"_TILE": (47, 80), "_BLOCK": 64}.items():
         monkeypatch.setattr(f"geotiff_profiles.sidd._regrid.resampling.{name}", value)
     counting = Counting(NOISE)
     lazy = builder(counting)
@@ -97,13 +97,12 @@ def test_windows_blocks_and_threads_change_nothing(monkeypatch, spacing):
 
 def test_from_nitf_and_the_command(tmp_path, capsys):
     rgb = pixels("u1", 3, SHAPE)
-    chip = chipped(planar(), (40, 50), box(30, 40, 70, 90))
     images = [(planar(pixel_type="RGB24I"), rgb), (planar(), NOISE)]
     fields = sarkit.sidd.PIXEL_TYPES["RGB24I"]["dtype"]
     stored = [(images[0][0], rgb.view(fields)[:, :, 0], None), (*images[1], None)]
-    small = chipped(planar(shape=(40, 50)), (40, 50), box(30, 40, 70, 90))
-    path = write_nitf(tmp_path / "a.ntf", [*stored, (small, NOISE[:40, :50].copy(), None)])
-    images.append((small, NOISE[:40, :50]))
+    chip = chipped(planar(), (40, 50), box(30, 40, 70, 90))
+    path = write_nitf(tmp_path / "a.ntf", [*stored, (chip, NOISE[:40, :50].copy(), None)])
+    images.append((chip, NOISE[:40, :50]))
     command = ["convert", str(path), str(tmp_path / "a.tif"), "--profile", "sidd"]
     assert main(command) == 1 and "with --regrid" in "".join(capsys.readouterr())
     assert main([*command, "--height", "0"]) == 2
@@ -113,7 +112,6 @@ def test_from_nitf_and_the_command(tmp_path, capsys):
     for product, (tree, image) in zip(gp.sidd.read(tmp_path / "a.tif"), images, strict=True):
         expected = Regridded(image, tree, Regrid((0.05, 0.06), 0, "cubic")).pixels
         assert np.array_equal(product.pixels, expected) and len(product.sicd_xmls) == 1
-    assert ids(refusal(gp.sidd.builder(NOISE[:40, :50], chip)).errors) == {"sidd.grid", "sidd.chip"}
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,7 @@ ECCENTRICITY_SQUARED = FLATTENING * (2 - FLATTENING)
 
 
 def geodetic(points: Array) -> Array:
-    x, y, z = np.moveaxis(points, -1, 0)
-    lon, lat, height = to_geodetic().transform(x, y, z)
+    lon, lat, height = to_geodetic().transform(points[..., 0], points[..., 1], points[..., 2])
     return np.stack([lat, lon, height], axis=-1)
 
 
@@ -27,9 +26,9 @@ def cartesian(places: Array) -> Array:
 def axes(places: Array) -> Array:
     """South, east and up: a geographic grid's two directions, and its normal."""
     lat, lon = np.radians(places[..., 0]), np.radians(places[..., 1])
-    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
-    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-    return np.stack([np.cross(east, up), east, up])
+    sin, cos, x, y = np.sin(lat), np.cos(lat), np.cos(lon), np.sin(lon)
+    directions = np.array([[sin * x, sin * y, -cos], [-y, x, 0 * x], [cos * x, cos * y, sin]])
+    return np.moveaxis(directions, 1, -1)
 
 
 def curvature_radii(latitude: Array, semi_major: float = SEMI_MAJOR) -> tuple[Array, Array]:

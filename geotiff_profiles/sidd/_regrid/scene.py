@@ -1,5 +1,7 @@
 """Between an image and the ground, along contours of range and range rate (Volume 1 §3.12)."""
 
+import itertools
+
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
@@ -30,7 +32,9 @@ class Scene:
         self._on_ground = self.surface.geographic and not self.moved
         self._times = polynomial(child(self.surface.element, "TimeCOAPoly"), 2)
         orbit = child(root, "Measurement/ARPPoly")
-        self._orbit = [polynomial(child(orbit, axis), 1) for axis in XYZ]
+        axes = [polynomial(child(orbit, axis), 1) for axis in XYZ]
+        self._orbit = np.array(list(itertools.zip_longest(*axes, *map(polyder, axes), fillvalue=0)))
+        """Coefficients of the position's three axes, and of the velocity's."""
         position, velocity = self.radar(np.zeros(2))
         sight = position - self.surface.reference
         self._side = np.sign(_sideways(self.surface.reference, position, velocity))
@@ -52,11 +56,8 @@ class Scene:
 
     def radar(self, distances: Array) -> tuple[Array, Array]:
         """Its position and velocity at the centre of each point's aperture."""
-        times = self.times(distances)
-        return (
-            np.stack([polyval(times, axis) for axis in self._orbit], axis=-1),
-            np.stack([polyval(times, polyder(axis)) for axis in self._orbit], axis=-1),
-        )
+        state = polyval(self.times(distances)[..., None], self._orbit, tensor=False)
+        return state[..., :3], state[..., 3:]
 
     def ground(self, distances: Array) -> Array:
         """Where each point's contour meets the height, in ECEF."""

@@ -75,7 +75,7 @@ def spread(low: Array, high: Array, count: int) -> Array:
 
 
 def _outline(scene: Scene) -> Array:
-    return densified(CLOCKWISE * scene.cut.shape, 256)
+    return densified(CLOCKWISE * scene.cut.shape, 128)
 
 
 def target_of(scene: Scene, spacing: float | tuple[float, float] | None) -> Target:
@@ -117,7 +117,7 @@ def _finest_spacing(scene: Scene) -> Array:
 
 def lattice_of(scene: Scene, target: Target) -> Lattice:
     """The coarsest whose interpolation agrees with the exact projection all over the scene."""
-    probes = np.concatenate([spread(np.zeros(2), np.array(scene.cut.shape), 47), _outline(scene)])
+    probes = np.concatenate([spread(np.zeros(2), np.array(scene.cut.shape), 31), _outline(scene)])
     landed = target.positions(scene.offsets(scene.distances(probes)))
     beside = [target.positions(scene.offsets(scene.distances(probes + s))) for s in np.eye(2)]
     stretch = np.stack(beside, axis=-1) - landed[..., None]
