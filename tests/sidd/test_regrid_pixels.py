@@ -100,7 +100,7 @@ def test_from_nitf_and_the_command(tmp_path, capsys):
     images = [(planar(pixel_type="RGB24I"), rgb), (planar(), NOISE)]
     fields = sarkit.sidd.PIXEL_TYPES["RGB24I"]["dtype"]
     stored = [(images[0][0], rgb.view(fields)[:, :, 0], None), (*images[1], None)]
-    chip = chipped(planar(), (40, 50), box(30, 40, 70, 90))
+    chip = chipped(planar(shape=(40, 50)), (40, 50), box(30, 40, 70, 90))
     path = write_nitf(tmp_path / "a.ntf", [*stored, (chip, NOISE[:40, :50].copy(), None)])
     images.append((chip, NOISE[:40, :50]))
     command = ["convert", str(path), str(tmp_path / "a.tif"), "--profile", "sidd"]

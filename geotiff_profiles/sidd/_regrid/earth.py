@@ -47,7 +47,7 @@ def arc_second(places: Array) -> Array:
 def offsets(origin: Array, places: Array) -> Array:
     """Arc-seconds south and east of `origin`, the short way round."""
     south, east = origin[0] - places[..., 0], places[..., 1] - origin[1]
-    return 3600 * np.stack([south, wrapped(east)], axis=-1)
+    return np.stack([3600 * south, 3600 * wrapped(east)], axis=-1)
 
 
 def offset_places(origin: Array, seconds: Array) -> Array:
