@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._pixels.source import Array
+from .._pixels.source import Array, Source
 from .._pixels.views import revalued
 from .raster import Raster
 
@@ -23,6 +23,14 @@ def in_metres(raster: Raster) -> Raster:
         pixels=revalued(convert, raster.pixels),
         heights=replace(heights, z_scale=1.0, z_offset=0.0),
     )
+
+
+def metres_of(pixels: Source, scale: float, offset: float, least: str = "f8") -> Source:
+    """In a floating-point type no narrower than `least`."""
+    dtype = np.result_type(pixels.dtype, least)
+    if (scale, offset, dtype) == (1, 0, pixels.dtype):
+        return pixels
+    return revalued(partial(_metres, scale, offset, dtype), pixels)
 
 
 def _metres(scale: float, offset: float, dtype: np.dtype[Any], values: Array) -> Array:

@@ -49,3 +49,18 @@ def equal_to(samples: Array, value: float) -> Array:
         return np.zeros(samples.shape, bool)
     matches: Array = np.isnan(samples) if math.isnan(stored) else samples == stored
     return matches
+
+
+def read_as_void(samples: Array, nodata: float) -> Array:
+    """As GDAL reads them: in floats, also NaN, and what lies within rounding of `nodata`."""
+    void = equal_to(samples, nodata)
+    if samples.dtype.kind != "f" or math.isnan(nodata):
+        return void
+    if as_stored(nodata, samples.dtype) is None:
+        return np.isnan(samples)
+    # Near the largest float the sum overflows, and GDAL takes everything there as void.
+    with np.errstate(all="ignore"):
+        reach = np.abs(samples + nodata)
+        reach *= 2 * np.finfo(np.float32).eps
+        void |= ~(np.abs(samples - nodata) >= reach)
+    return void

@@ -1,7 +1,7 @@
 """From the caller's values to the samples that are stored: voids, quantising and opacity."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .nodata import equal_to, integer_range, number_text
 from .source import Array, Window
+from .void_values import undeclared_voids
 
 HIGHEST_GROUND = 9000  # metres; a nodata smaller than this could also be meant as a height
 
@@ -18,15 +19,25 @@ class Range(NamedTuple):
 
     low: tuple[float, ...]
     high: tuple[float, ...]
+    count: int = 0  # type: ignore[assignment]
+    """Of the first band's significant samples."""
 
     def joined(self, other: "Range | None") -> "Range":
         if other is None:
             return self
-        return Range(tuple(map(min, self.low, other.low)), tuple(map(max, self.high, other.high)))
+        low, high = map(min, self.low, other.low), map(max, self.high, other.high)
+        return Range(tuple(low), tuple(high), self.count + other.count)
 
     @property
     def empty(self) -> bool:
         return min(self.low) > max(self.high)
+
+
+@dataclass
+class Sighting:
+    """Whether any window so far had a significant pixel."""
+
+    significant: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,12 +52,21 @@ class Recipe:
     premultiply: bool = False
     palette_size: int | None = None
     measure: bool = False
+    voids_known: bool = False
+    """Whether the source marks all its voids, so that a pixel equal to `nodata` is not one."""
+    heights: tuple[float, float] | None = field(default=None, compare=False)
+    """Their scale and offset, if the samples are heights."""
+    sighting: Sighting | None = field(default=None, compare=False)
 
 
 def to_samples(
     block: Array, valid: Array | None, window: Window, recipe: Recipe
 ) -> tuple[Array, Array | None, Range | None]:
     """The stored samples, the mask and the range of one window. `block` is never modified."""
+    if (sighting := recipe.sighting) and not (
+        sighting.significant or wholly_void(block, valid, recipe)
+    ):
+        sighting.significant = True
     samples = np.ma.getdata(block)
     void = _own_voids(block, recipe)
     if recipe.quantise is not None:
@@ -73,6 +93,8 @@ def to_samples(
         _check_palette(samples, void, window, recipe)
     if recipe.nodata is not None:
         samples = _filled(samples, void, window, recipe)
+    if recipe.heights is not None:
+        _check_heights(samples, significant, window, recipe)
     return samples, significant, _range(samples, void, recipe) if recipe.measure else None
 
 
@@ -89,7 +111,7 @@ def wholly_void(block: Array, valid: Array | None, recipe: Recipe) -> bool:
     samples = np.ma.getdata(block)
     if samples.dtype.kind == "f":
         void = _either(void, np.isnan(samples))
-    if recipe.nodata is not None and recipe.former_nodata is None:
+    if recipe.nodata is not None and not recipe.voids_known:
         void = _either(void, equal_to(samples, recipe.nodata))
     if valid is not None:
         void = _either(void, ~significant_pixels(valid)[:, :, np.newaxis])
@@ -129,7 +151,7 @@ def _first(found: Array, window: Window) -> str:
 
 def _void_heights(heights: Array, window: Window, recipe: Recipe) -> Array | None:
     void = np.isnan(heights) if heights.dtype.kind == "f" else None
-    if recipe.nodata is None or recipe.former_nodata is not None:
+    if recipe.nodata is None or recipe.voids_known:
         return void
     marked = equal_to(heights, recipe.nodata)
     if abs(recipe.nodata) < HIGHEST_GROUND and recipe.quantise != (1, 0) and marked.any():
@@ -191,9 +213,23 @@ def _check_palette(samples: Array, void: Array | None, window: Window, recipe: R
         )
 
 
+def _check_heights(
+    samples: Array, significant: Array | None, window: Window, recipe: Recipe
+) -> None:
+    found = undeclared_voids(samples, recipe.nodata, recipe.heights)
+    if found is not None and significant is not None:
+        found &= significant[:, :, np.newaxis]
+    if found is not None and found.any():
+        value = number_text(samples[found][0].item())
+        raise InputError(
+            f"The height at {_first(found, window)} is stored as {value}, which can only mean a "
+            f"void; declare it with .nodata({value}), or mark voids with .mask(valid)."
+        )
+
+
 def _filled(samples: Array, void: Array | None, window: Window, recipe: Recipe) -> Array:
     assert recipe.nodata is not None
-    if recipe.quantise is not None or recipe.former_nodata is not None:
+    if (recipe.quantise is not None or recipe.voids_known) and not math.isnan(recipe.nodata):
         clash = _unless(equal_to(samples, recipe.nodata), void)
         if clash.any():
             raise InputError(
@@ -219,4 +255,5 @@ def _range(samples: Array, void: Array | None, recipe: Recipe) -> Range:
     return Range(
         tuple(float(values.min()) if values.size else math.inf for values in bands),
         tuple(float(values.max()) if values.size else -math.inf for values in bands),
+        bands[0].size,
     )

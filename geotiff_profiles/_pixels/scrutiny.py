@@ -11,14 +11,18 @@ class Suspect(NamedTuple):
     value: float
     declared: tuple[float, ...]
     """The values that the source does call voids."""
+    voided: bool = False
+    """Whether it can be no height, and so was taken as a void."""
 
 
 @dataclass(frozen=True, eq=False)
 class Scrutiny:
-    """Its sets are shared with the code that reads the source, on any thread."""
+    """`suspects` is shared with the code that reads the source, on any thread."""
 
     knows_its_voids: bool
     """If so, a significant pixel that equals the file's nodata is a clash, and not a void."""
     values_kept: bool
     """Whether the values reach the writer as the source holds them: not scaled or resampled."""
+    lowest_is_void: bool = False
+    """Whether the most negative integer stands for voids, unless the caller gives a nodata."""
     suspects: set[Suspect] = field(default_factory=set)

@@ -16,11 +16,14 @@ class View:
         sources: tuple[Source, ...],
         function: Callable[..., Array] | None,
         flips: tuple[bool, bool] = (False, False),
+        *,
+        same_form: bool = False,
     ) -> None:
         self._sources = sources
         self._function, self._flips, first = function, flips, sources[0]
+        probes = [_probe(source) for source in sources]
         with np.errstate(all="ignore"):
-            probe = self._applied([_probe(source) for source in sources])
+            probe = probes[0] if same_form else self._applied(probes)
         self.shape, self.dtype = (first.height, first.width, probe.shape[2]), probe.dtype
         self._meta = probe  # a masked one is how a lazy array says that it brings its own voids
         self.reads_on_workers = all(source.reads_on_workers for source in sources)
@@ -56,6 +59,11 @@ def _in_place(*sources: Source) -> tuple[Source, ...]:
 def mapped(function: Callable[..., Array], *sources: Source) -> Source:
     """`function` takes a window of each, as (rows, cols, bands), and must pickle."""
     return source_of(View(_in_place(*sources), function))
+
+
+def watching(function: Callable[[Array], Array], source: Source) -> Source:
+    """`function` gives back each window, and sees no pixel but the source's own."""
+    return source_of(View(_in_place(source), function, same_form=True))
 
 
 def revalued(function: Callable[[Array], Array], source: Source) -> Source:

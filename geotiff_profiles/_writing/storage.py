@@ -7,8 +7,8 @@ from .._conformance.profile import Conventions
 from .._errors import InputError
 from .._iso.metadata import Metadata
 from .._pixels.codecs import Codec
-from .._pixels.nodata import as_stored
-from .._pixels.samples import Recipe
+from .._pixels.nodata import as_stored, integer_range
+from .._pixels.samples import Recipe, Sighting
 from .._pixels.segments import Storage
 from .._tiff.layout import MAX_SEGMENTS, Layout
 from .._tiff.tags import MAX_FILE_SIZE, Compression
@@ -18,7 +18,12 @@ from .spec import METHODS, Spec
 def declared_nodata(spec: Spec) -> float | None:
     if spec.voids.nodata is None and spec.stored.kind == "f":
         return math.nan
-    return spec.voids.nodata
+    return integer_range(spec.stored)[0] if _lowest_is_void(spec) else spec.voids.nodata
+
+
+def _lowest_is_void(spec: Spec) -> bool:
+    scrutiny, unsaid = spec.samples.scrutiny, spec.voids.nodata is None
+    return unsaid and spec.stored.kind == "i" and scrutiny is not None and scrutiny.lowest_is_void
 
 
 def recipe_for(spec: Spec) -> Recipe:
@@ -33,7 +38,8 @@ def recipe_for(spec: Spec) -> Recipe:
     nodata, former = declared_nodata(spec), spec.samples.source_nodata
     if repr(nodata and float(nodata)) == repr(former and float(former)):  # by text, as NaN != NaN
         former = None
-    brings_voids = source.masked or former is not None
+    brings_voids = (source.masked or former is not None) and not _lowest_is_void(spec)
+    scrutiny = spec.samples.scrutiny
     describes_heights = heights is not None and isinstance(spec.record.metadata, Metadata)
     return Recipe(
         stored=spec.stored,
@@ -45,7 +51,10 @@ def recipe_for(spec: Spec) -> Recipe:
         else None,
         premultiply=spec.samples.alpha == "straight",
         palette_size=None if spec.samples.palette is None else len(spec.samples.palette),
-        measure=spec.encoding.statistics or describes_heights,
+        measure=spec.encoding.statistics or describes_heights or spec.record.amend is not None,
+        voids_known=former is not None or (scrutiny is not None and scrutiny.knows_its_voids),
+        heights=None if heights is None else (heights.z_scale, heights.z_offset),
+        sighting=None if scrutiny is None else Sighting(),
     )
 
 
