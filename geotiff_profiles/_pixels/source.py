@@ -64,6 +64,10 @@ class Window(NamedTuple):
     def moved(self, rows: int, cols: int) -> "Window":
         return Window(self.top + rows, self.left + cols, self.bottom + rows, self.right + cols)
 
+    def overlap(self, other: "Window") -> "Window | None":
+        both = Window(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
+        return both if min(both.shape) > 0 else None
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -147,6 +151,8 @@ class Source:
     def part(self, window: Window) -> "Source":
         """A window as a source of its own, reading nothing and pickling no other pixels."""
         height, width = window.shape
+        if hasattr(self.array, "cut_to"):  # a mosaic, which can leave out whole members
+            return replace(self, array=self.array.cut_to(window), height=height, width=width)
         if isinstance(self.array, np.ndarray) or self.is_dask:
             return replace(self, array=self.array[self._key(window)], height=height, width=width)
         return replace(self, origin=window.moved(*self.origin)[:2], height=height, width=width)
