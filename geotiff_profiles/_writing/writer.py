@@ -19,6 +19,7 @@ from .._pixels.segments import Encoded, WindowEncoder, window_shape, windows
 from .._pixels.source import Array, Window, WindowReader
 from .._tiff.tags import Compression
 from .companions import refuse_foreign_sidecars, stage_sidecars
+from .late_findings import late_findings
 from .output import Destination, Sink, sink_for
 from .placement import Placement, writes_in_order
 from .plan import Plan
@@ -154,23 +155,22 @@ class FileWriter:
         plan = self.plan.measured(self._ranges) if self.plan.measures else self.plan
         if not plan.report.ok:
             raise ProfileViolation(plan.report)
+        seen = tuple(f for one in self.plan.images for f in late_findings(one.spec, one.recipe))
         self._placement.finish(plan)
         sidecars = stage_sidecars(plan, transaction)
         size = self._placement.size
-        self.written = Written(plan.path, size, plan.rsid, sidecars, _as_written(plan, size))
+        findings, notes = plan.report.findings + seen, (*plan.report.notes, *_on_size(plan, size))
+        report = replace(plan.report, findings=findings, notes=notes)
+        self.written = Written(plan.path, size, plan.rsid, sidecars, report)
 
 
-def _as_written(plan: Plan, size: int) -> Report:
-    """The plan's report, with what only the compressed size can show."""
+def _on_size(plan: Plan, size: int) -> Iterator[str]:
     plain = plan.header_room + sum(storage.layout.raw_bytes for storage in plan.storages)
-    methods = {storage.codec.compression for storage in plan.storages}
-    if size <= plain or Compression.LZW not in methods:
-        return plan.report
-    note = (
-        f"LZW made the file larger, {size:,} bytes against {plain:,}, as it does with noisy "
-        "values; .compress('none') is smaller and faster"
-    )
-    return replace(plan.report, notes=(*plan.report.notes, note))
+    if size > plain and any(s.codec.compression == Compression.LZW for s in plan.storages):
+        yield (
+            f"LZW made the file larger, {size:,} bytes against {plain:,}, as it does with noisy "
+            "values; .compress('none') is smaller and faster"
+        )
 
 
 @contextlib.contextmanager
