@@ -11,8 +11,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import choice, finite, flag, pair, positive, text, whole
-from ._conformance.profile import Profile
+from ._arguments import choice, finite, flag, pair, positive, text, texts, whole
+from ._conformance.profile import Profile, extensions
 from ._conformance.registry import profile_of
 from ._conformance.report import Finding, Report
 from ._errors import InputError
@@ -20,11 +20,13 @@ from ._geo.crs import horizontal_of
 from ._geo.grid import Grid
 from ._geo.vertical import vertical_of
 from ._iso.metadata import Metadata, in_utc
-from ._marking.marking import Classification, Marking
+from ._marking.security import given_marking
+from ._marking.vocabulary import Classification
 from ._pixels.codecs import DEFAULT_QUALITY
 from ._pixels.source import Sliceable, Source, Streamed
 from ._tiff.tags import Tag
 from ._tiff.text import format_datetime
+from ._writing.extensions import Joining
 from ._writing.output import Destination, Target
 from ._writing.plan import Plan
 from ._writing.rows import RowWriter
@@ -92,8 +94,12 @@ class GeoTiffBuilder:
         return self._of(spec, *self._specs[1:])
 
     def _with_samples(self, samples: Samples) -> "GeoTiffBuilder":
-        kept = replace(samples, source_files=self._spec.samples.source_files)
-        return self._with(replace(self._spec, samples=kept))
+        old, description = self._spec.samples, self._spec.description
+        kept = replace(samples, source_files=old.source_files, release=old.release)
+        # Pixels that `read` gave bring their file's markings with them.
+        if markings := getattr(samples.source and samples.source.array, "_markings", ()):
+            description = replace(description, security=description.security.finding(markings))
+        return self._with(replace(self._spec, samples=kept, description=description))
 
     def _with_voids(self, voids: Voids) -> "GeoTiffBuilder":
         return self._with(replace(self._spec, voids=voids))
@@ -221,6 +227,7 @@ class GeoTiffBuilder:
         encoding = replace(
             self._spec.encoding,
             method=method,
+            kept=None,
             level=None if level is None else whole("level", level, 1, 12),
             quality=DEFAULT_QUALITY if quality is None else whole("quality", quality, 1, 100),
         )
@@ -252,12 +259,12 @@ class GeoTiffBuilder:
             Tag.DOCUMENT_NAME: document_name,
         }
         old = self._spec.description
-        texts = dict(old.texts)
-        texts |= {tag: text(tag.name.lower(), v) for tag, v in given.items() if v is not None}
+        tags = dict(old.texts)
+        tags |= {tag: text(tag.name.lower(), v) for tag, v in given.items() if v is not None}
         if datetime is not None:
-            texts[Tag.DATE_TIME] = format_datetime(in_utc("datetime", datetime))
+            tags[Tag.DATE_TIME] = format_datetime(in_utc("datetime", datetime))
         citation = old.citation if citation is None else text("citation", citation)
-        return self._with_description(replace(old, texts=tuple(texts.items()), citation=citation))
+        return self._with_description(replace(old, texts=tuple(tags.items()), citation=citation))
 
     def security(
         self,
@@ -266,12 +273,19 @@ class GeoTiffBuilder:
         system: str | None = None,
         releasable_to: Iterable[str] = (),
         banner: str | None = None,
+        replaces: str | Iterable[str] | None = None,
     ) -> "GeoTiffBuilder":
-        """The marking, first in ImageDescription and in the XML. It may rise, never fall."""
-        marking = Marking.given(classification, system, releasable_to, banner)
+        """The marking, first in ImageDescription and in the record.
+
+        `classification` is the level, and `system` whose it is, such as "NATO". `releasable_to`
+        names the parties, none of which is inherited. `banner` is your own wording, with any
+        caveats. A marking that the data came with may be raised; to lower or dismiss one, quote
+        its exact text, or each one's, in `replaces`.
+        """
+        new = given_marking(classification, system, releasable_to, banner)
+        quoted = () if replaces is None else texts("replaces", replaces)
         old = self._spec.description
-        marking = old.marking.replaced_by(marking) if old.marking else marking
-        return self._with_description(replace(old, marking=marking))
+        return self._with_description(replace(old, security=old.security.marked(new, quoted)))
 
     def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":
         """TIFF_RSID, which must be unique to the file."""
@@ -291,6 +305,7 @@ class GeoTiffBuilder:
             metadata=record if isinstance(record, Metadata) else xml.load(record),
             embed=flag("embed", embed),
             bind=flag("bind", bind),
+            carried=False,
         )
         return self._with_record(bound)
 
@@ -324,7 +339,10 @@ class GeoTiffBuilder:
         """A further image in the same file. The other methods go on describing the first."""
         if not isinstance(other, GeoTiffBuilder) or other._profile.name != self._profile.name:
             raise InputError(f"{other!r} cannot be appended; give a {self._profile.name} builder.")
-        return self._of(*self._specs, *other._specs)
+        specs = (*self._specs, *other._specs)
+        for joining in extensions(self._profile, Joining):
+            specs = joining.apply(specs)
+        return self._of(*specs)
 
     def check(self) -> Report:
         """What the profile says of the file, with no pixel read and nothing written."""
@@ -343,7 +361,12 @@ class GeoTiffBuilder:
         `progress(done, total)` counts rows. Raises `ProfileViolation` before touching the target.
         """
         options = Options(workers, progress, sync)
-        return write_together([self._approved(target)], options)[0]
+        try:
+            return write_together([self._approved(target)], options)[0]
+        finally:
+            for spec in self._specs:
+                if spec.samples.release is not None:
+                    spec.samples.release()
 
     def open(
         self,

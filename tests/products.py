@@ -31,7 +31,7 @@ def _coloured():
 
 BUILDERS = {
     "dgiwg108": lambda: grey().mask(valid()).strips(16),
-    "nato": lambda: nato().identifier(RSID).mask(valid()),
+    "nato": lambda: nato().identifier(RSID).mask(valid()).security("unclassified"),
     "esm": lambda: terrain("esm").nodata(-32768).mask(valid()).metadata(RECORD),
     "sidd": lambda: gp.sidd.builder(pixels(), SIDD_XML),
     "irs": lambda: gp.irs.builder(pixels(), irs_header()),

@@ -18,6 +18,7 @@ from geotiff_profiles._cli.arguments import parser
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.filterwarnings("error::geotiff_profiles.ProfileWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_in_a_page_runs_and_its_links_hold(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)

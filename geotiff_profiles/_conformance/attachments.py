@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 from .._errors import InputError
 from .._iso.record import IsoRecord, read_record
+from .._marking.labels import labels_in
+from .._marking.marking import Marking
+from .._marking.places import markings_in_tree
 from .._tiff.embedded import embedded_documents
 from .._tiff.tags import Tag
 from .._xml import documents as xml
 from .image import Image, fact
-
-_MOST_DOCUMENTS = 16
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Attachment:
     record: IsoRecord | None = None
     root_name: str = ""
     fault: str | None = None
+    other_markings: tuple[Marking, ...] = ()
+    """Those in it but for the record's own."""
 
 
 def _attachment(data: bytes, place: str) -> Attachment:
@@ -27,14 +30,16 @@ def _attachment(data: bytes, place: str) -> Attachment:
         _, root = xml.load_with_root(data, place)
     except InputError as error:
         return Attachment(place, fault=str(error))
-    return Attachment(place, read_record(root), xml.local_name(root))
+    record = read_record(root)
+    others = labels_in(root) if record else markings_in_tree(root, place)
+    return Attachment(place, record, xml.local_name(root), other_markings=tuple(others))
 
 
 @fact
 def embedded(image: Image) -> list[Attachment]:
     if Tag.GEO_METADATA not in image.tags:
         return []
-    documents = embedded_documents(image.tags)[:_MOST_DOCUMENTS]
+    documents = dict.fromkeys(embedded_documents(image.tags))
     return [_attachment(data, "The embedded XML") for data in documents]
 
 

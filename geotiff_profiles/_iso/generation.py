@@ -176,8 +176,8 @@ def _add_marking(resource: Node, marking: Marking | None) -> None:
     holder = "gmd:resourceConstraints"
     if marking is not None:
         parts.add_classification(resource.add(holder), "gmd", marking)
-        if marking.releasable_to:
-            parts.add_releasability(resource.add(holder), "gmd", marking.releasable_to)
+        if marking.parties:
+            parts.add_releasability(resource.add(holder), "gmd", marking.parties)
 
 
 def _add_constraints(

@@ -2,8 +2,10 @@
 
 import math
 
+from .._errors import RefusedInput
 from .._geo.grid import Box
 from .._marking.marking import Marking
+from .._marking.security import way_to_state
 from .._xml.nodes import GML, XLINK, Node, decimal
 from .metadata import Contact
 from .record import BOX_SIDES, GMD, GMI
@@ -59,6 +61,15 @@ def add_box(extent: Node, prefix: str, box: Box) -> None:
 
 def add_classification(holder: Node, prefix: str, marking: Marking) -> None:
     security = holder.add(f"{prefix}:MD_SecurityConstraints")
+    state_classification(security, prefix, marking)
+
+
+def state_classification(security: Node, prefix: str, marking: Marking) -> None:
+    if marking.level is None or marking.needs_level:
+        raise RefusedInput(
+            f"The record needs a level, but the data's marking {marking.text!r} is not "
+            f"understood, and its level is never guessed; {way_to_state(marking)}."
+        )
     add_code(security, f"{prefix}:classification/{prefix}:MD_ClassificationCode", marking.level)
     add_text(security, f"{prefix}:classificationSystem", marking.system)
     add_text(security, f"{prefix}:handlingDescription", marking.banner)

@@ -7,8 +7,18 @@ from dataclasses import dataclass
 
 from .._geo.epsg import longitude_span
 from .._geo.grid import Box
-from .._marking.marking import Marking, highest, level_named, words
-from .._xml.documents import Element, content, find, find_all, local_name, namespace, text_at
+from .._marking.marking import Marking
+from .._marking.records import CONSTRAINTS, record_marking
+from .._xml.documents import (
+    Element,
+    code_of,
+    content,
+    find,
+    find_all,
+    local_name,
+    namespace,
+    text_at,
+)
 from .._xml.nodes import XLINK
 
 GMD = "http://www.isotc211.org/2005/gmd"
@@ -20,7 +30,6 @@ BOX_SIDES = ("westBoundLongitude", "eastBoundLongitude", "southBoundLatitude", "
 BOXES = "identificationInfo/*/extent/*/geographicElement/EX_GeographicBoundingBox"
 CITATION = "identificationInfo/*/citation/*"
 IDENTIFIERS = f"{CITATION}/identifier/*/code"
-_CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
 _UUID = re.compile(r"(?:urn:uuid:)?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})", re.I)
 EPSG_CODE = re.compile(r"EPSG(?:/[\d.]+/|:[\d.]*:|\.xml#|[: ]+)(\d{4,5})\b", re.I | re.ASCII)
 _AXES = {"row": "rows", "line": "rows", "column": "columns", "sample": "columns"}
@@ -48,7 +57,7 @@ def same_place(stated: Box, actual: Box) -> bool:
 class IsoRecord:
     identifiers: tuple[str, ...]
     marking: Marking | None
-    """Of the resource, not of the record. Its level may be a code that ISO does not list."""
+    """Of the resource, not of the record. Its level is None where it is not understood."""
     marking_conflict: str | None
     constraints_text: str
     """Every word of the resource's constraints, in which a releasability may be stated."""
@@ -73,10 +82,10 @@ def read_record(root: Element) -> IsoRecord | None:
     known = namespace(root) in _ISO_19139 or namespace(root).startswith(ISO_19115_3)
     if not known or local_name(root) not in ("MD_Metadata", "MI_Metadata"):
         return None
-    constraints = find_all(root, _CONSTRAINTS)
+    constraints = find_all(root, CONSTRAINTS)
     legal = [item for item in constraints if local_name(item) == "MD_LegalConstraints"]
     restrictions = [code for item in legal for code in item.iter("{*}MD_RestrictionCode")]
-    marking, conflict = _marking(root)
+    marking, conflict = record_marking(root)
     return IsoRecord(
         identifiers=tuple(text for code in find_all(root, IDENTIFIERS) for text in _values(code)),
         marking=marking,
@@ -85,7 +94,7 @@ def read_record(root: Element) -> IsoRecord | None:
             str(text) for item in constraints for text in item.xpath(".//text()|.//@codeListValue")
         ),
         has_legal_constraints=bool(legal),
-        claims_copyright=any(_code(code) == "copyright" for code in restrictions),
+        claims_copyright=any(code_of(code) == "copyright" for code in restrictions),
         has_void_value=find(root, "contentInfo/*/rangeElementDescription") is not None,
         epsg_codes=tuple(_epsg_codes(root)),
         boxes=tuple(filter(None, map(_box, find_all(root, BOXES)))),
@@ -99,34 +108,6 @@ def _values(holder: Element) -> list[str]:
     if value is None:
         return []
     return [text for text in (content(value), value.get(f"{{{XLINK}}}href", "").strip()) if text]
-
-
-def _code(element: Element | None) -> str:
-    return "" if element is None else element.get("codeListValue", "").strip() or content(element)
-
-
-def _marking(root: Element) -> tuple[Marking | None, str | None]:
-    markings, conflict = {}, None
-    for constraint in find_all(root, _CONSTRAINTS):
-        code = find(constraint, "classification/*")
-        if not (value := _code(code)):
-            continue
-        level, shown = level_named(value) or words(value), content(code)
-        if shown and (level_named(shown) or words(shown)) != level:
-            conflict = f"codeListValue {value!r} but the text {shown!r}"
-        markings[level] = constraint
-    top = highest(list(markings))
-    if top is None:
-        return None, None
-    addressees = f"{_CONSTRAINTS}/*/*/addressee/*"
-    names = [
-        *find_all(root, f"{addressees}/organisationName/*[1]"),
-        *find_all(root, f"{addressees}/party/*/name/*[1]"),
-    ]
-    parties = tuple(filter(None, map(_code, names)))
-    system = _code(find(markings[top], "classificationSystem/*")) or None
-    banner = text_at(markings[top], "handlingDescription/*") or None
-    return Marking(top, system, parties, banner, carried=True), conflict
 
 
 def _epsg_codes(root: Element) -> Iterator[int]:
@@ -149,7 +130,7 @@ def _box(element: Element) -> Box | None:
 def size_elements(root: Element) -> Iterator[tuple[str, Element]]:
     """Pairs of "rows" or "columns" and the element that holds their count."""
     for dimension in find_all(root, "spatialRepresentationInfo/*/axisDimensionProperties/*"):
-        axis = _AXES.get(_code(find(dimension, "dimensionName/*")))
+        axis = _AXES.get(code_of(find(dimension, "dimensionName/*")))
         size = find(dimension, "dimensionSize/*")
         if axis and size is not None and re.fullmatch(r"[0-9]{1,12}", content(size)):
             yield axis, size

@@ -1,154 +1,246 @@
-"""Security markings: as a value, as text in ImageDescription, and read back from such text."""
+"""A marking as a value, from any text or from its parts, and the one comparison of two."""
 
 import re
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
-from .._arguments import text, texts
-from .._errors import InputError, RefusedInput
+from .grammar import Line, caveat_named, parsed, signs_in
+from .vocabulary import folded, highest, mentions, party_keys, rank, system_key, words, words_of
 
-Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
-
-# MD_ClassificationCode and its rank. The last four, from ISO 19115-1, are only read.
-_RANKS = {
-    "unclassified": 0,
-    "restricted": 1,
-    "confidential": 2,
-    "secret": 3,
-    "topSecret": 4,
-    "sensitiveButUnclassified": 0,
-    "forOfficialUseOnly": 0,
-    "protected": 0,
-    "limitedDistribution": 0,
-}
-CLASSIFICATIONS = tuple(_RANKS)[:5]
-LETTERS = {"U": "unclassified", "R": "restricted", "C": "confidential", "S": "secret",
-           "T": "topSecret", "TS": "topSecret"}  # fmt: skip
-
-
-def words(level: str) -> str:
-    """ "topSecret" as "TOP SECRET"."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s_-]+", " ", level.strip()).upper()
-
-
-def _squeezed(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name).upper()
-
-
-_BY_SPELLING = {_squeezed(level): level for level in _RANKS}
-_ANY_LEVEL = "|".join(words(level).replace(" ", "[ _-]?") for level in _RANKS)
-_LEVEL = re.compile(rf"(?<![A-Za-z])(?:{_ANY_LEVEL})(?![A-Za-z])")
-# Lower case counts only where it is plainly a marking, so that "Secret Lake" is not one.
-_PLAINLY_A_MARKING = re.compile(
-    rf"^\s*(?:(?-i:[A-Z]{{2,8}}) |NATO )?(?:{_ANY_LEVEL})\s*(?:$|//|[;:]| - |,? ?REL)"
-    rf"|(?:classification|marking|banner|security)\s?[:=]\s?(?:\w+ )?(?:{_ANY_LEVEL})\b",
-    re.I,
-)
-_SYSTEM = re.compile(rf"(?:^|: )/*(?!TOP )([A-Z]{{2,8}}) (?:{_ANY_LEVEL})")
-_RELEASABLE = re.compile(r"\bREL(?:EASABLE)? TO:? (.+?)(?=$|[/;]|\. | - | ABSTRACT:)", re.I)
-
-
-def level_named(name: str) -> str | None:
-    """The ISO code for any spelling of it, such as "TOP SECRET" or "natoSecret"."""
-    return _BY_SPELLING.get(_squeezed(name)) or highest(levels_in(words(name)))
-
-
-def rank(level: str | None) -> int:
-    return _RANKS.get(level or "", 0)
-
-
-def highest(levels: list[str]) -> str | None:
-    return max(levels, key=lambda level: (rank(level), level != "unclassified"), default=None)
-
-
-def levels_in(description: str) -> list[str]:
-    """Each classification that a text states, in order."""
-    return [level for line in description.splitlines() for level in _levels_in_line(line)]
-
-
-def _levels_in_line(line: str) -> list[str]:
-    plain = _PLAINLY_A_MARKING.search(line)
-    if plain:
-        line = line[: plain.start()] + plain[0].upper() + line[plain.end() :]
-    return [_BY_SPELLING[_squeezed(found)] for found in _LEVEL.findall(line)]
-
-
-def mentions(haystack: str, phrase: str) -> bool:
-    pattern = r"\s+".join(map(re.escape, phrase.split()))
-    return re.search(rf"(?<!\w){pattern}(?!\w)", haystack, re.I) is not None
+SOURCE_LINE = "Source marking: "
+Field = Literal["prose", "description", "marking"]
+"""Where a text stands: in any field, in one that may hold a marking, or in one only for that."""
+_CODEWORD = re.compile(r"[A-Z]{2,}(-[A-Z]+)*|[A-Z ,/]+ ONLY|HANDLE VIA [A-Z /-]+")
+_WITHHOLDING = ("NOFORN", "NOT RELEASABLE", "ONLY: ", "EYES ONLY")
 
 
 @dataclass(frozen=True)
 class Marking:
-    level: str
+    text: str
+    """Its originator's exact words."""
+    level: str | None = None
     system: str | None = None
-    releasable_to: tuple[str, ...] = ()
+    parties: tuple[str, ...] = ()
+    caveats: frozenset[str] = frozenset()
+    systems: frozenset[str] = frozenset()
+    """Every system that it names, spelt for comparison."""
+    wording: tuple[str, ...] = ()
+    """Words that are not understood, but that come with their level: GEHEIM, given as secret."""
+    doubts: tuple[str, ...] = ()
+    """Lines that may be a marking, of a level that nobody has stated."""
     banner: str | None = None
-    carried: bool = False
-    """Taken from a source file, rather than given by the caller."""
-
-    @classmethod
-    def given(cls, classification: Any, system: Any, releasable_to: Any, banner: Any) -> "Marking":
-        level = _BY_SPELLING.get(_squeezed(str(classification)))
-        if level not in CLASSIFICATIONS:
-            raise InputError(
-                f"The classification is {classification!r}; choose one of "
-                f"{', '.join(map(repr, CLASSIFICATIONS))}, and put the rest in system= or banner=."
-            )
-        assert level is not None
-        marking = cls(
-            level,
-            None if system is None else " ".join(text("system", system).split()),
-            tuple(" ".join(party.split()) for party in texts("releasable_to", releasable_to)),
-            None if banner is None else text("banner", banner).strip(),
-        )
-        stated = highest(levels_in(marking.text))
-        if rank(stated) != rank(level) or rank(levels_in(marking.text)[0]) != rank(level):
-            raise InputError(
-                f"The marking would read {marking.text!r}, which contradicts the classification "
-                f"{level!r}; make them agree."
-            )
-        return marking
-
-    @classmethod
-    def read(cls, description: str) -> "Marking | None":
-        """The marking in a description. Its banner is every line that states a level."""
-        lines = [line for line in description.splitlines() if _levels_in_line(line)]
-        level = highest(levels_in("\n".join(lines)))
-        if level is None:
-            return None
-        system = _SYSTEM.search(lines[0])
-        release = next(filter(None, map(_RELEASABLE.search, description.splitlines())), None)
-        parties = re.split(r",|\band\b|\bAND\b", release[1].rstrip(".")) if release else []
-        return cls(
-            level,
-            system and {"COSMIC": "NATO"}.get(system[1], system[1]),
-            tuple(filter(None, map(str.strip, parties))),
-            "\n".join(lines),
-            carried=True,
-        )
+    """What it says beyond its level, system and parties, for a record's handling description."""
+    unreadable: bool = False
+    """It stands for a document that may hold a marking, and that cannot be read."""
+    place: str = field(default="", compare=False)
 
     @property
-    def text(self) -> str:
-        """The banner, followed by the plain form unless the banner says all that it says."""
-        plain = " ".join(filter(None, [self.system, words(self.level)]))
-        if self.releasable_to:
-            plain += f" RELEASABLE TO {', '.join(self.releasable_to)}"
-        if self.banner is None:
-            return plain
-        banner = self.banner.replace("COSMIC", "COSMIC NATO")
-        parts = filter(None, (self.system, *self.releasable_to))
-        complete = self.level in levels_in(banner) and all(mentions(banner, p) for p in parts)
-        return self.banner if complete else f"{self.banner}\n{plain}"
+    def restricts(self) -> bool:
+        return bool(rank(self.level) or self.caveats)
 
-    def replaced_by(self, new: "Marking") -> "Marking":
-        """`new`, unless it is lower; what a source's marking says beyond its level is kept."""
-        if rank(new.level) < rank(self.level):
-            raise RefusedInput(
-                f"The data is already marked {self.text!r}, and {new.text!r} would lower that; "
-                "keep the marking or raise it."
+    @property
+    def withholds(self) -> bool:
+        """Whether it says that the data is not to be released further."""
+        return any(caveat.startswith(_WITHHOLDING) for caveat in self.caveats)
+
+    @property
+    def needs_level(self) -> bool:
+        """Whether its true level may be above the one that is known."""
+        if self.level is None:
+            return True
+        unsettled = [signs_in(line) for line in self.doubts]
+        return self.level != "topSecret" and any(
+            signs.national or rank(signs.level) > rank(self.level) for signs in unsettled
+        )
+
+    def at(self, place: str) -> "Marking":
+        return replace(self, place=place)
+
+    def has_caveat(self, caveat: str) -> bool:
+        kind, listed, names = caveat.partition(": ")
+        if listed:  # a shorter list is the stricter
+            own = (other.partition(": ") for other in self.caveats)
+            return any(k == kind and party_keys([n]) <= party_keys([names]) for k, _, n in own)
+        if caveat == "NOT RELEASABLE":
+            return self.withholds
+        held = {word for text in (self.text, *self.caveats) for word in words_of(text)}
+        return caveat in self.caveats or held >= set(words_of(caveat) or [caveat])
+
+    def says(self, phrase: str) -> bool:
+        return mentions(self.text, phrase) or caveat_named(phrase) in self.caveats
+
+    def has_signs_of(self, line: str) -> bool:
+        """Whether it states all that makes a line doubtful, though not the line's other words."""
+        signs = signs_in(line)
+        return (
+            bool(signs.levels or signs.national or signs.caveats)
+            and all(
+                level == self.level and system in (None, *self.systems)
+                for system, level in signs.levels
             )
-        if not self.carried or self.text == words(self.level) or self.text in new.text:
-            return new
-        new = replace(new, releasable_to=new.releasable_to or self.releasable_to)
-        return replace(new, banner=f"{new.text}\nSource marking: {self.text}", carried=True)
+            and all(map(self.says, signs.national))
+            and all(map(self.has_caveat, signs.caveats))
+        )
+
+
+class Shortfall(NamedTuple):
+    """Where one marking fails to cover another. It is false when there is nothing."""
+
+    lower: bool
+    caveats: list[str]
+    parties: list[str]
+    """Those that it adds."""
+    systems: list[str]
+    wording: list[str]
+    doubts: list[str]
+
+    def __bool__(self) -> bool:
+        return any(iter(self))
+
+
+def shortfall(marking: Marking, other: Marking) -> Shortfall:
+    released = party_keys(other.parties)
+    systems = marking.systems or {"USA"}  # a US banner does not name its system
+    return Shortfall(
+        rank(marking.level) < rank(other.level),
+        sorted(caveat for caveat in other.caveats if not marking.has_caveat(caveat)),
+        [party for party in marking.parties if not party_keys([party]) <= released],
+        sorted(other.systems - systems),
+        [phrase for phrase in other.wording if not marking.says(phrase)],
+        [line for line in other.doubts if not mentions(marking.text, line)],
+    )
+
+
+def covers(marking: Marking, other: Marking) -> bool:
+    return not shortfall(marking, other)
+
+
+def uncovered(markings: Iterable[Marking]) -> list[Marking]:
+    """Those that no other covers. Of equals, the first that has a level is kept."""
+    kept: list[Marking] = []
+    for new in sorted(dict.fromkeys(markings), key=lambda marking: marking.level is None):
+        if not any(covers(old, new) for old in kept):
+            kept = [*(old for old in kept if not covers(new, old)), new]
+    return kept
+
+
+def plain_text(level: str, system: str | None = None, parties: Sequence[str] = ()) -> str:
+    cosmic = level == "topSecret" and system is not None and system.upper() == "NATO"
+    text = " ".join(filter(None, ["COSMIC" if cosmic else system, words(level)]))
+    return f"{text} RELEASABLE TO {', '.join(parties)}" if parties else text
+
+
+def stated(
+    level: str, system: str | None = None, parties: Sequence[str] = (), banner: str | None = None
+) -> Marking:
+    """From a caller or a record. The plain form follows the banner, unless that says it all."""
+    text = plain_text(level, system, parties)
+    heard = (banner and read(banner, "marking")) or Marking("")
+    if banner:
+        named = system is None or system_key(system) in heard.systems or mentions(banner, system)
+        listed = all(mentions(banner, party) for party in parties)
+        text = banner if named and listed and _spells(banner, level) else f"{banner}\n{text}"
+    given, own = party_keys(parties), parsed(words(level)) or Line()
+    return Marking(
+        text,
+        highest([level, heard.level]),
+        system or heard.system,
+        (*parties, *(party for party in heard.parties if not party_keys([party]) <= given)),
+        heard.caveats | own.caveats,
+        heard.systems | {system_key(name) for name in [system] if name},
+        heard.wording + tuple(line for line in heard.doubts if parsed(line) is None),
+        banner=banner,
+    )
+
+
+def _spells(banner: str, level: str) -> bool:
+    for line in banner.splitlines():
+        fits = parsed(line)
+        if (fits.in_words and fits.level) == level if fits else signs_in(line).in_capitals == level:
+            return True
+    return False
+
+
+class _Heard(NamedTuple):
+    text: str
+    fits: Line | None
+    from_source: bool
+
+
+def read(text: str, where: Field = "description") -> Marking | None:
+    """Understood, doubtful (it has `doubts`), or None for ordinary text."""
+    return split(text, where)[0]
+
+
+def split(text: str, where: Field = "description") -> tuple[Marking | None, list[str]]:
+    """The marking, made of the lines that state it, and the other lines."""
+    lines, others, from_source = list[_Heard](), list[str](), False
+    every = text.replace("\0", "\n").splitlines()
+    under_level = False
+    for at, line in enumerate(every):
+        bare = line.strip()
+        while bare.startswith(SOURCE_LINE):
+            bare, from_source = bare.removeprefix(SOURCE_LINE), True
+        fits = _fit(bare, where, under_level)
+        forced = (
+            where == "marking" or bare != line.strip() or _heads_a_level(bare, every[at + 1 :][:1])
+        )
+        if bare and (fits or forced or signs_in(bare)):
+            lines.append(_Heard(line.strip(), fits, from_source))
+            under_level = fits is not None and (under_level or fits.level is not None)
+        elif bare or others:
+            others.append(line)
+            under_level &= not bare
+    return (_joined(lines) if lines else None), others
+
+
+def _fit(line: str, where: Field, under_level: bool) -> Line | None:
+    fits = parsed(line, where == "marking")
+    if fits is None:
+        codeword = under_level and _CODEWORD.fullmatch(folded(line)) and not signs_in(line)
+        return Line(caveats=frozenset({caveat_named(line)})) if codeword else None
+    if fits.level is None:  # "Staff" and "OR" are caveats only in capitals, under a level
+        counts = where == "marking" or signs_in(line) or (under_level and line.isupper())
+        return fits if counts else None
+    return fits if where != "prose" or signs_in(line) or "//" in line else None
+
+
+def _heads_a_level(line: str, following: list[str]) -> bool:
+    """As a caller's own banner does, which is written above the plain form."""
+    fits = parsed(following[0]) if following and line.isupper() else None
+    return fits is not None and fits.in_words and not any(map(str.isdigit, line))
+
+
+def _joined(lines: list[_Heard]) -> Marking:
+    text = "\n".join(line.text for line in lines)
+    fitting = [line.fits for line in lines if line.fits]
+    level = highest(fits.level for fits in fitting)
+    own = [line.fits for line in lines if line.fits and not line.from_source]
+    # Parties belong to the level that they are named with, and never pass to a higher one.
+    parties, current = list[str](), level
+    for fits in own:
+        current = fits.level or current
+        parties += fits.parties if level and rank(current) == rank(level) else ()
+    first = next((at for at, line in enumerate(lines) if line.fits and line.fits.level), -1)
+    wording, doubts = list[str](), list[str]()
+    for at, line in enumerate(lines):
+        if line.fits is None or level is None:
+            signs = signs_in(line.text)
+            settled = rank(signs.level) <= rank(level) and (rank(level) or not signs.national)
+            placed = level is not None and settled and (at < first or line.from_source)
+            (wording if placed else doubts).append(line.text.removeprefix(SOURCE_LINE))
+    caveats = [line.fits.caveats if line.fits else signs_in(line.text).caveats for line in lines]
+    system = next((fits.system for fits in own if fits.level == level and fits.system), None)
+    plain = level is not None and text == plain_text(level, system, parties)
+    return Marking(
+        text,
+        level,
+        system,
+        tuple(dict.fromkeys(parties)),
+        frozenset[str]().union(*caveats),
+        frozenset(system_key(fits.system) for fits in fitting if fits.system),
+        tuple(wording),
+        tuple(doubts),
+        None if plain else text,
+    )

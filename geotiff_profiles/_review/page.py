@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 from lxml import etree
 
-from .._conformance.attachments import records
 from .._conformance.image import Image, images_of
+from .._conformance.markings import shown_marking
 from .._conformance.profile import extensions
 from .._conformance.registry import profile_of
 from .._conformance.report import Report, headline
-from .._marking.marking import Marking, rank
 from .._reading.files import opened
 from .._tiff.tags import Tag
 from .._tiff.text import visible
@@ -59,9 +58,9 @@ def _tag(name: str, /, *children: _Child, **attributes: str) -> Element:
 
 
 def page(subjects: Sequence[Subject], *, deep: bool) -> str:
-    markings: list[Marking] = []
+    markings: list[str] = []
     sections = [_section(subject, markings) for subject in subjects]
-    texts = dict.fromkeys(m.text for m in sorted(markings, key=lambda m: -rank(m.level)))
+    texts = dict.fromkeys(markings)
     banner = "\n".join(texts) or "No security marking found"
     failed = sum(not subject.passes for subject in subjects)
     verdict = f"{failed} of {len(subjects)} failed" if failed else f"All {len(subjects)} passed"
@@ -89,7 +88,7 @@ def page(subjects: Sequence[Subject], *, deep: bool) -> str:
     return etree.tostring(root, method="html", encoding="unicode", doctype="<!DOCTYPE html>")
 
 
-def _section(subject: Subject, markings: list[Marking]) -> Element:
+def _section(subject: Subject, markings: list[str]) -> Element:
     section, image = _tag("section", _tag("h2", subject.path.name or str(subject.path))), None
     if subject.fault:
         section.append(_tag("p.verdict fail", f"Not checked. {subject.fault}"))
@@ -100,7 +99,7 @@ def _section(subject: Subject, markings: list[Marking]) -> Element:
         with opened(subject.path) as file:
             images = images_of(file.delivery)
             if images:
-                image, own = images[0], [m for one in images for m in _markings(one)]
+                image, own = images[0], list(filter(None, [shown_marking(images)]))
                 markings += own
                 picture = _figure(thumbnail(file, images))
                 section.append(_tag("div.summary", picture, _facts(subject.path, image, own)))
@@ -112,19 +111,6 @@ def _section(subject: Subject, markings: list[Marking]) -> Element:
     return section
 
 
-def _markings(image: Image) -> list[Marking]:
-    """The tag's; and the XML's, if that is all there is or is higher."""
-    text = image.description
-    if text.startswith("SECURITY BANNER:"):
-        text = text.removeprefix("SECURITY BANNER:").partition("ABSTRACT:")[0].strip()
-    own = Marking.read(text)
-    stated = [record.marking for record in records(image) if record.marking]
-    return [
-        *filter(None, [own]),
-        *(m for m in stated if not own or rank(m.level) > rank(own.level)),
-    ]
-
-
 def _figure(png: bytes | None) -> Element:
     if png is None:
         return _tag("figure", _tag("figcaption.small", "The pixels could not be decoded."))
@@ -133,12 +119,12 @@ def _figure(png: bytes | None) -> Element:
     return _tag("figure", _tag("img", src=source, alt="Thumbnail"), caption)
 
 
-def _facts(path: Path, image: Image, markings: list[Marking]) -> Element:
+def _facts(path: Path, image: Image, markings: list[str]) -> Element:
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     grid, crs = image.grid, image.crs
     facts = {
-        "Marking": "\n".join(dict.fromkeys(marking.text for marking in markings)),
+        "Marking": "\n".join(markings),
         "Pixels": f"{image.height:,} rows × {image.width:,} columns",
         "Samples": f"{image.samples} × {image.type_name}",
         "CRS": crs and f"EPSG:{crs.code}, {crs.name}",

@@ -23,6 +23,25 @@ def with_character_references(text: str) -> str:
     return text.encode("ascii", "xmlcharrefreplace").decode()
 
 
+def in_ascii(text: str) -> str:
+    """Loses nothing: a character that has no 7-bit spelling becomes a reference."""
+
+    def spelt(match: re.Match[str]) -> str:
+        spelling = ascii_spelling(match[0])
+        return with_character_references(match[0]) if "?" in spelling else spelling
+
+    return re.sub(r"[^\0-\x7f]", spelt, text)
+
+
+def decoded(data: bytes) -> str:
+    """Other writers put UTF-8 or Latin-1 in ASCII fields, and part several strings with NUL."""
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    return text.strip("\0").replace("\0", "\n")
+
+
 def format_datetime(moment: datetime) -> str:
     utc = moment.astimezone(UTC)
     return f"{utc.year:04d}:{utc:%m:%d %H:%M:%S}"

@@ -171,9 +171,8 @@ def _keys(
 
 def _texts(spec: Spec) -> Iterator[Entry]:
     texts = dict(spec.description.texts)
-    if spec.description.marking is not None:
-        lines = filter(None, (spec.description.marking.text, texts.get(Tag.IMAGE_DESCRIPTION)))
-        texts[Tag.IMAGE_DESCRIPTION] = "\n".join(lines)
+    if description := spec.description.image_description:
+        texts[Tag.IMAGE_DESCRIPTION] = description
     if spec.record.rsid is not None:
         texts[Tag.TIFF_RSID] = spec.record.rsid
     return (string(tag, text) for tag, text in texts.items())

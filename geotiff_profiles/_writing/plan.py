@@ -191,28 +191,28 @@ def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:
 def _record(
     spec: Spec, coverage: Coverage | None, measured: Range, conventions: Conventions
 ) -> Document | None:
-    if isinstance(spec.record.metadata, Metadata):
+    record, marking = spec.record, spec.description.marking
+    document = record.metadata
+    if isinstance(document, Metadata):
         if coverage is None:  # the georeference is wrong, and its rules will say how
-            return generation.stand_in(spec.record.rsid, spec.description.marking)
+            return generation.stand_in(record.rsid, marking)
         stored = None if measured.empty else (min(measured.low), max(measured.high))
-        return generation.generate(
-            spec.record.metadata,
-            coverage,
-            spec.description.marking,
-            stored,
-            conventions.metadata_standard,
-        )
-    if spec.record.metadata is None or not spec.record.bind:
-        return spec.record.metadata
-    assert spec.record.rsid is not None
+        standard = conventions.metadata_standard
+        document = generation.generate(document, coverage, marking, stored, standard)
+        return binding.with_lineage(document, record.lineage, record.sources)
+    if document is not None and record.carried:
+        document = binding.following(document, marking)
+    if document is None or not record.bind:
+        return document
+    assert record.rsid is not None
     extent = coverage.extent if coverage else None
     notice = dict(spec.description.texts).get(Tag.COPYRIGHT)
-    return binding.bind(
-        spec.record.metadata, spec.record.rsid, extent, spec.description.marking, notice
-    )
+    document = binding.bind(document, record.rsid, extent, marking, notice)
+    return binding.with_lineage(document, record.lineage, record.sources)
 
 
 def _input_warnings(spec: Spec, coverage: Coverage | None) -> Iterator[Finding]:
+    yield from (input_warning(*notice) for notice in spec.description.security.decision.notices)
     crs = spec.place.crs
     if spec.samples.heights is None and crs is not None and crs.vertical is not None:
         yield input_warning(

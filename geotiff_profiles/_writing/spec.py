@@ -16,12 +16,13 @@ from .._geo.vertical import Vertical
 from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking
+from .._marking.security import Security
 from .._pixels.codecs import DEFAULT_QUALITY
 from .._pixels.scrutiny import Scrutiny
 from .._pixels.segments import Storage
 from .._pixels.source import Array, Source
 from .._tiff.ifd import ByteOrder, Entry, Ifd
-from .._tiff.tags import Compression
+from .._tiff.tags import Compression, Tag
 from .._xml.documents import Document
 from .copying import Kept
 
@@ -111,7 +112,21 @@ class Encoding:
 class Description:
     texts: tuple[tuple[int, str], ...] = ()
     citation: str | None = None
-    marking: Marking | None = None
+    security: Security = field(default_factory=Security)
+    as_found: tuple[str, str] | None = None
+    """A source's ImageDescription as it would be written, and as it was, which is kept instead."""
+
+    @property
+    def marking(self) -> Marking | None:
+        """Raises `RefusedInput` where the data's markings conflict."""
+        return self.security.decision.marking
+
+    @property
+    def image_description(self) -> str:
+        """The marking comes first."""
+        marking = self.marking.text if self.marking else None
+        text = "\n".join(filter(None, (marking, dict(self.texts).get(Tag.IMAGE_DESCRIPTION))))
+        return self.as_found[1] if self.as_found and self.as_found[0] == text else text
 
 
 @dataclass(frozen=True)
@@ -124,6 +139,8 @@ class Record:
     metadata: Metadata | Document | None = None
     embed: bool = True
     bind: bool = False
+    carried: bool = False
+    """The XML came with the data, so it follows the file's marking."""
     lineage: tuple[str, ...] = ()
     """What was done to the data on its way here, for the record's process steps."""
     sources: tuple[str, ...] = ()

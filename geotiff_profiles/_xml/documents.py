@@ -202,3 +202,8 @@ def content(element: Element | None) -> str:
 
 def text_at(parent: Element, path: str) -> str:
     return content(find(parent, path))
+
+
+def code_of(element: Element | None) -> str:
+    """The value of an ISO code list's element."""
+    return "" if element is None else element.get("codeListValue", "").strip() or content(element)

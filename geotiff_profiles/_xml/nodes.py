@@ -9,7 +9,7 @@ from lxml import etree
 
 from .._errors import InputError
 from .._pixels.nodata import number_text
-from .documents import Document, Element
+from .documents import Document, Element, local_name
 
 GML = "http://www.opengis.net/gml/3.2"
 XLINK = "http://www.w3.org/1999/xlink"
@@ -55,6 +55,14 @@ class Node:
             element.text = xml_safe(f"The text for {path}", str(text))
         node = Node(element, self._namespaces)
         node._set(attributes)
+        return node
+
+    def insert(self, name: str, after: str) -> "Node":
+        """A new child, behind the last of those that the schema's sequence has before it."""
+        names = after.split()
+        earlier = [at for at, child in enumerate(self.element, 1) if local_name(child) in names]
+        node = self.add(name)
+        self.element.insert(max(earlier, default=0), node.element)
         return node
 
     def document(self) -> Document:

@@ -12,10 +12,10 @@ from .._arguments import path_of
 from .._builder import GeoTiffBuilder, warned
 from .._conformance.report import Finding
 from .._errors import InputError, import_extra
-from .._marking.marking import LETTERS, mentions, rank, words
 from .._pixels.raw_rows import RawRows
 from .._writing.spec import input_warning
 from .._xml import documents as xml
+from ._banner import require_cover_of_nitf
 from ._build import builder
 from ._record import PIXEL_TYPES, PixelOrigin, SiddRecord, read_sidd
 from ._regrid.options import Regrid
@@ -56,8 +56,9 @@ def from_nitf(
         nitf.images, documents["SIDD"], segments.values(), strict=False
     ):
         record = read_sidd(xml.load_with_root(document)[1])
-        for part in (nitf.file_header_part, image.im_subheader_part):
-            _keep_marking(part.security, record, banner)
+        parts = (nitf.file_header_part, image.im_subheader_part, image.de_subheader_part)
+        parts += tuple(sicd.de_subheader_part for sicd in nitf.sicd_xmls)
+        require_cover_of_nitf([part.security for part in parts], record.ism, banner)
         product = builder(
             _pixels(source, record, [reader.jbp["ImageSegments"][n] for n in numbers]),
             document,
@@ -108,23 +109,6 @@ def _pixels(path: Path, record: SiddRecord, segments: list[Any]) -> RawRows:
         runs.append((segment["Data"].get_offset(), header["NROWS"]))
     shape = (sum(rows for _, rows in runs), width, kind.samples)
     return RawRows(path, shape, dtype, tuple(runs))
-
-
-def _keep_marking(security: Any, record: SiddRecord, banner: str | None) -> None:
-    level = LETTERS.get(security.clas, "unclassified")
-    if rank(level) > rank(record.ism.level):
-        raise InputError(
-            f"The NITF is marked {words(level)}, above its SIDD XML, so the GeoTIFF would lower "
-            "the marking; correct the XML."
-        )
-    if banner is None and (derived := record.ism.banner):
-        known = " ".join([derived, *(name for names in record.ism.caveats for name in names)])
-        caveats = f"{security.code} {security.ctlh} {security.rel}".split()
-        if lost := [caveat for caveat in caveats if not mentions(known, caveat)]:
-            raise InputError(
-                f"The NITF's headers carry {', '.join(lost)}, which the XML's marking {derived!r} "
-                "lacks; give the whole marking as banner=."
-            )
 
 
 def _losses(nitf: Any, image: Any, record: SiddRecord) -> Iterator[Finding]:

@@ -12,10 +12,9 @@ from pyproj import Transformer
 
 from .._errors import InputError
 from .._geo.grid import Grid
-from .._marking.marking import highest, levels_in
+from .._marking.ism import Ism, read_ism
 from .._pixels.source import Array
 from .._xml.documents import Element, content, find, find_all, local_name, namespace, text_at
-from ._ism import Ism, read_ism
 
 PixelOrigin = Literal["corner", "center"]
 VERSIONS = ("urn:SIDD:1.0.0", "urn:SIDD:2.0.0", "urn:SIDD:3.0.0")
@@ -109,10 +108,6 @@ def require_kind(root: Element, kind: Literal["SIDD", "SICD"], what: str) -> Non
             f"{what} has the root {local_name(root)[:60]!r} in the namespace {space[:60]!r}, so it "
             f"is not a {kind} document; give {wanted}."
         )
-
-
-def sicd_level(root: Element) -> str | None:
-    return highest(levels_in(text_at(root, "CollectionInfo/Classification").upper()))
 
 
 def read_sidd(root: Element) -> SiddRecord:

@@ -1,6 +1,5 @@
 """SIDD Volume 3 on the XML in an IFD, and on the tags that must agree with it."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -10,16 +9,18 @@ from .._conformance.image import Image, fact
 from .._conformance.rule import Problem, rule
 from .._errors import InputError
 from .._geo.grid import Grid
-from .._marking.marking import highest, levels_in, rank, words
+from .._marking.items import banner_and_abstract
+from .._marking.marking import Marking
+from .._marking.places import sicd_marking
 from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
 from .._tiff.tags import Photometric, Tag
 from .._tiff.text import format_datetime, parse_datetime, with_character_references
 from .._xml import documents as xml
-from ._record import PIXEL_TYPES, SiddRecord, read_sidd, require_kind, sicd_level
+from ._banner import banner_problems
+from ._record import PIXEL_TYPES, SiddRecord, read_sidd, require_kind
 from ._schemas import SchemaCheck, check_schema
 
 USE_BUILDER = "have it derived from the XML by gp.sidd.builder(pixels, sidd_xml)"
-_DESCRIPTION = re.compile(r"\s*SECURITY BANNER:(.*?)ABSTRACT:(.*)", re.S)
 _REGRID = "resample it onto a geographic grid with regrid=True, or write it as NITF"
 _GRID_SLACK = 0.01  # pixels
 
@@ -27,7 +28,7 @@ _GRID_SLACK = 0.01  # pixels
 @dataclass
 class _Documents:
     sidd: SiddRecord | None = None
-    sicd_levels: list[str] = field(default_factory=list)
+    sicd_markings: list[Marking] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     schema_checks: dict[str, SchemaCheck] = field(default_factory=dict)
 
@@ -50,8 +51,8 @@ def _documents(image: Image) -> _Documents:
         found.schema_checks[what] = check_schema(root)
         if not number:
             found.sidd = read_sidd(root)
-        elif level := sicd_level(root):
-            found.sicd_levels.append(level)
+        elif marking := sicd_marking(root):
+            found.sicd_markings.append(marking.at(what))
     return found
 
 
@@ -236,51 +237,37 @@ def processor(image: Image) -> Iterator[Problem]:
         )
 
 
+@fact
+def _banner_problems(image: Image) -> list[tuple[bool, Problem]]:
+    found = _documents(image)
+    ism = found.sidd.ism if found.sidd else None
+    return list(banner_problems(image, ism, found.sicd_markings))
+
+
 @rule("sidd.banner", clause="SIDD Volume 3 Table 2-3")
 def banner(image: Image) -> Iterator[Problem]:
-    """The banner has the XML's classification and caveats, and is no lower than any SICD."""
-    if Tag.IMAGE_DESCRIPTION not in image.tags:
-        return
-    parts, record = _DESCRIPTION.fullmatch(image.description), record_of(image)
-    if parts is None:
-        yield Problem(
-            f"ImageDescription is {image.description[:80]!r}, not "
-            "'SECURITY BANNER: <marking> ABSTRACT: <file name>'",
-            f"{USE_BUILDER}; a marking of your own goes in banner=",
-        )
-        return
-    if record is None:
-        return
-    marking, ism = parts[1].strip(), record.ism
-    level = highest(levels_in(marking.upper()))
-    fix = "give the whole marking as banner=, or correct the XML"
-    if not marking:
-        doubt = ", ".join(ism.not_understood)[:300]
-        why = f", and none is derived from {doubt}" if doubt else ""
-        yield Problem(f"The banner is empty{why}", fix)
-    elif ism.level and (rank(level) != rank(ism.level) or (rank(ism.level) and not level)):
-        yield Problem(f"The banner is {marking[:200]!r}, but the XML {words(ism.level)}", fix)
-    elif missing := ism.missing_from(marking):
-        yield Problem(f"The banner {marking[:200]!r} lacks {', '.join(missing)[:200]}", fix)
-    elif (top := highest(_documents(image).sicd_levels)) and rank(top) > rank(level):
-        yield Problem(
-            f"The banner is {marking[:200]!r}, but an embedded SICD is {words(top)}",
-            "mark the SIDD at the level of its SICDs",
-        )
+    """The banner has the XML's level, and covers its marking, each SICD's and any label's."""
+    return (problem for is_error, problem in _banner_problems(image) if is_error)
+
+
+@rule("sidd.doubtful-marking", clause="SIDD Volume 3 Table 2-3", severity="warning")
+def doubtful_marking(image: Image) -> Iterator[Problem]:
+    """The banner also holds whatever of those markings is not understood."""
+    return (problem for is_error, problem in _banner_problems(image) if not is_error)
 
 
 @rule("sidd.abstract", clause="SIDD Volume 3 Table 2-3", severity="warning")
 def abstract(image: Image) -> Iterator[Problem]:
     """ABSTRACT is the file's name, or the product's."""
-    parts, record = _DESCRIPTION.fullmatch(image.description), record_of(image)
+    parts, record = banner_and_abstract(image.description), record_of(image)
     if parts and record and (name := image.file.name):
         names = (with_character_references(text).strip() for text in (name, record.product_name))
-        if parts[2].strip() not in names:
+        if parts[1] not in names:
             yield Problem(
-                f"ABSTRACT is {parts[2].strip()[:200]!r}, but the file is named {name!r}",
+                f"ABSTRACT is {parts[1][:200]!r}, but the file is named {name!r}",
                 "give the file its name back, or write it again under the new one",
             )
 
 
 RULES = (documents, schema, geographic_grid, chip, spacing, size, pixel_type, colours,
-         colour_scale, georeference, processor, banner, abstract)  # fmt: skip
+         colour_scale, georeference, processor, banner, doubtful_marking, abstract)  # fmt: skip

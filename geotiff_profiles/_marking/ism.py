@@ -1,13 +1,13 @@
-"""A SIDD's ISM security attributes, as the banner that they stand for."""
+"""ISM security attributes, as a SIDD has them,, as the banner that they stand for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lxml import etree
 
-from .._marking.marking import LETTERS, mentions, words
 from .._xml.documents import Element
+from .marking import Marking, read
+from .vocabulary import LETTERS, NATO_LETTERS, words
 
-_NATO_LETTERS = {"NU": "U", "NR": "R", "NC": "C", "NS": "S", "CTS": "TS"}
 # These say who classified the data, when, and under which rules. A banner does not carry them.
 _NOT_IN_A_BANNER = frozenset({
     "DESVersion", "ISMCATCESVersion", "resourceElement", "createDate", "compliesWith",
@@ -25,6 +25,7 @@ _UNDERSTOOD = frozenset({
     "classification", "ownerProducer", "SCIcontrols", "SARIdentifier", "FGIsourceOpen",
     "disseminationControls", *_LISTS.values(),
 })  # fmt: skip
+_NATO_CAVEATS = {"A": "ATOMAL", "B": "BOHEMIA"}
 _MOST_ITEMS = 512
 
 
@@ -34,11 +35,8 @@ class Ism:
     banner: str | None
     """None unless every attribute is understood."""
     not_understood: tuple[str, ...]
-    caveats: tuple[tuple[str, ...], ...]
-    """Each known caveat, in the spellings by which a banner may carry it."""
-
-    def missing_from(self, banner: str) -> list[str]:
-        return [names[0] for names in self.caveats if not any(mentions(banner, n) for n in names)]
+    marking: Marking | None
+    """All that is known of it. Values that are not understood are its wording."""
 
 
 def read_ism(element: Element | None) -> Ism:
@@ -48,9 +46,10 @@ def read_ism(element: Element | None) -> Ism:
         if local not in _NOT_IN_A_BANNER and value.strip():
             items.setdefault(local, []).extend(value.split())
     if sum(map(len, items.values())) > _MOST_ITEMS:
-        return Ism(None, None, (f"more than {_MOST_ITEMS} items",), ())
+        fault = f"more than {_MOST_ITEMS} items"
+        return Ism(None, None, (fault,), Marking(f"ISM attributes of {fault}", unreadable=True))
     letter, owners = " ".join(items.get("classification", [])), items.get("ownerProducer", [])
-    level = LETTERS.get(_NATO_LETTERS.get(letter.partition("-")[0], letter))
+    level = LETTERS.get(NATO_LETTERS.get(letter.partition("-")[0], letter))
     controls = items.get("disseminationControls", [])
     controls += [code for code, name in _LISTS.items() if name in items and code not in controls]
 
@@ -65,13 +64,26 @@ def read_ism(element: Element | None) -> Ism:
         doubtful.add("disseminationControls")
     unknown = tuple(f'{name}="{" ".join(items.get(name, []))}"' for name in sorted(doubtful))
 
-    listed = ("SCIcontrols", "SARIdentifier", "FGIsourceOpen", *_LISTS.values())
-    caveats = [
-        *((item,) for name in listed for item in items.get(name, [])),
-        *((_DISSEMINATION[c], c) for c in controls if c in _DISSEMINATION and c not in _LISTS),
+    odd = [
+        *(v for name in sorted(doubtful - _UNDERSTOOD) for v in _values(name, items[name])),
+        *(c for c in controls if c not in _DISSEMINATION),
+        *(_NATO_CAVEATS.get(part, part) for part in letter.split("-")[1:]),
     ]
-    banner = None if unknown or level is None else _banner(level, owners[0], controls, items)
-    return Ism(level, banner, unknown, tuple(caveats))
+    if level is None:
+        return Ism(None, None, unknown, read("//".join(filter(None, [letter, *odd])), "marking"))
+    controls = [c for c in controls if _LISTS.get(c, "classification") in items]
+    owner = "NATO" if letter not in LETTERS else owners[0] if len(owners) == 1 else "USA"
+    banner = _banner(level, owner, controls, items)
+    marking = read(banner, "marking") or Marking(banner)
+    if odd or marking.level != level:
+        text = "//".join([banner, *odd])
+        marking = replace(marking, text=text, level=level, banner=text, wording=tuple(odd))
+    return Ism(level, None if unknown else banner, unknown, marking)
+
+
+def _values(name: str, values: list[str]) -> list[str]:
+    flags = {"true": [name.upper()], "false": []}
+    return [part for value in values for part in flags.get(value, [value])]
 
 
 def _banner(level: str, owner: str, controls: list[str], items: dict[str, list[str]]) -> str:

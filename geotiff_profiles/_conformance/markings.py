@@ -1,0 +1,100 @@
+"""A parsed or planned file's markings: its own, and those that it must cover."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from .._marking.grammar import signs_in
+from .._marking.items import marking_of_description
+from .._marking.marking import Marking, covers, shortfall
+from .._marking.places import bears, markings_in, markings_in_other_tags, markings_in_xml
+from .._marking.vocabulary import highest, mentions
+from .._tiff.tags import Tag
+from .._tiff.text import decoded
+from .image import Delivery, Image, fact
+
+
+class Fault(NamedTuple):
+    is_error: bool
+    message: str
+
+
+@fact
+def description_of(image: Image) -> str:
+    return decoded(image.tags.data(Tag.IMAGE_DESCRIPTION))
+
+
+@fact
+def own_marking(image: Image) -> Marking | None:
+    return marking_of_description(description_of(image))
+
+
+def _beside(file: Delivery, *suffixes: str) -> dict[str, bytes]:
+    """A label and GDAL's .aux.xml are named after the whole file."""
+    whole = file.path.suffix if file.path else ""
+    names = {s: whole + s if s in (".bdo", ".aux.xml") else s for s in suffixes}
+    return {s: data for s, name in names.items() if (data := file.sidecar(name)) is not None}
+
+
+def markings_of(images: Sequence[Image]) -> tuple[Marking, ...]:
+    """From every place in a file and beside it."""
+    file = images[0].file
+    sidecars = _beside(file, ".xml", ".gml", ".bdo", ".aux.xml")
+    return markings_in(file.name or "the file", [image.tags for image in images], sidecars)
+
+
+def shown_marking(images: Sequence[Image]) -> str | None:
+    """The whole text of the file's own marking, then of any other that says more."""
+    own = [marking for image in images if (marking := own_marking(image))]
+    more = [other for other in markings_of(images) if not any(covers(m, other) for m in own)]
+    return "\n".join(dict.fromkeys(marking.text for marking in own + more)) or None
+
+
+@fact
+def labels_and_items(image: Image) -> list[Marking]:
+    """What marks a file besides its description and its XML: labels, GML and GDAL's items."""
+    # A write removes the old file's .aux.xml, and its GML has no record.
+    suffixes = (".bdo",) if image.file.planned else (".bdo", ".gml", ".aux.xml")
+    found = list(markings_in_other_tags(image.tags))
+    for suffix, data in _beside(image.file, *suffixes).items():
+        found += markings_in_xml(data, f"the {suffix} file", label=suffix == ".bdo")
+    return found
+
+
+def marking_beside(description: str, own: Marking | None, other: Marking) -> Marking | None:
+    """A description without a level of its own has that of a marking whose words it bears."""
+    if own is not None and own.level is not None:
+        return own
+    signs = [signs_in(line) for line in own.doubts] if own else []
+    same_level = other.level is not None and highest(s.level for s in signs) == other.level
+    if bears(description, other):
+        systems = other.systems
+    elif same_level and not any(s.national for s in signs):
+        systems = frozenset(system for s in signs for system, _ in s.levels if system)
+    else:
+        return own
+    return replace(own or Marking(description), level=other.level, systems=systems)
+
+
+def faults_against(
+    description: str, own: Marking | None, other: Marking, what: str
+) -> Iterator[Fault]:
+    """Where a file's own marking does not cover another. It may leave the system unsaid."""
+    if other.unreadable:
+        yield Fault(False, f"{what} may hold a security marking, but cannot be read")
+        return
+    own = marking_beside(description, own, other)
+    gap = shortfall(own or Marking(""), other)
+    found = f"the file is marked {own.text[:200]!r}" if own else "the file has no marking"
+    start = f"{what} is marked {other.text[:200]!r}, but {found}"
+    coded = [system for system in gap.systems if re.fullmatch("[A-Z]{2,8}", system)]
+    foreign = own and own.systems and coded and own.systems.isdisjoint(other.systems)
+    if gap.lower or (foreign and other.restricts):
+        yield Fault(True, start)
+    elif gap.caveats:
+        yield Fault(True, f"{start}, which lacks {', '.join(gap.caveats)[:200]}")
+    elif gap.parties and other.restricts:
+        yield Fault(True, f"{start}, which also releases it to {', '.join(gap.parties)[:200]}")
+    elif absent := [text for text in gap.wording + gap.doubts if not mentions(description, text)]:
+        yield Fault(False, f"{start}, which lacks {', '.join(absent)[:200]!r}")
