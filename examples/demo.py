@@ -10,6 +10,7 @@ import esm_terrain
 import irs_product
 import nato_orthoimage
 import product_specification
+import sidd_regrid
 import sidd_streaming
 
 import geotiff_profiles as gp
@@ -19,6 +20,7 @@ EXAMPLES = [
     (nato_orthoimage, gp.NATO),
     (esm_terrain, gp.ESM),
     (sidd_streaming, gp.SIDD),
+    (sidd_regrid, gp.SIDD),
     (irs_product, gp.IRS),
 ]
 

@@ -362,11 +362,15 @@ class GeoTiffBuilder:
         """
         options = Options(workers, progress, sync)
         try:
-            return write_together([self._approved(target)], options)[0]
+            plan, destination = self._approved(target)
+            (written,) = write_together([(plan, destination)], options)
         finally:
             for spec in self._specs:
                 if spec.samples.release is not None:
                     spec.samples.release()
+        late = (found for found in written.report.warnings if found not in plan.report.findings)
+        emit_warnings(replace(written.report, findings=tuple(late)))  # what only the pixels showed
+        return written
 
     def open(
         self,

@@ -102,7 +102,8 @@ def _head(text: str, letters: bool) -> tuple[Line | None, str]:
             return Line(eu_level, "EU", in_words=True), text[match.end() :]
     if match := _pattern(rf"(?:(?-i:CUI)|CONTROLLED UNCLASSIFIED INFORMATION){_END}").match(text):
         return Line("unclassified", None, frozenset({"CUI"})), text[match.end() :]
-    if match := _pattern(_HEAD).match(text):
+    match = _pattern(_HEAD).match(text)
+    if match and not _pattern(_NATIONAL_SIGN).match(text):
         level, system = level_named(match["level"]), match["system"]
         caveats = {*(match["context"] or "").upper().split("/"), known.CONTROLLED.get(level or "")}
         odd = system in known.NOT_SYSTEMS or system in known.CAVEATS
