@@ -1,11 +1,11 @@
 """A caller's CRS, as the EPSG code that GeoKeys need."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pyproj import CRS
-from pyproj.crs import BoundCRS  # type: ignore[attr-defined]
+from pyproj.crs import BoundCRS
 from pyproj.exceptions import CRSError
 
 from .._errors import InputError
@@ -24,6 +24,8 @@ class Horizontal:
     geographic: bool
     vertical: Vertical | None = None
     """The vertical part, when the CRS was compound or three-dimensional."""
+    wkt: str | None = field(default=None, compare=False, repr=False)
+    """Of a CRS that has no code, so that pixels can still be resampled from it."""
 
     def geokeys(self) -> list[Entry]:
         name = "WGS84" if self.code == WGS84 else ascii_spelling(self.name).replace("|", "/")
@@ -88,11 +90,14 @@ def horizontal_of(value: Any) -> Horizontal:
 
 @functools.lru_cache(maxsize=256)
 def _horizontal(value: str | int) -> Horizontal:
-    crs, vertical = split_crs(parse_crs(value))
+    parsed = parse_crs(value)
+    crs, vertical = split_crs(parsed)
     code = epsg_code(crs)
     if code is None:
         name = crs.name if crs.name != "unknown" else str(value)[:120]
-        return Horizontal(USER_DEFINED, name, crs.is_geographic, vertical)
+        return Horizontal(
+            USER_DEFINED, name, crs.is_geographic, vertical, with_shift(parsed).to_wkt()
+        )
     return Horizontal(code, CRS.from_epsg(code).name, crs.is_geographic, vertical)
 
 

@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+from numpy.typing import NDArray
 
 from .._arguments import finite, pair, positive
 from .._errors import InputError
 from .._tiff.ifd import Entry, Ifd, double
 from .._tiff.tags import FieldType, Tag
+
+_At = TypeVar("_At", float, NDArray[Any])
 
 
 class Box(NamedTuple):
@@ -91,16 +95,27 @@ class Grid:
     def north_up(self) -> bool:
         return self.x_per_col > 0 > self.y_per_row and not self.rotated
 
-    def _stepped(self, cols: float, rows: float) -> tuple[float, float]:
+    def _stepped(self, cols: Any, rows: Any) -> tuple[Any, Any]:
         return (
             self.x + cols * self.x_per_col + rows * self.x_per_row,
             self.y + cols * self.y_per_col + rows * self.y_per_row,
         )
 
-    def at(self, col: float, row: float) -> tuple[float, float]:
-        """The position of a raster point; (0, 0) is the outer corner of the first pixel."""
+    def at(self, col: _At, row: _At) -> tuple[_At, _At]:
+        """The position of raster points; (0, 0) is the outer corner of the first pixel."""
         half = 0.5 if self.posts else 0.0
         return self._stepped(col - half, row - half)
+
+    def pixel_of(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """The column and row of positions, which may be arrays: the inverse of `at`."""
+        x, y, half = x - self.x, y - self.y, 0.5 if self.posts else 0.0
+        if not self.rotated:
+            return x / self.x_per_col + half, y / self.y_per_row + half
+        area = self.x_per_col * self.y_per_row - self.x_per_row * self.y_per_col
+        return (
+            (x * self.y_per_row - y * self.x_per_row) / area + half,
+            (y * self.x_per_col - x * self.y_per_col) / area + half,
+        )
 
     def starting_at(self, row: float, col: float) -> "Grid":
         x, y = self._stepped(col, row)

@@ -1,0 +1,236 @@
+"""Any builder's pixels on an exact grid, for a series whose files lie where a standard says."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from .._errors import InputError
+from .._geo.crs import horizontal_of
+from .._geo.footprint import in_one_world
+from .._geo.grid import Box, Grid
+from .._geo.keys import USER_DEFINED
+from .._geo.transformation import world_of
+from .._pixels.nodata import equal_to
+from .._pixels.samples import significant_pixels
+from .._pixels.source import Array, Source, Window
+from .._pixels.views import source_of, with_voids
+from .._writing.spec import Place, Spec
+from .placing import require_a_fitting_method, what_was_done
+from .target import resampling_of
+from .warping.kernels import working_type
+from .warping.lattice import Lattice
+from .warping.layers import Member, layers_of
+from .warping.painters import Painter
+from .warping.scene import Origin, Resampled, Resampling, Scene, Warp
+
+
+@dataclass(frozen=True, eq=False)
+class _Significant:
+    """Pixels, with every kind of void that a spec can have as their mask."""
+
+    pixels: Source
+    valid: Source | None
+    nodata: float | None = None
+    _meta = np.ma.MaskedArray([])
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.pixels.height, self.pixels.width, self.pixels.bands
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.pixels.dtype
+
+    @property
+    def reads_on_workers(self) -> bool:
+        sources = filter(None, (self.pixels, self.valid))
+        return all(s.reads_on_workers or isinstance(s.array, np.ndarray) for s in sources)
+
+    def cut_to(self, window: Window) -> "_Significant":
+        valid = self.valid and self.valid.part(window)
+        return replace(self, pixels=self.pixels.part(window), valid=valid)
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        window = Window(key[0].start, key[1].start, key[0].stop, key[1].stop)
+        block = _read(self.pixels, window).astype(self.dtype, copy=False)
+        values = np.ma.getdata(block)
+        if self.dtype.kind == "f":
+            block = with_voids(block, np.isnan(values))
+        if self.nodata is not None:
+            block = with_voids(block, equal_to(values, self.nodata))
+        if self.valid is not None:
+            block = with_voids(block, ~significant_pixels(_read(self.valid, window))[:, :, None])
+        return block
+
+
+def _read(source: Source, window: Window) -> Array:
+    """A window is small, and may be read inside a task of the caller's own cluster."""
+    return replace(source, scheduler="synchronous").read(window)
+
+
+class _Everywhere:
+    """A mask that hides nothing, and holds nothing."""
+
+    dtype, reads_on_workers = np.dtype(bool), True
+
+    def __init__(self, *shape: int) -> None:
+        self.shape = shape
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        return np.ones([side.stop - side.start for side in key], bool)
+
+
+class Regridding:
+    """Where the spec was itself resampled by `from_raster`, its members are read instead.
+
+    Values keep their unit. They keep their type too, unless they are to be `unrounded` floats.
+    """
+
+    def __init__(
+        self, spec: Spec, crs: CRS, resampling: str | None = None, *, unrounded: bool = False
+    ) -> None:
+        own_crs, grid = _place_of(spec)
+        pixels, mask = spec.pixels, spec.voids.mask
+        self._resampling = resampling_of(resampling)
+        self._keep: Warp | None = None
+        if (origin := _origin(spec)) is None:
+            marks = spec.samples.source_nodata
+            significant = _Significant(pixels, mask, spec.voids.nodata if marks is None else marks)
+            classes = spec.samples.palette is not None or pixels.dtype == bool
+            scene = _scene(source_of(significant), own_crs, grid, spec.samples.heights is not None)
+            scene = replace(scene, classes=classes)
+        else:
+            scene, spec = origin.scene, _without(spec, origin.told)
+            self._resampling = self._resampling or origin.resampling
+            if mask is not None or origin.cropped:
+                valid = mask or source_of(_Everywhere(pixels.height, pixels.width))
+                kept = _scene(source_of(_Significant(valid, valid)), own_crs, grid, scene.heights)
+                self._keep = Warp(kept, crs)
+        require_a_fitting_method("the image", scene, self._resampling)
+        self._spec, self._warp = spec, Warp(scene, crs)
+        self._dtype = working_type(pixels.dtype) if unrounded else pixels.dtype
+        rounded_later = spec.samples.heights and spec.samples.heights.store_as is not None
+        self._nodata = None if unrounded or rounded_later else spec.voids.nodata
+        self._on_workers = all(member.pixels.reads_on_workers for member in scene.members)
+        self._planned: dict[tuple[Warp, Lattice], tuple[list[Painter], list[Resampling]]] = {}
+
+    @functools.cached_property
+    def footprints(self) -> list[Box]:
+        """Around the members' outer edges. None crosses the antimeridian."""
+        return self._boxes(posts=False)
+
+    @functools.cached_property
+    def post_boxes(self) -> list[Box]:
+        """The same, around their first and last posts."""
+        return self._boxes(posts=True)
+
+    def _boxes(self, *, posts: bool) -> list[Box]:
+        boxes = _boxes(self._warp, posts)
+        if self._keep is None:
+            return boxes
+        return [
+            Box(*map(max, box[:2], kept[:2]), *map(min, box[2:], kept[2:]))
+            for kept in _boxes(self._keep, posts)
+            for box in boxes
+            if box.meets(kept)
+        ]
+
+    def on(self, grid: Grid, height: int, width: int) -> Spec:
+        """It holds only those parts of the members that it touches."""
+        lattice, window = Lattice.under(grid, height, width)
+        painters, methods = self._painters(self._warp, lattice, self._resampling)
+        whole = Window(0, 0, height, width)
+        array: Any = Resampled.of(
+            self._warp.scene,
+            painters,
+            window,
+            dtype=self._dtype,
+            nodata=self._nodata,
+            copied=not methods,
+            reads_on_workers=self._on_workers,
+        ).cut_to(whole)
+        if self._keep is not None:
+            kept = replace(
+                array,
+                painters=self._painters(self._keep, lattice, "nearest")[0],
+                bands=[1],
+                dtype=np.dtype(bool),
+                nodata=None,
+                reads_on_workers=self._keep.scene.members[0].pixels.reads_on_workers,
+            )
+            array = _Significant(source_of(array), source_of(kept.cut_to(whole)))
+        spec = self._spec.reading(source_of(array), None)
+        steps, findings = what_was_done(self._warp, grid, methods)
+        crs = horizontal_of(self._warp.crs)
+        return replace(
+            spec,
+            samples=replace(spec.samples, source_nodata=None),
+            place=Place(replace(crs, vertical=spec.vertical), grid),
+            record=replace(spec.record, lineage=(*spec.record.lineage, *steps)),
+            findings=(*spec.findings, *findings),
+            notes=(*spec.notes, *steps),
+        )
+
+    def _painters(
+        self, warp: Warp, lattice: Lattice, resampling: Resampling | None
+    ) -> tuple[list[Painter], list[Resampling]]:
+        if (warp, lattice) not in self._planned:
+            self._planned[warp, lattice] = warp.painters(lattice, resampling, exact=True)
+        return self._planned[warp, lattice]
+
+
+def _place_of(spec: Spec) -> tuple[CRS, Grid]:
+    crs, grid = spec.place.crs, spec.place.grid
+    if crs is None or grid is None:
+        raise InputError("The pixels have no place to be resampled from; call .georeference(...).")
+    if spec.pixels.streamed:
+        raise InputError("Streamed pixels cannot be resampled; give them as an array.")
+    if crs.code != USER_DEFINED:
+        return CRS(crs.code), grid
+    if crs.wkt is None:
+        raise InputError(
+            f"The CRS {crs.name!r} is not known; give .georeference(...) an EPSG code."
+        )
+    return CRS(crs.wkt), grid
+
+
+def _origin(spec: Spec) -> Origin | None:
+    """None if the builder has since been told something else of the pixels' place or voids."""
+    array, pixels = spec.pixels.array, spec.pixels
+    if not isinstance(array, Resampled) or (origin := array.origin) is None:
+        return None
+    crs, own = spec.place.crs, horizontal_of(origin.crs)
+    same_place = (
+        spec.place.grid == origin.grid and crs and (crs.code, crs.name) == (own.code, own.name)
+    )
+    declared_since = spec.samples.source_nodata is None and spec.voids.nodata is not None
+    whole = (pixels.height, pixels.width) == array.shape[:2]
+    return origin if same_place and whole and not declared_since else None
+
+
+def _without(spec: Spec, told: tuple[object, ...]) -> Spec:
+    lineage = tuple(step for step in spec.record.lineage if step not in told)
+    return replace(
+        spec,
+        record=replace(spec.record, lineage=lineage),
+        findings=tuple(finding for finding in spec.findings if finding not in told),
+        notes=tuple(note for note in spec.notes if note not in told),
+    )
+
+
+def _scene(pixels: Source, crs: CRS, grid: Grid, heights: bool) -> Scene:
+    member = Member("The image", pixels, crs, grid, tuple(range(pixels.bands)))
+    return Scene([layers_of([member])], heights, classes=False)
+
+
+def _boxes(warp: Warp, posts: bool) -> list[Box]:
+    boxes = []
+    for one in warp.placed:
+        for name, box in one.footprints(posts=posts):
+            if box is None and one.area is None:
+                raise InputError(f"Some of {name} has no place in {warp.crs.name}; choose another.")
+            boxes += in_one_world(box or one.area, world_of(warp.crs))  # type: ignore[arg-type]
+    return boxes
