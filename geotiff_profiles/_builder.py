@@ -60,7 +60,7 @@ _LARGEST_TILE = 2**14
 
 
 class GeoTiffBuilder:
-    """Describes one file under a profile.
+    """Describes one file under `profile`: a `Profile`, or its name.
 
     It is immutable: each method returns a new builder, in any order, so a half-filled one is a
     template that threads can share and processes can unpickle.
@@ -121,9 +121,11 @@ class GeoTiffBuilder:
         palette: ArrayLike | None = None,
         alpha: Alpha | None = None,
     ) -> "GeoTiffBuilder":
-        """Imagery or gridded data, as (rows, cols) or (rows, cols, bands). `bool` is bi-level.
+        """Imagery or gridded data.
 
-        `palette` is (n, 3), in 8 or 16 bits. `alpha` makes the last band opacity.
+        `pixels` is any sliceable array, or `Streamed`, of (rows, cols) or (rows, cols, bands);
+        `bool` is bi-level. `bands="first"` takes (bands, rows, cols). `palette` is (n, 3), in 8 or
+        16 bits. `alpha`, "straight" or "premultiplied", makes the last band opacity.
         """
         first = choice("bands", bands, ("last", "first")) == "first"
         source = Source.of(pixels, "The image", bands_first=first)
@@ -178,21 +180,23 @@ class GeoTiffBuilder:
     ) -> "GeoTiffBuilder":
         """Places the raster, always as (x, y) = (east, north).
 
-        Give one of `transform` (an Affine, as rasterio reports it), `upper_left` (the outer corner
-        of the first pixel) and `first_post` (its centre). Never shift by half a pixel yourself.
+        `crs` is anything that pyproj takes. Give one of `transform` (an Affine, as rasterio reports
+        it), `upper_left` (the outer corner of the first pixel) and `first_post` (its centre). The
+        last two need `pixel_size`: one number or (x, y), in the CRS's units. Never shift by half a
+        pixel yourself.
         """
         grid = Grid.given(transform, upper_left, first_post, pixel_size)
         return self._with(replace(self._spec, place=Place(horizontal_of(crs), grid)))
 
     def mask(self, valid: Sliceable | Streamed) -> "GeoTiffBuilder":
-        """A transparency mask of shape (rows, cols): true or non-zero is significant."""
+        """A transparency mask: `valid` is (rows, cols), and true or non-zero is significant."""
         source = Source.of(valid, "The mask", spot_swap=False)
         if source.bands != 1:
             raise InputError(f"The mask has shape {valid.shape}; give one of (rows, cols).")
         return self._with_voids(replace(self._spec.voids, mask=source))
 
     def nodata(self, value: float | None) -> "GeoTiffBuilder":
-        """The stored value of voids (GDAL_NODATA). None takes it back."""
+        """Declares the stored `value` of voids (GDAL_NODATA). None takes it back."""
         if value is not None and not isinstance(value, numbers.Real | np.bool_):
             raise InputError(f"nodata is {value!r}; give one number, which serves every band.")
         nodata: float | None
@@ -218,7 +222,12 @@ class GeoTiffBuilder:
     def compress(
         self, method: Method, *, level: int | None = None, quality: int | None = None
     ) -> "GeoTiffBuilder":
-        """`level` (1 to 12) is for "deflate"; `quality` (1 to 100) for "jpeg" and "jpeg-rgb"."""
+        """Compresses the strips or tiles.
+
+        `method` is "none", "lzw", "deflate", "jpeg" (YCbCr for RGB), "jpeg-rgb", "packbits" or
+        "huffman". `level` (1 to 12, by default chosen from the data) is for "deflate". `quality` (1
+        to 100, by default 85) is for the two kinds of JPEG.
+        """
         choice("The compression", method, METHODS)
         if level is not None and method != "deflate":
             raise InputError(f"level={level} is for 'deflate', not {method!r}; leave it out.")
@@ -247,7 +256,13 @@ class GeoTiffBuilder:
         datetime: dt.datetime | None = None,
         citation: str | None = None,
     ) -> "GeoTiffBuilder":
-        """Text tags, in ASCII, added to any given before. `datetime` needs a time zone."""
+        """Text tags, in ASCII, added to any given before.
+
+        `description` follows the marking in ImageDescription. `artist` is who made the image, and
+        `copyright` the whole notice. `software` and `host_computer` name what produced it; `make`
+        and `model`, the sensor. `document_name` is for IRS. `datetime` is the time of collection,
+        with its zone. `citation` names the product specification.
+        """
         given = {
             Tag.IMAGE_DESCRIPTION: description,
             Tag.ARTIST: artist,
@@ -288,17 +303,18 @@ class GeoTiffBuilder:
         return self._with_description(replace(old, security=old.security.marked(new, quoted)))
 
     def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":
-        """TIFF_RSID, which must be unique to the file."""
+        """Gives TIFF_RSID: `rsid` must be unique to the file, and under NATO a UUID."""
         given = str(rsid) if isinstance(rsid, uuid.UUID) else text("rsid", rsid)
         return self._with_record(replace(self._spec.record, rsid=given))
 
     def metadata(
         self, record: Metadata | xml.XmlInput, *, embed: bool = True, bind: bool = False
     ) -> "GeoTiffBuilder":
-        """A record to generate, or XML. `embed=False` writes <name>.xml beside the file.
+        """Gives the file an ISO record.
 
-        `bind=True` writes this file's RSID and extent into a copy of given XML, with the marking
-        and the copyright if it lacks them.
+        `record` is a `Metadata` to generate one from, or XML as text, bytes, a path or a tree.
+        `embed=False` writes <name>.xml beside the file. `bind=True` writes this file's RSID and
+        extent into a copy of given XML, with the marking and the copyright if it lacks them.
         """
         bound = replace(
             self._spec.record,
@@ -318,7 +334,12 @@ class GeoTiffBuilder:
         resolution: float | tuple[float, float] | None = None,
         statistics: bool | None = None,
     ) -> "GeoTiffBuilder":
-        """Details of storage, added to any given before. `resolution` is in dots an inch."""
+        """Details of storage, added to any given before.
+
+        `byte_order` is "little" or "big". `planar` stores each band apart. `geotiff_version` is
+        "1.0" or "1.1". `resolution` is a hint for display, in dots an inch. `statistics` writes the
+        tags of the least and greatest value.
+        """
         new = self._spec.encoding
         if byte_order is not None:
             big = choice("byte_order", byte_order, ("little", "big")) == "big"
@@ -336,7 +357,7 @@ class GeoTiffBuilder:
         return self._with_encoding(new)
 
     def append(self, other: "GeoTiffBuilder") -> "GeoTiffBuilder":
-        """A further image in the same file. The other methods go on describing the first."""
+        """Adds the image of the builder `other`. Other methods go on describing the first."""
         if not isinstance(other, GeoTiffBuilder) or other._profile.name != self._profile.name:
             raise InputError(f"{other!r} cannot be appended; give a {self._profile.name} builder.")
         specs = (*self._specs, *other._specs)
@@ -356,9 +377,11 @@ class GeoTiffBuilder:
         progress: Progress | None = None,
         sync: bool = False,
     ) -> Written:
-        """Writes to a path, atomically, or to a binary file object.
+        """Writes to `target`: a path, atomically, or a binary file object.
 
-        `progress(done, total)` counts rows. Raises `ProfileViolation` before touching the target.
+        `workers` is the number of threads, by default the cores up to 8. `progress(done, total)`
+        counts rows. `sync` forces the file and its name to disk. Raises `ProfileViolation` before
+        touching the target.
         """
         options = Options(workers, progress, sync)
         try:
@@ -380,7 +403,10 @@ class GeoTiffBuilder:
         progress: Progress | None = None,
         sync: bool = False,
     ) -> RowWriter:
-        """Like `write`, for `Streamed` pixels: use the result in a with block, and feed it rows."""
+        """For `Streamed` pixels: use the result in a with block, and feed it rows.
+
+        `target`, `workers`, `progress` and `sync` are as for `write`.
+        """
         options = Options(workers, progress, sync)
         return RowWriter(*self._approved(target), options)
 

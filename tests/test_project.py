@@ -1,5 +1,7 @@
 """The architecture, the examples and the docs stay true."""
 
+import inspect
+import os
 import re
 import shlex
 import subprocess
@@ -68,3 +70,39 @@ def test_the_raster_example(tmp_path, name, classes):
         assert ours.bounds == pytest.approx(theirs.bounds, abs=1e-9)
         assert (ours.dataset_mask() == theirs.dataset_mask()).all()
         assert np.abs(ours.read().astype(int) - theirs.read()).mean() <= 4 * ("TM" in classes)
+
+
+def public_callables(module=gp):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from public_callables(value)
+        elif inspect.isfunction(value):
+            yield value
+        elif inspect.isclass(value):
+            methods = inspect.getmembers(
+                value, lambda m: inspect.isfunction(m) or inspect.ismethod(m)
+            )
+            yield from (
+                m for n, m in methods if n[0] != "_" and m.__module__.startswith(gp.__name__)
+            )
+
+
+def test_help_explains_every_argument():
+    unexplained = [
+        f"{function.__qualname__}({name})"
+        for function in public_callables()
+        for name in inspect.signature(function).parameters
+        if name != "self" and not re.search(rf"`{name}\b", function.__doc__ or "")
+    ]
+    assert not unexplained, " ".join(unexplained)
+
+
+def test_the_readme_s_example_passes_strict_mypy(tmp_path):
+    code = re.findall(r"^```python\n(.*?)^```", PAGES[0].read_text(), re.M | re.S)
+    (tmp_path / "example.py").write_text("\n".join(code))
+    # On the path, the package is seen as an installed one is: by its py.typed.
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    command = [sys.executable, "-m", "mypy", "--strict", "example.py"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

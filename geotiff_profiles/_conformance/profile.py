@@ -67,7 +67,11 @@ class Profile:
     def derive(
         self, name: str, *, add: Iterable[Rule] = (), waive: Iterable[str] = ()
     ) -> "Profile":
-        """A product specification's own profile: more rules, or named rules made warnings."""
+        """A product specification's own profile, called `name`.
+
+        `add` gives more rules, made with `rule`. `waive` gives the ids of rules that become
+        warnings.
+        """
         added = (add,) if isinstance(add, Rule) else tuple(add)
         waived = texts("waive", waive)
         ids = [known.id for known in self.rules]

@@ -44,7 +44,8 @@ def rule(
 ) -> Callable[[Callable[["Image"], Iterable[Problem]]], Rule]:
     """Makes a rule of a function that yields a `Problem` for each fault of an `Image`.
 
-    `scope` says which IFDs it sees: each product image, the mask, or all of them.
+    `id` names it in reports, and `clause` says where its requirement stands. `severity` is "error"
+    or "warning". `scope` says which IFDs it sees: each product "image", the "mask", or every "ifd".
     """
     return _decorator(id, clause, severity, choice("scope", scope, ("image", "mask", "ifd")))
 

@@ -42,7 +42,10 @@ class RowWriter:
         return self._written
 
     def write_rows(self, block: Sliceable, valid: Sliceable | None = None) -> None:
-        """The next rows, of any height. The arrays may be reused as soon as this returns."""
+        """Takes a `block` of any height, and its `valid` rows if the mask is streamed.
+
+        The arrays may be reused as soon as this returns.
+        """
         if not self._abandon.alive:
             raise InputError("The writer is closed, or has failed; open the target again.")
         try:

@@ -23,21 +23,24 @@ _GML_TYPE = "application/gml+xml"
 
 
 def coverage_gml(path: str | os.PathLike[str]) -> bytes:
-    """The GMLCOV document for an ESM file, to be saved beside it as <name>.gml."""
+    """The GMLCOV document for the ESM file at `path`, to be saved beside it as <name>.gml."""
     source = path_of(path, "The ESM file")
     with opened(source) as file:
         return gmlcov.coverage(_coverage(file), gmlcov.file_reference(source.name)).utf8()
 
 
 def with_gml(builder: GeoTiffBuilder) -> GeoTiffBuilder:
-    """A builder that writes <name>.gml too, both complete before either replaces an old one."""
+    """Makes `builder` write <name>.gml too. Both are complete before either replaces an old one."""
     if not isinstance(builder, GeoTiffBuilder) or gml_rule not in builder.profile.rules:
         raise InputError(f"{builder!r} has no GML coverage; use the 'esm' profile.")
     return with_gml_sidecar(builder)
 
 
 def multipart(path: str | os.PathLike[str], target: Target) -> None:
-    """Writes a multipart/related message: the GML, the GeoTIFF, and its .xml if it has one."""
+    """Writes a multipart/related message: the GML, the GeoTIFF, and its .xml if it has one.
+
+    `path` is the ESM file. `target` is a path or a binary file object.
+    """
     source, destination = path_of(path, "The ESM file"), Destination.of(target)
     with opened(source) as file, Transaction() as transaction:
         if destination.path and destination.path.exists() and destination.path.samefile(source):

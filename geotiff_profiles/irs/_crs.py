@@ -42,9 +42,12 @@ def crs(
 ) -> CRS:
     """A pyproj CRS, in degrees and metres. A parameter that the projection lacks is refused.
 
-    `zone` is UTM's (negative in the south) or a state plane's FIPS number. `latitude` is that of
-    true scale for MER, PS and ER, else the origin's. `points` are OM's two (longitude, latitude).
-    `period` is SOM's, in minutes.
+    `projection` and `ellipsoid` are the profile's mnemonics. `zone` is UTM's (negative in the
+    south) or a state plane's FIPS number. `longitude` is the central meridian. `latitude` is that
+    of true scale for MER, PS and ER, else the origin's. `parallels` are a conic's one or two.
+    `scale` is the factor of TM and OM. OM has an `azimuth`, or two `points` of (longitude,
+    latitude). `height` is GVNP's. `inclination` and `period` (in minutes) are SOM's.
+    `false_easting` and `false_northing` are the origin's coordinates.
     """
     usgs_crs(projection, ellipsoid, {})
     first, second = pair("parallels", parallels, or_one=True)

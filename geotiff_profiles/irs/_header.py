@@ -127,6 +127,7 @@ class FastHeader(Scene):
 
     @classmethod
     def parse(cls, data: bytes | str) -> "FastHeader":
+        """From `data`: the header's 4,608 bytes, or its text."""
         text = header_text(data)
         flat = {slot.path: slot.read(text) for slot in FIELDS}
         values = {path: value for path, value in flat.items() if "." not in path}
@@ -157,7 +158,13 @@ class FastHeader(Scene):
         acquisition_date: dt.date | None = None,
         product_id: str = "",
     ) -> "FastHeader":
-        """For (rows, cols), placed as by `georeference`; a rotated grid is orbit-oriented."""
+        """A header for a grid of `shape` (rows, cols) in `crs`; a rotated one is orbit-oriented.
+
+        `transform`, `upper_left`, `first_post` and `pixel_size` place it, as in `georeference`.
+        `satellite` and `sensor` are names such as "IRS 1D" and "LISS3", and `bands` those present,
+        such as "234" or "P". `acquisition_date` and `product_id` fill their fields, which are
+        otherwise blank.
+        """
         lines, pixels = (whole("shape", side, 1, 99_999) for side in pair("shape", shape))
         grid, usgs = Grid.given(transform, upper_left, first_post, pixel_size), usgs_crs_of(crs)
         column = complex(grid.x_per_col, grid.y_per_col)

@@ -44,7 +44,10 @@ class _HeaderTags:
 
 
 def builder(pixels: Sliceable | Streamed, header: FastHeader | bytes) -> GeoTiffBuilder:
-    """One file: a band as (rows, cols), or bands 2, 3 and 4 as (rows, cols, 3)."""
+    """One file, whose tags come from the Fast Format `header`.
+
+    `pixels` is a band as (rows, cols), or bands 2, 3 and 4 as (rows, cols, 3).
+    """
     return _with_header(GeoTiffBuilder("irs"), pixels, _header(header))
 
 
@@ -59,9 +62,11 @@ def write_product(
     progress: Progress | None = None,
     sync: bool = False,
 ) -> list[Written]:
-    """Writes the header's bands, by number or "P"; all are complete before any replaces a file.
+    """Writes a file a band into `folder`; all are complete before any replaces an old one.
 
-    `template` is an IRS builder whose `describe` and `encoding` apply to every file.
+    `bands` maps each band of the Fast Format `header`, by number or "P", to its pixels. `rgb`
+    writes bands 2, 3 and 4 as one file. `template` is an IRS builder whose `describe` and
+    `encoding` apply to every file. `workers`, `progress` and `sync` are as for `write`.
     """
     options, place = Options(workers, progress, sync), path_of(folder, "The folder")
     plans, report = approved_product(place, bands, header, flag("rgb", rgb), template)

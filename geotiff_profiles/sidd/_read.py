@@ -26,7 +26,10 @@ class Product:
 
 
 def read(path: FileInput) -> list[Product]:
-    """Every product in a file. It is not validated; `gp.validate(path, "sidd")` does that."""
+    """Every product in the file at `path`, which may also be bytes or a file object.
+
+    It is not validated; `gp.validate(path, "sidd")` does that.
+    """
     with opened(path) as file:
         images = file.images()
         fault = next(iter(file.delivery.tiff.damage), None) or file.placement_fault(images)
