@@ -160,6 +160,7 @@ def test_resolution_of_a_quarter_turn_and_of_a_coarse_spacing():
     put(tree, "RowUnitVector", (0, 1, 0))
     put(tree, "ColUnitVector", (0, 0, 1))
     put(tree, "Product/Resolution", (5, 3))
+    put(tree, "Information/Resolution", ("INF", 1))
     assert values(Regridded(ONES, tree).xml, "Product/Resolution") == pytest.approx([3, 5])
     coarse = Regridded(ONES, tree, gp.sidd.Regrid(spacing=1)).xml
     assert values(coarse, "Product/Resolution") == pytest.approx([30.7, 30.9], abs=0.1)

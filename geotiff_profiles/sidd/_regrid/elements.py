@@ -49,7 +49,8 @@ def numbers(parent: Element, names: Iterable[str]) -> Array:
 
 def stated(parent: Element, names: Iterable[str]) -> Array:
     """Like `numbers`, for what the geometry does not rest on: NaN where there is none."""
-    return np.array([number_in(text_at(parent, name)) for name in names])
+    values = np.array([number_in(text_at(parent, name)) for name in names])
+    return np.where(abs(values) < 1e15, values, np.nan)
 
 
 def polynomial(element: Element, variables: int) -> Array:
