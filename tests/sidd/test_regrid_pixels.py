@@ -84,8 +84,8 @@ def test_windows_blocks_and_threads_change_nothing(monkeypatch, spacing):
         return gp.sidd.builder(image, planar(), regrid=Regrid(spacing))
 
     expected = read(builder(NOISE)).astype(int)
-    for name, value in {"_TILE": (47, 80), "_BLOCK": 64}.items():
-        monkeypatch.setattr(f"geotiff_profiles.sidd._regrid.resampling.{name}", value)
+    for name, value in {"resampling._TILE": (47, 80), "blocks._BLOCK": 70}.items():
+        monkeypatch.setattr(f"geotiff_profiles.sidd._regrid.{name}", value)
     counting = Counting(NOISE)
     lazy = builder(counting)
     assert lazy.check().ok and counting.read == 0

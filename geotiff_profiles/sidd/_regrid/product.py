@@ -11,9 +11,10 @@ from ..._writing.spec import input_warning
 from ..._xml.documents import Document, Element, local_name
 from .._record import PixelOrigin, SiddRecord, origin_fitting
 from . import earth, restating
+from .blocks import masked_pixels
 from .directions import Directions
 from .options import Regrid, Resampling
-from .resampling import Resampled, masked_pixels
+from .resampling import Resampled
 from .scene import Scene
 from .target import target_of
 

@@ -1,17 +1,14 @@
 """The new image's pixels, made a window at a time by Pillow's mesh transform."""
 
-import itertools
 import math
-import threading
-from collections import OrderedDict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError, import_extra
+from ..._errors import import_extra
 from ..._pixels.segments import windows
 from ..._pixels.source import Array, Source, Window
+from .blocks import Blocks, breaks
 from .options import Resampling
 from .scene import Scene
 from .target import Target, lattice_of, mesh
@@ -19,9 +16,7 @@ from .target import Target, lattice_of, mesh
 _KERNELS = {"nearest": "NEAREST", "average": "NEAREST", "bilinear": "BILINEAR", "cubic": "BICUBIC"}
 _TILE = (256, 512)
 _REACH = 3  # of the widest kernel, in pixels
-_WINDOW_BYTES = 5 * 2**20
-_BLOCK = 1024
-_CACHE_BYTES = 96 * 2**20
+_WINDOW_BYTES = 4 * 2**20
 
 
 class Resampled:
@@ -35,7 +30,7 @@ class Resampled:
         row_bytes = math.prod(self.shape[1:]) * self.dtype.itemsize
         self.window_rows = min(max(_WINDOW_BYTES // row_bytes, 1), _TILE[0])
         self._source = source
-        self._reader = source if isinstance(source.array, np.ndarray) else _Blocks(source)
+        self._reader = source if isinstance(source.array, np.ndarray) else Blocks(source)
         self._method = method
         self._parts = _samples(method, target.coarseness[0]), _samples(method, target.coarseness[1])
         self._lattice = lattice_of(scene, target.divided(self._parts))
@@ -68,7 +63,7 @@ class Resampled:
         from PIL import Image
 
         step, size = self._lattice.step, (self._source.height, self._source.width)
-        rows, cols = _cuts(tile.top, tile.bottom, step), _cuts(tile.left, tile.right, step)
+        rows, cols = breaks(tile.top, tile.bottom, step), breaks(tile.left, tile.right, step)
         nodes = self._lattice.at(mesh(rows, cols))
         quads = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2)
         inside = ((quads.max(axis=2) > 0) & (quads.min(axis=2) < size)).all(axis=-1)
@@ -97,70 +92,10 @@ def _samples(method: Resampling, coarseness: float) -> int:
     return 1 if method == "nearest" else max(round(float(coarseness)), 1)
 
 
-def _cuts(start: int, end: int, step: int) -> Array:
-    """Both ends, and the multiples of `step` between them."""
-    return np.array([start, *range(start - start % step + step, end, step), end])
-
-
 def _add_to_pixels(sums: Array, samples: Array, place: Window, parts: tuple[int, int]) -> None:
     pixels = []
     for axis, (span, part) in enumerate(zip(place.slices, parts, strict=True)):
-        starts = _cuts(span.start, span.stop, part)[:-1]
+        starts = breaks(span.start, span.stop, part)[:-1]
         samples = np.add.reduceat(samples, starts - span.start, axis=axis)
         pixels.append(slice(span.start // part, span.start // part + len(starts)))
     sums[tuple(pixels)] += samples
-
-
-class _Blocks:
-    """Reads a file's or a chunked array's pixels in whole blocks, on one thread at a time.
-
-    A row of the new image crosses the old one aslant, and the next row crosses the same blocks.
-    """
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._lock = threading.Lock()
-        self._kept: OrderedDict[Window, Array] = OrderedDict()
-        chunks = getattr(source.array, "chunks", None)
-        sides = [int(np.max(side)) for side in chunks[:2]] if isinstance(chunks, tuple) else [1, 1]
-        self._shape = [side * max(_BLOCK // side, 1) for side in sides]
-        size = math.prod(self._shape) * source.bands * source.dtype.itemsize
-        self._most = max(_CACHE_BYTES // size, 4)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Blocks, (self._source,)
-
-    def read(self, window: Window) -> Array:
-        result = np.empty((*window.shape, self._source.bands), self._source.dtype)
-        rows = _cuts(window.top, window.bottom, self._shape[0]).tolist()
-        cols = _cuts(window.left, window.right, self._shape[1]).tolist()
-        for top, bottom in itertools.pairwise(rows):
-            for left, right in itertools.pairwise(cols):
-                part, block = Window(top, left, bottom, right), self._block_at(top, left)
-                wanted = self._pixels(block)[part.moved(-block.top, -block.left).slices]
-                result[part.moved(-window.top, -window.left).slices] = wanted
-        return result
-
-    def _block_at(self, row: int, col: int) -> Window:
-        (rows, cols), source = self._shape, self._source
-        top, left = row - row % rows, col - col % cols
-        return Window(top, left, min(top + rows, source.height), min(left + cols, source.width))
-
-    def _pixels(self, block: Window) -> Array:
-        with self._lock:
-            if block not in self._kept:
-                if len(self._kept) == self._most:
-                    self._kept.popitem(last=False)
-                pixels = self._source.read(block)
-                if np.ma.is_masked(pixels):
-                    raise masked_pixels()
-                self._kept[block] = np.array(pixels)  # a view would keep whole rows alive
-            self._kept.move_to_end(block)
-            return self._kept[block]
-
-
-def masked_pixels() -> InputError:
-    return InputError(
-        "The pixels have a mask, which a SIDD cannot carry; fill the voids yourself, as "
-        "pixels.filled(0) does."
-    )
