@@ -15,17 +15,23 @@ from .._pixels.source import Sliceable, Streamed
 from .._tiff.ifd import Entry, string
 from .._tiff.tags import FieldType, Tag
 from .._tiff.text import format_datetime, with_character_references
-from .._writing.spec import Place, input_warning
+from .._writing.spec import Place, Spec, input_warning
 from .._xml import documents as xml
 from ._record import PixelOrigin, SiddRecord, read_sidd, require_kind
 from ._regrid.options import Regrid, changes, regrid_of
+from ._sicds import Holding, lacking
+
+_LENT = "An image that lacked its SICDs was given the other images', since every IFD must hold them"
 
 
 @dataclass(frozen=True)
 class _SiddTags:
     record: SiddRecord
     banner: str
-    documents: bytes
+    sidd: bytes
+    sicds: tuple[bytes, ...]
+    lent: tuple[bytes, ...] = ()
+    """The SICDs of the file's other images, where it has too few of its own."""
 
     def entries(self, file_name: str | None) -> Iterator[Entry]:
         record = self.record
@@ -35,7 +41,19 @@ class _SiddTags:
         yield string(Tag.ARTIST, with_character_references(record.site or ""))
         if record.processed is not None:
             yield string(Tag.DATE_TIME, format_datetime(record.processed))
-        yield Entry(Tag.GEO_METADATA, FieldType.ASCII, self.documents)
+        documents = b"".join(item + b"\0" for item in (self.sidd, *self.sicds, *self.lent))
+        yield Entry(Tag.GEO_METADATA, FieldType.ASCII, documents)
+
+
+def with_shared_sicds(specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
+    tags = {n: spec.product for n, spec in enumerate(specs) if isinstance(spec.product, _SiddTags)}
+    holdings = [Holding(t.banner, t.record.collections, t.sicds) for t in tags.values()]
+    shared = list(specs)
+    for (n, own), lent in zip(tags.items(), lacking(holdings), strict=True):
+        if lent:
+            notes = tuple(dict.fromkeys((*specs[n].notes, _LENT)))
+            shared[n] = replace(specs[n], product=replace(own, lent=lent), notes=notes)
+    return tuple(shared)
 
 
 def builder(
@@ -70,18 +88,18 @@ def builder(
             pixels, document, record, options, pixel_origin
         )
         record = read_sidd(document.root())
-    documents = [document]
+    sidd, sicds = document.ascii(), []
     for number, source in enumerate(_each(sicd), 1):
         document, root = xml.load_with_root(source, f"SICD {number}")
         require_kind(root, "SICD", f"SICD {number}")
-        documents.append(document)
+        sicds.append(document.ascii())
     if palette is None:
         palette = record.remapping if record.colours is None else record.colours
     marking = record.ism.banner or "" if banner is None else text("banner", banner).strip()
     plain = GeoTiffBuilder("sidd").image(pixels, palette=palette)
     spec = replace(
         specs_of(plain)[0],
-        product=_SiddTags(record, marking, b"".join(d.ascii() + b"\0" for d in documents)),
+        product=_SiddTags(record, marking, sidd, tuple(sicds)),
         place=Place(horizontal_of(WGS84), record.grid(pixel_origin)),
         findings=(*findings, *_origin_warnings(fitting, pixel_origin)),
         notes=notes,

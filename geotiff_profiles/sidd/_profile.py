@@ -24,7 +24,9 @@ from .._geo.epsg import WGS84
 from .._geo.keys import GEOGRAPHIC, PIXEL_IS_AREA, Key, key_name
 from .._tiff.ifd import rational, short, string
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
+from .._writing.extensions import Joining
 from . import _rules as rules
+from ._build import with_shared_sicds
 from ._command import NITF
 from ._rules import USE_BUILDER, record_of
 
@@ -148,6 +150,6 @@ SIDD = Profile(
         strip_bytes=None,
     ),
     _many_images=True,
-    _extensions=(NITF,),
+    _extensions=(NITF, Joining(with_shared_sicds)),
     _notes=rules.schema_notes,
 )

@@ -58,6 +58,7 @@ class SiddRecord:
     shape: tuple[int, int] | None
     other_grid: str | None
     chipped: bool
+    collections: int
     spacing: tuple[float, float] | None
     """Between rows and between columns, in arc-seconds."""
     origin: tuple[float, float] | None
@@ -132,6 +133,7 @@ def read_sidd(root: Element) -> SiddRecord:
         shape=(int(size[0]), int(size[1])) if size else None,
         other_grid=other,
         chipped=bool(find_all(root, "DownstreamReprocessing/GeometricChip")),
+        collections=len(find_all(root, "ExploitationFeatures/Collection")),
         spacing=(spacing[0], spacing[1]) if spacing else None,
         origin=_origin(fields, spacing) if spacing else None,
         corners=stated_corners(root),

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._conformance.image import Image, fact
-from .._conformance.rule import Problem, rule
+from .._conformance.image import Delivery, Image, fact, images_of
+from .._conformance.report import counted
+from .._conformance.rule import Problem, file_rule, rule
 from .._errors import InputError
 from .._geo.grid import Grid
 from .._marking.items import banner_and_abstract
@@ -19,6 +20,7 @@ from .._xml import documents as xml
 from ._banner import banner_problems
 from ._record import PIXEL_TYPES, SiddRecord, read_sidd, require_kind
 from ._schemas import SchemaCheck, check_schema
+from ._sicds import Holding, lacking
 
 USE_BUILDER = "have it derived from the XML by gp.sidd.builder(pixels, sidd_xml)"
 _REGRID = "resample it onto a geographic grid with regrid=True, or write it as NITF"
@@ -77,6 +79,30 @@ def documents(image: Image) -> Iterator[Problem]:
     record = record_of(image)
     for fault in record.faults if record else ():
         yield Problem(f"In the SIDD XML, {fault}", "mend the XML")
+
+
+@file_rule("sidd.sicds", clause="SIDD Volume 3 §2.5")
+def sicds(file: Delivery) -> Iterator[Problem]:
+    """Where one IFD has SICDs, no other is without those that it was made from."""
+    images = [image for image in images_of(file) if not image.is_mask]
+    if len({tuple(embedded_documents(image.tags)[1:]) for image in images}) < 2:
+        return
+    holdings = {image.index: held for image in images if (held := _holding(image))}
+    for (index, held), missing in zip(holdings.items(), lacking([*holdings.values()]), strict=True):
+        if missing:
+            yield Problem(
+                f"IFD {index + 1} has {counted(len(held.sicds), 'SICD')} for "
+                f"{counted(max(held.collections, 1), 'collection')}, and lacks {len(missing)} that "
+                "other IFDs have",
+                "repeat the SICDs after the SIDD in every IFD's GEO_METADATA",
+            )
+
+
+def _holding(image: Image) -> Holding | None:
+    record, parts = record_of(image), banner_and_abstract(image.description)
+    if record is None or parts is None:
+        return None
+    return Holding(parts[0].strip(), record.collections, tuple(embedded_documents(image.tags)[1:]))
 
 
 @rule("sidd.schema", clause="SIDD Volume 3 §2.3", severity="warning")
@@ -269,5 +295,5 @@ def abstract(image: Image) -> Iterator[Problem]:
             )
 
 
-RULES = (documents, schema, geographic_grid, chip, spacing, size, pixel_type, colours,
+RULES = (documents, sicds, schema, geographic_grid, chip, spacing, size, pixel_type, colours,
          colour_scale, georeference, processor, banner, doubtful_marking, abstract)  # fmt: skip

@@ -3,6 +3,7 @@
 import copy
 import io
 import pickle
+import re
 import sys
 
 import numpy as np
@@ -134,8 +135,39 @@ def test_several_images_each_with_their_documents(tmp_path):
         assert (file.pages[1].asarray() == rgb).all() and len(file.pages) == 3
     for source in (tmp_path / "a.tif", (tmp_path / "a.tif").read_bytes()):
         read = gp.sidd.read(source)
-        assert [len(item.sicd_xmls) for item in read] == [1, 2, 0]
+        assert [len(item.sicd_xmls) for item in read] == [1, 2, 2]
         assert read[1].sicd_xmls[1] == sicds[1].encode() and (read[1].pixels == rgb).all()
+
+
+def test_an_appended_image_is_given_the_sicds_that_it_lacks():
+    one, other = SICD.format("UNCLASSIFIED"), SICD.format("U")
+    collection = re.search("(?s)<Collection .*</Collection>", XML)[0]
+    of_two = product(XML.replace(collection, collection * 2), sicd=other)
+    builder = product().append(product(sicd=one)).append(product(sicd=other).append(of_two))
+    assert "was given the other images'" in str(builder.check())
+    data = as_bytes(builder)
+    found = [[sicd.decode() for sicd in item.sicd_xmls] for item in gp.sidd.read(data)]
+    assert found == [[one, other], [one], [other], [other, one]]
+    assert gp.validate(data, "sidd").findings == ()
+
+
+def without_later_sicds():
+    """As release 0.1.0 wrote `product(sicd=...).append(product())`."""
+    sicd = SICD.format("UNCLASSIFIED").encode()
+    before, _, after = as_bytes(product(sicd=sicd).append(product())).rpartition(sicd)
+    return before + bytes(len(sicd)) + after
+
+
+def test_a_later_ifd_without_the_sicds_fails_and_still_opens():
+    (error,) = gp.validate(without_later_sicds(), "sidd").findings
+    assert (error.rule, error.severity) == ("sidd.sicds", "error") and "IFD 2" in error.message
+    assert [len(item.sicd_xmls) for item in gp.sidd.read(without_later_sicds())] == [1, 0]
+
+
+def test_a_sicd_is_not_lent_to_an_image_that_is_marked_below_it():
+    data = as_bytes(product(NOFORN, sicd=SICD.format("SECRET//NOFORN")).append(product()))
+    assert [len(item.sicd_xmls) for item in gp.sidd.read(data)] == [1, 0]
+    assert gp.validate(data, "sidd").findings == ()
 
 
 def test_inputs_as_sar_libraries_hold_them(tmp_path):
