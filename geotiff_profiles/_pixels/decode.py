@@ -43,7 +43,7 @@ def held_type(ifd: Ifd) -> np.dtype[Any] | None:
     bits, kind = ifd.integer(Tag.BITS_PER_SAMPLE, 1), ifd.integer(Tag.SAMPLE_FORMAT, 1)
     if any(len(set(ifd.numbers(tag))) > 1 for tag in (Tag.BITS_PER_SAMPLE, Tag.SAMPLE_FORMAT)):
         return None
-    if kind in (1, _UNDEFINED) and 1 < bits <= 32:
+    if kind in (1, _UNDEFINED) and 1 < bits <= 32 and bits != 24:  # readers differ on 24
         return np.min_scalar_type(2**bits - 1)
     return np.dtype(f"c{bits // 8}") if kind == _COMPLEX and bits in (64, 128) else sample_type(ifd)
 
@@ -86,6 +86,10 @@ class SegmentReader:
         if self._row_memory * (1 if self.raw else layout.segment_height) > MAX_SEGMENT_BYTES:
             return f"a {layout.noun} is over {MAX_SEGMENT_BYTES // 2**20} MiB decoded"
         return None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no open file, until `through` gives it one."""
+        return vars(self) | {"_reader": None}
 
     def through(self, reader: Reader) -> "SegmentReader":
         """The same segments, from another opening of the file."""
@@ -174,9 +178,6 @@ class SegmentReader:
         bits, count = self.layout.bits, self.layout.segment_width * self.layout.segment_samples
         if bits == 1:
             return np.unpackbits(stored, 1, count).view(bool)
-        if bits == 24:
-            three = stored.reshape(-1, 3)[:, :: 1 if self.dtype.str[0] == "<" else -1]
-            return np.pad(three, ((0, 0), (0, 1))).view("<u4")
         starts = np.arange(count) * bits
         padded, words = np.pad(stored, ((0, 0), (0, 4))), np.zeros((len(stored), count), np.uint64)
         for byte in range(5):  # a sample of up to 32 bits lies within five bytes

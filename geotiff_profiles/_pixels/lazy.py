@@ -1,6 +1,6 @@
 """Arrays that are sliced as numpy's are, and read only the window that a slice needs."""
 
-import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,20 @@ class LazyArray:
         return parts
 
 
+class Derived(LazyArray):
+    """One band, computed from windows of others. `function` takes each with all its bands."""
+
+    def __init__(self, function: Callable[..., Array], *arrays: LazyArray) -> None:
+        self._function, self._arrays, first = function, arrays, arrays[0]
+        probes = [np.zeros((1, 1, *(array.shape[2:] or [1])), array.dtype) for array in arrays]
+        self.shape, self.dtype = first.shape[:2], function(*probes).dtype
+        self.chunks = first.chunks and first.chunks[:2]
+
+    def _read(self, rows: range, cols: range, bands: range) -> Array:
+        blocks = [one._read(rows, cols, range(*(one.shape[2:] or [1]))) for one in self._arrays]
+        return self._function(*blocks)[:, :, np.newaxis]
+
+
 def _span(part: Any, size: int) -> tuple[range, Any]:
     """What to read along an axis, and the index that then gives `part`."""
     if isinstance(part, slice):
@@ -84,7 +98,7 @@ def _span(part: Any, size: int) -> tuple[range, Any]:
     if not -size <= picked.min() <= picked.max() < size:
         raise IndexError(f"index {part!r:.60} is out of bounds for an axis of size {size}")
     picked = picked.astype(np.intp) % size
-    low = operator.index(picked.min())
+    low = int(picked.min())
     return range(low, picked.max() + 1), picked - low if picked.ndim else 0
 
 

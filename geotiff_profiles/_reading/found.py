@@ -1,0 +1,248 @@
+"""One image of anyone's GeoTIFF, with the facts that give its pixels their meaning.
+
+Each fact is worked out when it is asked for, and is right, absent, or an `InputError`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from .._arguments import whole
+from .._conformance.image import Image
+from .._errors import InputError, RefusedInput
+from .._geo.crs import split_crs
+from .._geo.grid import Grid
+from .._geo.scaling import Scaling
+from .._pixels.decode import NotDecodable, SegmentReader, held_type
+from .._pixels.lazy import Derived, LazyArray
+from .._pixels.nodata import as_stored, equal_to
+from .._pixels.source import Array
+from .._pixels.stored import StoredPixels
+from .._tiff.tags import MASK_SUBFILE, Photometric, Tag
+from .._writing.spec import Alpha
+from . import damage, placing
+from .files import opened, unreadable
+from .gdal_notes import GdalNotes, beside, notes_of, number
+from .origin import Origin
+
+_OVERVIEW = 1  # a bit of NewSubfileType
+_ALPHAS: dict[int, Alpha] = {1: "premultiplied", 2: "straight"}
+_USE_GDAL = "convert it with gp.from_raster(...), which reads it through GDAL"
+
+
+def is_overview(image: Image) -> bool:
+    return bool(image.index and image.tags.integer(Tag.NEW_SUBFILE_TYPE) & _OVERVIEW)
+
+
+def is_product(image: Image) -> bool:
+    return not (is_overview(image) or (image.index and image.is_mask))
+
+
+@dataclass(frozen=True)
+class StoredIfd:
+    """An IFD whose segments all lie inside its file."""
+
+    origin: Origin
+    image: Image
+
+    def __post_init__(self) -> None:
+        if fault := damage.in_segments(self.image):
+            raise unreadable(self.origin.name, fault)
+
+    def pixels(self) -> LazyArray:
+        """Where they cannot be decoded, their shape is still known, and slicing raises."""
+        image, name = self.image, self.origin.name
+        try:
+            _require_plain_colours(image)
+            with self.origin.reading() as reader:
+                segments = SegmentReader(reader, image.tags, image.file.tiff.byte_order)
+        except NotDecodable as reason:
+            refusal = RefusedInput(f"{name} is not decoded here, because {reason}; {_USE_GDAL}.")
+            if (dtype := held_type(image.tags)) is None:
+                raise refusal from None
+            return _Undecodable(image, dtype, refusal)
+        damaged = partial(unreadable, name)
+        return StoredPixels(segments, self.origin.reading, damaged, band_axis=False)
+
+
+class _Undecodable(LazyArray):
+    def __init__(self, image: Image, dtype: np.dtype[Any], refusal: InputError) -> None:
+        self.shape = (image.height, image.width, image.samples)[: 2 + (image.samples > 1)]
+        self.dtype, self._refusal = dtype, refusal
+
+    def _read(self, rows: range, cols: range, bands: range) -> Array:
+        raise self._refusal
+
+
+def _require_plain_colours(image: Image) -> None:
+    if image.photometric > Photometric.MASK and image.photometric != Photometric.YCBCR:
+        raise NotDecodable(f"its PhotometricInterpretation is {image.photometric}")
+    if image.photometric is Photometric.YCBCR and image.layout and image.layout.planar:
+        raise NotDecodable("its YCbCr is in planes")
+
+
+class Found:
+    """`number` counts the file's images from 0, leaving out masks and overviews."""
+
+    def __init__(self, origin: Origin, number: int = 0) -> None:
+        self.origin, self.name = origin, origin.name
+        with opened(origin) as file:
+            self.ifds = file.images()
+        if faults := file.delivery.tiff.damage:  # what is lost may be the mask, or the marking
+            raise file.unreadable(faults[0])
+        self.products = [image for image in self.ifds if is_product(image)]
+        self.image = self.products[whole("image", number, 0, len(self.products) - 1)]
+        self.stored = StoredIfd(origin, self.image)
+
+    @cached_property
+    def notes(self) -> GdalNotes:
+        try:
+            return notes_of(self.image)
+        except OSError as error:
+            raise InputError(
+                f"{error.filename} cannot be opened ({error.strerror}), and may say what the "
+                f"values of {self.name} mean; make it readable."
+            ) from error
+
+    @cached_property
+    def pixels(self) -> LazyArray:
+        return self.stored.pixels()
+
+    def overviews(self) -> Iterator[StoredIfd]:
+        for image in self.ifds[self.image.index + 1 :]:
+            if is_product(image):
+                return
+            if is_overview(image) and not image.tags.integer(Tag.NEW_SUBFILE_TYPE) & MASK_SUBFILE:
+                yield StoredIfd(self.origin, image)
+
+    @cached_property
+    def stored_mask(self) -> StoredIfd | None:
+        """The file's own or, failing that, GDAL's beside it."""
+        path = None if self.image.index else beside(self.origin.path, ".msk")
+        if self.image.mask is not None:
+            mask = StoredIfd(self.origin, self.image.mask)
+        elif path is not None:
+            mask = Found(Origin(path)).stored
+        else:
+            return None
+        sizes = [(one.height, one.width) for one in (mask.image, self.image)]
+        if sizes[0] != sizes[1]:
+            raise InputError(
+                f"The mask in {mask.origin.name} has the shape {sizes[0]}, but the image "
+                f"{sizes[1]}, so the voids are not known; ask its producer for the right mask."
+            )
+        if mask.image.samples != 1:
+            raise RefusedInput(f"{self.name} has a mask for each band; {_USE_GDAL}.")
+        return mask
+
+    @cached_property
+    def mask(self) -> LazyArray | None:
+        if self.stored_mask is not None:
+            return Derived(_not_zero, self.stored_mask.pixels())
+        if (listed := self.notes.own_items.get("NODATA_VALUES")) is None:
+            return None
+        colour = [number(word, "NODATA_VALUES item") for word in listed.split()]
+        if len(colour) != self.image.samples:
+            raise InputError(f"NODATA_VALUES is {listed[:80]!r}; give one value for each band.")
+        return other_than(colour, self.pixels)
+
+    @cached_property
+    def declared_nodata(self) -> float | None:
+        """Even one that the samples cannot hold."""
+        text = self.image.tags.data(Tag.GDAL_NODATA).strip(b"\0 ").decode("latin-1")
+        values = [
+            number(own or text, f"nodata of {self.name}") if own or text else None
+            for own in self.notes.by_band("nodata", self.image.samples)
+        ]
+        if len(set(map(repr, values))) > 1:
+            raise RefusedInput(f"The bands of {self.name} differ in nodata {values}; {_USE_GDAL}.")
+        return values[0]
+
+    @property
+    def nodata(self) -> float | None:
+        value, dtype = self.declared_nodata, self.pixels.dtype
+        return value if value is None or dtype.kind == "c" else as_stored(value, dtype)
+
+    @cached_property
+    def colours(self) -> Array | None:
+        """(n, 4): red, green and blue in 16 bits, and opacity in 8."""
+        image = self.image
+        if self.notes.colours:
+            return np.array(self.notes.colours, np.uint16) * np.array([257, 257, 257, 1], np.uint16)
+        if image.photometric is not Photometric.PALETTE:
+            return None
+        table = image.tags.array(Tag.COLOR_MAP)
+        if image.bits > 16 or table.size != 3 << image.bits or table.max() > 0xFFFF:
+            fault = f"ColorMap has {table.size} values for {image.bits}-bit indices"
+            raise unreadable(self.name, fault)
+        table = table.reshape(3, -1).T * (257 if table.max() <= 0xFF else 1)  # some store 8 bits
+        return np.column_stack([table, np.full(len(table), 0xFF)]).astype(np.uint16)
+
+    @property
+    def band_kinds(self) -> list[str]:
+        """GDAL's name for each band's colour, in lower case, where it has noted one."""
+        kinds = self.notes.by_band("colorinterp", self.image.samples)
+        return [(kind or "").lower() for kind in kinds]
+
+    @property
+    def alpha(self) -> Alpha | None:
+        *others, last = self.image.tags.numbers(Tag.EXTRA_SAMPLES) or (0,)
+        if any(kind in _ALPHAS for kind in others) or "alpha" in self.band_kinds[:-1]:
+            raise RefusedInput(f"The opacity of {self.name} is not its last band; {_USE_GDAL}.")
+        noted = self.band_kinds[-1]
+        if self.image.samples == 1 or noted not in ("", "alpha"):
+            return None
+        return _ALPHAS.get(last, "straight" if noted else None)
+
+    @property
+    def rsid(self) -> str | None:
+        """The first, if the tag holds several."""
+        return (self.image.tags.text(Tag.TIFF_RSID) or "").partition("\0")[0] or None
+
+    @cached_property
+    def whole_crs(self) -> CRS | None:
+        return placing.crs_of(self.image, self.notes, self.name)
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        return placing.grid_of(self.image, self.notes, self.name)
+
+    def by_band(self, role: str, default: float) -> tuple[float, ...]:
+        values = self.notes.numbers(role, self.image.samples)
+        return tuple(default if value is None else value for value in values)
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        """Of the first band."""
+        if fault := damage.in_keys(self.image):
+            raise unreadable(self.name, fault)
+        unit = self.notes.by_band("unittype", 1)[0] or ""
+        noted = Scaling(self.by_band("scale", 1)[0], self.by_band("offset", 0)[0], unit)
+        found = noted.with_keys(self.image.keys, *placing.z_of(self.image))
+        stated = self.notes.crs and self.whole_crs and split_crs(self.whole_crs)[1]
+        if not stated:
+            return found
+        if found.vertical not in (None, stated):
+            raise InputError(
+                f"The GeoKeys of {self.name} and its .aux.xml file give two vertical CRSs; "
+                "remove the one that is wrong."
+            )
+        return replace(found, vertical=stated)
+
+
+def other_than(colour: list[float], pixels: LazyArray) -> LazyArray:
+    """A mask that is false where every band has its value."""
+    return Derived(partial(_differs, colour), pixels)
+
+
+def _differs(colour: list[float], block: Array) -> Array:
+    same = [equal_to(block[:, :, band], value) for band, value in enumerate(colour)]
+    return np.asarray(~np.logical_and.reduce(same))
+
+
+def _not_zero(block: Array) -> Array:
+    return block[:, :, 0].astype(bool)
