@@ -1,5 +1,6 @@
 """The horizontal CRS that GeoKeys mean, by code or spelt out. What is not certain is refused."""
 
+import functools
 import math
 from typing import Any
 
@@ -7,7 +8,7 @@ from pyproj import CRS, Transformer, database
 from pyproj.crs import CoordinateOperation, Datum, Ellipsoid, PrimeMeridian  # type: ignore[attr-defined]
 from pyproj.exceptions import ProjError
 
-from .._tiff.ifd import Ifd
+from .._tiff.ifd import Entry, Ifd
 from .epsg import WGS84
 from .keys import DEGREE, GEOGRAPHIC, METRE, USER_DEFINED, Key, key_name
 
@@ -45,6 +46,12 @@ class UnknownCrs(Exception):
 
 def crs_of_keys(keys: Ifd) -> CRS | None:
     """None when the keys name no CRS."""
+    return _remembered(tuple((key.tag, key.type, key.values) for key in keys))
+
+
+@functools.lru_cache(maxsize=64)  # the files of a delivery share their keys
+def _remembered(fields: tuple[Any, ...]) -> CRS | None:
+    keys = Ifd(Entry(*field) for field in fields)
     try:
         crs = _crs(keys)
     except ProjError as error:
@@ -107,9 +114,8 @@ def _coded(keys: Ifd, crs: CRS) -> CRS:
     if any(other and other.to_epsg() not in (known, None) for other in others):
         raise UnknownCrs(f"{name} is named, but the keys give another datum")
     if crs.is_projected and (_code(keys, Key.PROJECTION) or _code(keys, Key.PROJ_COORD_TRANS)):
-        if not _projects_alike(
-            crs, _projected(keys, crs.geodetic_crs, axis.unit_conversion_factor)
-        ):
+        spelt = _projected(keys, crs.geodetic_crs, axis.unit_conversion_factor)
+        if not _projects_alike(crs, spelt):
             raise UnknownCrs(f"{name} is named, but the keys spell out another projection")
     return crs
 

@@ -74,8 +74,8 @@ class SegmentReader:
             return f"it has {name}, which is not read here"
         if code in TO_SAMPLES:
             bi_level = (layout.bits, layout.segment_samples) == (1, 1)
-            suits = bi_level if code in decoders.BI_LEVEL else not self._packed
-            if not suits or (code in decoders.EIGHT_BIT and self.dtype != np.uint8):
+            tones = self.dtype == np.uint8 and not self._packed
+            if not (bi_level if code in decoders.BI_LEVEL else tones):
                 return f"it has {name} on {layout.samples} × {layout.bits} bits"
         kinds = {1: "buifc", _DIFFERENCES: "uif", _FLOATING_POINT: "f"}.get(self._predictor, "")
         if self.dtype.kind not in kinds or (self._packed and self._predictor != 1):
@@ -145,8 +145,7 @@ class SegmentReader:
         try:
             if self._compression in TO_SAMPLES:
                 shape = (rows, layout.segment_width, layout.segment_samples)
-                dtype, plane = self.dtype.newbyteorder("="), layout.place(index)[0]
-                segment = Segment(self._ifd, shape, layout.segment_height, dtype, plane)
+                segment = Segment(self._ifd, shape, layout.segment_height, layout.place(index)[0])
                 return TO_SAMPLES[self._compression](data, segment)
             # Some writers pad the last strip. One byte more shows a segment that overflows.
             most = layout.segment_height * layout.row_bytes

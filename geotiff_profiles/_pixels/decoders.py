@@ -2,7 +2,7 @@
 
 import lzma
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -17,7 +17,6 @@ _NAMES = {
     _CCITT_3: "CCITT 3", _CCITT_4: "CCITT 4", _LERC: "LERC", _LZMA: "LZMA", _ZSTD: "ZSTD",
     WEBP: "WebP", Compression.ADOBE_DEFLATE: "DEFLATE",
 } | {int(code): code.name for code in Compression if code != Compression.ADOBE_DEFLATE}  # fmt: skip
-_LERC_PARAMETERS = 50674
 _MOST_EXPANSION = 4096  # beyond what LZW can reach, and DEFLATE, PackBits and JPEG with it
 _LZMA_MEMORY = 2**27
 
@@ -33,7 +32,6 @@ class Segment(NamedTuple):
     shape: tuple[int, int, int]
     full_rows: int
     """Some writers pad the last strip to this many."""
-    dtype: np.dtype[Any]
     plane: int
 
 
@@ -43,7 +41,7 @@ def compression_name(code: int) -> str:
 
 def could_hold(compression: int, length: int, expected: int) -> bool:
     """Whether `length` bytes can expand to `expected`; the newer codecs have no such bound."""
-    unbounded = compression in (_CCITT_3, _CCITT_4, _LERC, _LZMA, _ZSTD, WEBP)
+    unbounded = compression in (_CCITT_3, _CCITT_4, _LZMA, _ZSTD, WEBP)
     return unbounded or length * _MOST_EXPANSION >= expected
 
 
@@ -126,26 +124,13 @@ def _webp(data: bytes, segment: Segment) -> Array:
     return np.asarray(imagecodecs.webp_decode(data, hasalpha=segment.shape[2] == 4, out=out))
 
 
-def _lerc(data: bytes, segment: Segment) -> Array:
-    rows, cols, samples = segment.shape
-    values = np.zeros(segment.shape if samples > 1 else (rows, cols), segment.dtype)
-    if wrapping := segment.ifd.array(_LERC_PARAMETERS)[1:2].sum():
-        data = (_deflate if wrapping == 1 else _zstd)(data, 2 * values.nbytes + 4096)
-    values, valid = imagecodecs.lerc_decode(data, masks=True, out=values)
-    if valid is not None and not valid.all():
-        if segment.dtype.kind != "f":
-            raise ValueError("a LERC mask on whole numbers is not decoded here")
-        values[~valid] = np.nan
-    return values.reshape(segment.shape)
-
-
+# LERC is left out: its decoder crashes the process on damaged data.
 TO_SAMPLES: dict[int, Callable[[bytes, Segment], Array]] = {
     Compression.HUFFMAN: _huffman,
     _CCITT_3: _fax,
     _CCITT_4: _fax,
     Compression.JPEG: _jpeg,
-    _LERC: _lerc,
     WEBP: _webp,
 }
 BI_LEVEL = (Compression.HUFFMAN, _CCITT_3, _CCITT_4)
-EIGHT_BIT = (Compression.JPEG, WEBP)
+"""The others of those hold 8-bit tones."""

@@ -20,6 +20,8 @@ class LazyArray:
     dtype: np.dtype[Any]
     chunks: tuple[int, ...] | None = None
     """The size of the pieces that are decoded whole, if there are such."""
+    _markings: tuple[Any, ...] = ()
+    """Those of the file that it comes from, for a builder to take over."""
 
     def _read(self, rows: range, cols: range, bands: range) -> Array:
         """A new array of three dimensions. The ranges ascend, and are not empty."""

@@ -13,10 +13,12 @@ from pyproj import CRS
 
 from .._arguments import whole
 from .._conformance.image import Image
+from .._conformance.markings import markings_of
 from .._errors import InputError, RefusedInput
 from .._geo.crs import split_crs
 from .._geo.grid import Grid
 from .._geo.scaling import Scaling
+from .._marking.marking import Marking
 from .._pixels.decode import NotDecodable, SegmentReader, held_type
 from .._pixels.lazy import Derived, LazyArray
 from .._pixels.nodata import as_stored, equal_to
@@ -202,6 +204,10 @@ class Found:
     def rsid(self) -> str | None:
         """The first, if the tag holds several."""
         return (self.image.tags.text(Tag.TIFF_RSID) or "").partition("\0")[0] or None
+
+    @cached_property
+    def markings(self) -> tuple[Marking, ...]:
+        return markings_of(self.ifds)
 
     @cached_property
     def whole_crs(self) -> CRS | None:

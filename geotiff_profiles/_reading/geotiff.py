@@ -9,6 +9,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from .._conformance.markings import shown_marking
 from .._errors import RefusedInput
 from .._geo.crs import with_shift
 from .._geo.units import metres_in
@@ -21,7 +22,6 @@ from .._tiff.embedded import embedded_documents
 from .._tiff.tags import Photometric
 from .._writing.spec import Alpha
 from .found import Found
-from .markings import marking_of
 from .origin import FileInput, Origin, named
 from .placing import Transform, transform_of
 
@@ -46,10 +46,13 @@ class GeoTiff:
     def __init__(self, found: Found) -> None:
         self._found = found
 
-    @property
+    @cached_property
     def pixels(self) -> LazyArray:
-        """The stored values, as (rows, cols) or (rows, cols, bands). YCbCr comes as RGB."""
-        return self._found.pixels
+        """The stored values, as (rows, cols) or (rows, cols, bands). YCbCr comes as RGB.
+
+        Given to a builder as it is, it brings the file's marking along; a slice of it does not.
+        """
+        return self._marked(self._found.pixels)
 
     @property
     def mask(self) -> LazyArray | None:
@@ -67,12 +70,13 @@ class GeoTiff:
         pixels, (scale, offset) = self.pixels, self._found.scaling.in_metres(self._found.name)
         exact = (scale, offset) == (1, 0) and np.can_cast(pixels.dtype, np.float32)
         metres = partial(_metres, np.float32 if exact else np.float64, scale, offset, self.nodata)
-        return Derived(metres, pixels) if self.mask is None else Derived(metres, pixels, self.mask)
+        masks = [] if self.mask is None else [self.mask]
+        return self._marked(Derived(metres, pixels, *masks))
 
     @cached_property
     def overviews(self) -> tuple[LazyArray, ...] | None:
         """The pixels of each reduced copy inside the file."""
-        return tuple(stored.pixels() for stored in self._found.overviews()) or None
+        return tuple(self._marked(stored.pixels()) for stored in self._found.overviews()) or None
 
     @property
     def nodata(self) -> float | None:
@@ -138,7 +142,7 @@ class GeoTiff:
     @cached_property
     def marking(self) -> str | None:
         """The whole text of the security markings, from the file and from what lies beside it."""
-        return marking_of(self._found.ifds)
+        return shown_marking(self._found.ifds)
 
     @property
     def xml(self) -> bytes | None:
@@ -162,6 +166,10 @@ class GeoTiff:
         image, path = self._found.image, self._found.origin.path
         form = f"{image.height} × {image.width} × {image.samples} {image.type_name}"
         return f"<GeoTiff {path.name!r}: {form}>" if path else f"<GeoTiff {form}>"
+
+    def _marked(self, array: LazyArray) -> LazyArray:
+        array._markings = self._found.markings
+        return array
 
     @property
     def _has_heights(self) -> bool:

@@ -36,11 +36,12 @@ class Transform(NamedTuple):
     h: float = 0.0
     i: float = 1.0
 
-    def __mul__(self, point: Any) -> tuple[float, float]:  # type: ignore[override]
+    def __mul__(self, point: Any) -> tuple[float, float]:
         col, row = point
         return self.a * col + self.b * row + self.c, self.d * col + self.e * row + self.f
 
-    __matmul__ = __mul__
+    def __matmul__(self, point: Any) -> tuple[float, float]:
+        return self.__mul__(point)
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, tuple):

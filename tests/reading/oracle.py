@@ -30,7 +30,9 @@ def assert_read_as_by_gdal(path):
         if dataset.tags(ns="IMAGE_STRUCTURE").get("SOURCE_COLOR_SPACE") == "YCbCr":
             # JPEG leaves the enlarging of chroma to the decoder, and GDAL's builds differ in it.
             assert np.abs(file.pixels[:].astype(int) - bands_last(dataset)).mean() < 1
-            np.testing.assert_array_equal(file.pixels[:], np.asarray(Image.open(path).convert("RGB")))
+            np.testing.assert_array_equal(
+                file.pixels[:], np.asarray(Image.open(path).convert("RGB"))
+            )
         else:
             np.testing.assert_array_equal(file.pixels[:], bands_last(dataset))
         flags = {flag.name for flag in dataset.mask_flag_enums[0]}

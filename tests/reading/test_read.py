@@ -50,7 +50,6 @@ FORMS = [
         ("uint8", 3, {"compress": c})
         for c in ("lzw", "deflate", "packbits", "zstd", "lzma", "webp")
     ),
-    *(("int16", 1, {"compress": c}) for c in ("lerc", "lerc_deflate", "lerc_zstd")),
     *(("uint8", bands, {"compress": "jpeg"}) for bands in (1, 2, 3, 4)),
     *(("uint16", 3, {"nbits": bits}) for bits in (11, 12)),
     *(("uint8", 1, {"nbits": 1, "compress": c}) for c in ("ccittrle", "ccittfax3", "ccittfax4")),
@@ -59,7 +58,6 @@ FORMS = [
     ("uint8", 4, {"compress": "webp", "webp_lossless": True}),
     ("uint8", 1, {"nbits": 4, "compress": "lzw"}),
     ("uint32", 2, {"nbits": 27, "endianness": "big"}),
-    ("float32", 3, {"compress": "lerc"}),
     ("float32", 1, {"nbits": 16}),
     ("complex64", 1, {"compress": "deflate"}),
     ("uint16", 3, {"compress": "lzw", "predictor": 2, "endianness": "big"}),
@@ -175,8 +173,8 @@ def test_what_was_written_is_read_back(tmp_path):
     assert (file.rsid, file.xml) == (RSID, (tmp_path / "a.xml").read_bytes())
     assert "SWE" in file.marking
     assert file.marking.startswith("NATO SECRET") and "Sheet" not in file.marking
-    lacking = "mask heights nodata palette alpha vertical_crs z_scale z_offset overviews".split()
-    assert {getattr(file, name) for name in lacking} == {None}
+    lacking = "mask heights nodata palette alpha vertical_crs z_scale z_offset overviews"
+    assert {getattr(file, name) for name in lacking.split()} == {None}
     bare = io.BytesIO()
     tifffile.imwrite(bare, pixels())
     assert {getattr(gp.read(bare), n) for n in ("crs", "transform", "rsid", "marking", "xml")} == {
@@ -248,7 +246,7 @@ def test_a_grid_of_any_kind(tmp_path, transform, kind):
 
 
 PROJECTIONS = [
-    "tmerc +lat_0=3 +k=0.999 +units=us-ft", "utm +zone=31 +south", "merc +lat_ts=20", "merc +k=0.99",
+    "tmerc +lat_0=3 +k=0.9 +units=us-ft", "utm +zone=31 +south", "merc +lat_ts=20", "merc +k=0.99",
     "lcc +lat_0=40 +lat_1=42 +lat_2=49", "lcc +lat_0=44 +lat_1=44 +k_0=0.99", "laea +lat_0=50",
     "aea +lat_0=30 +lat_1=40 +lat_2=50", "aeqd +lat_0=40", "eqdc +lat_1=30 +lat_2=50", "robin",
     "stere +lat_0=90 +lat_ts=70", "stere +lat_0=-90 +k=0.994", "stere +lat_0=40 +k=0.9", "sinu",
