@@ -6,7 +6,7 @@ import re
 from typing import Any, NoReturn
 
 from .._version import VERSION
-from .terminal import UNUSABLE, complain
+from .terminal import FINE, UNUSABLE, complain, say
 
 _COMMANDS = {
     "convert": "write a raster as a conformant product",
@@ -42,13 +42,27 @@ class _Parser(argparse.ArgumentParser):
         raise SystemExit(UNUSABLE)
 
 
+class _Version(argparse.Action):
+    def __call__(self, *_: Any) -> NoReturn:
+        from .._pixels.codecs import in_use  # numpy, which --help does without
+
+        say(f"{VERSION}\n{in_use()}")
+        raise SystemExit(FINE)
+
+
 def parser() -> argparse.ArgumentParser:
     main = _Parser(
         prog="geotiff-profiles",
         description="Write and check GeoTIFF under defence and agency profiles.",
         epilog="Exit 0: fine. 1: refused or not conformant. 2: bad usage or unreadable input.",
     )
-    main.add_argument("--version", action="version", version=VERSION)
+    main.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="print the version, and the codecs in use",
+    )
     commands = main.add_subparsers(required=True, metavar="COMMAND")
     for name, purpose in _COMMANDS.items():
         commands.add_parser(name, help=purpose, command=name)

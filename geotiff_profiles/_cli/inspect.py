@@ -7,9 +7,12 @@ from enum import IntEnum
 
 from .._arguments import path_of
 from .._conformance.image import Image
+from .._conformance.markings import shown_marking
 from .._errors import InputError
 from .._geo.keys import key_name
+from .._reading.damage import damage_in
 from .._reading.files import opened
+from .._reading.found import is_overview
 from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
 from .._tiff.ifd import Entry
 from .._tiff.tags import FieldType, Tag, tag_name, type_name
@@ -18,7 +21,7 @@ from .._writing.staging import make_folder, write_whole
 from .targets import protect
 from .terminal import FAILED, FINE, complain, say
 
-_MOST_IN_ALL, _MOST_TEXT, _MOST_DAMAGE = 4096, 8192, 20
+_MOST_IN_ALL, _MOST_TEXT, _MOST_FAULTS = 4096, 8192, 20
 
 
 def add_arguments(command: ArgumentParser) -> None:
@@ -32,22 +35,28 @@ def add_arguments(command: ArgumentParser) -> None:
 def run(given: Namespace) -> int:
     with opened(given.file) as file:
         images, tiff = file.images(), file.delivery.tiff
-        damage = [*tiff.damage, *(fault for image in images for fault in image.key_damage)]
-        damage += filter(None, [file.placement_fault(images)])
+    damage = list(damage_in(images))
     if given.xml or given.extract_xml is not None:
         _extract(images, given)
     else:
         order = "little" if tiff.byte_order == "<" else "big"
-        say(f"{visible(given.file)}: {tiff.size:,} bytes, {order}-endian")
+        kind = ", BigTIFF" if tiff.big else ""
+        say(f"{visible(given.file)}: {tiff.size:,} bytes, {order}-endian{kind}")
+        if marking := shown_marking(images):
+            say("Marking: " + marking.replace("\n", "\n         "))
         for image in images:
             say("\n".join(_lines(image)))
-    for fault in damage[:_MOST_DAMAGE]:
+        departures = [*tiff.departures, *(fault for image in images for fault in image.key_damage)]
+        departures += filter(None, [None if damage else file.placement_fault(images)])
+        for fault in [fault for fault in departures if fault not in damage][:_MOST_FAULTS]:
+            say(f"Departure from the format: {fault}")
+    for fault in damage[:_MOST_FAULTS]:
         complain(f"Damaged: {fault}")
     return FAILED if damage else FINE
 
 
 def _lines(image: Image) -> Iterator[str]:
-    kind = "mask" if image.is_mask else "image"
+    kind = "overview" if is_overview(image) else "mask" if image.is_mask else "image"
     size = f"{image.height} rows × {image.width} columns × {image.samples} {image.type_name}"
     yield f"IFD {image.index + 1}: {kind}, {size}"
     coded = {Tag.COMPRESSION: image.compression, Tag.PHOTOMETRIC_INTERPRETATION: image.photometric}
