@@ -4,13 +4,17 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from .._errors import GeoTiffError
+from .display import table_html, text_html
 
 Severity = Literal["error", "warning"]
 CLASS_ORDER = ("B", "TM", "IT", "ED", "MB", "CO")
+FINDING_HEAD = ("Severity", "Rule and clause", "Finding", "Fix")
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One way in which a file breaks a rule: what is wrong, with the value, and the way out."""
+
     rule: str
     severity: Severity
     clause: str
@@ -26,6 +30,8 @@ class Finding:
 
 @dataclass(frozen=True)
 class Report:
+    """A profile's verdict. It is true when there is no error; `print` gives every finding."""
+
     profile: str
     """The profile's title."""
     findings: tuple[Finding, ...] = ()
@@ -36,20 +42,24 @@ class Report:
 
     @property
     def errors(self) -> tuple[Finding, ...]:
+        """The findings that keep the file from conforming."""
         return tuple(finding for finding in self.findings if finding.severity == "error")
 
     @property
     def warnings(self) -> tuple[Finding, ...]:
+        """The findings that do not."""
         return tuple(finding for finding in self.findings if finding.severity == "warning")
 
     @property
     def ok(self) -> bool:
+        """Whether the file conforms."""
         return not self.errors
 
     def __bool__(self) -> bool:
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
+        """As plain values, ready for JSON."""
         return {
             "profile": self.profile,
             "ok": self.ok,
@@ -62,6 +72,21 @@ class Report:
         details = [*self.errors, *self.warnings, *(f"Note: {note}." for note in self.notes)]
         lines = [line for detail in details for line in str(detail).split("\n")]
         return "\n  ".join([headline(self), *lines])
+
+    def __repr__(self) -> str:
+        return f"<Report: {headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        colour = "#2e9e52" if self.ok else "#d93025"
+        style = f"border-left:5px solid {colour};padding-left:0.6em;font-weight:600"
+        notes = table_html((f"{note}.",) for note in self.notes)
+        table = table_html(map(finding_cells, (*self.errors, *self.warnings)), FINDING_HEAD)
+        return f'<div><p style="{style}">{text_html(headline(self))}</p>{table}{notes}</div>'
+
+
+def finding_cells(finding: Finding) -> tuple[str, ...]:
+    rule = f"{finding.rule}\n{finding.clause}"
+    return finding.severity, rule, f"{finding.message}.", f"{finding.fix}."
 
 
 def ordered_classes(report: Report) -> list[str]:
