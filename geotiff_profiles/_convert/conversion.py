@@ -1,30 +1,43 @@
 """From any raster to a builder."""
 
+import math
 import os
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from .._arguments import path_of
-from .._builder import GeoTiffBuilder, with_spec
+from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, extensions
 from .._conformance.registry import profile_of
-from .._errors import InputError, RefusedInput
-from .._geo.crs import horizontal_of, parse_crs, split_crs
-from .._geo.keys import METRE
+from .._errors import InputError
+from .._geo.crs import horizontal_of, split_crs
 from .._geo.vertical import Vertical, vertical_of
-from .._writing.spec import Heights, Place, Samples, Spec, StoredType, Voids, stored_type
-from . import mending, texts
+from .._pixels.scrutiny import Scrutiny, Suspect
+from .._tiff.text import in_ascii
+from .._writing.spec import Place, Samples, Spec, StoredType, stored_type
+from . import heights, mending, texts, voids
 from .data_array import from_data_array
 from .dataset import from_dataset, from_path
 from .extensions import ConversionStep, OwnInput
+from .given import Given, in_words, pushed_down
+from .handles import Pool
+from .identity import Identity
+from .placing import placed
 from .raster import Raster, not_heights
-from .reprojection import reprojected, zone_of
+from .suspects import watched
+from .target import Target
+from .warping.scene import Resampling
 
-_DTED_DATUMS = {"E96": 5773, "MSL": 5714, "E08": 3855}
-_METRES_IN = {
-    "ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937,
-    "us-ft": 1200 / 3937, "ftus": 1200 / 3937, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0,
-}  # fmt: skip
+
+@dataclass(frozen=True)
+class Intent:
+    """What the caller says of the values of every raster in a source."""
+
+    stated: tuple[Vertical, ...] = ()
+    store_as: np.dtype[Any] | None = None
+    needs_heights: bool = False
 
 
 def from_raster(
@@ -34,110 +47,185 @@ def from_raster(
     crs: Any = None,
     vertical_crs: Any = None,
     store_as: StoredType | None = None,
+    resampling: Resampling | None = None,
+    pixel_size: float | tuple[float, float] | None = None,
+    bounds: tuple[float, float, float, float] | None = None,
+    to_vertical_crs: Any = None,
 ) -> GeoTiffBuilder:
-    """A builder that reads a path, a rasterio dataset or a rioxarray DataArray by windows.
+    """A builder that reads `source` by windows, for `profile`. Needs the [convert] extra.
 
-    `crs` reprojects; "utm" picks the WGS 84 zone. `vertical_crs` says what heights are in, where
-    the source does not; they are never transformed. `store_as` rounds heights to another type.
-    Each change that the profile needs is a warning in the report. Needs the [convert] extra.
+    `source` is a path, a rasterio dataset, a rioxarray DataArray, or what `gp.source`, `gp.mosaic`
+    or `gp.stack` returns. Each change that the profile needs is a warning in the report.
+
+    `crs` reprojects; "utm" picks the WGS 84 zone. `pixel_size` (one number, or x and y) and
+    `bounds` (west, south, east, north: outer edges of imagery, first and last posts of heights)
+    fix the grid, in that CRS. `resampling` is "nearest", "bilinear", "cubic", "average" or "mode".
+
+    `vertical_crs` says what heights are in, where the source does not, and `to_vertical_crs`
+    transforms them to another datum with PROJ's grids. `store_as` rounds values to another type.
     """
     chosen = profile_of(profile)
-    conventions = chosen._conventions
     for own in extensions(chosen, OwnInput):
         raise InputError(
             f"A {chosen.title} file is made from its own header, which a plain raster lacks; "
             f"use {own.function}."
         )
-    raster = mending.mended(_raster(source), conventions)
-    stated = [] if vertical_crs is None else [vertical_of(vertical_crs)]
-    if isinstance(crs, str) and crs.lower() == "utm":
-        raster = reprojected(raster, zone_of(raster))
-    elif crs is not None:
-        target, target_vertical = split_crs(parse_crs(crs))
-        stated += filter(None, [target_vertical])
-        raster = reprojected(raster, target)
-    raster = mending.with_one_kind_of_void(raster, conventions)
+    target = Target.given(crs, pixel_size, bounds, resampling, to_vertical_crs)
+    stated = (None if vertical_crs is None else vertical_of(vertical_crs), target.vertical)
+    intent = Intent(
+        tuple(filter(None, stated)),
+        None if store_as is None else stored_type(store_as),
+        target.to_vertical is not None,
+    )
+    reading = _Reading(chosen, intent)
+    source = pushed_down(Given(source), reading.pool)
+    try:
+        raster = placed(source, reading.read, target)
+        builder = builder_of(raster, chosen)
+    finally:
+        reading.pool.close()
+    spec, leaves = specs_of(builder)[0], reading.rasters
+    options = repr((chosen.name, intent, target, in_words(source), raster.lineage))
+    known = all(leaf.files_decide for leaf in leaves)
+    samples = replace(
+        spec.samples,
+        source_identity=Identity(options, raster.files) if known else None,
+        release=reading.pool.close,
+        lossy=any(leaf.lossy for leaf in leaves),
+        scrutiny=reading.scrutiny(raster, spec, target),
+    )
+    return with_spec(builder, replace(spec, samples=samples))
 
-    vertical = _vertical(raster, stated, needed=store_as is not None)
-    scaling = ""
-    if vertical is None:
-        raster, scaling = _scaling_in_words(raster)
-    else:
-        raster = _as_heights(raster, vertical, store_as)
-    for step in extensions(chosen, ConversionStep):
+
+@dataclass
+class _Reading:
+    """Reads each raster of one source, and remembers what concerns them all."""
+
+    profile: Profile
+    intent: Intent
+    pool: Pool = field(default_factory=Pool)
+    suspects: set[Suspect] = field(default_factory=set)
+    rasters: list[Raster] = field(default_factory=list)
+
+    def read(self, given: Given) -> Raster:
+        raster = mending.mended(_as_told(self._opened(given), given), self.profile._conventions)
+        raster = _decided(raster, self.profile, self.intent)
+        if raster.heights is not None:
+            raster = watched(raster, self.suspects)
+        self.rasters.append(raster)
+        return _as_stored(raster, self.profile, self.intent)
+
+    def _opened(self, given: Given) -> Raster:
+        source = given.source
+        if isinstance(source, str | bytes | os.PathLike):
+            path_of(source, "The source")
+            return from_path(given, self.pool)
+        if hasattr(source, "read_masks"):
+            return from_dataset(given, self.pool)
+        if hasattr(source, "dims") and hasattr(source, "variable"):
+            return from_data_array(given, self.pool)
+        raise InputError(
+            f"The source is a {type(source).__name__}; give a path, an open rasterio dataset, a "
+            "rioxarray DataArray, or several as gp.mosaic(sources)."
+        )
+
+    def scrutiny(self, raster: Raster, spec: Spec, target: Target) -> Scrutiny:
+        nodata, own = spec.voids.nodata, raster.heights
+        declared = any(leaf.declared for leaf in self.rasters)
+        chosen = nodata is not None and own is None and not math.isnan(nodata)
+        as_read = (own.z_scale, own.z_offset) if own and own.store_as is None else (1, 0)
+        steps = {(r.heights.z_scale, r.heights.z_offset) for r in self.rasters if r.heights}
+        moved = target.to_vertical is not None or not getattr(raster.pixels.array, "copied", True)
+        lowest_is_void = bool(
+            own and nodata is None and raster.pixels.masked and not raster.has_mask
+        )
+        return Scrutiny(
+            knows_its_voids=chosen or (declared and (nodata is not None or lowest_is_void)),
+            values_kept=steps <= {as_read} and not moved,
+            lowest_is_void=lowest_is_void,
+            suspects=self.suspects,
+        )
+
+
+def _as_told(raster: Raster, given: Given) -> Raster:
+    """With what the caller says of its heights in place of what it says itself."""
+    raster = replace(raster, sources=(os.path.basename(raster.name),))
+    if given.nodata is not None:
+        raster = replace(raster, hidden_nodata=frozenset(), leaves_gaps=False)
+    if given.crs is not None:
+        if (vertical := split_crs(given.crs)[1]) is None:
+            raster = replace(raster, maybe_a_picture=True)
+        else:
+            raster = replace(raster, vertical=vertical, datums=())
+    if given.unit is None:
+        return raster
+    return replace(raster, unit=given.unit, unit_given=True, doubt="")
+
+
+def understood(raster: Raster, profile: Profile, intent: Intent) -> Raster:
+    """With `heights` if it holds them, and in a type that the profile or the caller asks for."""
+    return _as_stored(_decided(raster, profile, intent), profile, intent)
+
+
+def _decided(raster: Raster, profile: Profile, intent: Intent) -> Raster:
+    steps = extensions(profile, ConversionStep)
+    needed = intent.needs_heights or any(step.needs_heights for step in steps)
+    picture = heights.looks_like_a_picture(raster, profile_holds_heights=True)
+    if not (needed or intent.stated) and (picture or not raster.may_be_heights):
+        return raster
+    datum = heights.datum_of(raster, intent.stated)
+    if datum is not None and raster.may_be_heights:
+        return heights.as_heights(raster, datum, intent.stated)
+    if needed:
+        raise not_heights(raster)
+    return raster
+
+
+def _as_stored(raster: Raster, profile: Profile, intent: Intent) -> Raster:
+    if intent.store_as is not None:
+        convert = mending.cast if raster.heights is None else heights.stored_as
+        raster = convert(raster, intent.store_as)
+    elif raster.heights is not None:
+        raster = heights.with_unit_told(raster)
+    for step in extensions(profile, ConversionStep):
         raster = step.apply(raster)
-    raster, description, record = texts.carried(raster, scaling)
+    return raster
+
+
+def builder_of(raster: Raster, profile: Profile, *, keep: bool = False) -> GeoTiffBuilder:
+    """With `keep`, the file stays the resource that it was."""
+    raster, held = voids.settled(raster, profile._conventions)
+    scaling = ""
+    if raster.heights is None:
+        raster, scaling = _scaling_in_words(raster)
+    raster, description, record = texts.carried(raster, scaling, keep=keep)
     palette = None if raster.colours is None else raster.colours[:, :3]
     spec = Spec(
         samples=Samples(
-            raster.pixels, palette, raster.alpha, raster.heights, raster.nodata, raster.files
+            raster.pixels, palette, raster.alpha, raster.heights, source_files=raster.files
         ),
-        voids=Voids(raster.valid, raster.nodata),
+        voids=held,
         place=Place(horizontal_of(raster.crs), raster.grid),
         description=description,
         record=record,
         findings=raster.findings,
         notes=raster.notes,
     )
-    return with_spec(GeoTiffBuilder(chosen), spec)
-
-
-def _raster(source: Any) -> Raster:
-    if isinstance(source, str | os.PathLike):
-        path_of(source, "The source")
-        return from_path(os.fspath(source))  # as given: a Path would mangle GDAL's own syntax
-    if hasattr(source, "read_masks"):
-        return from_dataset(source)
-    if hasattr(source, "dims") and hasattr(source, "variable"):
-        return from_data_array(source)
-    raise InputError(
-        f"The source is a {type(source).__name__}; give a path, an open rasterio dataset or a "
-        "rioxarray DataArray."
-    )
-
-
-def _vertical(raster: Raster, stated: list[Vertical], *, needed: bool) -> Vertical | None:
-    datum = _DTED_DATUMS.get(raster.items.get("DTED_VerticalDatum", "").strip())
-    own = raster.vertical or (vertical_of(datum) if datum else None)
-    known = [*filter(None, [own]), *stated]
-    if other := next((vertical for vertical in known if vertical != known[0]), None):
-        raise RefusedInput(
-            f"The heights are in {known[0].citation!r}, not in {other.citation!r}, and a vertical "
-            "datum is never changed; transform the heights first, or keep their datum."
-        )
-    if known and raster.may_be_heights:
-        return known[0]
-    if stated or needed:
-        raise not_heights(raster)
-    return None
-
-
-def _as_heights(raster: Raster, vertical: Vertical, store_as: StoredType | None) -> Raster:
-    scale, offset = float(raster.scales[0]), float(raster.offsets[0])
-    if not 0 < scale < float("inf") or not abs(offset) < float("inf"):
-        raise InputError(
-            f"{raster.name} has the scale {scale} and the offset {offset}; apply them first."
-        )
-    if vertical.unit == METRE and (factor := _METRES_IN.get(raster.unit.strip().lower())):
-        scale, offset = scale * factor, offset * factor
-        message = f"The heights are in {raster.unit}, so the Z scale is {scale:g} m"
-        raster = raster.changed("unit", message, "have metres stored with store_as='float32'")
-    if store_as is None:
-        return replace(raster, heights=Heights(vertical, scale, offset))
-    stored = stored_type(store_as)
-    if (scale, offset) != (1, 0):
-        raster = replace(raster, pixels=mending.in_metres(raster, scale, offset))
-    kept = (1.0, 0.0) if stored.kind == "f" else (scale, offset)
-    return replace(raster, heights=Heights(vertical, *kept, stored))
+    return with_spec(GeoTiffBuilder(profile), spec)
 
 
 def _scaling_in_words(raster: Raster) -> tuple[Raster, str]:
     if raster.vertical is not None:
         message = f"The vertical CRS ({raster.vertical.citation}) is not written for an image"
-        raster = raster.changed("vertical-crs", message, "none is needed, as it holds no heights")
+        fix = "none is needed, as it holds no heights"
+        if raster.may_be_heights:
+            fix = "if it holds heights after all, convert it under 'esm'"
+        raster = raster.changed("vertical-crs", message, fix)
+    unit = in_ascii(" ".join(raster.unit.split())) if raster.vertical is None else ""
     if set(raster.scales) == {1} and set(raster.offsets) == {0}:
-        return raster, ""
+        return raster, f"Unit: {unit}" if unit else ""
     scales, offsets = (" ".join(map(str, values)) for values in (raster.scales, raster.offsets))
     text = f"Value = stored * scale + offset; by band, scale {scales}, offset {offsets}"
+    text += f"; unit {unit}" if unit else ""
     message = f"Only heights have tags for scaling, so ImageDescription says {text!r}"
     return raster.changed("scale", message, "tell receivers to apply it"), text

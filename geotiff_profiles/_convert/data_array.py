@@ -1,85 +1,194 @@
 """A raster from a rioxarray DataArray, which stays lazy."""
 
+import contextlib
 import math
 import os
-import warnings
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, import_extra
-from .._geo.crs import parse_crs, split_crs
-from .._geo.grid import Grid
-from .._pixels.source import Source, Window
-from .dataset import from_path
+from .._geo.crs import split_crs
+from .._geo.scaling import Scaling
+from .._marking.places import markings_in
+from .._pixels.nodata import as_stored
+from .._pixels.source import Array, Source, Window
+from .._pixels.views import mapped, with_voids
+from .coordinates import SLACK, grid_of
+from .dataset import from_path, with_origins
+from .given import Given
+from .handles import Pool, gdal_settings, open_dataset
+from .mosaics import bands_of
+from .origins import Origins, crs_of, horizontal_in, origins_of, vertical_in_items
 from .raster import Raster, not_placed
+from .virtual_files import gdal_name
+from .voids import holdable, voided
 
-_SLACK = 0.05  # of a pixel, as coordinates in float32 need
+_WARPED = re.compile(r"WarpedVRT\((.*)\)")
 
 
-def from_data_array(array: Any) -> Raster:
-    errors = import_extra("rioxarray.exceptions", "convert")
+def from_data_array(given: Given, pool: Pool) -> Raster:
+    errors, array = import_extra("rioxarray.exceptions", "convert"), given.source
     name = f"The DataArray{'' if array.name is None else f' {array.name!r}'}"
     try:
         rio = array.rio
         y, x = rio.y_dim, rio.x_dim
-        if rio.crs is None:
+        if given.crs is None and rio.crs is None:
             raise not_placed(name, "a CRS", has_points=bool(rio.get_gcps()))
-        grid = _grid(array, name)
+        crs = given.crs or crs_of(rio.crs.to_wkt(version="WKT2_2019"))
     except errors.RioXarrayError as error:
         raise InputError(f"{name} cannot be placed. {error}") from None
     others = [dim for dim in array.dims if dim not in (y, x)]
     if len(others) > 1:
         raise InputError(f"{name} has the dimensions {array.dims}; select down to (band, y, x).")
+    count = array.sizes[others[0]] if others else 1
+    picked = [band - 1 for band in bands_of(name, count, given.bands)]
     variable = array.variable.transpose(*others, y, x)
-    data = variable if variable.chunks is None else variable.data
-    crs, vertical = split_crs(parse_crs(rio.crs.to_wkt(version="WKT2_2019")))
-    attributes = array.attrs
-    unit = attributes.get("units")
-    raster = Raster(
-        name=name,
-        pixels=Source.of(data, name, bands_first=True, spot_swap=False),
-        crs=crs,
-        grid=grid,
-        nodata=None if rio.nodata is None else float(rio.nodata),
-        vertical=vertical,
-        scales=tuple(
-            np.ravel(attributes.get("scales", attributes.get("scale_factor", 1.0))).tolist()
-        ),
-        offsets=tuple(
-            np.ravel(attributes.get("offsets", attributes.get("add_offset", 0.0))).tolist()
-        ),
-        unit=unit if isinstance(unit, str) else "",
-        items={str(key): value for key, value in attributes.items() if isinstance(value, str)},
+    if others and given.bands:
+        variable = variable[picked]
+    pixels = Source.of(
+        variable if variable.chunks is None else variable.data,
+        name,
+        bands_first=True,
+        spot_swap=False,
     )
-    return _with_what_the_array_drops(raster, array, others)
+    path, origins, shape = _file_of(array)
+    items = {str(key): value for key, value in array.attrs.items() if isinstance(value, str)}
+    raster = Raster(name, pixels, horizontal_in(crs), grid_of(array, name, crs, shape), items=items)
+    numbers = _band_numbers(array, count, origins)
+    numbers = numbers and [numbers[band] for band in picked]
+    if origins is not None and origins.bands:
+        raster = with_origins(raster, origins, numbers or [1])
+    scalings = [
+        _scaling(array, numbers[index] if numbers else None, band, count, origins)
+        for index, band in enumerate(picked)
+    ]
+    markings = (*(origins.markings if origins else ()), *markings_in(name, (), {}, items.items()))
+    raster = replace(raster.scaled_by(scalings), files_decide=False, markings=markings)
+    if given.crs is None and (vertical := split_crs(crs)[1] or vertical_in_items(items)):
+        raster = raster.said_to_be_in(vertical, name)
+    raster = _with_voids(raster, array, given)
+    if path and origins is None:
+        message = f"The array's file, {path}, cannot be read, so only its attributes are carried"
+        return raster.changed("file", message, "keep the file until then, or give its marking")
+    if path and numbers:
+        with contextlib.suppress(InputError):  # a file that is not placed has no mask to align
+            file = from_path(Given(path, given.crs, given.nodata, bands=tuple(numbers)), pool)
+            return _with_what_the_array_drops(raster, file)
+    return raster
 
 
-def _with_what_the_array_drops(raster: Raster, array: Any, others: list[Any]) -> Raster:
+def _file_of(array: Any) -> tuple[str, Origins | None, tuple[int, int] | None]:
     """rioxarray leaves masks, palettes and some tags in the file, but remembers its name."""
-    name = array.encoding.get("source")
-    if not isinstance(name, str) or not os.path.isfile(name):
-        return raster
-    try:
-        file = from_path(name)
-    except InputError:  # such as NetCDF with several variables, whose attributes the array has
-        return raster
-    vertical = raster.vertical or file.vertical
-    raster = replace(raster, tiff=file.tiff, sidecar=file.sidecar, vertical=vertical)
-    applied = (array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0))
-    if (set(raster.scales), set(raster.offsets), applied) == ({1}, {0}, (1, 0)) and file.vertical:
-        raster = replace(raster, scales=file.scales, offsets=file.offsets)
-    bands = np.ravel(array[others[0]]).tolist() if others and others[0] in array.coords else [1]
-    if bands == list(range(1, file.pixels.bands + 1)) and array.dtype == file.pixels.dtype:
+    path = array.encoding.get("source")
+    if not isinstance(path, str):
+        return "", None, None
+    warped = _WARPED.fullmatch(path)
+    path = warped[1] if warped else path
+    name = gdal_name(path)
+    with gdal_settings(name):
+        try:
+            dataset = open_dataset(name)
+        except InputError:  # xarray reads formats that GDAL does not, and keeps all they say
+            return "" if os.path.exists(path) else path, None, None
+        with dataset:
+            return path, origins_of(dataset), None if warped or not dataset.count else dataset.shape
+
+
+def _band_numbers(array: Any, count: int, origins: Origins | None) -> list[int] | None:
+    """Which bands of its file the array holds, if that is known."""
+    in_file = len(origins.bands) if origins else math.inf
+    if "band" not in array.coords:
+        return [1] if count == in_file == 1 else None
+    numbers = np.ravel(array["band"]).tolist()
+    known = len(numbers) == count and all(type(n) is int and 1 <= n <= in_file for n in numbers)
+    return numbers if known else None
+
+
+def _scaling(
+    array: Any, number: int | None, index: int, count: int, origins: Origins | None
+) -> Scaling:
+    """Of the band at `index` in the array, which was band `number` of its file."""
+    attributes, encoding, doubts = array.attrs, array.encoding, []
+
+    def own(values: Any, what: str) -> Any:
+        each = np.ravel(values).tolist()
+        if len(set(each)) > 1 and not (number <= len(each) if number else len(each) == count):
+            doubts.append(f"its bands had different {what}, and it does not say which it is")
+            return each[0]
+        return each[0] if len(set(each)) == 1 else each[number - 1 if number else index]
+
+    # rioxarray moves the scales of bands that differ to the encoding, without applying them.
+    listed = {**encoding, **attributes}
+    scale = float(own(listed.get("scales", attributes.get("scale_factor", 1.0)), "scales"))
+    offset = float(own(listed.get("offsets", attributes.get("add_offset", 0.0)), "offsets"))
+    unit = own(attributes.get("units", ""), "units")
+    stated = Scaling(scale, offset, unit if isinstance(unit, str) else "")
+    applied = (encoding.get("scale_factor", 1), encoding.get("add_offset", 0)) != (1, 0)
+    if applied and "offsets" in encoding:
+        doubts.append("rioxarray applied its scale, but not its offset")
+    if applied and "scales" in encoding:
+        stated = replace(stated, offset=encoding["add_offset"] * (1 - scale))
+    if origins is None or not origins.bands:
+        lost = origins is None and not applied and _may_have_lost_its_scale(array, stated)
+        doubts += ["it no longer names the file that it was read from"] * lost
+        return replace(stated, doubt=next(iter(doubts), ""))
+    in_file = [band.scaling for band in origins.bands]
+    file = in_file[number - 1 if number else 0]
+    if not (stated.scaled or applied):
+        if number or len(set(in_file)) == 1:
+            stated = replace(stated, scale=file.scale, offset=file.offset)
+        elif "scale_factor" not in listed:
+            doubts.append("it does not say which band of its file it is")
+    unit = file.unit if stated.unit in ("", "metre") and (number or stated.unit) else stated.unit
+    doubt = next(iter(doubts), file.doubt)
+    return replace(stated, unit=unit or stated.unit, vertical=file.vertical, doubt=doubt)
+
+
+def _may_have_lost_its_scale(array: Any, stated: Scaling) -> bool:
+    """Arithmetic forgets the file, and with it a Z scale that GDAL hid, or one that it showed."""
+    attributes = array.attrs
+    if stated.scaled:  # attributes outlive the arithmetic that may have applied them
+        return bool(array.dtype.kind == "f" and "AREA_OR_POINT" in attributes)
+    if "AREA_OR_POINT" in attributes:  # GDAL hides a scale only beside vertical keys
+        return bool(attributes["AREA_OR_POINT"] == "Point" or stated.unit == "metre")
+    mapping = array.coords.get(array.rio.grid_mapping)
+    from_a_file = "band" in array.coords and mapping is not None and "GeoTransform" in mapping.attrs
+    return from_a_file and not stated.unit
+
+
+def _with_voids(raster: Raster, array: Any, given: Given) -> Raster:
+    dtype = raster.pixels.dtype
+    if given.nodata is not None:
+        values = holdable(raster.name, given.nodata, dtype)
+    else:
+        own = [array.rio.nodata, *np.ravel(array.attrs.get("missing_value", []))]
+        values = tuple(float(value) for value in own if isinstance(value, int | float | np.number))
+    held = tuple(value for value in values if as_stored(value, dtype) is not None)
+    pixels = voided(raster.pixels, held)
+    return replace(raster, pixels=pixels, nodata=values[0] if values else None, declared=held)
+
+
+def _with_what_the_array_drops(raster: Raster, file: Raster) -> Raster:
+    if raster.pixels.dtype == file.pixels.dtype:
         meaning = ("colours", "alpha", "bits", "white_is_zero")
         raster = replace(raster, **{field: getattr(file, field) for field in meaning})
-    if file.valid is None:
+    opened_masked = raster.pixels.dtype.kind == "f" and repr(raster.nodata) == "nan"
+    if not (file.has_mask or file.rival_nodata):
         return raster
     if (window := _window_in(file, raster)) is not None:
-        return replace(raster, valid=file.valid.part(window))
-    message = f"The mask of {name} is left out, since the array is no longer on its grid"
+        pixels = mapped(_with_voids_of, raster.pixels, file.pixels.part(window))
+        if file.rival_nodata and not opened_masked:
+            raster = replace(raster, nodata=None, rival_nodata=file.rival_nodata)
+        return replace(raster, pixels=pixels, has_mask=file.has_mask)
+    message = f"The mask of {file.name} is left out, since the array is no longer on its grid"
     return raster.changed("mask", message, "open it with masked=True, or give .mask(valid)")
+
+
+def _with_voids_of(block: Array, other: Array) -> Array:
+    return with_voids(block, np.ma.getmaskarray(other))
 
 
 def _window_in(file: Raster, part: Raster) -> Window | None:
@@ -91,29 +200,7 @@ def _window_in(file: Raster, part: Raster) -> Window | None:
     inside = 0 <= top <= file.pixels.height - height and 0 <= left <= file.pixels.width - width
     aligned = all(
         math.dist(own.at(col, row), file.grid.at(left + col, top + row))
-        < _SLACK * abs(own.x_per_col)
+        < SLACK * abs(own.x_per_col)
         for col, row in ((0, 0), (width, height))
     )
     return Window(top, left, top + height, left + width) if inside and aligned else None
-
-
-def _grid(array: Any, name: str) -> Grid:
-    """Slicing and sorting leave rioxarray's stored transform behind, so the coordinates decide."""
-    rio = array.rio
-    for recalculate in (False, True):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            transform = rio.transform(recalc=recalculate)
-        if transform.is_identity:
-            raise not_placed(name, "coordinates", has_points=bool(rio.get_gcps()))
-        grid = Grid.of_affine(transform)
-        axes = ((rio.x_dim, grid.x, grid.x_per_col), (rio.y_dim, grid.y, grid.y_per_row))
-        if grid.rotated or all(
-            np.allclose(
-                (array[dim].values - start) / step, np.arange(array.sizes[dim]) + 0.5, 0, _SLACK
-            )
-            for dim, start, step in axes
-            if dim in array.coords
-        ):
-            return grid
-    raise InputError(f"{name} has unevenly spaced coordinates; interpolate it to a regular grid.")

@@ -20,9 +20,14 @@ Store = Callable[["GeoTiffBuilder"], "GeoTiffBuilder"]
 
 @dataclass(frozen=True)
 class ConversionStep:
-    """Changes or refuses a raster, once it is placed and the meaning of its values is known."""
+    """Changes or refuses a raster, once the meaning of its values is known.
+
+    It sees each member of a mosaic, before any resampling.
+    """
 
     apply: Callable[["Raster"], "Raster"]
+    needs_heights: bool = False
+    """Whether every source is taken as heights, and refused if it cannot be."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Changes that let a profile hold a raster, each of them told to the user."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,23 +8,34 @@ from typing import Any
 import numpy as np
 
 from .._conformance.profile import Conventions
-from .._pixels.nodata import as_stored, equal_to, integer_range, number_text
-from .._pixels.segments import WINDOW_BYTES, windows
-from .._pixels.source import Array, Source, Window
-from .._pixels.views import flipped, mapped
+from .._errors import InputError
+from .._pixels.nodata import as_stored, integer_range, number_text
+from .._pixels.source import Array, Source
+from .._pixels.views import flipped, mapped, revalued, rolled, with_voids
 from .raster import NOTHING_LOST, Raster
+from .voids import runs_of, with_nodata_for
 
 _OPAQUE = 255
+_NOISE = 0.01  # of a pixel, at the far corner
 _BLACK_AND_WHITE = [[0, 0, 0], [0xFFFF] * 3]
 
 
 def mended(raster: Raster, conventions: Conventions) -> Raster:
-    for mend in (_north_up, _within_180, _holdable_nodata, _black_is_zero, _alpha_as_mask):
+    for mend in (_unturned, north_up, within_180, _holdable_nodata, black_is_zero, alpha_as_mask):
         raster = mend(raster)
-    return _palette(raster, conventions.has_palettes)
+    return palette(raster, conventions.has_palettes)
 
 
-def _north_up(raster: Raster) -> Raster:
+def _unturned(raster: Raster) -> Raster:
+    """Rotation terms that move no pixel measurably are rounding noise."""
+    grid, pixels = raster.grid, raster.pixels
+    noise = abs(grid.x_per_row) * pixels.height < _NOISE * abs(grid.x_per_col)
+    if noise and abs(grid.y_per_col) * pixels.width < _NOISE * abs(grid.y_per_row):
+        return replace(raster, grid=replace(grid, x_per_row=0.0, y_per_col=0.0))
+    return raster
+
+
+def north_up(raster: Raster) -> Raster:
     grid, pixels = raster.grid, raster.pixels
     rows, cols = grid.y_per_row > 0, grid.x_per_col < 0
     if grid.rotated or not (rows or cols):
@@ -35,17 +47,37 @@ def _north_up(raster: Raster) -> Raster:
         NOTHING_LOST,
         grid=replace(grid, x_per_col=abs(grid.x_per_col), y_per_row=-abs(grid.y_per_row)),
         pixels=flipped(pixels, rows, cols),
-        valid=raster.valid and flipped(raster.valid, rows, cols),
     )
 
 
-def _within_180(raster: Raster) -> Raster:
-    box = raster.grid.box(raster.pixels.height, raster.pixels.width, centres=True)
-    if not (raster.crs.is_geographic and 180 <= box.west < box.east <= 360):
+def within_180(raster: Raster) -> Raster:
+    grid, pixels = raster.grid, raster.pixels
+    box = grid.box(pixels.height, pixels.width, centres=True)
+    in_degrees = raster.crs.is_geographic and raster.crs.axis_info[0].unit_name.lower() == "degree"
+    if not (in_degrees and 180 + _NOISE * grid.x_per_col < box.east <= 360 + grid.x_per_col):
         return raster
+    if box.west < 180:
+        return _rolled(raster, box.west)
     message = f"Longitudes {box.west:g} to {box.east:g} were restated west of Greenwich"
-    grid = replace(raster.grid, x=raster.grid.x - 360)
-    return raster.changed("longitudes", message, NOTHING_LOST, grid=grid)
+    return raster.changed("longitudes", message, NOTHING_LOST, grid=replace(grid, x=grid.x - 360))
+
+
+def _rolled(raster: Raster, west: float) -> Raster:
+    """A grid around the whole Earth, such as from 0° to 360°, starts again at 180° W."""
+    grid, pixels = raster.grid, raster.pixels
+    if grid.rotated:
+        return raster
+    around = round(360 / grid.x_per_col)
+    first = math.ceil((180 - west) / grid.x_per_col - _NOISE)
+    if abs(around - 360 / grid.x_per_col) > _NOISE or not first < around <= pixels.width:
+        return raster
+    return raster.changed(
+        "longitudes",
+        "Longitudes beyond 180° were restated west of Greenwich, and their columns moved there",
+        NOTHING_LOST,
+        grid=grid.starting_at(0, first - around),
+        pixels=rolled(pixels, first, around),
+    )
 
 
 def _holdable_nodata(raster: Raster) -> Raster:
@@ -56,7 +88,7 @@ def _holdable_nodata(raster: Raster) -> Raster:
     return raster.changed("nodata", message, NOTHING_LOST, nodata=None)
 
 
-def _black_is_zero(raster: Raster) -> Raster:
+def black_is_zero(raster: Raster) -> Raster:
     pixels, colours = raster.pixels, raster.colours
     two_tone = raster.bits == 1 and pixels.bands == 1
     ends = colours[:2, :3].tolist() if two_tone and colours is not None else None
@@ -70,18 +102,18 @@ def _black_is_zero(raster: Raster) -> Raster:
             "white-is-zero",
             "The source is WhiteIsZero, so its values were inverted to look the same",
             NOTHING_LOST,
-            pixels=mapped(partial(np.subtract, pixels.dtype.type(white)), pixels),
+            pixels=revalued(partial(np.subtract, pixels.dtype.type(white)), pixels),
             nodata=white - nodata if nodata is not None and nodata <= white else None,
             colours=None,
         )
     if two_tone and (raster.colours is None or ends == _BLACK_AND_WHITE):
         nodata = raster.nodata if raster.nodata in (0, 1) else None
-        pixels = mapped(partial(as_type, bool), raster.pixels)
+        pixels = revalued(partial(as_type, bool), raster.pixels)
         return replace(raster, pixels=pixels, colours=None, nodata=nodata)
     return raster
 
 
-def _alpha_as_mask(raster: Raster) -> Raster:
+def alpha_as_mask(raster: Raster) -> Raster:
     if raster.alpha is None:
         return raster
     if _alpha_is_binary(raster.pixels):
@@ -89,8 +121,8 @@ def _alpha_as_mask(raster: Raster) -> Raster:
             "alpha",
             "The alpha band is only ever clear or opaque, so it became a transparency mask",
             NOTHING_LOST,
-            pixels=mapped(_without_alpha, raster.pixels),
-            valid=_both(raster.valid, mapped(_opaque, raster.pixels)),
+            pixels=mapped(_alpha_as_voids, raster.pixels),
+            has_mask=True,
             alpha=None,
         )
     return _premultiplying_told(raster) if raster.alpha == "straight" else raster
@@ -103,10 +135,9 @@ def _premultiplying_told(raster: Raster) -> Raster:
 
 def _alpha_is_binary(pixels: Source) -> bool:
     full = 1 if pixels.dtype.kind == "f" else integer_range(pixels.dtype)[1]
-    rows = max(1, 4 * WINDOW_BYTES // (pixels.width * pixels.bands))
     seen: set[float] = set()
-    for window in windows(Window(0, 0, pixels.height, pixels.width), (rows, pixels.width)):
-        alpha = pixels.read(window)[:, :, -1]
+    for block in runs_of(pixels):
+        alpha = np.ma.getdata(block)[:, :, -1]
         if (shown := alpha[alpha != 0]).size:
             seen |= {shown.min(), shown.max()}
         if len(seen) > 1 or not seen <= {_OPAQUE, full}:
@@ -114,7 +145,7 @@ def _alpha_is_binary(pixels: Source) -> bool:
     return True
 
 
-def _palette(raster: Raster, allowed: bool) -> Raster:
+def palette(raster: Raster, allowed: bool) -> Raster:
     colours, pixels = raster.colours, raster.pixels
     if colours is None:
         return raster
@@ -125,11 +156,10 @@ def _palette(raster: Raster, allowed: bool) -> Raster:
     expand = translucent or not allowed
     void = table[:, 3] == 0
     if raster.nodata is not None and 0 <= raster.nodata < size:
-        void[int(raster.nodata)] = expand  # as a colour, it could no longer be told from others
+        void[int(raster.nodata)] = False  # GDAL calls it clear, and it is void already
     if void.any():
-        raster = replace(
-            raster, valid=_both(raster.valid, mapped(partial(_look_up, ~void), pixels))
-        )
+        pixels = mapped(partial(_clear_as_voids, void), pixels)
+        raster = replace(raster, pixels=pixels, has_mask=True)
     if not expand:
         return replace(raster, colours=colours[:size])
     bytes_table = np.column_stack([table[:, :3] >> 8, table[:, 3]]).astype(np.uint8)
@@ -138,7 +168,7 @@ def _palette(raster: Raster, allowed: bool) -> Raster:
         f"The palette was expanded to RGB{' with opacity' if translucent else ''}, and any voids "
         "became a mask",
         "keep the source, if you need its indices",
-        pixels=mapped(partial(_look_up, bytes_table[:, : 3 + translucent]), pixels),
+        pixels=revalued(partial(_look_up, bytes_table[:, : 3 + translucent]), pixels),
         colours=None,
         nodata=None,
         alpha="straight" if translucent else None,
@@ -146,48 +176,58 @@ def _palette(raster: Raster, allowed: bool) -> Raster:
     return _premultiplying_told(raster) if translucent else raster
 
 
-def with_one_kind_of_void(raster: Raster, conventions: Conventions) -> Raster:
-    allowed, nodata = conventions.nodata_beside_mask, raster.nodata
-    if raster.valid is None or nodata is None or allowed is None or nodata == allowed:
+def cast(raster: Raster, stored: np.dtype[Any]) -> Raster:
+    """Data that is not heights, rounded to the type that the caller asked for."""
+    pixels = raster.pixels
+    if pixels.dtype == stored:
         return raster
-    return raster.changed(
-        "nodata",
-        f"Pixels of the nodata {number_text(nodata)} joined the mask, as the two may not coexist",
-        NOTHING_LOST,
-        valid=_both(raster.valid, mapped(partial(_differs, nodata), raster.pixels)),
-        nodata=None,
+    if raster.colours is not None or raster.alpha is not None:
+        raise InputError(
+            f"{raster.name} has a palette or opacity, which mean something only in {pixels.dtype}; "
+            "leave out store_as."
+        )
+    raster = with_nodata_for(raster, stored)
+    return replace(
+        raster,
+        pixels=mapped(partial(_rounded, raster.name, stored, raster.nodata), pixels),
+        notes=(*raster.notes, f"The {pixels.dtype} values are stored as {stored}"),
     )
 
 
-def in_metres(raster: Raster, scale: float, offset: float) -> Source:
-    return mapped(partial(_metres, scale, offset, raster.nodata), raster.pixels)
-
-
-def _both(first: Source | None, second: Source) -> Source:
-    return second if first is None else mapped(np.logical_and, first, second)
+def _rounded(name: str, stored: np.dtype[Any], nodata: float | None, block: Array) -> Array:
+    values, void = np.ma.getdata(block), np.ma.getmask(block)
+    if void is not np.ma.nomask:
+        values = np.where(void, 0, values)
+    if stored.kind == "f":
+        most = float(np.finfo(stored).max)
+        beyond = np.isfinite(values) & (np.abs(values.astype("f8", copy=False)) > most)
+    else:
+        values = np.rint(values.astype("f8")) if values.dtype.kind == "f" else values
+        low, high = integer_range(stored)
+        beyond = (values < np.int64(low)) | (values > np.int64(high))
+    if beyond.any():
+        raise InputError(
+            f"{name} holds {number_text(values[beyond][0].item())}, which does not fit {stored}; "
+            "choose a wider store_as or, if that is a void, say so with "
+            f"gp.source(..., nodata={number_text(values[beyond][0].item())})."
+        )
+    rounded = values.astype(stored)
+    if void is not np.ma.nomask and nodata is not None:
+        rounded[void] = nodata
+    return np.ma.MaskedArray(rounded, void) if isinstance(block, np.ma.MaskedArray) else rounded
 
 
 def as_type(dtype: Any, block: Array) -> Array:
     return block.astype(dtype)
 
 
-def _without_alpha(block: Array) -> Array:
-    return block[:, :, :-1]
+def _alpha_as_voids(block: Array) -> Array:
+    return with_voids(block[:, :, :-1], np.ma.getdata(block)[:, :, -1:] == 0)
 
 
-def _opaque(block: Array) -> Array:
-    opaque: Array = block[:, :, -1:] != 0
-    return opaque
-
-
-def _differs(nodata: float, block: Array) -> Array:
-    return np.asarray(~equal_to(block, nodata).all(axis=2, keepdims=True))
+def _clear_as_voids(clear: Array, block: Array) -> Array:
+    return with_voids(block, _look_up(clear, np.ma.getdata(block)))
 
 
 def _look_up(table: Array, block: Array) -> Array:
     return np.take(table.reshape(len(table), -1), block[:, :, 0], axis=0)
-
-
-def _metres(scale: float, offset: float, nodata: float | None, block: Array) -> Array:
-    metres = block.astype(np.float64) * scale + offset
-    return metres if nodata is None else np.where(equal_to(block, nodata), np.nan, metres)

@@ -1,6 +1,6 @@
 """A source raster, whatever it came from, and the changes made to it so far."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from .._conformance.image import Image
 from .._conformance.report import Finding
 from .._errors import InputError, RefusedInput
 from .._geo.grid import Grid
+from .._geo.scaling import Scaling
 from .._geo.vertical import Vertical
 from .._marking.marking import Marking
 from .._pixels.source import Array, Source
@@ -23,11 +24,16 @@ class Raster:
     """Its voids are the masks of its windows, band by band, and nothing else."""
     crs: CRS
     grid: Grid
-    valid: Source | None = None
     nodata: float | None = None
     """What to store voids as. It finds none: the windows are masked already."""
     rival_nodata: tuple[float, ...] = ()
     """The values of bands or members that do not agree on one, until one is chosen."""
+    declared: tuple[float, ...] = ()
+    """The values that the source, or the caller, calls voids."""
+    hidden_nodata: frozenset[float] = frozenset()
+    """The values that members call voids, and a VRT does not."""
+    leaves_gaps: bool = False
+    """Whether a VRT may have pixels that come from no member."""
     has_mask: bool = False
     """Whether the file gets a transparency mask even beside a nodata."""
     colours: Array | None = None
@@ -40,6 +46,14 @@ class Raster:
     scales: tuple[float, ...] = (1.0,)
     offsets: tuple[float, ...] = (0.0,)
     unit: str = ""
+    unit_given: bool = False
+    """By the caller, so that it overrules any vertical CRS's."""
+    doubt: str = ""
+    """As in `Scaling`."""
+    datums: tuple[tuple[str, Vertical | None], ...] = ()
+    """Each vertical CRS behind it, in metres, or the lack of one, with a file that has it."""
+    maybe_a_picture: bool = False
+    """Whether the caller gave a CRS that leaves out the source's vertical one."""
     heights: Heights | None = None
     """What the values mean, once they are known to be heights."""
     items: Mapping[str, str] = field(default_factory=dict)
@@ -48,6 +62,9 @@ class Raster:
     """Our own reading of a TIFF source, which sees what GDAL hides."""
     sidecar: bytes | None = None
     files: tuple[str, ...] = ()
+    files_decide: bool = False
+    """Whether the same `files` must give the same pixels."""
+    lossy: bool = False
     markings: tuple[Marking, ...] = ()
     """Those of every real file behind it."""
     lineage: tuple[str, ...] = ()
@@ -59,6 +76,23 @@ class Raster:
     @property
     def may_be_heights(self) -> bool:
         return self.pixels.bands == 1 and self.colours is None and self.pixels.dtype != bool
+
+    def scaled_by(self, bands: Sequence[Scaling]) -> "Raster":
+        return replace(
+            self,
+            scales=tuple(band.scale for band in bands),
+            offsets=tuple(band.offset for band in bands),
+            unit=" ".join(dict.fromkeys(band.unit for band in bands)).strip(),
+            vertical=bands[0].vertical,
+            doubt=bands[0].doubt,
+        )
+
+    def said_to_be_in(self, vertical: Vertical, name: str) -> "Raster":
+        """With a vertical CRS from `name`, which must agree with any that it has."""
+        datums = {datum: file for file, datum in self.datums if datum is not None}
+        datums.setdefault(vertical.in_metres(), name)
+        by_file = tuple((file, datum) for datum, file in datums.items())
+        return replace(self, vertical=self.vertical or vertical, datums=by_file)
 
     def changed(self, rule: str, message: str, fix: str, **changes: Any) -> "Raster":
         """With a change that the user is told of."""
@@ -80,7 +114,8 @@ def not_heights(raster: Raster) -> RefusedInput:
     kind = "palette" if raster.colours is not None else f"{pixels.bands}-band {pixels.dtype}"
     return RefusedInput(
         f"{raster.name} is a {kind} image, not one band of heights; convert it as imagery, "
-        "under 'dgiwg108' or 'nato'."
+        "under 'dgiwg108' or 'nato' and without vertical_crs, or pick one band, as in "
+        "gp.source(..., bands=1)."
     )
 
 
@@ -90,4 +125,7 @@ def not_placed(name: str, lacking: str, *, has_points: bool = False) -> InputErr
             f"{name} is placed only by control points or a sensor model, not on a grid; "
             "rectify it first, for example with gdalwarp."
         )
-    return InputError(f"{name} has no georeference: it lacks {lacking}; give it one first.")
+    fix = "give it one first"
+    if "CRS" in lacking:
+        fix = "say which it is in, as in gp.source(..., crs='EPSG:32631')"
+    return InputError(f"{name} has no georeference: it lacks {lacking}; {fix}.")

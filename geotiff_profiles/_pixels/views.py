@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .source import Array, Source, Window
+from .source import Array, Source, Window, join_rows
 
 
 class View:
@@ -16,14 +16,10 @@ class View:
         sources: tuple[Source, ...],
         function: Callable[..., Array] | None,
         flips: tuple[bool, bool] = (False, False),
-        *,
-        same_form: bool = False,
     ) -> None:
         self._sources = sources
         self._function, self._flips, first = function, flips, sources[0]
-        probes = [_probe(source) for source in sources]
-        with np.errstate(all="ignore"):
-            probe = probes[0] if same_form else self._applied(probes)
+        probe = self._applied([_probe(source) for source in sources])
         self.shape, self.dtype = (first.height, first.width, probe.shape[2]), probe.dtype
         self._meta = probe  # a masked one is how a lazy array says that it brings its own voids
         self.reads_on_workers = all(source.reads_on_workers for source in sources)
@@ -43,8 +39,8 @@ class View:
 
 
 def _probe(source: Source) -> Array:
-    pixel = np.zeros((1, 1, source.bands), source.dtype)
-    return np.ma.MaskedArray(pixel) if source.masked else pixel
+    empty = np.zeros((0, 0, source.bands), source.dtype)
+    return np.ma.MaskedArray(empty) if source.masked else empty
 
 
 def source_of(array: Any) -> Source:
@@ -59,11 +55,6 @@ def _in_place(*sources: Source) -> tuple[Source, ...]:
 def mapped(function: Callable[..., Array], *sources: Source) -> Source:
     """`function` takes a window of each, as (rows, cols, bands), and must pickle."""
     return source_of(View(_in_place(*sources), function))
-
-
-def watching(function: Callable[[Array], Array], source: Source) -> Source:
-    """`function` gives back each window, and sees no pixel but the source's own."""
-    return source_of(View(_in_place(source), function, same_form=True))
 
 
 def revalued(function: Callable[[Array], Array], source: Source) -> Source:
@@ -87,6 +78,25 @@ def with_voids(block: Array, void: Any) -> Array:
     if void.shape != block.shape:
         void = np.repeat(void, block.shape[2], axis=2)
     return np.ma.MaskedArray(np.ma.getdata(block), void if own is np.ma.nomask else own | void)
+
+
+class _Rolled(View):
+    def __init__(self, source: Source, first: int, width: int) -> None:
+        super().__init__(_in_place(source), None)
+        self._first, self.shape = first, (source.height, width, source.bands)
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        width = self.shape[1]
+        left = (key[1].start + self._first) % width
+        right = left + key[1].stop - key[1].start
+        spans = [slice(left, min(right, width)), *[slice(0, right - width)] * (right > width)]
+        read = super().__getitem__
+        return join_rows([read((key[0], span)).swapaxes(0, 1) for span in spans]).swapaxes(0, 1)
+
+
+def rolled(source: Source, first: int, width: int) -> Source:
+    """The first `width` columns, starting at `first` and going round."""
+    return source_of(_Rolled(source, first, width))
 
 
 def flipped(source: Source, rows: bool, cols: bool) -> Source:

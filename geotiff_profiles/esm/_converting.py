@@ -7,7 +7,7 @@ from .._builder import GeoTiffBuilder
 from .._convert.extensions import ConversionStep, RasterFlags
 from .._convert.mending import as_type
 from .._convert.raster import NOTHING_LOST, Raster, not_heights
-from .._pixels.views import mapped
+from .._pixels.views import revalued
 from ._sidecar import with_gml_sidecar
 
 _SIGNED = {"int8": "int16", "uint8": "int16", "uint16": "int32"}
@@ -22,7 +22,7 @@ def _as_signed_heights(raster: Raster) -> Raster:
     message = (
         f"The heights were widened from {narrow} to {_SIGNED[narrow]}, as the profile requires"
     )
-    pixels = mapped(partial(as_type, _SIGNED[narrow]), raster.pixels)
+    pixels = revalued(partial(as_type, _SIGNED[narrow]), raster.pixels)
     return raster.changed("widened", message, NOTHING_LOST, pixels=pixels)
 
 
@@ -30,7 +30,7 @@ def _gml_if_asked(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
     return with_gml_sidecar(builder) if given.gml else builder
 
 
-AS_HEIGHTS = ConversionStep(_as_signed_heights)
+AS_HEIGHTS = ConversionStep(_as_signed_heights, needs_heights=True)
 GML_FLAG = RasterFlags(
     {"--gml": {"action": "store_true", "help": "write the GML coverage beside the file"}},
     _gml_if_asked,

@@ -1,0 +1,152 @@
+"""A source, with what it does not say of itself, or says wrongly."""
+
+import numbers
+import os
+import weakref
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from pyproj import CRS
+
+from .._arguments import positive, whole
+from .._errors import InputError
+from .._geo.crs import parse_crs, split_crs
+from .._geo.units import metres_in
+from .handles import Pool
+from .mosaics import Composite, bands_of
+from .virtual_files import gdal_name
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """A source, and what the caller says of it. None leaves a fact to the source."""
+
+    source: Any
+    crs: CRS | None = None
+    nodata: tuple[float, ...] | None = None
+    unit: str | None = None
+    bands: tuple[int, ...] | None = None
+
+    def __repr__(self) -> str:
+        return f"{self.source!r}{self.facts()}"
+
+    def facts(self) -> str:
+        facts = {"crs": self.crs and self.crs.srs, "nodata": self.nodata, "unit": self.unit}
+        facts["bands"] = self.bands
+        return "".join(f", {name}={fact!r}" for name, fact in facts.items() if fact is not None)
+
+
+class RasterSource:
+    """What `gp.source` returns. As a context manager, it closes its files on leaving."""
+
+    def __init__(self, given: Given) -> None:
+        self._given = given
+        self._pools: weakref.WeakSet[Pool] = weakref.WeakSet()
+
+    def close(self) -> None:
+        """Closes the files that builders hold open for it. A later write opens them again.
+
+        A dataset that you opened yourself is yours to close.
+        """
+        for pool in list(self._pools):
+            pool.close()
+
+    def __enter__(self) -> "RasterSource":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RasterSource, (self._given,)
+
+    def __repr__(self) -> str:
+        return f"source({self._given!r})"
+
+
+def source(
+    source: Any,
+    *,
+    crs: Any = None,
+    nodata: float | Iterable[float] | Literal["none"] | None = None,
+    unit: str | float | None = None,
+    bands: int | Iterable[int] | None = None,
+) -> RasterSource:
+    """A source for `from_raster`, with what it does not say of itself, or says wrongly.
+
+    `source` is anything that `from_raster` takes; for a mosaic or stack, each member is meant.
+    `crs` is the CRS that its coordinates are in, and moves no pixel. A compound one also replaces
+    the vertical CRS. `nodata` replaces the value that marks its voids: one, several, or "none".
+    `unit` is that of its heights after any scale that it declares: a name such as "ft" or "cm", or
+    a length in metres. `bands` picks and orders its bands, counted from 1.
+    """
+    parsed = None if crs is None else parse_crs(crs)
+    if parsed is not None:
+        split_crs(parsed)
+    picked = None if bands is None else tuple(whole("A band", n, 1, 65535) for n in _some(bands))
+    if picked == ():
+        raise InputError("bands is empty; give at least one band, counted from 1.")
+    return RasterSource(Given(source, parsed, _nodata(nodata), _unit(unit), picked))
+
+
+def _some(values: Any) -> Iterable[Any]:
+    return values if np.iterable(values) and not isinstance(values, str) else (values,)
+
+
+def _nodata(nodata: Any) -> tuple[float, ...] | None:
+    if nodata is None:
+        return None
+    values = () if isinstance(nodata, str) and nodata == "none" else tuple(_some(nodata))
+    if not all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values):
+        raise InputError(f"nodata is {nodata!r}; give a number, several, or 'none'.")
+    return tuple(int(v) if isinstance(v, numbers.Integral) else float(v) for v in values)
+
+
+def _unit(unit: Any) -> str | None:
+    if unit is not None and not isinstance(unit, str):
+        return f"{positive('unit', unit)!r} m"
+    if unit is not None and metres_in(unit) is None:
+        raise InputError(
+            f"unit is {unit!r}, which is not a known unit of length; give one such as 'm', 'cm', "
+            "'ft', 'us-ft' or '0.25 m'."
+        )
+    return unit
+
+
+def pushed_down(given: Given, pool: Pool) -> Any:
+    """The source as a `Given`; or as a mosaic or stack, each of whose rasters is one."""
+    source = given.source
+    if isinstance(source, RasterSource):
+        source._pools.add(pool)
+        return pushed_down(_overruled(source._given, given), pool)
+    if not isinstance(source, Composite):
+        return given
+    members = (pushed_down(replace(given, source=one, bands=None), pool) for one in source.sources)
+    return replace(source, sources=tuple(members), bands=_picked(source.bands, given.bands))
+
+
+def in_words(source: Given | Composite) -> str:
+    """All of what `pushed_down` gives, where a repr names only the first few members."""
+    if isinstance(source, Given):
+        name = source.source
+        is_path = isinstance(name, str | bytes | os.PathLike)
+        return f"{gdal_name(os.fsdecode(name)) if is_path else None!r}{source.facts()}"
+    return f"{type(source).__name__}{[in_words(one) for one in source.sources], source.bands}"
+
+
+def _overruled(inner: Given, outer: Given) -> Given:
+    return Given(
+        inner.source,
+        outer.crs or inner.crs,
+        inner.nodata if outer.nodata is None else outer.nodata,
+        outer.unit or inner.unit,
+        _picked(inner.bands, outer.bands),
+    )
+
+
+def _picked(inner: tuple[int, ...] | None, outer: tuple[int, ...] | None) -> tuple[int, ...] | None:
+    if inner is None or outer is None:
+        return inner or outer
+    return tuple(inner[band - 1] for band in bands_of("The source", len(inner), outer))
