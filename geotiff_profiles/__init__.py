@@ -14,6 +14,7 @@ __all__ = [
     "Compression",
     "Contact",
     "Finding",
+    "GeoTiff",
     "GeoTiffBuilder",
     "GeoTiffError",
     "Image",
@@ -40,7 +41,9 @@ __all__ = [
     "__version__",
     "esm",
     "from_raster",
+    "html_report",
     "irs",
+    "read",
     "rule",
     "sidd",
     "validate",
@@ -96,6 +99,8 @@ if _typing.TYPE_CHECKING:
     from ._iso.metadata import Contact, Metadata
     from ._nato.profile import NATO
     from ._pixels.source import Streamed
+    from ._reading.geotiff import GeoTiff, read
+    from ._review.report import html_report
     from ._series.manifest import SeriesFile
     from ._series.positions import SeriesPosition
     from ._series.run import Series, SeriesError, write_series

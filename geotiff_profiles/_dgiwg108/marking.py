@@ -43,6 +43,10 @@ def doubtful_marking(image: Image) -> Iterator[Problem]:
 def _problems(image: Image) -> list[tuple[bool, Problem]]:
     own, text, every = own_marking(image), description_of(image), records(image)
     found = list(_within_description(own, every)) if own else []
+    if own and own.unreadable:
+        found.append(
+            (False, Problem("ImageDescription is too long to be read for markings", "shorten it"))
+        )
     marked = [record for record in every if record.marking and record.marking.level] or every[:1]
     for record in every:
         if record.marking_conflict:

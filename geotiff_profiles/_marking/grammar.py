@@ -5,9 +5,10 @@ import re
 from typing import NamedTuple
 
 from . import vocabulary as known
-from .vocabulary import any_of, folded, highest, level_named, rank, words_of
+from .vocabulary import any_of, folded, highest, level_named, rank, remembered, words_of
 
 _LONGEST_LINE = 4096  # that can be understood; signs are sought in any
+_LETTERS = re.compile(r"[^\W\d]+")
 _END = r"(?![^\W\d])"
 _START = r"(?<![^\W\d])"
 _CONTROLLED = any_of(map(known.words, known.CONTROLLED))
@@ -80,10 +81,14 @@ class Signs(NamedTuple):
         return highest(level for _, level in self.levels)
 
 
-@functools.lru_cache(maxsize=1024)
 def parsed(line: str, letters: bool = False) -> Line | None:
     """`letters` says that the line is from a field in which S alone means secret."""
-    text = folded(line).strip(" *=#-.!") if len(line) <= _LONGEST_LINE else ""
+    return _parsed(line, letters) if len(line) <= _LONGEST_LINE else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _parsed(line: str, letters: bool) -> Line | None:
+    text = folded(line).strip(" *=#-.!")
     if text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1].strip()
     if label := _pattern(_LABEL).match(text):
@@ -97,13 +102,12 @@ def parsed(line: str, letters: bool = False) -> Line | None:
 
 
 def _head(text: str, letters: bool) -> tuple[Line | None, str]:
-    for source, eu_level in _EU.items():
+    for source, eu_level in _EU.items() if "UE" in text.upper() else ():
         if match := _pattern(source + _END).match(text):
             return Line(eu_level, "EU", in_words=True), text[match.end() :]
     if match := _pattern(rf"(?:(?-i:CUI)|CONTROLLED UNCLASSIFIED INFORMATION){_END}").match(text):
         return Line("unclassified", None, frozenset({"CUI"})), text[match.end() :]
-    match = _pattern(_HEAD).match(text)
-    if match and not _pattern(_NATIONAL_SIGN).match(text):
+    if match := _pattern(_HEAD).match(text):
         level, system = level_named(match["level"]), match["system"]
         caveats = {*(match["context"] or "").upper().split("/"), known.CONTROLLED.get(level or "")}
         odd = system in known.NOT_SYSTEMS or system in known.CAVEATS
@@ -167,8 +171,30 @@ def caveat_named(spelling: str) -> str:
     return known.CAVEATS.get(name, name.replace("SPECIAL ACCESS REQUIRED", "SAR") or spelling)
 
 
-@functools.lru_cache(maxsize=1024)
 def signs_in(line: str) -> Signs:
+    return _signs_in(line) if may_be_marked(line) else Signs()
+
+
+def may_be_marked(text: str) -> bool:
+    """A quick look, which spares ordinary text the patterns."""
+    plain = folded(text).upper()
+    return (
+        "//" in plain or "S) " in plain or not _telling_words().isdisjoint(_LETTERS.findall(plain))
+    )
+
+
+@functools.cache
+def _telling_words() -> frozenset[str]:
+    """At least one word of every sign."""
+    phrases = [*known.NATIONAL.split(","), *known.PLAIN_CAVEATS, *known.CAPITAL_CAVEATS]
+    phrases += map(known.words, (*known.CLASSIFICATIONS, *known.CONTROLLED))
+    phrases += ["TOPSECRET", "UNCLAS", "REL", "RELEASABLE", "RELEASE", "RELEASED", "EYES"]
+    phrases += ["CLASSIFICATION", "MARKING", "BANNER", "SECURITY"]
+    return frozenset(max(words_of(phrase), key=len) for phrase in phrases)
+
+
+@remembered
+def _signs_in(line: str) -> Signs:
     text, national, caveats = folded(line), [], set()
 
     def take_national(match: re.Match[str]) -> str:
@@ -192,21 +218,31 @@ def signs_in(line: str) -> Signs:
         level, system = level_named(match["level"]), match["before"] or match["after"]
         if system and not system.isupper() and len(system) < 3:  # "us" and "eu" are words
             system = None
-        labelled = _pattern(rf"{_LABEL}(?:\w+ )?$").search(text[: match.start()][-60:])
+        labelled = _pattern(rf"{_LABEL}(?:\w+ )?$").search(_before(match, 60))
         ends = _pattern(r"$|//|[;:.,)]| - ").match(text, match.end())
         if level and (match["level"].isupper() or system or (labelled and ends)):
             levels.append((system and known.system_key(system), level))
             capitals += [level] * bool(match["level"].isupper() or (labelled and ends))
-    return Signs(tuple(levels), highest(capitals), tuple(national), frozenset(caveats), other)
+    return Signs(
+        tuple(dict.fromkeys(levels)),
+        highest(capitals),
+        tuple(dict.fromkeys(national)),
+        frozenset(caveats),
+        other,
+    )
 
 
 def _is_wording(match: re.Match[str]) -> bool:
-    before, after = match.string[: match.start()], match.string[match.end() :]
+    before, after = _before(match, 2), match.string[match.end() : match.end() + 3]
     if match[0].isupper() or len(words_of(match[0])) > 1:
         return True
     if match[0].upper() in known.EVERYDAY:
-        return not (re.search(r"\w $", before[-2:]) or re.match(r" \w", after))
+        return not (re.search(r"\w $", before) or re.match(r" \w", after))
     return not starts_a_name(after)
+
+
+def _before(match: re.Match[str], length: int) -> str:
+    return match.string[max(0, match.start() - length) : match.start()]
 
 
 def starts_a_name(rest: str) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from lxml import etree
 
 from .._xml.documents import Element
-from .marking import Marking, read
+from .marking import Marking, read, unreadable
 from .vocabulary import LETTERS, NATO_LETTERS, words
 
 # These say who classified the data, when, and under which rules. A banner does not carry them.
@@ -47,7 +47,7 @@ def read_ism(element: Element | None) -> Ism:
             items.setdefault(local, []).extend(value.split())
     if sum(map(len, items.values())) > _MOST_ITEMS:
         fault = f"more than {_MOST_ITEMS} items"
-        return Ism(None, None, (fault,), Marking(f"ISM attributes of {fault}", unreadable=True))
+        return Ism(None, None, (fault,), unreadable("the ISM attributes"))
     letter, owners = " ".join(items.get("classification", [])), items.get("ownerProducer", [])
     level = LETTERS.get(NATO_LETTERS.get(letter.partition("-")[0], letter))
     controls = items.get("disseminationControls", [])

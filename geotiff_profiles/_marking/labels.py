@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from .._xml.documents import Element, content, find_all, local_name, text_at
 from .grammar import parsed
-from .marking import Marking, plain_text, read, stated
+from .marking import Marking, plain_text, read, stated, unreadable
 from .vocabulary import system_key
 
 NAMESPACE = "urn:nato:stanag:4774:confidentialitymetadatalabel:1:0"
@@ -60,7 +60,7 @@ def _marking(label: Element) -> Marking:
     if fits is None or fits.level is None:
         head = " ".join(filter(None, (policy, classification)))
         text = "//".join(filter(None, [head, *caveats, *release]))
-        return read(text, "marking") or Marking("an empty label", unreadable=True)
+        return read(text, "marking") or unreadable("an empty label")
     system, caveats = policy or fits.system, [*sorted(fits.caveats), *caveats]
     if not caveats:
         return stated(fits.level, system, parties)

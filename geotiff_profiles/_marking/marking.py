@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from .grammar import Line, caveat_named, parsed, signs_in
+from .grammar import Line, caveat_named, may_be_marked, parsed, signs_in
 from .vocabulary import folded, highest, mentions, party_keys, rank, system_key, words, words_of
 
 SOURCE_LINE = "Source marking: "
 Field = Literal["prose", "description", "marking"]
 """Where a text stands: in any field, in one that may hold a marking, or in one only for that."""
+# Limits on the work that one text can cause.
+_MOST_TEXT, _MOST_LINES, _MOST_MARKING = 2**20, 20_000, 2**15
 _CODEWORD = re.compile(r"[A-Z]{2,}(-[A-Z]+)*|[A-Z ,/]+ ONLY|HANDLE VIA [A-Z /-]+")
 _WITHHOLDING = ("NOFORN", "NOT RELEASABLE", "ONLY: ", "EYES ONLY")
 
@@ -177,6 +179,10 @@ def split(text: str, where: Field = "description") -> tuple[Marking | None, list
     """The marking, made of the lines that state it, and the other lines."""
     lines, others, from_source = list[_Heard](), list[str](), False
     every = text.replace("\0", "\n").splitlines()
+    if where != "marking" and not may_be_marked(text):
+        return None, every
+    if len(text) > _MOST_TEXT or len(every) > _MOST_LINES:
+        return unreadable("an overlong text"), every
     under_level = False
     for at, line in enumerate(every):
         bare = line.strip()
@@ -184,7 +190,9 @@ def split(text: str, where: Field = "description") -> tuple[Marking | None, list
             bare, from_source = bare.removeprefix(SOURCE_LINE), True
         fits = _fit(bare, where, under_level)
         forced = (
-            where == "marking" or bare != line.strip() or _heads_a_level(bare, every[at + 1 :][:1])
+            where == "marking"
+            or bare != line.strip()
+            or _heads_a_level(bare, every[at + 1 : at + 2])
         )
         if bare and (fits or forced or signs_in(bare)):
             lines.append(_Heard(line.strip(), fits, from_source))
@@ -192,7 +200,14 @@ def split(text: str, where: Field = "description") -> tuple[Marking | None, list
         elif bare or others:
             others.append(line)
             under_level &= not bare
+    if sum(len(line.text) + 100 for line in lines) > _MOST_MARKING:
+        return unreadable("an overlong text"), every
     return (_joined(lines) if lines else None), others
+
+
+def unreadable(place: str) -> Marking:
+    text = f"unreadable: {place}"
+    return Marking(text, doubts=(text,), unreadable=True, place=place)
 
 
 def _fit(line: str, where: Field, under_level: bool) -> Line | None:

@@ -16,7 +16,7 @@ from . import labels
 from .grammar import signs_in, starts_a_name
 from .ism import read_ism
 from .items import header_marking, marking_of_description, markings_in_items, names_a_marking
-from .marking import Marking, read, shortfall, uncovered
+from .marking import Marking, read, shortfall, uncovered, unreadable
 from .records import is_record, record_marking
 from .vocabulary import folded, mentions, rank, words_of
 
@@ -72,7 +72,7 @@ def markings_in_other_tags(ifd: Ifd) -> Iterator[Marking]:
         if data := ifd.data(tag).rstrip(b"\0"):
             yield from markings_in_xml(data, place)
     if Tag.GEO_METADATA in ifd and len(embedded_documents(ifd)) > MOST_DOCUMENTS:
-        yield _unreadable("the embedded XML")
+        yield unreadable("the embedded XML")
 
 
 def reconciled(found: Iterable[Marking]) -> list[Marking]:
@@ -115,26 +115,20 @@ def bears(description: str, marking: Marking) -> bool:
     if marking.level is None:
         return mentions(description, marking.text)
     wanted = r"\W+".join(words_of(marking.text))
-    for line in description.splitlines():
+    for line in dict.fromkeys(description[: 2**16].splitlines()):
         text, signs = folded(line), signs_in(line)
         if signs.national or rank(signs.level) > rank(marking.level):
             continue  # "SECRET" within "TRES SECRET" is another marking's word
         for match in re.finditer(
             rf"(?<!\w)(?<!not )(?<!non[ -])(?<!top[ -]){wanted}(?!\w)", text, re.I
         ):
-            if signs.levels or not starts_a_name(text[match.end() :]):
+            if signs.levels or not starts_a_name(text[match.end() : match.end() + 3]):
                 return True
     return False
 
 
 def _is_xml(text: str) -> bool:
     return re.match(r"\s*<[?A-Za-z]", text) is not None
-
-
-def _unreadable(place: str) -> Marking:
-    return Marking(
-        f"unreadable: {place}", unreadable=True, doubts=(f"unreadable: {place}",), place=place
-    )
 
 
 def markings_in_xml(
@@ -146,11 +140,11 @@ def markings_in_xml(
     except InputError:
         text = data.replace(b"\0", b"")
         suspect = _MAY_BE_MARKED.search(text) or signs_in(decoded(text[: 2**16]))
-        return [_unreadable(place)] if label or suspect or len(data) > xml.MAX_BYTES else []
+        return [unreadable(place)] if label or suspect or len(data) > xml.MAX_BYTES else []
     found = markings_in_tree(root, place)
     for inner in _documents_within(root) if depth < _DEEPEST else ():
         found += markings_in_xml(inner, place, depth=depth + 1)
-    return found if found or not label else [_unreadable(place)]
+    return found if found or not label else [unreadable(place)]
 
 
 def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:

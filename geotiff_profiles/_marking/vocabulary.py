@@ -3,8 +3,8 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Callable, Iterable
+from typing import Literal, TypeVar
 
 Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
 CLASSIFICATIONS = ("unclassified", "restricted", "confidential", "secret", "topSecret")
@@ -34,7 +34,7 @@ SYSTEMS = {
 NOT_SYSTEMS = frozenset({
     "AN", "THE", "NO", "NOT", "NON", "UN", "NEVER", "IS", "WAS", "AS", "OF", "TO", "AND", "OR",
     "BUT", "MY", "OUR", "TOP", "MOST", "VERY", "HIGHLY", "STRICTLY", "STRICT", "TRES", "ABOVE",
-    "BELOW", "FORMERLY", "SECRET", "ULTRA",
+    "BELOW", "FORMERLY", "SECRET", "ULTRA", "HEMLIG",
 })  # fmt: skip
 
 # Each caveat's name, then its other spellings. Those in capitals alone are everyday words or
@@ -123,10 +123,17 @@ _GROUPS = {
     **{"CA": ("CAN",), "NZ": ("NZL",)},
 }
 _PLAIN_LETTERS = str.maketrans("łŁđĐħĦøØ–—−‐‑_", "lLdDhHoO----- ")  # noqa: RUF001
+_Result = TypeVar("_Result")
 _REFERENCE = re.compile(r"&#(\d{2,5});")
 
 
-@functools.lru_cache(maxsize=1024)
+def remembered(work_out: Callable[[str], _Result]) -> Callable[[str], _Result]:
+    """For short texts only, so that a file's long ones are not kept alive."""
+    cached = functools.lru_cache(maxsize=1024)(work_out)
+    return lambda text: cached(text) if len(text) <= 1024 else work_out(text)
+
+
+@remembered
 def folded(text: str) -> str:
     """Without accents, invisible characters or odd spacing, but in its own letter case."""
     text = _REFERENCE.sub(lambda match: chr(int(match[1])), text)
@@ -136,8 +143,9 @@ def folded(text: str) -> str:
     return " ".join(text.translate(_PLAIN_LETTERS).split())
 
 
-def words_of(text: str) -> list[str]:
-    return re.findall(r"\w+", folded(text).upper())
+@remembered
+def words_of(text: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"\w+", folded(text).upper()))
 
 
 def mentions(text: str, phrase: str) -> bool:
@@ -148,7 +156,7 @@ def mentions(text: str, phrase: str) -> bool:
 
 def any_of(phrases: Iterable[str]) -> str:
     """A pattern for the longest of these, however their words are joined."""
-    spelt = sorted({tuple(words_of(phrase)) for phrase in phrases}, key=lambda w: (-len(w), w))
+    spelt = sorted(set(map(words_of, phrases)), key=lambda w: (-len(w), w))
     return "|".join(r"[ ./-]{1,3}".join(words) for words in spelt)
 
 
