@@ -21,6 +21,15 @@ test-large: $(VENV)/installed
 test-install: $(VENV)/installed
 	$(BIN)/python -m pytest -q -n 2 -m install
 
+fuzz-codecs: $(VENV)/installed
+	mkdir -p build
+	MALLOC_PERTURB_=165 $(BIN)/python tests/fuzz_codecs.py --last build/round
+	gcc -shared -fPIC -g -O1 -fsanitize=address,undefined -fno-sanitize-recover=all \
+		-I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
+		geotiff_profiles/_pixels/_lzw.c -o build/sanitized.so
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
+		$(BIN)/python tests/fuzz_codecs.py --last build/round --module build/sanitized.so our-lzw lzw
+
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/memory.py

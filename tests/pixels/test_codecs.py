@@ -1,15 +1,21 @@
-"""The choice of DEFLATE encoder, bytes that do not depend on threads, and awkward segments."""
+"""The choice of DEFLATE encoder, bytes that no thread changes, and awkward or damaged segments."""
 
+import os
+import subprocess
+import sys
 import zlib
 
+import fuzz_codecs
 import imagecodecs
 import made_up
 import numpy as np
 import pytest
 import rasterio
-from support import RSID, as_bytes, bands_last, gdal, pixels, placed, shared
+from support import ROOT, RSID, as_bytes, bands_last, gdal, pixels, placed, shared
 
 from geotiff_profiles._pixels import deflate
+from geotiff_profiles._pixels.decoders import TO_BYTES, TO_SAMPLES
+from geotiff_profiles._tiff.tags import Compression, Tag
 
 SHAPE = (256, 1024)
 
@@ -82,3 +88,17 @@ def test_a_view_one_pixel_wide_or_high_is_written_like_its_copy(method, shape):
         with gdal(file) as dataset:
             error = np.abs(np.atleast_3d(bands_last(dataset)).astype(int) - view).max()
         assert error <= (12 if "jpeg" in method else 0)
+
+
+def test_no_damaged_segment_kills_the_process_or_shows_stray_memory():
+    command = [sys.executable, ROOT / "tests/fuzz_codecs.py", "--rounds", "300"]
+    env = os.environ | {"MALLOC_PERTURB_": "165"}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count(": 300 rounds") == len(fuzz_codecs.TARGETS)
+
+
+def test_every_codec_that_is_decoded_is_fuzzed():
+    seeds = (next(fuzz_codecs.seeds(method))[0] for method in fuzz_codecs.SEEDS)
+    fuzzed = {ifd.integer(Tag.COMPRESSION) for ifd in seeds}
+    assert fuzzed | {Compression.DEFLATE, Compression.ADOBE_DEFLATE} == {*TO_BYTES, *TO_SAMPLES}
