@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import DTypeLike, NDArray
 
 from .._arguments import whole
@@ -244,6 +243,8 @@ def _shape_and_type(array: Any, what: str) -> tuple[tuple[int, ...], np.dtype[An
 
 def _bands_last(block: Array, bands_first: bool) -> Array:
     if block.dtype.names:
+        from numpy.lib.recfunctions import structured_to_unstructured  # slow to import
+
         plain: Array = structured_to_unstructured(np.asarray(block))
         if isinstance(block, np.ma.MaskedArray):
             void: Array = np.ma.getmaskarray(block)

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._arguments import whole
+from .._conformance.display import facts_html
 from .._conformance.profile import Profile
-from .._conformance.report import ProfileViolation, Report
+from .._conformance.report import ProfileViolation, Report, headline
 from .._errors import InputError, ProfileWarning
 from .._pixels.pipeline import OrderedPipeline, default_workers
 from .._pixels.samples import Range
@@ -39,6 +40,14 @@ class Written:
     rsid: str | None
     sidecars: tuple[Path, ...]
     report: Report
+
+    def __repr__(self) -> str:
+        return f"<Written {self.path or 'stream'}: {self.size:,} bytes. {headline(self.report)}>"
+
+    def _repr_html_(self) -> str:
+        beside = "\n".join(map(str, self.sidecars))
+        facts = {"Size": f"{self.size:,} bytes", "RSID": self.rsid, "Beside it": beside}
+        return facts_html(f"Wrote {self.path or 'a stream'}", facts, self.report._repr_html_())
 
 
 @dataclass(frozen=True)
