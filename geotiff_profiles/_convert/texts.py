@@ -9,7 +9,6 @@ from .._geo.keys import Key
 from .._iso.record import CITATION, read_record
 from .._marking.items import banner_and_abstract
 from .._marking.marking import split
-from .._marking.places import markings_in
 from .._marking.security import Security
 from .._tiff.embedded import documents_in, embedded_documents
 from .._tiff.tags import Tag, tag_name
@@ -71,12 +70,7 @@ def carried(
         names = ", ".join(left[:6]) + (f" and {len(left) - 6} more" if len(left) > 6 else "")
         raster = replace(raster, notes=(*raster.notes, f"No tag holds the source's {names}"))
     bindable = bool(document and record and xml.find_all(document.root(), CITATION))
-    markings = raster.markings or markings_in(
-        raster.name,
-        [raster.tiff.tags] if raster.tiff else [],
-        {".xml": raster.sidecar} if raster.sidecar else {},
-        raster.items.items(),
-    )
+    markings = raster.markings
     described = Description(tuple(texts.items()), _citation(raster), Security(markings))
     if keep:
         if (
