@@ -47,8 +47,9 @@ def refuse_foreign_sidecars(plan: Plan) -> None:
                 continue
             if owner := _namesake(old, path) or _namesake(old.resolve(), path):
                 raise InputError(
-                    f"{old} may be the sidecar of {owner}, and writing {plan.path} would replace "
-                    "it; choose a name with another stem, or move that file and its sidecar."
+                    f"{old} may be the sidecar of {owner}, so it is never overwritten for "
+                    f"{plan.path}; choose a name with another stem, or move that file and its "
+                    "sidecar."
                 )
 
 
