@@ -16,10 +16,6 @@ def tiffs_in(folder: Path) -> list[Path]:
     return Listing.of(folder).tiffs
 
 
-def folder_findings(folder: Path, rsids: Mapping[Path, str | None]) -> Iterator[Finding]:
-    return findings_in(Listing.of(folder), rsids)
-
-
 def findings_in(listing: Listing, rsids: Mapping[Path, str | None]) -> Iterator[Finding]:
     """`rsids` has every TIFF that could be opened."""
     yield from listing.findings

@@ -16,17 +16,19 @@ _Ring = list[tuple[float, float]]
 _POINTS_A_SIDE = 8
 
 
-def index(files: Sequence[tuple[SeriesFile, Box]], epsg: int, marking: str | None) -> bytes:
-    to_degrees = Transformer.from_crs(epsg, WGS84, always_xy=True)
+def index(files: Sequence[tuple[SeriesFile, Box, int]], marking: str | None) -> bytes:
+    """Each file comes with its box, and the EPSG code of that."""
+    codes = {epsg for _, _, epsg in files}
+    to_degrees = {epsg: Transformer.from_crs(epsg, WGS84, always_xy=True) for epsg in codes}
     marked = {"marking": marking} if marking else {}
     features = [
         {
             "type": "Feature",
             "properties": {key: getattr(file, key) for key in ("name", "rsid", "row", "col")}
             | marked,
-            "geometry": _geometry(box, to_degrees),
+            "geometry": _geometry(box, to_degrees[epsg]),
         }
-        for file, box in files
+        for file, box, epsg in files
     ]
     return (
         json.dumps({"type": "FeatureCollection", **marked, "features": features}).encode() + b"\n"

@@ -1,63 +1,93 @@
 """What a worker does for one file. A job pickles, and reads its own pixels."""
 
-import hashlib
 import sys
+import tempfile
 import threading
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._conformance.profile import Profile
+from .._conformance.report import Finding
 from .._pixels.samples import wholly_void
-from .._pixels.segments import WINDOW_BYTES, windows
-from .._pixels.source import Array, Source, Window, WindowReader
+from .._pixels.source import Source, WindowReader
+from .._reading.geotiff import read
 from .._writing.output import Destination
+from .._writing.plan import Plan
 from .._writing.spec import Spec
 from .._writing.staging import make_folder
 from .._writing.storage import recipe_for
 from .._writing.writer import Options, approved_plan, write_together
-from .manifest import Checksum, SeriesFile
+from .description import digest
+from .manifest import Checksum, Proof, SeriesFile
+from .padding import Padded
 from .positions import SeriesPosition
-
-_SAMPLE_SIDE = 64
+from .proofs import Watched, proof_of, runs
 
 
 class Outcome(NamedTuple):
     file: SeriesFile | None
     """None when it is wholly void, and skipped."""
-    sample: str
+    proof: Proof
+    findings: tuple[Finding, ...] = ()
+    """What only its pixels showed."""
+
+
+Verdict = Proof | Literal["damaged", "different"]
 
 
 class Job:
+    """`identity` is that of the whole raster's source files, where that is known."""
+
     def __init__(
-        self, profile: Profile, spec: Spec, folder: Path, name: str, at: SeriesPosition
+        self,
+        profile: Profile,
+        spec: Spec,
+        folder: Path,
+        name: str,
+        at: SeriesPosition,
+        identity: str | None,
     ) -> None:
         source, mask = _on_its_own(spec.pixels), spec.voids.mask and _on_its_own(spec.voids.mask)
         self._profile, self._spec = profile, spec.reading(source, mask)
         self._folder, self._name, self._at = folder, name, at
+        recipe, grid = recipe_for(spec), spec.place.grid
+        assert grid is not None
+        place = (grid.x, grid.y, grid.x_per_col, grid.y_per_row, at.height, at.width, source.bands)
+        making = (source.dtype.name, recipe.has_mask, recipe.quantise, recipe.former_nodata)
+        self._proof = Proof(digest((place, making)), identity and digest(identity), ())
 
-    def inspect(self, file: SeriesFile | None) -> tuple[bool, str]:
-        """Whether the file is as the manifest has it, and the source's sample."""
-        sound = file is None or not file.faults(self._folder)
-        return sound, _sample(self._spec.pixels, self._spec.voids.mask)
+    def inspect(self, file: SeriesFile | None, old: Proof | None, drop_void: bool) -> Verdict:
+        """A proof, if the file, or the void that stands for it, is what `write` would make."""
+        if file is not None and file.faults(self._folder):
+            return "damaged"
+        if file is not None and drop_void and _is_void(self._spec):
+            return "different"
+        new = self._proof
+        if old is not None and old.form == new.form and old.source and old.source == new.source:
+            return old
+        if file is None:
+            return new if _is_void(self._spec) else "different"
+        if old is None or old.form != new.form:
+            return self._tried(self._folder / file.name)
+        sources = _sources(self._spec)
+        same = len(sources) == len(old.pixels) and all(
+            proof_of(source, like) == like for source, like in zip(sources, old.pixels, strict=True)
+        )
+        return new._replace(pixels=old.pixels) if same else "different"
 
     def write(self, options: Options, skip_void: bool, stop: threading.Event | None) -> Outcome:
-        spec = self._spec
-        source, mask = (
-            _Watched.over(spec.pixels),
-            spec.voids.mask and _Watched.over(spec.voids.mask),
-        )
-        spec, path = spec.reading(source, mask), self._folder / self._name
-        if skip_void and _is_void(spec):
-            return Outcome(None, _sample(source, mask))
+        if skip_void and _is_void(self._spec):
+            return Outcome(None, self._proof)
 
         def carry_on(done: int, total: int) -> None:
             if stop is not None and stop.is_set():
                 raise CancelledError
 
+        spec, path = self._watched(), self._folder / self._name
         make_folder(path.parent)
         destination = Destination.of(path)
         plan = approved_plan(self._profile, [spec], destination)
@@ -68,7 +98,48 @@ class Job:
         )
         place = (str(written.rsid), self._at.row, self._at.col)
         file = SeriesFile(own.name, own.size, own.sha256, *place, tuple(sidecars))
-        return Outcome(file, _sample(source, mask))
+        late = (item for item in written.report.findings if item not in plan.report.findings)
+        return Outcome(file, self._proof_after(spec), tuple(late))
+
+    def _watched(self) -> Spec:
+        spec = self._spec
+        return spec.reading(
+            Watched.over(spec.pixels), spec.voids.mask and Watched.over(spec.voids.mask)
+        )
+
+    def _proof_after(self, watched: Spec) -> Proof:
+        pairs = zip(_sources(watched), _sources(self._spec), strict=True)
+        pixels = tuple(
+            (isinstance(seen, Watched) and seen.proof()) or proof_of(source)
+            for seen, source in pairs
+        )
+        return self._proof._replace(pixels=pixels)
+
+    def _tried(self, path: Path) -> Verdict:
+        """With no digest to go by, the file is made again, and both are decoded."""
+        spec = self._watched()
+        spec = replace(spec, sidecars=(), record=replace(spec.record, embed=True))
+        with tempfile.TemporaryFile(dir=self._folder) as trial:
+            write_together([(Plan(self._profile, [spec]), Destination.of(trial))], Options(1))
+            trial.seek(0)
+            with read(path) as old, read(trial) as new:
+                same = old.transform == new.transform and all(
+                    _equal(getattr(old, layer), getattr(new, layer), spec.pixels)
+                    for layer in ("pixels", "mask")
+                )
+        return self._proof_after(spec) if same else "different"
+
+
+def _equal(first: Any, second: Any, like: Source) -> bool:
+    if first is None or second is None:
+        return first is second
+    return first.shape == second.shape and all(
+        np.array_equal(first[run.slices], second[run.slices], equal_nan=True) for run in runs(like)
+    )
+
+
+def _sources(spec: Spec) -> list[Source]:
+    return [*filter(None, (spec.pixels, spec.voids.mask))]
 
 
 def is_persisted(source: Source) -> bool:
@@ -79,15 +150,12 @@ def is_persisted(source: Source) -> bool:
 
 def _on_its_own(source: Source) -> Source:
     """A dask array is cut down to the tasks that this file needs, and computed in place."""
+    if isinstance(source.array, Padded):
+        return replace(source, array=replace(source.array, inner=_on_its_own(source.array.inner)))
     if not source.is_dask or is_persisted(source):
         return source
     (array,) = sys.modules["dask"].optimize(source.array)
     return replace(source, array=array, scheduler="synchronous")
-
-
-def _runs(source: Source) -> list[Window]:
-    rows = max(1, WINDOW_BYTES // (source.width * source.bands * source.dtype.itemsize))
-    return list(windows(Window(0, 0, source.height, source.width), (rows, source.width)))
 
 
 def _is_void(spec: Spec) -> bool:
@@ -95,55 +163,5 @@ def _is_void(spec: Spec) -> bool:
     mask = spec.voids.mask and WindowReader(spec.voids.mask)
     return all(
         wholly_void(pixels.read(run), mask.read(run) if mask else None, recipe)
-        for run in _runs(spec.pixels)
+        for run in runs(spec.pixels)
     )
-
-
-def _middle(source: Source) -> Window:
-    top, left = (max(0, side - _SAMPLE_SIDE) // 2 for side in (source.height, source.width))
-    bottom, right = min(source.height, top + _SAMPLE_SIDE), min(source.width, left + _SAMPLE_SIDE)
-    return Window(top, left, bottom, right)
-
-
-@dataclass(frozen=True, eq=False)
-class _Watched(Source):
-    """Keeps the middle as it goes by, so that a lazy source is not computed again for it."""
-
-    middle: Array | None = None
-
-    @classmethod
-    def over(cls, source: Source) -> "_Watched":
-        return cls(
-            **vars(source), middle=np.zeros((*_middle(source).shape, source.bands), source.dtype)
-        )
-
-    def read(self, window: Window) -> Array:
-        block, kept = super().read(window), _middle(self)
-        both = Window(*map(max, window[:2], kept[:2]), *map(min, window[2:], kept[2:]))
-        if min(both.shape) > 0 and self.middle is not None:
-            seen = block[both.moved(-window.top, -window.left).slices]
-            self.middle[both.moved(-kept.top, -kept.left).slices] = np.ma.filled(seen, 0)
-        return block
-
-
-def _sample(*sources: Source | None) -> str:
-    """A digest of the middle; then, after a colon, of all of an array that is in memory."""
-    middle, whole = hashlib.sha256(), hashlib.sha256()
-    at_hand = True
-    for source in filter(None, sources):
-        kept = source.middle if isinstance(source, _Watched) else source.read(_middle(source))
-        middle.update(_plain(kept))
-        at_hand &= isinstance(source.array, np.ndarray) and not isinstance(source.array, np.memmap)
-        for run in _runs(source) if at_hand else ():
-            whole.update(_plain(source.read(run)))
-    return middle.hexdigest()[:16] + (f":{whole.hexdigest()[:16]}" if at_hand else "")
-
-
-def same_sample(first: str, second: str) -> bool:
-    return all(a == b for a, b in zip(first.split(":"), second.split(":"), strict=False))
-
-
-def _plain(block: Array | None) -> memoryview:
-    assert block is not None
-    filled = np.ascontiguousarray(np.ma.filled(block, 0), block.dtype.newbyteorder("<"))
-    return filled.reshape(-1).view(np.uint8).data

@@ -1,4 +1,4 @@
-"""Runs a series: checks every file, finds what is already there, and has the rest written."""
+"""Runs a series: checks every file, proves what is already there, and has the rest written."""
 
 import contextlib
 import datetime as dt
@@ -7,48 +7,44 @@ import os
 import threading
 import time
 import uuid
+from collections import Counter
+from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-from .._arguments import flag, path_of
-from .._builder import GeoTiffBuilder, specs_of
+from .._arguments import flag
+from .._builder import GeoTiffBuilder
+from .._conformance.image import Delivery, images_of
+from .._conformance.markings import shown_marking
 from .._conformance.profile import extensions
 from .._conformance.report import Finding, ProfileViolation, Report
-from .._convert.extensions import OwnInput
-from .._errors import GeoTiffError, InputError
-from .._iso.record import uuid_in
+from .._iso.binding import resized
+from .._iso.coverage import Coverage
+from .._iso.metadata import Metadata
 from .._pixels.pipeline import default_workers
+from .._tiff.ifd import TiffFile
+from .._version import VERSION
+from .._writing.companions import refuse_foreign_sidecars
+from .._writing.late_findings import NOTHING_SIGNIFICANT
 from .._writing.plan import Plan, planned_coverage
-from .._writing.staging import leftovers, make_folder, write_whole
-from .._writing.storage import recipe_for
+from .._writing.spec import Spec
+from .._writing.staging import folder_of, leftovers, make_folder, write_whole
 from .._writing.writer import Options, Progress, emit_warnings
-from . import footprints
+from .._xml.documents import Document
+from . import footprints, takeover
+from .cutting import Cutting
+from .description import described
 from .executors import executor_of, results_of
 from .extensions import CollectionFile
-from .jobs import Job, same_sample
-from .manifest import INDEX, MANIFEST, Manifest, SeriesFile
-from .positions import DEFAULT_NAMES, Names, box_of, described, named, part_of, positions
+from .jobs import Job
+from .manifest import INDEX, MANIFEST, Manifest, Proof
+from .positions import DEFAULT_NAMES, Names, box_of, refuse_links_out_of, refuse_unportable
+from .result import Series, SeriesError, failure
+from .sheets import sheets
 
-_NEW_FOLDER = "write it into a new folder"
-
-
-@dataclass(frozen=True)
-class Series:
-    folder: Path
-    files: tuple[SeriesFile, ...]
-    written: tuple[str, ...]
-    """The names of those that this run wrote; the others were already there."""
-    void: tuple[str, ...]
-    """The names of those that were skipped."""
-    report: Report
-
-
-class SeriesError(GeoTiffError, ExceptionGroup[Exception]):
-    """The files that failed. The others are written, and a second run writes only these."""
-
-    failures: dict[str, Exception]
+__all__ = ["Run", "Series", "SeriesError", "SeriesRun", "write_series"]
 
 
 def write_series(
@@ -61,113 +57,179 @@ def write_series(
     skip_void: bool = False,
     progress: Progress | None = None,
     sync: bool = False,
+    aligned: bool = False,
+    overwrite: bool = False,
 ) -> Series:
-    """Cuts one raster into conformant files of `size=(rows, cols)`, or finishes an earlier run.
+    """Cuts `builder`'s raster into conformant files in `folder`, or finishes an earlier run.
+
+    `size` is (rows, cols), or one number for both. With `aligned`, every file has that size and
+    starts on a multiple of its size on the ground, and is padded with voids. `skip_void` leaves
+    out wholly void files. `names` is a pattern of the fields of `SeriesPosition`, or a function
+    of one.
+
+    A file that is already there is kept only if it is proven to be what this run would write.
+    A folder that holds anything else of the series' is refused, unless `overwrite`, which
+    rewrites what differs and removes what only the old series had.
 
     `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client`; the default is
-    local threads. `names` is a pattern of the fields of `SeriesPosition`, or a function of one.
-    `progress(done, total)` counts files.
+    local threads. `progress(done, total)` counts files. `sync` flushes each file to the disk.
     """
-    options, skip = Options(1, progress, sync), flag("skip_void", skip_void)
-    run = SeriesRun(builder, folder, size, names)
-    emit_warnings(run.report)
-    return run.write(executor, options, skip)
+    run = SeriesRun(builder, folder, size, names, aligned=aligned, overwrite=overwrite)
+    return run.for_a_caller(executor, skip_void, progress, sync)
 
 
-class SeriesRun:
-    """Making one checks every file and raises any refusal, but writes nothing."""
+class Run:
+    """Making one checks every file and raises any refusal, but writes nothing.
 
-    def __init__(self, builder: GeoTiffBuilder, folder: Any, size: Any, names: Names) -> None:
-        if not isinstance(builder, GeoTiffBuilder) or extensions(builder.profile, OwnInput):
-            raise InputError(f"{builder!r} cannot be cut; give the builder of a plain raster.")
-        self._profile, self._spec = builder.profile, specs_of(builder)[0]
-        if len(specs_of(builder)) > 1 or self._spec.pixels.streamed:
-            raise InputError("A series is cut from one array; leave out Streamed and .append.")
-        recipe_for(self._spec)  # once cut, a mask of another shape would pass
-        self._folder = path_of(folder, "The folder").absolute()
-        self._collections = extensions(self._profile, CollectionFile)
-        self._own = (MANIFEST, INDEX, *(file.name for file in self._collections))
-        self.places = named(positions(self._spec, size), names, self._folder, self._own)
-        self._manifest = self._resumed(described(self._spec, self._profile.name, self.places))
+    `inputs` are files to leave alone, besides those that the pixels are read from.
+    """
+
+    def __init__(
+        self, cutting: Cutting, folder: Any, overwrite: bool, inputs: Iterable[str | Path] = ()
+    ) -> None:
+        self._cutting, self.places = cutting, cutting.places
+        self._folder, self._overwrite = folder_of(folder).absolute(), flag("overwrite", overwrite)
+        old, source = Manifest.read(self._folder), described(cutting)
+        if old is None or old.source.get("names") != source["names"]:
+            refuse_unportable(self.places)
+        self._manifest = takeover.continued(self._folder, old, source, self.places, overwrite)
+        own = {part for name in self.places for part in self._with_sidecars(name)}
+        self._former = takeover.listed_in(old) - own if old else set()
+        refuse_links_out_of(self._folder, (*self.places, *self._former))
+        self._coverages: dict[int, Coverage] = {}
+        self._epsgs: dict[str, int] = {}
         self.report = self._checked()
         if not self.report.ok:
             raise ProfileViolation(self.report)
+        self._manifest.documents = [INDEX, *self._collections()]
+        self._former -= set(self._manifest.documents)
+        touched = (*own, *self._former, MANIFEST, *self._manifest.documents)
+        inputs = (*inputs, *cutting.whole.samples.source_files)
+        takeover.refuse_inputs(self._folder, touched, inputs)
+        if not overwrite:
+            new = (*self.places, MANIFEST, *self._manifest.documents)
+            takeover.refuse_strangers(self._folder, sorted(old.void) if old else new)
+
+    def for_a_caller(
+        self, executor: Any, skip_void: bool, progress: Progress | None, sync: bool
+    ) -> Series:
+        """Writes with a Python caller's own arguments, and emits the report's warnings."""
+        options, skip = Options(1, progress, sync), flag("skip_void", skip_void)
+        emit_warnings(self.report)
+        series = self.write(executor, options, skip)
+        emit_warnings(
+            replace(series.report, findings=series.report.findings[len(self.report.findings) :])
+        )
+        return series
 
     def write(self, executor: Any, options: Options, skip_void: bool) -> Series:
-        with executor_of(executor, self._spec) as (pool, stop):
-            if stop is not None:  # spare threads go to the files, when those are few
-                options = replace(options, workers=max(1, default_workers() // len(self.places)))
-            return self._carry_out(pool, stop, options, skip_void)
+        release = self._cutting.whole.samples.release or (lambda: None)
+        release()  # a file that was replaced since it was opened is not the one that is digested
+        try:
+            with executor_of(executor, self._cutting.whole) as (pool, stop):
+                if stop is not None:  # spare threads go to the files, when those are few
+                    workers = max(1, default_workers() // len(self.places))
+                    options = replace(options, workers=workers)
+                return self._carry_out(pool, stop, options, skip_void)
+        finally:
+            release()
 
-    def _resumed(self, source: dict[str, Any]) -> Manifest:
-        old = Manifest.read(self._folder)
-        if old is None:
-            own = (*self.places, *self._own)
-            if taken := next((name for name in own if os.path.lexists(self._folder / name)), None):
-                raise InputError(
-                    f"{self._folder} already holds {taken}, but no {MANIFEST} to show that it is "
-                    f"of this series; {_NEW_FOLDER}."
-                )
-            given, today = self._spec.record.rsid, dt.datetime.now(dt.UTC).date().isoformat()
-            id = uuid_in(given) or uuid.uuid5(uuid.NAMESPACE_URL, given) if given else uuid.uuid4()
-            return Manifest(str(id), today, len(self.places), source)
-        for key in (*source, *old.source):
-            if source.get(key) != old.source.get(key):
-                raise InputError(
-                    f"{self._folder} holds a different series: its {key} is "
-                    f"{old.source.get(key)!r:.80}, and this one's {source.get(key)!r:.80}; "
-                    f"{_NEW_FOLDER}."
-                )
-        return old
+    def _with_sidecars(self, name: str) -> list[str]:
+        spec = self._cutting.whole
+        suffixes = [sidecar.suffix for sidecar in spec.sidecars]
+        suffixes += [".xml"] if spec.record.metadata is not None and not spec.record.embed else []
+        return [name, *(str(PurePosixPath(name).with_suffix(suffix)) for suffix in suffixes)]
 
-    def _plan(self, name: str) -> Plan:
-        part = part_of(self._spec, self.places[name], self._manifest)
-        return Plan(self._profile, [part], self._folder / name)
+    def _part(self, name: str) -> Spec:
+        at, edition = self.places[name], self._manifest.editions.get(name, self._manifest.edition)
+        spec = self._cutting.part(at)
+        record = spec.record.metadata
+        if isinstance(record, Metadata) and record.date_stamp is None:
+            record = replace(record, date_stamp=dt.date.fromisoformat(edition.date))
+        elif isinstance(record, Document):
+            record = resized(record, at.height, at.width)
+        rsid = str(uuid.uuid5(uuid.UUID(edition.id), f"{at.row},{at.col}"))
+        bound = replace(spec.record, rsid=rsid, metadata=record, bind=isinstance(record, Document))
+        # These are about the whole raster, and would travel to a worker with each file.
+        samples = replace(spec.samples, source_files=(), source_identity=None, release=None)
+        return replace(spec, record=bound, samples=samples)
 
     def _checked(self) -> Report:
         """Each rule's findings for the first file that breaks it, and how many others do."""
         broken: dict[str, dict[str, list[Finding]]] = {}
         classes: set[str] = set()
+        going = {PurePosixPath(name).with_suffix("") for name in self._former}
         for name in self.places:
-            report = self._plan(name).report
-            classes |= report.classes
-            for finding in report.findings:
+            # What is about to be removed from beside a file has no say in it.
+            path = None if PurePosixPath(name).with_suffix("") in going else self._folder / name
+            plan = Plan(self._cutting.profile, [self._part(name)], path, PurePosixPath(name).name)
+            refuse_foreign_sidecars(plan)
+            if (coverage := planned_coverage(plan.ifds[0])) is not None:
+                self._epsgs[name] = coverage.crs.code
+                self._coverages.setdefault(coverage.crs.code, coverage)
+            classes |= plan.report.classes
+            for finding in plan.report.findings:
                 broken.setdefault(finding.rule, {}).setdefault(name, []).append(finding)
+        tiff = TiffFile(plan.byte_order, plan.ifds, plan.size)
+        self._marking = shown_marking(images_of(Delivery(tiff, new_sidecars=plan.sidecars)))
         findings = []
         for by_name in broken.values():
             name, more = next(iter(by_name)), len(by_name) - 1
             where = f"{name} and {more} more: " if more else f"{name}: "
             where = "" if len(by_name) == len(self.places) else where
             findings += [_in_a_series(finding, where) for finding in by_name[name]]
-        return replace(report, findings=tuple(findings), classes=frozenset(classes))
+        return replace(plan.report, findings=tuple(findings), classes=frozenset(classes))
+
+    def _collections(self) -> dict[str, tuple[CollectionFile, int]]:
+        """By name. A document has one CRS, so there is one for each where files differ in it."""
+        found = {}
+        for file in extensions(self._cutting.profile, CollectionFile):
+            stem, suffix = os.path.splitext(file.name)
+            for epsg in self._coverages:
+                name = f"{stem}-{epsg}{suffix}" if len(self._coverages) > 1 else file.name
+                found[name] = file, epsg
+        return found
+
+    @functools.cached_property
+    def _identity(self) -> str | None:
+        """Of the source files, and of what decides which of their pixels go into a file."""
+        spec = self._cutting.whole
+        known = spec.samples.source_identity if spec.voids.mask is None else None
+        identity, grid = known and known(), spec.place.grid
+        return identity and f"{identity} {VERSION} {grid} {spec.place.crs} {self._cutting.facts}"
 
     def _job(self, name: str) -> Job:
-        at = self.places[name]
-        return Job(self._profile, part_of(self._spec, at, self._manifest), self._folder, name, at)
+        profile, at = self._cutting.profile, self.places[name]
+        return Job(profile, self._part(name), self._folder, name, at, self._identity)
 
     def _carry_out(
         self, pool: Executor, stop: threading.Event | None, options: Options, skip_void: bool
     ) -> Series:
         manifest, progress, written = self._manifest, options.progress, set[str]()
-        failures = self._forget_the_damaged(pool, skip_void)
-        wanted = [name for name in self.places if name not in manifest.samples]
+        self._keep_the_proven(pool, skip_void)
+        wanted = [name for name in self.places if name not in manifest.proofs]
         make_folder(self._folder)
+        removed = takeover.remove(self._folder, self._former)
+        manifest.pending = {part for name in wanted for part in self._with_sidecars(name)}
         due = self._save(options.sync)
         work = (replace(options, progress=None), skip_void, stop)
         jobs = ((name, functools.partial(self._job(name).write, *work)) for name in wanted)
-        done = manifest.count - len(wanted)
+        done, failures, late = manifest.count - len(wanted), {}, Counter[Finding]()
         try:
             with contextlib.closing(results_of(pool, jobs)) as results:
                 for name, outcome in results:
                     if isinstance(outcome, Exception):
                         failures[name] = outcome
                     else:
-                        manifest.samples[name] = outcome.sample
                         if outcome.file is None:
+                            removed += takeover.remove(self._folder, self._with_sidecars(name))
                             manifest.void.add(name)
                         else:
                             manifest.files[name] = outcome.file
                             written.add(name)
+                            late.update(outcome.findings)
+                        manifest.proofs[name] = outcome.proof
+                        manifest.pending.difference_update(self._with_sidecars(name))
                     if time.monotonic() >= due:
                         due = self._save(options.sync)
                     if progress is not None:
@@ -176,33 +238,43 @@ class SeriesRun:
             self._save(options.sync)
         self._finish(options.sync)
         if failures:
-            raise _failure(failures, manifest.count)
+            raise failure(failures, manifest.count)
         names = tuple(name for name in self.places if name in written)
-        return Series(
-            self._folder, manifest.ordered(), names, tuple(sorted(manifest.void)), self.report
-        )
+        void, gone = tuple(sorted(manifest.void)), tuple(sorted(removed))
+        # One empty file is no fault, but a series with nothing else in it is.
+        converted = self._cutting.whole.samples.scrutiny is not None
+        empty = late.pop(NOTHING_SIGNIFICANT, 0) == len(manifest.files)
+        findings = (*self.report.findings, *late, *[NOTHING_SIGNIFICANT] * (empty and converted))
+        report = replace(self.report, findings=findings)
+        return Series(self._folder, manifest.ordered(), names, void, report, gone)
 
-    def _forget_the_damaged(self, pool: Executor, skip_void: bool) -> dict[str, Exception]:
-        manifest, failures = self._manifest, {}
-        kept = manifest.files.keys() | (manifest.void if skip_void else ())
-        known = [name for name in self.places if name in kept and name in manifest.samples]
-        jobs = ((n, functools.partial(self._job(n).inspect, manifest.files.get(n))) for n in known)
-        sound = set(known)
-        with contextlib.closing(results_of(pool, jobs)) as results:
-            for name, result in results:
-                if isinstance(result, Exception):
-                    failures[name] = result
-                elif not same_sample(result[1], manifest.samples[name]):
-                    raise InputError(
-                        f"{self._folder} holds a different series: {name} was made from other "
-                        f"pixels; {_NEW_FOLDER}."
-                    )
-                elif not result[0]:
-                    sound.remove(name)
-        manifest.files = {name: file for name, file in manifest.files.items() if name in sound}
-        manifest.samples = {name: manifest.samples[name] for name in sound}
-        manifest.void &= sound
-        return failures
+    def _keep_the_proven(self, pool: Executor, skip_void: bool) -> None:
+        """Drops every other entry from the manifest. Nothing in the folder has changed yet."""
+        manifest, proofs, failures = self._manifest, {}, {}
+        void = {name for name in manifest.void if not os.path.lexists(self._folder / name)}
+        known = [n for n in self.places if n in manifest.files or (skip_void and n in void)]
+        drop_void = skip_void and self._overwrite
+        edition = takeover.new_edition(self._cutting.whole.record.rsid)
+
+        def inspection(name: str) -> functools.partial[Any]:
+            old = manifest.files.get(name), manifest.proofs.get(name)
+            return functools.partial(self._job(name).inspect, *old, drop_void)
+
+        with contextlib.closing(results_of(pool, ((n, inspection(n)) for n in known))) as results:
+            for name, verdict in results:
+                if isinstance(verdict, Proof):
+                    proofs[name] = verdict
+                elif isinstance(verdict, Exception):
+                    failures[name] = verdict
+                elif verdict == "different" and self._overwrite:
+                    manifest.editions[name] = edition  # other pixels are another resource
+                elif verdict == "different":
+                    how = "was made from other pixels" if name in manifest.files else "was void"
+                    raise takeover.different(self._folder, f"{name} {how}")
+        if failures:
+            raise failure(failures, manifest.count)
+        manifest.files = {name: file for name, file in manifest.files.items() if name in proofs}
+        manifest.void, manifest.proofs = void & proofs.keys(), proofs
 
     def _put(self, name: str, data: bytes, sync: bool) -> None:
         path = self._folder / name
@@ -216,38 +288,45 @@ class SeriesRun:
         return start + 10 * (time.monotonic() - start)
 
     def _finish(self, sync: bool) -> None:
-        files = [(file, box_of(self.places[file.name])) for file in self._manifest.ordered()]
-        spec, ifd = self._spec, self._plan(next(iter(self.places))).ifds[0]
-        coverage = planned_coverage(ifd)
-        if coverage is not None:
-            marking = spec.description.marking.text if spec.description.marking else None
-            self._put(INDEX, footprints.index(files, coverage.crs.code, marking), sync)
-            boxes = [(file.name, box) for file, box in files]
-            for collection in self._collections if files else ():
-                self._put(collection.name, collection.make(coverage, boxes).utf8(), sync)
-        by_folder: dict[Path, set[str]] = {self._folder: set(self._own)}
-        for path in (self._folder / name for name in self.places):
-            suffixes = (".xml", *(sidecar.suffix for sidecar in spec.sidecars))
-            own = {path.name, *(path.stem + suffix for suffix in suffixes)}
-            by_folder.setdefault(path.parent, set()).update(own)
+        files = [
+            (file, box_of(self.places[file.name]), self._epsgs[file.name])
+            for file in self._manifest.ordered()
+            if file.name in self._epsgs
+        ]
+        if self._coverages:
+            self._put(INDEX, footprints.index(files, self._marking), sync)
+        for name, (collection, epsg) in self._collections().items():
+            if boxes := [(file.name, box) for file, box, own in files if own == epsg]:
+                self._put(name, collection.make(self._coverages[epsg], boxes).utf8(), sync)
+            else:
+                takeover.remove(self._folder, [name])
+        by_folder: dict[Path, set[str]] = {}
+        own = (part for name in self.places for part in self._with_sidecars(name))
+        for name in (*own, *self._former, MANIFEST, *self._manifest.documents):
+            path = self._folder / name
+            by_folder.setdefault(path.parent, set()).add(path.name)
         for parent, names in by_folder.items():
             for leftover in list(leftovers(parent, names)) if parent.is_dir() else ():
                 leftover.unlink(missing_ok=True)
 
 
+class SeriesRun(Run):
+    """A run that cuts the raster into sheets on its own grid."""
+
+    def __init__(
+        self,
+        builder: GeoTiffBuilder,
+        folder: Any,
+        size: Any,
+        names: Names,
+        *,
+        aligned: bool = False,
+        overwrite: bool = False,
+        inputs: Iterable[str | Path] = (),
+    ) -> None:
+        super().__init__(sheets(builder, size, names, aligned), folder, overwrite, inputs)
+
+
 def _in_a_series(finding: Finding, where: str) -> Finding:
     fix = "give a smaller size=" if finding.rule == "tiff.size" else finding.fix
     return replace(finding, message=where + finding.message, fix=fix)
-
-
-def _failure(failures: dict[str, Exception], count: int) -> SeriesError:
-    ordered = dict(sorted(failures.items()))
-    for name, cause in ordered.items():
-        cause.add_note(f"While writing {name}")
-    causes = "; ".join(f"{name}: {cause!r:.200}" for name, cause in list(ordered.items())[:5])
-    error = SeriesError(
-        f"{len(ordered)} of {count} files failed ({causes}). Run again to write only those",
-        list(ordered.values()),
-    )
-    error.failures = ordered
-    return error

@@ -7,6 +7,7 @@ import os
 import shutil
 import signal
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import dask.array
 import numpy as np
@@ -15,6 +16,7 @@ import rasterio.merge
 import zarr
 from distributed import Client, LocalCluster
 from lxml import etree
+from products import irs_header
 from shapely.geometry import shape
 from support import (
     DMF,
@@ -56,7 +58,7 @@ def test_merge_equals_the_source(tmp_path):
     assert gp.validate(tmp_path, "nato", deep=True).findings == ()
     manifest = json.loads((tmp_path / "series.json").read_text())
     index = json.loads((tmp_path / "index.geojson").read_text())
-    assert (manifest["version"], index["marking"], series.written) == (1, "SECRET", NAMES)
+    assert (manifest["version"], index["marking"], series.written) == (2, "SECRET", NAMES)
     assert len({entry["rsid"] for entry in manifest["files"]}) == 4
     for entry, feature in zip(manifest["files"], index["features"], strict=True):
         path = tmp_path / entry["name"]
@@ -123,7 +125,9 @@ def test_names(tmp_path):
     "names",
     ["{row}.tif", "../{row}{col}.tif", "/{row}{col}.tif", "out/{row}{col}.tif", "{rows}.tif",
      "{row}{col}.xml", "a\\{row}{col}.tif",
-     lambda at: "aA"[at.col] + f"{at.row}.tif", lambda at: 1],
+     lambda at: "aA"[at.col] + f"{at.row}.tif", lambda at: 1,
+     "{row}:{col}.tif", "a?{row}{col}.tif", "nul.{row}{col}.tif", "COM{col}/{row}.tif",
+     "{row}./{col}.tif", "{row} /{col}.tif", "x" * 250 + "{row}{col}.tif"],
 )  # fmt: skip
 def test_bad_names(tmp_path, names):
     (tmp_path / "s").mkdir()
@@ -131,6 +135,19 @@ def test_bad_names(tmp_path, names):
     with pytest.raises(gp.InputError, match="name"):
         gp.write_series(grey(), tmp_path / "s", size=SIZE, names=names)
     assert os.listdir(tmp_path) == ["s"] and os.listdir(tmp_path / "s") == ["out"]
+
+
+@pytest.mark.parametrize("url", ["memory://b/s", "s3://b/s", Path("s3://b/s"), "/vsis3/b/s"])
+def test_a_url_is_no_folder(tmp_path, monkeypatch, url):
+    monkeypatch.chdir(tmp_path)
+    for write in (
+        lambda: gp.write_series(grey(), url, size=SIZE),
+        lambda: gp.irs.write_product(url, dict.fromkeys((2, 3, 4), pixels()), irs_header()),
+        lambda: grey().write(url),
+    ):
+        with pytest.raises(gp.InputError, match="URL"):
+            write()
+    assert not os.listdir(tmp_path)
 
 
 def test_everything_is_checked_first(tmp_path):
@@ -179,6 +196,7 @@ def test_a_folder_with_a_different_series(tmp_path, other):
     (tmp_path / "series.json").unlink()
     with pytest.raises(gp.InputError, match="already holds"):
         gp.write_series(nato(), tmp_path, size=SIZE)
+    assert gp.write_series(other(), tmp_path, size=SIZE, overwrite=True).written == NAMES
 
 
 def stored_series():
@@ -188,11 +206,28 @@ def stored_series():
     return builder.identifier(RSID).nodata(-32768).compress("lzw").describe(artist="Unit")
 
 
-def test_a_stored_version_1_series_validates_and_resumes(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/stored/series-1", tmp_path / "s")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_series_validates_and_resumes(tmp_path, version):
+    folder = shutil.copytree(ROOT / f"tests/stored/series-{version}", tmp_path / "s")
     assert gp.validate(folder, "esm", deep=True).findings == ()
+    rsids = [tags(folder / name)[50908] for name in NAMES[:2]]
     (folder / NAMES[1]).unlink()
-    assert gp.write_series(stored_series(), folder, size=3).written == (NAMES[1],)
+    series = gp.write_series(stored_series(), folder, size=3)
+    assert series.written == (NAMES[1],) and [file.rsid for file in series.files] == rsids
+    assert gp.write_series(stored_series(), folder, size=3).written == ()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_series_is_proven_by_its_pixels(tmp_path, version):
+    folder = shutil.copytree(ROOT / f"tests/stored/series-{version}", tmp_path / "s")
+    heights = np.arange(15, dtype="i2").reshape(3, 5)
+    heights[2, 4] = 99
+    other = stored_series().elevation(heights, vertical_crs=5773)
+    with pytest.raises(gp.InputError, match=r"r000_c001\.tif was made from other pixels"):
+        gp.write_series(other, folder, size=3)
+    assert gp.write_series(other, folder, size=3, overwrite=True).written == (NAMES[1],)
+    image = gp.write_series(grey(), folder, size=99, overwrite=True)
+    assert image.removed == (NAMES[1], "tiling-scheme.gml")
 
 
 class Unreliable:
@@ -230,7 +265,7 @@ def test_folder_rules(tmp_path):
     for bad in (
         good[:99],
         "[]",
-        good.replace('"version": 1', '"version": 2'),
+        good.replace('"version": 2', '"version": 3'),
         good.replace('"r0', '"../r0'),
     ):
         (tmp_path / "series.json").write_text(bad)

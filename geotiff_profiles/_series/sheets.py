@@ -1,0 +1,94 @@
+"""Cuts a raster into files of one size, on its own grid."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+from .._arguments import flag, pair, whole
+from .._builder import GeoTiffBuilder
+from .._conformance.profile import extensions
+from .._errors import InputError
+from .._geo.grid import Grid
+from .._pixels.source import Window
+from .._writing.spec import Spec
+from .cutting import MOST_FILES, Cutting, cuttable, grid_of
+from .extensions import CollectionFile
+from .manifest import INDEX, MANIFEST
+from .padding import padded_part
+from .positions import Names, SeriesPosition, named
+
+_NOISE = 1e-4  # of a pixel: what decimal text and doubles make of a round coordinate
+
+
+def sheets(builder: GeoTiffBuilder, size: Any, names: Names, aligned: bool) -> Cutting:
+    """Neighbouring elevation files share their edge posts."""
+    spec, aligned = cuttable(builder), flag("aligned", aligned)
+    source, grid = spec.pixels, grid_of(spec)
+    shared = int(grid.posts)
+    rows, cols = (whole("size", side, 1 + shared) for side in pair("size", size, or_one=True))
+    above, before = _margins(grid, rows - shared, cols - shared) if aligned else (0, 0)
+    tops = range(-above, max(source.height - shared, 1), rows - shared)
+    lefts = range(-before, max(source.width - shared, 1), cols - shared)
+    if len(tops) * len(lefts) > MOST_FILES:
+        raise InputError(
+            f"size {(rows, cols)} makes {len(tops) * len(lefts):,} files, over the limit of "
+            f"{MOST_FILES:,}; give a larger one."
+        )
+    places = []
+    for row, top in enumerate(tops):
+        for col, left in enumerate(lefts):
+            inside = min(rows, source.height - top), min(cols, source.width - left)
+            shape = (rows, cols) if aligned else inside
+            box = _grid_at(grid, top, left, aligned).box(*shape, centres=grid.posts)
+            sides = map(_without_noise, box) if aligned else box
+            places.append(SeriesPosition(row, col, top, left, *shape, *sides))
+    facts = {
+        "shape": (source.height, source.width, source.bands),
+        "epsg": spec.place.crs and spec.place.crs.code,
+        "grid": (grid.x, grid.y, grid.x_per_col, grid.y_per_row),
+        "aligned": aligned,
+    }
+    own = (MANIFEST, INDEX, *(file.name for file in extensions(builder.profile, CollectionFile)))
+    part = functools.partial(_part, spec, grid, aligned)
+    return Cutting(builder.profile, spec, named(places, names, own), part, facts)
+
+
+def _margins(grid: Grid, rows: int, cols: int) -> tuple[int, int]:
+    """How far above and before the raster the first aligned file starts, in pixels."""
+    if not grid.north_up:  # which the rules refuse
+        return 0, 0
+    row, col = grid.y / grid.y_per_row, grid.x / grid.x_per_col
+    if max(abs(row - round(row)), abs(col - round(col))) > _NOISE:
+        raise InputError(
+            f"The raster starts at ({grid.x:.12g}, {grid.y:.12g}), which is not on multiples of "
+            f"its pixel size, {grid.x_per_col:.12g} × {-grid.y_per_row:.12g}, so aligned files "
+            "would shift it; have it resampled by giving the conversion a round pixel_size=."
+        )
+    return round(row) % rows, round(col) % cols
+
+
+def _without_noise(value: float) -> float:
+    return float(f"{value:.15g}") + 0.0
+
+
+def _grid_at(grid: Grid, top: int, left: int, aligned: bool) -> Grid:
+    moved = grid.starting_at(top, left)
+    if not (aligned and grid.north_up):
+        return moved
+    x, y = (
+        _without_noise(round(at / step) * step)
+        for at, step in ((moved.x, grid.x_per_col), (moved.y, grid.y_per_row))
+    )
+    return replace(moved, x=x, y=y)
+
+
+def _part(spec: Spec, grid: Grid, aligned: bool, at: SeriesPosition) -> Spec:
+    window, mask = Window(at.top, at.left, at.top + at.height, at.left + at.width), spec.voids.mask
+    # A mask or an opacity band says by itself that zeros are voids.
+    by_zeros = mask is not None or (spec.samples.alpha is not None and spec.voids.nodata is None)
+    part = spec.reading(
+        padded_part(spec.pixels, window, masked=not by_zeros),
+        mask and padded_part(mask, window, masked=False),
+    )
+    place = replace(spec.place, grid=_grid_at(grid, at.top, at.left, aligned))
+    return replace(part, place=place)
