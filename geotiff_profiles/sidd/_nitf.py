@@ -36,6 +36,8 @@ def from_nitf(
     sarkit, source = import_extra("sarkit.sidd", "sar"), path_of(path, "The NITF").absolute()
     try:
         with source.open("rb") as file:
+            _require_nitf(source, file.read(4))
+            file.seek(0)
             reader = sarkit.NitfReader(file)
             segments = sarkit.product_image_segment_mapping(reader.jbp)
             documents = _documents(file, reader.jbp)
@@ -70,6 +72,16 @@ def from_nitf(
         )
         builders.append(warned(product, *_losses(nitf, image, record)))
     return functools.reduce(GeoTiffBuilder.append, builders)
+
+
+def _require_nitf(path: Path, start: bytes) -> None:
+    if start[:2] in (b"II", b"MM"):
+        raise InputError(
+            f"{path} is a TIFF, not a SIDD NITF; give the NITF that it was made from, or its "
+            "pixels and XML to gp.sidd.builder."
+        )
+    if start not in (b"NITF", b"NSIF"):
+        raise InputError(f"{path} starts with {start!r}, so it is not a SIDD NITF; give one.")
 
 
 def _documents(file: Any, jbp: Any) -> dict[str, list[bytes]]:

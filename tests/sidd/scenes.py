@@ -116,6 +116,7 @@ def moved(tree, lat, lon):
     orbit[0] += new
     store(tree, "ARPPoly", orbit)
     put(tree, "ECEF", new)
+    store(tree, "ImageCorners", [(lat, lon)] * 4)
     for name in ("RowUnitVector", "ColUnitVector"):
         put(tree, name, values(tree, name) @ turn)
     return tree

@@ -143,6 +143,7 @@ def test_a_chip_of_a_geographic_product_is_copied(origin):
     image = np.random.default_rng(0).integers(0, 2**16, (37, 53), "u2")
     whole = Regridded(image, geographic(3, "MONO16I"), False, pixel_origin=origin)
     tree = chipped(geographic(3, "MONO16I"), (10, 20), box(5, 8, 14, 27))
+    store(tree, "ImageCorners", [(48.1, 11.6)] * 4)
     chip = Regridded(image[5:15, 8:28], tree, pixel_origin=origin)
     assert np.array_equal(chip.pixels, image[5:15, 8:28])
     assert chip.places(9, 19, 0) == pytest.approx(whole.places(14, 27, 0), abs=1e-10)

@@ -67,6 +67,11 @@ def test_a_coarse_spacing_averages_and_misses_no_target(resampling):
     assert coarse.pixels.max() < 5000
 
 
+@pytest.mark.parametrize("regrid", [Regrid(0.3), Regrid(resampling="average")])
+def test_averaging_does_not_darken_the_edge(regrid):
+    assert set(Regridded(np.full(SHAPE, 100, "u2"), planar(), regrid).pixels.flat) == {0, 100}
+
+
 class Counting:
     """Neither an ndarray nor safe for two threads."""
 

@@ -251,6 +251,29 @@ def test_annotations_on_the_ground_stay_and_others_go(kept):
     assert "'mark'" in warned and "ship" not in warned
 
 
+def test_a_sharpening_kernel_of_the_old_axes_is_made_neutral():
+    tree = planar(V3)
+    terms = "".join(f'<Coef row="0" col="{n}">{v}</Coef>' for n, v in enumerate((-1, 3, -1)))
+    kernel = f'<FilterCoefficients numRows="1" numCols="3">{terms}</FilterCoefficients>'
+    old = tree.find(".//{*}SharpnessEnhancement/*/{*}FilterBank")
+    insert(
+        tree,
+        f"<FilterKernel><Custom>{kernel}</Custom></FilterKernel>",
+        "SharpnessEnhancement/*/FilterName",
+    )
+    old.getparent().remove(old)
+    new, warned = left_out(tree)
+    assert values(new, "FilterCoefficients").tolist() == [1] and "SharpnessEnhancement" in warned
+
+
+def test_contradictions_in_the_old_xml_are_reported():
+    shifted, empty = planar(V3), chipped(planar(V3), SHAPE, box(200, 0, 319, 149))
+    put(shifted, "ReferencePoint/Point", (5000, 75))
+    for tree, words in ((shifted, "corner coordinates lie 9,8"), (empty, "holds none")):
+        (warning,) = gp.sidd.builder(ONES, tree, regrid=True).check().findings
+        assert warning.rule == "sidd.regrid-doubt" and words in warning.message
+
+
 def test_what_has_no_counterpart_is_left_out_with_a_warning():
     tree = planar(V3)
     rate = "<si:CorrCoefZero>1</si:CorrCoefZero><si:DecorrRate>0.1</si:DecorrRate>"

@@ -352,6 +352,8 @@ def test_from_nitf_loses_nothing_silently(tmp_path):
         gp.sidd.from_nitf(write_nitf(path, images, "S"))
     with pytest.raises(gp.InputError, match="carry FO"):
         gp.sidd.from_nitf(write_nitf(path, images, ctlh="FO"))
+    with pytest.raises(gp.InputError, match="is a TIFF, not a SIDD NITF"):
+        gp.sidd.from_nitf(product().write(tmp_path / "a.tif").path)
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(gp.InputError, match="cannot be read as a SIDD NITF"):
         gp.sidd.from_nitf(path)

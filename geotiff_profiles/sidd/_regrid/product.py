@@ -1,5 +1,6 @@
 """A product on any grid to the same product on a geographic one."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from ..._errors import InputError, import_extra
 from ..._pixels.source import Source
 from ..._writing.spec import input_warning
 from ..._xml.documents import Document, Element, local_name
-from .._record import PixelOrigin, SiddRecord, origin_fitting
-from . import earth, restating
+from .._record import PixelOrigin, SiddRecord
+from . import restating
 from .blocks import masked_pixels
+from .corners import StatedCorners
 from .directions import Directions
 from .options import Regrid, Resampling
 from .resampling import Resampled
@@ -40,7 +42,9 @@ def regridded(
     source, method = _source(pixels, scene, record), _method(options, record)
     target = target_of(scene, options.spacing)
     resampled = Resampled(source, scene, target, method)
-    fitting: PixelOrigin | None = "center" if _corners_fit_centres(root, record) else None
+    corners = StatedCorners(root, record)
+    fitting: PixelOrigin | None = "center" if corners.fit_centres() else None
+    doubts = list(_doubts(root, scene, corners))
     old_grid = local_name(scene.surface.element) + ", GeometricChip" * record.chipped
 
     directions = Directions(root, scene)
@@ -50,7 +54,9 @@ def regridded(
         *restating.restate_polynomials(root, scene),
         *restating.of_old_pixels(root, scene),
     ]
-    left_out = dict.fromkeys([restating.leave_out(element) for element in stale])
+    left_out = dict.fromkeys(
+        [*map(restating.leave_out, stale), *restating.neutral_sharpening(root)]
+    )
     directions.restate_resolution(target)
     restating.restate_outlines(root, scene, target, origin)
     restating.restate_grid(root, scene, target, origin)
@@ -58,14 +64,7 @@ def regridded(
     history = {"Operation": "Regridding", "From": old_grid, "Height": height, "PixelOrigin": origin}
     restating.add_event(root, method, history)
 
-    findings = tuple(
-        input_warning(
-            "sidd.regrid-left-out",
-            f"The XML's {name} does not hold for the new pixels, and was left out",
-            "deliver the original product as well, if receivers need that",
-        )
-        for name in left_out
-    )
+    findings = (*doubts, *map(_left_out, left_out))
     note = (
         f"Regridded by {method} to {target.shape[0]} × {target.shape[1]} pixels of "
         f"{target.spacing[0]:g} × {target.spacing[1]:g} arc-seconds, at {height} m above the "
@@ -105,14 +104,27 @@ def _method(options: Regrid, record: SiddRecord) -> Resampling:
     return "nearest"
 
 
-def _corners_fit_centres(root: Element, record: SiddRecord) -> bool:
-    """The opposite shows nothing: sarpy gives the corners of 0 and the size, and means centres."""
-    if record.shape is None or len(record.corners) != 4:
-        return False
-    scene = Scene(root, "corner", None)
-    offsets = earth.offsets(scene.origin, np.array(record.corners)[:, ::-1])
-    for plumb in (False, True):  # producers differ in how they bring corners to the ground
-        rows, cols = scene.cut.coordinates(scene.positions(offsets, plumb=plumb)).T.tolist()
-        if origin_fitting(rows, cols, record.shape) == "center":
-            return True
-    return False
+def _doubts(root: Element, scene: Scene, corners: StatedCorners) -> Iterator[Finding]:
+    """Where the old XML contradicts itself, in what the new one will not show."""
+    if distance := corners.distance_if_apart():
+        yield input_warning(
+            "sidd.regrid-doubt",
+            f"The XML's corner coordinates lie {distance:,.0f} m from where its projection puts "
+            "the pixels; the projection was followed",
+            "check ReferencePoint and SampleSpacing, or correct the corners",
+        )
+    if restating.valid_part(root, scene) is None:
+        yield input_warning(
+            "sidd.regrid-doubt",
+            "The XML's ValidData holds none of these pixels; the new one, which cannot be empty, "
+            "encloses them all",
+            "check that they hold data, or correct Measurement/ValidData",
+        )
+
+
+def _left_out(name: str) -> Finding:
+    return input_warning(
+        "sidd.regrid-left-out",
+        f"The XML's {name} does not hold for the new pixels, and was left out",
+        "deliver the original product as well, if receivers need that",
+    )

@@ -41,16 +41,21 @@ class Resampled:
         area = Window(top * down, left * across, bottom * down, right * across)
         averaged = self._parts != (1, 1)
         result = np.zeros((bottom - top, right - left, self.shape[2]), self.dtype)
-        sums = np.zeros(result.shape if averaged else 0, np.float32)
+        sums, counts = np.zeros((2, *result.shape) if averaged else 2, np.float32)
         for tile in windows(area, _TILE):
             place = tile.moved(-area.top, -area.left)
-            for band, samples in enumerate(self._tile(tile)):
+            for band, samples in enumerate(self._tile(tile, np.nan if averaged else None)):
                 if averaged:
-                    _add_to_pixels(sums[..., band], samples, place, self._parts)
+                    inside = ~np.isnan(samples)
+                    _add_to_pixels(
+                        sums[..., band], np.where(inside, samples, 0), place, self._parts
+                    )
+                    _add_to_pixels(counts[..., band], inside, place, self._parts)
                 else:
                     self._store(samples, result[..., band][place.slices])
         if averaged:
-            self._store(sums / (down * across), result)
+            sums[2 * counts < down * across] = 0  # mostly outside the scene
+            self._store(sums / np.maximum(counts, 1), result)
         return result
 
     def _store(self, values: Array, pixels: Array) -> None:
@@ -58,8 +63,8 @@ class Resampled:
             values = values.clip(0, np.iinfo(self.dtype).max)
         np.rint(values, out=pixels, casting="unsafe")
 
-    def _tile(self, tile: Window) -> Iterator[Array]:
-        """Each band's samples, or nothing where the tile is outside the scene."""
+    def _tile(self, tile: Window, outside: float | None) -> Iterator[Array]:
+        """Each band's samples, or nothing where the tile misses the scene. None fills with 0."""
         from PIL import Image
 
         step, size = self._lattice.step, (self._source.height, self._source.width)
@@ -82,7 +87,11 @@ class Resampled:
         for band in range(block.shape[2]):
             # In floats: Pillow truncates 8-bit results, and does not interpolate 16-bit ones.
             image = Image.fromarray(block[..., band].astype(np.float32))
-            yield np.asarray(image.transform(tile.shape[::-1], Image.Transform.MESH, cells, kernel))
+            yield np.asarray(
+                image.transform(
+                    tile.shape[::-1], Image.Transform.MESH, cells, kernel, fillcolor=outside
+                )
+            )
 
 
 def _samples(method: Resampling, coarseness: float) -> int:
@@ -96,6 +105,6 @@ def _add_to_pixels(sums: Array, samples: Array, place: Window, parts: tuple[int,
     pixels = []
     for axis, (span, part) in enumerate(zip(place.slices, parts, strict=True)):
         starts = breaks(span.start, span.stop, part)[:-1]
-        samples = np.add.reduceat(samples, starts - span.start, axis=axis)
+        samples = np.add.reduceat(samples, starts - span.start, axis, np.float32)
         pixels.append(slice(span.start // part, span.start // part + len(starts)))
     sums[tuple(pixels)] += samples

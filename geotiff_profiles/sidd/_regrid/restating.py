@@ -50,11 +50,19 @@ def _in_order(root: Element, path: str) -> list[Element]:
     return sorted(find_all(root, path), key=lambda e: number_in(e.get("index", "").split(":")[0]))
 
 
+def valid_part(root: Element, scene: Scene) -> Array | None:
+    """Of the pixels in hand, in the XML's rows and columns; None if ValidData holds none."""
+    old = np.array([stated(v, ROW_COL) for v in _in_order(root, "Measurement/ValidData/Vertex")])
+    if not len(old):
+        return scene.cut.corners
+    valid = clipped(old, scene.cut.corners) if np.isfinite(old).all() else old[:0]
+    return valid if len(valid) > 2 else None
+
+
 def _valid_data(root: Element, scene: Scene, target: Target, edge: float) -> Array:
     """Whole rows and columns that enclose what was valid."""
-    old = np.array([stated(v, ROW_COL) for v in _in_order(root, "Measurement/ValidData/Vertex")])
-    valid = clipped(old, scene.cut.corners) if len(old) and np.isfinite(old).all() else old[:0]
-    outline = densified(valid if len(valid) > 2 else scene.cut.corners, 16)
+    valid = valid_part(root, scene)
+    outline = densified(scene.cut.corners if valid is None else valid, 16)
     points = np.round(target.positions(scene.offsets(scene.surface.distances(outline))) + edge, 2)
     around = np.where(CLOCKWISE[:, None], np.ceil(points), np.floor(points)).reshape(-1, 2)
     last = np.maximum(np.array(target.shape) + 2 * edge, 1)
@@ -111,6 +119,17 @@ def of_old_pixels(root: Element, scene: Scene) -> Iterator[Element]:
     for annotation in find_all(root, "Annotations/Annotation"):
         if not _is_on_the_ground(annotation, root, scene):
             yield annotation
+
+
+def neutral_sharpening(root: Element) -> Iterator[str]:
+    """The schema demands a filter, so a producer's own gives way to one that does nothing."""
+    for kernel in find_all(root, "Display//SharpnessEnhancement//Custom/FilterCoefficients"):
+        if len(terms := find_all(kernel, "Coef")) > 1:
+            kernel[:] = terms[:1]
+            kernel.attrib.update(dict.fromkeys(kernel.keys(), "1"))
+            terms[0].attrib.update(dict.fromkeys(terms[0].keys(), "0"))
+            elements.put(terms[0], 1)
+            yield elements.path_to(kernel)
 
 
 def _is_on_the_ground(annotation: Element, root: Element, scene: Scene) -> bool:
