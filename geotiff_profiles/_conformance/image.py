@@ -32,6 +32,9 @@ class PixelScan:
     faults: list[str] = field(default_factory=list)
     skipped: str | None = None
     undeclared_void: str | None = None
+    """The first value that can only be a void, and is not declared one, with its place."""
+    unfilled_void: str | None = None
+    """The first value other than nodata that the mask covers, with its place."""
 
 
 @dataclass(frozen=True)
@@ -45,15 +48,28 @@ class Delivery:
     """By suffix: those that will be written with a planned file."""
     scans: dict[int, PixelScan] = field(default_factory=dict)
     """By IFD, after a deep validation."""
+    keeps_pixels: bool = False
+    """Whether a planned file's segments are copied, so that our encoders' limits do not apply."""
+
+    @property
+    def to_be_encoded(self) -> bool:
+        return self.planned and not self.keeps_pixels
+
+    @property
+    def names(self) -> list[str]:
+        """The file's own name, and that of the file to which it is a link."""
+        real = [os.path.basename(os.path.realpath(self.path))] if self.path else []
+        return list(dict.fromkeys(filter(None, [self.name, *real])))
 
     def sidecar(self, suffix: str) -> bytes | None:
         if suffix in self.new_sidecars or self.path is None:
             return self.new_sidecars.get(suffix)
-        stem, own = os.path.splitext(self.path)
-        for spelling in (suffix, suffix.upper()):
-            if spelling != own and os.path.isfile(stem + spelling):
-                with open(stem + spelling, "rb") as file:
-                    return file.read(MAX_BYTES + 1)
+        linked = [os.path.realpath(self.path)] if os.path.islink(self.path) else []
+        for stem, own in map(os.path.splitext, [os.fspath(self.path), *linked]):
+            for spelling in (suffix, suffix.upper()):
+                if spelling != own and os.path.isfile(stem + spelling):
+                    with open(stem + spelling, "rb") as file:
+                        return file.read(MAX_BYTES + 1)
         return None
 
 
@@ -75,7 +91,7 @@ class Image:
         self.compression: int = _COMPRESSIONS.get(code, code)
         code = ifd.integer(Tag.PHOTOMETRIC_INTERPRETATION, -1)
         self.photometric: int = _PHOTOMETRICS.get(code, code)
-        self.description = ifd.text(Tag.IMAGE_DESCRIPTION) or ""
+        self.description = (ifd.text(Tag.IMAGE_DESCRIPTION) or "").replace("\0", "\n")
         nodata = ifd.text(Tag.GDAL_NODATA)
         self.nodata = None if nodata is None else parse_nodata(nodata)
 
@@ -91,6 +107,10 @@ class Image:
 
         self.mask: Image | None = None
         self._facts: dict[object, Any] = {}
+
+    def strings(self, tag: int) -> list[str]:
+        """Those of an ASCII field, which may hold several, without any that are blank."""
+        return [text for text in (self.tags.text(tag) or "").split("\0", 64) if text.strip()]
 
     @property
     def is_mask(self) -> bool:
@@ -162,7 +182,7 @@ def coverage_of(image: Image) -> Coverage | None:
         has_opacity=image.has_opacity,
         geotiff_version=".".join(map(str, image.geotiff_version[1:])),
         compression=None if compression is Compression.NONE else compression.name,
-        rsid=tags.text(Tag.TIFF_RSID),
+        rsid=next(iter(image.strings(Tag.TIFF_RSID)), None),
         copyright=tags.text(Tag.COPYRIGHT),
         collected=parse_datetime(tags.text(Tag.DATE_TIME)),
         software=tags.text(Tag.SOFTWARE),

@@ -41,6 +41,7 @@ class Conventions:
     metadata_standard: tuple[str, str] = DMF
     always_rsid: bool = False
     has_palettes: bool = True
+    holds_heights: bool = True
     nodata_beside_mask: float | None = None
     """The only nodata allowed together with a mask, if there is such a limit."""
 

@@ -2,13 +2,13 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from .._geo.keys import key_name
 from .._pixels import jpeg
-from .._tiff.ifd import Entry
+from .._tiff.ifd import UNSIGNED, Entry
 from .._tiff.layout import Layout
 from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Photometric, Tag, tag_name
 from .._tiff.text import ascii_spelling, parse_datetime
@@ -35,6 +35,7 @@ DATE_TIME = Values(
 FINITE = Values("finite", lambda entry: all(abs(value) < np.inf for value in entry.values))
 
 _REWRITE = "the file is damaged; copy it again, or write it anew from its source"
+_REPAIR = "write the file anew, as gp.repair(...) does"
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _STRIP_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.ROWS_PER_STRIP)
 
@@ -43,7 +44,8 @@ _STRIP_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.ROWS_PER_STRIP)
 def header(file: Delivery) -> Iterator[Problem]:
     """The file is a classic TIFF, not a BigTIFF."""
     if file.tiff.header_fault:
-        yield Problem(file.tiff.header_fault, "convert the data to a classic TIFF")
+        fix = "write it as a classic TIFF, as gp.repair(...) does"
+        yield Problem(file.tiff.header_fault, fix if file.tiff.big else "give a TIFF file")
 
 
 @file_rule("tiff.structure", clause="TIFF 6.0 §2")
@@ -51,6 +53,8 @@ def structure(file: Delivery) -> Iterator[Problem]:
     """IFDs and their values lie inside the file, on word boundaries, and form no loop."""
     for damage in file.tiff.damage:
         yield Problem(damage, _REWRITE)
+    for departure in file.tiff.departures:
+        yield Problem(departure, _REPAIR)
 
 
 def size(fix: str) -> Rule:
@@ -77,15 +81,18 @@ def tag_order(image: Image) -> Iterator[Problem]:
             yield Problem(f"Tag {later.tag} comes after tag {earlier.tag}", "sort the entries")
 
 
-@rule("tiff.ascii", clause="TIFF 6.0 §2", scope="ifd")
-def seven_bit_text(image: Image) -> Iterator[Problem]:
-    """ASCII fields hold 7-bit characters, and one NUL, at the end."""
-    for entry in image.tags:
-        if entry.type == FieldType.ASCII:
-            yield from _text_problems(entry, image.file.planned)
+def _seven_bit_text(several: Collection[int]) -> Rule:
+    @rule("tiff.ascii", clause="TIFF 6.0 §2", scope="ifd")
+    def seven_bit_text(image: Image) -> Iterator[Problem]:
+        """ASCII fields hold 7-bit text that ends in NUL: one string, unless a table allows more."""
+        for entry in image.tags:
+            if entry.type == FieldType.ASCII:
+                yield from _text_problems(entry, image.file.planned, entry.tag in several)
+
+    return seven_bit_text
 
 
-def _text_problems(entry: Entry, planned: bool) -> Iterator[Problem]:
+def _text_problems(entry: Entry, planned: bool, several: bool) -> Iterator[Problem]:
     data, name = bytes(entry.values), tag_name(entry.tag)
     if not data.endswith(b"\0"):
         yield Problem(f"{name} does not end with NUL", "end it with one")
@@ -96,8 +103,9 @@ def _text_problems(entry: Entry, planned: bool) -> Iterator[Problem]:
             f"{name} holds {letter!r} (U+{ord(letter):04X}), which is not 7-bit ASCII",
             "spell it in ASCII" if spelling == "?" else f"write {spelling!r} for {letter!r}",
         )
-    # Other writers pad with NULs, and SIDD parts its documents with them.
-    if entry.tag != Tag.GEO_METADATA and b"\0" in (data[:-1] if planned else data.rstrip(b"\0")):
+    if entry.tag == Tag.GEO_METADATA or (several and not planned):  # parted by NULs
+        return
+    if b"\0" in (data[:-1] if planned else data.rstrip(b"\0")):  # other writers pad with NULs
         yield Problem(f"{name} holds NUL ('\\x00'), where readers stop reading", "remove the NUL")
 
 
@@ -111,7 +119,7 @@ def layout(image: Image) -> Iterator[Problem]:
         yield Problem("The IFD has both strip tags and tile tags", "keep one kind")
     for tag in image.layout.table_tags:
         entry = image.tags.get(tag)
-        usable = entry is not None and entry.type in (FieldType.SHORT, FieldType.LONG)
+        usable = entry is not None and entry.type in UNSIGNED
         count = entry.count if entry is not None and usable else 0
         if count != image.layout.count:
             needed = f"{image.layout.count} {image.layout.noun}s"
@@ -159,7 +167,9 @@ def segments(file: Delivery) -> Iterator[Problem]:
                 yield Problem(
                     f"In IFD {number}, {shape.noun} {at} ({counts[at]} bytes at {offsets[at]}) "
                     f"{fault}; the file has {file.tiff.size} bytes",
-                    _REWRITE,
+                    "store every segment, as TIFF has no sparse files"
+                    if fault == "is empty"
+                    else _REWRITE,
                 )
                 break
     yield from _overlaps(np.concatenate(starts), np.concatenate(lengths), len(starts[0]))
@@ -189,6 +199,19 @@ def huffman(image: Image) -> Iterator[Problem]:
         )
 
 
+def subsampling(image: Image) -> tuple[int, int]:
+    """Across and down, by which the tags say that the second and third sample are reduced."""
+    if image.photometric is not Photometric.YCBCR:
+        return 1, 1
+    stated = image.tags.array(Tag.YCBCR_SUB_SAMPLING)
+    return (int(stated[0]), int(stated[1])) if len(stated) == 2 else (2, 2)
+
+
+def _is_a_pair(image: Image) -> bool:
+    entry = image.tags.get(Tag.YCBCR_SUB_SAMPLING)
+    return entry is None or (entry.type, entry.count) == (SHORT, 2)
+
+
 @rule("tiff.jpeg", clause="TIFF Technical Note 2", scope="ifd")
 def jpeg_segments(image: Image) -> Iterator[Problem]:
     """JPEG holds 8-bit tones, in whole blocks, at most 65,500 a side, with sound JPEGTables."""
@@ -203,8 +226,20 @@ def jpeg_segments(image: Image) -> Iterator[Problem]:
             f"A JPEG {image.layout.noun} is {rows} × {cols}; a side is at most {jpeg.MAX_SIDE}",
             "use .tiles(512)",
         )
-    block = 16 if image.file.planned or image.photometric is Photometric.YCBCR else 8
-    if not image.tiled and rows < image.height and rows % block:
+    across, down = subsampling(image)
+    if not {across, down} <= {1, 2, 4} or down > across or not _is_a_pair(image):
+        yield Problem(
+            f"YCbCrSubSampling is {image.tags.numbers(Tag.YCBCR_SUB_SAMPLING)[:4]}",
+            "give two SHORTs of 1, 2 or 4, the second no larger than the first",
+        )
+        return
+    block = 16 if image.file.to_be_encoded else 8 * down
+    if image.tiled and (cols % (8 * across) or rows % block) and not (rows % 16 or cols % 16):
+        yield Problem(
+            f"JPEG tiles are {rows} × {cols}, which is not whole blocks of {block} × {8 * across}",
+            "use tiles whose sides are multiples of 32",
+        )
+    elif not image.tiled and rows < image.height and rows % block:
         yield Problem(
             f"JPEG strips have {rows} rows, which is not a multiple of {block}",
             f"use .strips({_multiple_of_16(rows)})",
@@ -215,7 +250,7 @@ def jpeg_segments(image: Image) -> Iterator[Problem]:
 
 @rule("tiff.decode", clause="TIFF 6.0 §3", scope="ifd")
 def decodes(image: Image) -> Iterator[Problem]:
-    """In a deep validation, every strip or tile decodes to its pixels."""
+    """In a deep validation, every strip or tile decodes to the pixels that the tags state."""
     if scan := image.file.scans.get(image.index):
         for fault in scan.faults:
             yield Problem(fault, _REWRITE)
@@ -236,7 +271,7 @@ def was_decoded(image: Image) -> Iterator[Problem]:
 def geokeys(image: Image) -> Iterator[Problem]:
     """GeoKeys are in order and point to values that exist; no citation holds `|`."""
     for damage in image.key_damage:
-        yield Problem(damage, _REWRITE)
+        yield Problem(damage, "write the GeoKeys anew, or get a sound copy of the file")
     for key in image.keys:
         if key.type == FieldType.ASCII and "|" in key.text:
             yield Problem(
@@ -245,17 +280,10 @@ def geokeys(image: Image) -> Iterator[Problem]:
             )
 
 
-RULES = (
-    header,
-    structure,
-    tag_order,
-    seven_bit_text,
-    layout,
-    tile_size,
-    segments,
-    huffman,
-    jpeg_segments,
-    decodes,
-    was_decoded,
-    geokeys,
-)
+def rules(several_strings: Collection[int] = ()) -> tuple[Rule, ...]:
+    """`several_strings` are the ASCII tags in which a standard allows more than one."""
+    return (header, structure, tag_order, _seven_bit_text(several_strings), layout, tile_size,
+            segments, huffman, jpeg_segments, decodes, was_decoded, geokeys)  # fmt: skip
+
+
+RULES = rules()

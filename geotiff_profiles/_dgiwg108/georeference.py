@@ -1,5 +1,6 @@
 """DGIWG-108 on where an image lies: its CRS, its grid and its heights."""
 
+import re
 from collections.abc import Iterator
 
 from .._conformance.image import Image, coverage_of
@@ -13,6 +14,10 @@ from .._tiff.tags import Photometric, Tag
 _WORLD = Box(-180, -90, 180, 90)
 _SLACK_METRES = 600_000  # zones are often stretched well past their edges
 _SLACK_DEGREES = 10
+_WGS84_ELLIPSOID_ONLY = 4030
+_IN_TABLE_4 = UTM_AND_UPS | {WGS84, _WGS84_ELLIPSOID_ONLY}
+_CITES_WGS84 = re.compile(r"(WGS|World.Geodetic.System)[\W_]*(19)?84|4326|4030", re.I)
+_CITED_ZONE = re.compile(r"UTM[\W_]*(?:zone[\W_]*)?(\d\d?) ?(?:([NS])(?:orth|outh|\b))?", re.I)
 
 
 def reproject(image: Image) -> str:
@@ -45,13 +50,34 @@ def crs(image: Image) -> Iterator[Problem]:
 
 @rule("dgiwg108.crs-registry", clause="DGIWG-108 §9", severity="warning")
 def crs_registry(image: Image) -> Iterator[Problem]:
-    """The CRS is WGS 84, or UTM or UPS on it; any other must be in the DGIWG registry."""
+    """The CRS is 4326, 4030, or UTM or UPS on WGS 84; any other must be in the DGIWG registry."""
     known = image.crs
-    if known is not None and known.code != WGS84 and known.code not in UTM_AND_UPS:
+    if known is not None and known.code not in _IN_TABLE_4:
         yield Problem(
             f"EPSG:{known.code} ({known.name}) is not WGS 84, UTM or UPS, and is allowed only if "
             "the DGIWG Geodetic Codes and Parameters Registry lists it",
             f"check the registry, or {reproject(image)}",
+        )
+
+
+@rule("dgiwg108.citation", clause="DGIWG-108 Table 4", severity="warning")
+def citation(image: Image) -> Iterator[Problem]:
+    """The citation of WGS 84 names it, and that of a UTM zone names no other zone."""
+    known, cited = image.crs, ""
+    if known is None:
+        return
+    if known.code in (WGS84, _WGS84_ELLIPSOID_ONLY):
+        cited = image.keys.text(Key.GEOG_CITATION) or ""
+        cited = "" if _CITES_WGS84.search(cited) else cited
+    elif own := _CITED_ZONE.search(known.name):
+        found = _CITED_ZONE.search(image.keys.text(Key.PCS_CITATION) or "")
+        # An S is a latitude band in the north too, so only an N can be wrong.
+        wrong_side = found and (found[2] or "").upper() == "N" and own[2] == "S"
+        cited = found.string if found and (int(found[1]) != int(own[1]) or wrong_side) else ""
+    if cited.strip():
+        yield Problem(
+            f"The CRS is EPSG:{known.code} ({known.name}), but is cited as {cited[:80]!r}",
+            "correct whichever of the code and the citation is wrong",
         )
 
 
@@ -109,13 +135,14 @@ def _wider_than_the_earth(box: Box) -> bool:
 
 @rule("dgiwg108.raster-type", clause="DGIWG-108 §13.2, Table 4")
 def raster_type(image: Image) -> Iterator[Problem]:
-    """Imagery is PixelIsArea; elevation is PixelIsPoint."""
+    """Elevation is PixelIsPoint, and imagery of several bands PixelIsArea."""
     kind = image.keys.integer(Key.GT_RASTER_TYPE)
     if image.vertical is not None and kind == 1:
         yield Problem(
             "Elevation is PixelIsArea (1)", "make it PixelIsPoint, tied at the first post"
         )
-    elif image.vertical is None and image.unsigned and kind == 2:
+    # One band may be a discrete coverage, such as land cover, to which Table 4 gives points.
+    elif image.vertical is None and image.unsigned and image.samples > 1 and kind == 2:
         yield Problem(
             "Imagery is PixelIsPoint (2)", "make it PixelIsArea, tied at the outer corner"
         )
@@ -153,6 +180,24 @@ def vertical_citation(image: Image) -> Iterator[Problem]:
         )
 
 
+@rule("dgiwg108.vertical-datum", clause="DGIWG-108 Table 5", severity="warning")
+def vertical_datum(image: Image) -> Iterator[Problem]:
+    """VerticalDatumGeoKey goes only with a user-defined vertical CRS, which in 1.1 needs it."""
+    if image.vertical is None:
+        return
+    code, present = image.vertical.code, Key.VERTICAL_DATUM in image.keys
+    if present and code != USER_DEFINED:
+        yield Problem(
+            f"VerticalDatumGeoKey (4098) is present, though the vertical CRS is {code}",
+            "leave it out",
+        )
+    elif not present and code == USER_DEFINED and image.geotiff_version[2:] == (1,):
+        yield Problem(
+            "The vertical CRS is user-defined, so GeoTIFF 1.1 asks for VerticalDatumGeoKey (4098)",
+            "set it to 32767, or to the datum's EPSG code",
+        )
+
+
 @rule("dgiwg108.scale-ignored", clause="DGIWG-108 §13.11", severity="warning")
 def scale_ignored(image: Image) -> Iterator[Problem]:
     """A Z scale or offset is stored so that GDAL applies it."""
@@ -172,5 +217,5 @@ def scale_ignored(image: Image) -> Iterator[Problem]:
     )
 
 
-RULES = (crs, crs_registry, north_up, extent, raster_type, elevation, vertical_citation,
-         scale_ignored)  # fmt: skip
+RULES = (crs, crs_registry, citation, north_up, extent, raster_type, elevation, vertical_citation,
+         vertical_datum, scale_ignored)  # fmt: skip

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from .._conformance.attachments import attachments, embedded, records, sidecar
 from .._conformance.image import Image, coverage_of
 from .._conformance.rule import Problem, rule
-from .._geo import epsg
-from .._iso.record import same_place
+from .._iso import contents
+from .._iso.mandatory import missing_elements
 from .._tiff.tags import FieldType, Tag
 
-_FEW_POINTS = 3  # along an edge; a quick look that nearly always settles it
-_IN_STEP = "correct the XML, or have it generated with .metadata(gp.Metadata(...))"
+_GENERATE = "have the record generated with .metadata(gp.Metadata(...))"
+
+
+def _is_a_stand_in(image: Image) -> bool:
+    """No record can be generated for a file without a place, and other rules say why."""
+    return image.file.planned and coverage_of(image) is None
 
 
 @rule("dgiwg108.xml", clause="DGIWG-108 §8")
@@ -19,9 +23,16 @@ def well_formed(image: Image) -> Iterator[Problem]:
     for item in attachments(image):
         if item.fault:
             yield Problem(item.fault, "mend the XML")
-    data = image.tags.data(Tag.GEO_METADATA)
-    if not data.isascii() and data.decode("utf-8", "ignore").encode() != data:
+    if image.tags.data(Tag.GEO_METADATA) and not embedded(image):
+        yield Problem("GEO_METADATA holds no document", "embed the XML, or leave the tag out")
+    fields = (entry.values for entry in image.tags if entry.tag == Tag.GEO_METADATA)
+    if not all(_is_utf8(data) for data in fields if isinstance(data, bytes)):
         yield Problem("GEO_METADATA is not in UTF-8", "encode it as UTF-8")
+
+
+def _is_utf8(data: bytes) -> bool:
+    wide = data.startswith((b"<\0", b"\0<"))
+    return not wide and (data.isascii() or data.decode("utf-8", "ignore").encode() == data)
 
 
 @rule("dgiwg108.xml-type", clause="DGIWG-108 §8", severity="warning")
@@ -44,6 +55,33 @@ def iso_record(image: Image) -> Iterator[Problem]:
             )
 
 
+@rule("dgiwg108.xml-incomplete", clause="DGIWG-108 §8", severity="warning")
+def complete(image: Image) -> Iterator[Problem]:
+    """An ISO record has the elements that ISO makes mandatory."""
+    for item in () if _is_a_stand_in(image) else attachments(image):
+        if item.record and (missing := list(dict.fromkeys(missing_elements(item.record.root)))):
+            yield Problem(
+                f"{item.place} lacks {', '.join(missing[:12])}, which ISO makes mandatory",
+                f"fill each in, or give it a gco:nilReason, or {_GENERATE}",
+            )
+
+
+@rule("dgiwg108.band-order", clause="DGIWG-108 §13.10", severity="warning")
+def band_order(image: Image) -> Iterator[Problem]:
+    """With four bands or more, a record describes each of them in turn."""
+    count = image.samples - image.has_opacity
+    if not 4 <= count <= 8 or _is_a_stand_in(image):
+        return
+    lists = (bands for record in records(image) for bands in contents.band_lists(record.root))
+    described = max((sum(map(contents.is_described, bands[:count])) for bands in lists), default=0)
+    if described < count:
+        found = f"its XML describes {described or 'none'}" if records(image) else "no ISO record"
+        yield Problem(
+            f"The image has {count} bands and {found}, so their order is unknown",
+            "name each, as in .metadata(gp.Metadata(..., band_descriptions=['blue', ...]))",
+        )
+
+
 @rule("dgiwg108.stale-sidecar", clause="DGIWG-108 §13.15", severity="warning")
 def stale_sidecar(image: Image) -> Iterator[Problem]:
     """A record beside a file that embeds its own has the same identifier and marking."""
@@ -61,37 +99,4 @@ def stale_sidecar(image: Image) -> Iterator[Problem]:
         )
 
 
-@rule("dgiwg108.xml-consistency", clause="DGIWG-108 §8", severity="warning")
-def consistency(image: Image) -> Iterator[Problem]:
-    """The record's RSID, CRS, extent and size agree with the tags, which prevail."""
-    coverage = coverage_of(image) if records(image) else None
-    if coverage is None:
-        return
-    for record in records(image):
-        if coverage.rsid and record.uuid and not record.binds(coverage.rsid):
-            yield Problem(
-                f"The XML identifies {record.uuid}, but TIFF_RSID is {coverage.rsid[:80]!r}",
-                "write this file's RSID into a copy of it with bind=True",
-            )
-        stated = [known for known in map(epsg.lookup, record.epsg_codes[:16]) if known]
-        codes = {known.code for known in stated if known.kind in ("geographic", "projected")}
-        if codes and coverage.crs.code not in codes:
-            yield Problem(
-                f"The XML gives EPSG:{min(codes)}, but the file is in EPSG:{coverage.crs.code}",
-                _IN_STEP,
-            )
-        rough = coverage.crs.extent(coverage.box, _FEW_POINTS) if record.boxes else None
-        agrees = rough is None or any(same_place(box, rough) for box in record.boxes)
-        extent = None if agrees else coverage.extent
-        if extent and not any(same_place(box, extent) for box in record.boxes):
-            yield Problem(
-                f"The XML's extent is {record.boxes[0]}, but the file's is {extent}",
-                "write this file's extent into a copy of it with bind=True",
-            )
-        for axis, size in dict.fromkeys(record.sizes):
-            actual = image.height if axis == "rows" else image.width
-            if size != actual:
-                yield Problem(f"The XML gives {size} {axis}, but the file has {actual}", _IN_STEP)
-
-
-RULES = (well_formed, xml_type, iso_record, stale_sidecar, consistency)
+RULES = (well_formed, xml_type, iso_record, complete, band_order, stale_sidecar)

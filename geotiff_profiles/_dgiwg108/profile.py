@@ -46,7 +46,7 @@ from .._tiff.tags import (
     Tag,
     tag_name,
 )
-from . import georeference, marking, metadata, raster
+from . import consistency, georeference, marking, metadata, raster
 from .annex_b import ANNEX_B
 
 YCBCR = When("for YCbCr", lambda image: image.photometric is Photometric.YCBCR)
@@ -60,6 +60,13 @@ UNROTATED = When("unless rotated", lambda image: Tag.MODEL_TRANSFORMATION not in
 GEOREFERENCE = "place the raster with .georeference(crs, ...)"
 _SAMPLE_TYPES = (FieldType.FLOAT, DOUBLE, FieldType.BYTE, FieldType.SBYTE, SHORT, FieldType.SSHORT,
                  LONG, FieldType.SLONG)  # fmt: skip
+_BLACK_AND_WHITE = Values(
+    "a black below its white for each component",
+    lambda entry: all(
+        below and above and black * above < white * below
+        for black, below, white, above in zip(*[iter(entry.values)] * 4, strict=False)
+    ),
+)
 
 
 def _model(image: Image) -> int:
@@ -131,6 +138,11 @@ _TABLE_1 = Table.of(
     optional(Tag.GEO_METADATA, FieldType.BYTE, ASCII, repeats=True),
 )
 
+# Those whose cardinality is 1..*.
+_SEVERAL_STRINGS = frozenset(
+    {Tag.COPYRIGHT, Tag.HOST_COMPUTER, Tag.IMAGE_DESCRIPTION, Tag.SOFTWARE, Tag.TIFF_RSID}
+)
+
 TAGS = (
     _TABLE_1.narrowed(
         "dgiwg108",
@@ -149,7 +161,14 @@ TAGS = (
     .narrowed(
         "dgiwg108",
         "DGIWG-108 Table 3",
-        required(Tag.REFERENCE_BLACK_WHITE, RATIONAL, exactly(6), when=YCBCR, only_then=True),
+        required(
+            Tag.REFERENCE_BLACK_WHITE,
+            RATIONAL,
+            exactly(6),
+            _BLACK_AND_WHITE,
+            when=YCBCR,
+            only_then=True,
+        ),
     )
     .narrowed(
         "dgiwg108",
@@ -182,6 +201,7 @@ MASK_TAGS = _TABLE_1.narrowed(
     required(Tag.NEW_SUBFILE_TYPE, LONG, ONE, one_of(MASK_SUBFILE)),
     required(Tag.BITS_PER_SAMPLE, one_of(1)),
     required(Tag.SAMPLES_PER_PIXEL, one_of(1)),
+    optional(Tag.SAMPLE_FORMAT, one_of(1)),
     required(Tag.PHOTOMETRIC_INTERPRETATION, SHORT, ONE, one_of(Photometric.MASK)),
     required(
         Tag.IMAGE_DESCRIPTION,
@@ -220,15 +240,7 @@ KEYS = Table.of(
         only_then=True,
         fix="give the heights in metres, with a vertical CRS in metres (9001)",
     ),
-    optional(
-        Key.VERTICAL_DATUM,
-        SHORT,
-        ONE,
-        only=When(
-            "for a user-defined vertical CRS",
-            lambda image: image.keys.integer(Key.VERTICAL_CS_TYPE) == USER_DEFINED,
-        ),
-    ),
+    optional(Key.VERTICAL_DATUM, SHORT, ONE, only=HAS_HEIGHTS),
 )
 
 # Table 1's list, the rest of TIFF 6.0 sections 12 and 20, and the old JPEG tags below Table 2.
@@ -297,6 +309,7 @@ def family_rules(
         *raster.RULES,
         *georeference.RULES,
         *metadata.RULES,
+        *consistency.RULES,
         *marking.RULES,
         prohibited_tag,
         unlisted_tag,
@@ -308,7 +321,7 @@ def family_rules(
         *tags.rules("tag"),
         *keys.rules("key"),
         *mask_tags.rules("mask", scope="mask"),
-        *tiff.RULES,
+        *tiff.rules(_SEVERAL_STRINGS),
         tiff.size(
             "cut the raster into several files with gp.write_series(...), or shrink it with "
             ".compress(method)"

@@ -1,5 +1,6 @@
 """DGIWG-108 on images: IFDs, bands, samples, compression and voids."""
 
+import operator
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,9 +9,13 @@ from .._conformance.image import Delivery, Image
 from .._conformance.rule import Problem, file_rule, rule
 from .._pixels.nodata import as_stored, integer_range, number_text
 from .._pixels.samples import HIGHEST_GROUND
-from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag
+from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag, tag_name
 
 _SAMPLE_TYPES = tuple(map(np.dtype, ("?", "u1", "u2", "i1", "i2", "i4", "f4")))
+_STATISTICS = (
+    (Tag.MIN_SAMPLE_VALUE, Tag.MAX_SAMPLE_VALUE),
+    (Tag.S_MIN_SAMPLE_VALUE, Tag.S_MAX_SAMPLE_VALUE),
+)
 
 
 @file_rule("dgiwg108.ifds", clause="DGIWG-108 §12, §13.1")
@@ -63,7 +68,10 @@ def sample_type(image: Image) -> Iterator[Problem]:
     """Imagery is bi-level, uint8 or uint16; gridded data may be int8, int16, int32 or float32."""
     if image.dtype is None or image.dtype not in _SAMPLE_TYPES:
         nearest = "float32" if image.dtype is not None and image.dtype.kind == "f" else "int32"
-        fix = f"convert the data to {nearest} or a smaller type yourself, if its values fit"
+        fix = (
+            f"convert the data to {nearest} or a smaller type, if its values fit: yourself, or "
+            f"with gp.from_raster(..., store_as='{nearest}')"
+        )
         if image.vertical is not None:
             fix = f"have the heights converted with store_as='{nearest}'"
         allowed = ", ".join(dtype.name for dtype in _SAMPLE_TYPES)
@@ -90,7 +98,7 @@ def bi_level_compression(image: Image) -> Iterator[Problem]:
 
 @rule("dgiwg108.ycbcr", clause="DGIWG-108 Table 3")
 def ycbcr(image: Image) -> Iterator[Problem]:
-    """YCbCr is three chunky 8-bit samples under JPEG."""
+    """YCbCr is three 8-bit samples under JPEG, which are written chunky."""
     if image.photometric is not Photometric.YCBCR:
         return
     if image.compression is not Compression.JPEG or (image.samples, image.bits) != (3, 8):
@@ -98,9 +106,9 @@ def ycbcr(image: Image) -> Iterator[Problem]:
             f"YCbCr has {image.samples} × {image.type_name} under Compression {image.compression}",
             "store RGB, or 3 × uint8 with .compress('jpeg')",
         )
-    elif image.layout is not None and image.layout.planar:
+    elif image.file.to_be_encoded and image.layout is not None and image.layout.planar:
         yield Problem(
-            "YCbCr is planar, but must be chunky",
+            "YCbCr is planar, which few readers decode and which is not written",
             "use .compress('jpeg-rgb'), or leave out .encoding(planar=True)",
         )
 
@@ -151,13 +159,46 @@ def nodata_is_a_height(image: Image) -> Iterator[Problem]:
 
 @rule("dgiwg108.undeclared-voids", clause="DGIWG-108 §13.13")
 def undeclared_voids(image: Image) -> Iterator[Problem]:
-    """In a deep validation, gridded data with voids has GDAL_NODATA or a mask."""
+    """In a deep validation, GDAL_NODATA or the mask covers every NaN and every extreme height."""
     scan = image.file.scans.get(image.index)
-    if scan and scan.undeclared_void and image.mask is None:
+    if scan and scan.undeclared_void:
+        declared = "missing" if image.nodata is None else number_text(image.nodata)
         yield Problem(
-            f"The data holds {scan.undeclared_void}, but declares no voids",
-            "declare .nodata(value), or give .mask(valid)",
+            f"The data holds {scan.undeclared_void}, which can only be a void, but GDAL_NODATA is "
+            f"{declared} and no mask covers it",
+            "store every void as one value and declare that with .nodata(value), or give "
+            ".mask(valid)",
         )
+
+
+@rule("dgiwg108.mask-and-nodata", clause="DGIWG-108 §13.13", severity="warning")
+def mask_and_nodata(image: Image) -> Iterator[Problem]:
+    """In a deep validation, the pixels that a mask covers hold any nodata that is declared."""
+    scan = image.file.scans.get(image.index)
+    if scan and scan.unfilled_void:
+        yield Problem(
+            f"The mask covers {scan.unfilled_void}, which is not GDAL_NODATA, so readers that "
+            "ignore masks take it for data",
+            "store the nodata value under the mask, as .mask(valid) with .nodata(value) does",
+        )
+
+
+@rule("dgiwg108.statistics", clause="DGIWG-108 Table 1", severity="warning")
+def statistics(image: Image) -> Iterator[Problem]:
+    """MinSampleValue and MaxSampleValue are for integers, and no minimum exceeds its maximum."""
+    tags = image.tags
+    if image.dtype is not None and image.dtype.kind == "f":
+        for tag in filter(tags.__contains__, _STATISTICS[0]):
+            yield Problem(
+                f"{tag_name(tag)} is given for {image.type_name} samples, which it cannot describe",
+                "leave it out",
+            )
+    for low, high in _STATISTICS:
+        if any(map(operator.gt, tags.numbers(low), tags.numbers(high))):
+            yield Problem(
+                f"{tag_name(low)} is {tags.numbers(low)[:9]}, above {tag_name(high)}",
+                "correct the two, or leave them out",
+            )
 
 
 RULES = (
@@ -171,4 +212,6 @@ RULES = (
     nodata_with_jpeg,
     nodata_is_a_height,
     undeclared_voids,
+    mask_and_nodata,
+    statistics,
 )

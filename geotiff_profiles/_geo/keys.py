@@ -112,6 +112,11 @@ def decode_keys(ifd: Ifd) -> KeyDirectory:
         key = _key(ifd, *shorts[at : at + 4])
         if isinstance(key, str):
             damage.append(f"{key_name(shorts[at])} {key}")
+        elif key.type == FieldType.ASCII:
+            text = bytes(key.values)
+            if not text.endswith(b"|"):
+                damage.append(f"{key_name(key.tag)} does not end with '|'")
+            keys.append(Entry(key.tag, key.type, text.removesuffix(b"|") + b"\0"))
         else:
             keys.append(key)
         if at > 4 and shorts[at] < shorts[at - 4]:
@@ -135,11 +140,6 @@ def _key(ifd: Ifd, key: int, location: int, count: int, value: int) -> Entry | s
         return f"points to tag {location}, which holds no GeoKey values here"
     if count == 0 or value + count > holder.count:
         return f"has {count} values at index {value} of tag {location}, which has {holder.count}"
-    if holder.type != FieldType.ASCII:
-        if count > 16:
-            return f"has {count} values"
-        return Entry(key, holder.type, holder.values[value : value + count])
-    text = bytes(holder.values[value : value + count])
-    if not text.endswith(b"|"):
-        return "does not end with '|'"
-    return Entry(key, FieldType.ASCII, text[:-1] + b"\0")
+    if holder.type != FieldType.ASCII and count > 16:
+        return f"has {count} values"
+    return Entry(key, holder.type, holder.values[value : value + count])

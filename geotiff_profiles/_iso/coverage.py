@@ -1,5 +1,6 @@
 """What a file's tags say of it, in the terms that its ISO record and its GML need."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from .._geo.epsg import EpsgCrs
 from .._geo.grid import Box, Grid
 from .._geo.vertical import Vertical
+from .._pixels.nodata import as_stored
 from .._xml.nodes import decimal
 
 
@@ -49,6 +51,17 @@ class Coverage:
     @property
     def extent(self) -> Box | None:
         return self.crs.extent(self.box)
+
+    def is_nodata(self, value: float) -> bool:
+        """Whether `value`, in another document's spelling, is stored as the file's nodata is."""
+        if self.nodata is None:
+            return False
+        own, other = (as_stored(number, self.dtype) for number in (self.nodata, value))
+        if own is None or other is None:
+            return value == self.nodata
+        # Single precision is often printed to six digits.
+        near = self.dtype.kind == "f" and math.isclose(own, other, rel_tol=2e-6)
+        return near or repr(own) == repr(other)
 
     def metres(self, stored: float) -> float:
         return stored * self.z_scale + self.z_offset

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._geo.epsg import longitude_span
 from .._geo.grid import Box
@@ -63,11 +63,12 @@ class IsoRecord:
     """Every word of the resource's constraints, in which a releasability may be stated."""
     has_legal_constraints: bool
     claims_copyright: bool
-    has_void_value: bool
     epsg_codes: tuple[int, ...]
     boxes: tuple[Box, ...]
     sizes: tuple[tuple[str, int], ...]
     """Pairs of "rows" or "columns" and a count."""
+    root: Element = field(compare=False, repr=False)
+    """For what only some rules ask."""
 
     @property
     def uuid(self) -> str | None:
@@ -95,10 +96,10 @@ def read_record(root: Element) -> IsoRecord | None:
         ),
         has_legal_constraints=bool(legal),
         claims_copyright=any(code_of(code) == "copyright" for code in restrictions),
-        has_void_value=find(root, "contentInfo/*/rangeElementDescription") is not None,
         epsg_codes=tuple(_epsg_codes(root)),
         boxes=tuple(filter(None, map(_box, find_all(root, BOXES)))),
         sizes=tuple((axis, int(content(size))) for axis, size in size_elements(root)),
+        root=root,
     )
 
 

@@ -1,5 +1,6 @@
 """NATO AGeoP-11.3 Edition A Version 1, as a narrowing of DGIWG-108."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from .._dgiwg108 import profile as dgiwg108
 from .._dgiwg108 import raster as dgiwg_raster
 from .._dgiwg108.annex_b import ANNEX_B
 from .._dgiwg108.georeference import reproject
-from .._geo.epsg import UTM_AND_UPS, WGS84, WORLD_MERCATOR
+from .._geo.epsg import UTM_AND_UPS, WGS84, WORLD_MERCATOR, EpsgCrs
 from .._geo.keys import Key
 from .._iso.record import uuid_in
 from .._pixels.nodata import number_text
@@ -25,7 +26,9 @@ _COMPRESSION = required(
     Tag.COMPRESSION,
     one_of(Compression.NONE, Compression.LZW, Compression.JPEG, Compression.DEFLATE),
 )
+_TERRESTRIAL_FRAME = re.compile(r"ETRS89|[EI]TRF\d|IG[Sb]\d")
 _EXPAND = "expand the palette to RGB, as gp.from_raster(...) does"
+_AS_IMAGERY = "give uint8 or uint16 imagery, as gp.from_raster(..., store_as='uint16') makes it"
 _USE_ESM = "write elevation and gridded data under the 'esm' or 'dgiwg108' profile"
 
 TAGS = (
@@ -43,8 +46,8 @@ TAGS = (
     .narrowed(
         "nato",
         "AGeoP-11.3 Requirement 8, Table A.1",
-        required(Tag.BITS_PER_SAMPLE, one_of(1, 8, 16), fix="give uint8 or uint16 imagery"),
-        optional(Tag.SAMPLE_FORMAT, one_of(1), fix=_USE_ESM),
+        required(Tag.BITS_PER_SAMPLE, one_of(1, 8, 16), fix=_AS_IMAGERY),
+        optional(Tag.SAMPLE_FORMAT, one_of(1), fix=f"{_AS_IMAGERY}; {_USE_ESM}"),
         required(
             Tag.TIFF_RSID,
             Values("a UUID", lambda entry: uuid_in(entry.text) is not None),
@@ -90,6 +93,18 @@ def binding(image: Image) -> Iterator[Problem]:
         )
 
 
+@rule("nato.security-statement", clause="DGIWG-108 §8", severity="warning")
+def security_statement(image: Image) -> Iterator[Problem]:
+    """The record states the data's classification, even if that is unclassified."""
+    found = records(image)
+    if found and all(record.marking is None for record in found):
+        yield Problem(
+            "The record has no security or releasability statement, which NATO requires",
+            "state the classification, as in .security('unclassified', system='NATO'), with any "
+            "releasable_to; into given XML, with bind=True",
+        )
+
+
 nodata_with_jpeg = replace(
     dgiwg_raster.nodata_with_jpeg,
     id="nato.nodata-with-jpeg",
@@ -108,13 +123,29 @@ def nodata_with_mask(image: Image) -> Iterator[Problem]:
         )
 
 
+def _on_a_terrestrial_frame(crs: EpsgCrs) -> bool:
+    return _TERRESTRIAL_FRAME.match(crs.datum) is not None
+
+
 @rule("nato.datum", clause="AGeoP-11.3 Requirement 7")
 def datum(image: Image) -> Iterator[Problem]:
-    """The datum is WGS 84."""
-    if image.crs is not None and not image.crs.on_wgs84:
+    """The datum is WGS 84, or a frame of the ITRS or of ETRS89."""
+    crs = image.crs
+    if crs is not None and not crs.on_wgs84 and not _on_a_terrestrial_frame(crs):
         yield Problem(
-            f"EPSG:{image.crs.code} is based on {image.crs.datum}; the profile requires WGS 84",
+            f"EPSG:{crs.code} is based on {crs.datum}; the profile requires WGS 84",
             reproject(image),
+        )
+
+
+@rule("nato.equivalent-datum", clause="AGeoP-11.3 Requirement 7", severity="warning")
+def equivalent_datum(image: Image) -> Iterator[Problem]:
+    """A frame of the ITRS or of ETRS89 stands for WGS 84 only as far as AGeoP-21 allows."""
+    if image.crs is not None and _on_a_terrestrial_frame(image.crs):
+        yield Problem(
+            f"EPSG:{image.crs.code} is based on {image.crs.datum}, which is allowed only if "
+            "AGeoP-21 counts it as equivalent to WGS 84",
+            f"check AGeoP-21 §D.2.2, or {reproject(image)}",
         )
 
 
@@ -145,9 +176,11 @@ NATO = Profile(
         KEYS,
         has_metadata,
         binding,
+        security_statement,
         nodata_with_jpeg,
         nodata_with_mask,
         datum,
+        equivalent_datum,
         projection,
         angular_units,
         without=(
@@ -165,6 +198,7 @@ NATO = Profile(
         ),
         always_rsid=True,
         has_palettes=False,
+        holds_heights=False,
         nodata_beside_mask=0,
     ),
     _classes=dgiwg108.classes,

@@ -1,5 +1,6 @@
 """DGIWG 116-3-2, ESM Encoding Rules for GeoTIFF, as a narrowing of DGIWG-108's class ED."""
 
+import functools
 from collections.abc import Iterator
 
 from .._conformance.attachments import records
@@ -8,15 +9,19 @@ from .._conformance.profile import Conventions, Profile
 from .._conformance.rule import Problem, rule
 from .._conformance.table import forbidden, one_of, required
 from .._conformance.tiff import HAS_KEYS
+from .._dgiwg108 import consistency as dgiwg_consistency
 from .._dgiwg108 import metadata as dgiwg_metadata
 from .._dgiwg108 import profile as dgiwg108
 from .._dgiwg108.annex_b import ANNEX_B
 from .._dgiwg108.profile import IS_GEOGRAPHIC, IS_PROJECTED
 from .._errors import InputError
+from .._geo import epsg
+from .._geo.crs import horizontal_of
 from .._geo.keys import PIXEL_IS_POINT, Key
+from .._iso import contents
 from .._pixels.nodata import number_text
 from .._series.extensions import CollectionFile
-from .._tiff.tags import Compression, FieldType, Photometric, Tag
+from .._tiff.tags import Compression, FieldType, Photometric, Tag, tag_name
 from .._xml import documents as xml
 from ._converting import AS_HEIGHTS, GML_FLAG
 from ._gml_read import coverage_faults, sequence_fault
@@ -29,6 +34,12 @@ _GENERATE = "add it to the XML, or have that generated with .metadata(gp.Metadat
 _COMPRESSION = required(
     Tag.COMPRESSION, one_of(Compression.NONE, Compression.LZW), fix="use .compress('lzw')"
 )
+_NEVER_USED = (
+    Tag.THRESHOLDING,
+    Tag.PLANAR_CONFIGURATION,
+    Tag.S_MIN_SAMPLE_VALUE,
+    Tag.S_MAX_SAMPLE_VALUE,
+)
 
 TAGS = dgiwg108.TAGS.narrowed(
     "esm",
@@ -38,12 +49,9 @@ TAGS = dgiwg108.TAGS.narrowed(
     _COMPRESSION,
     forbidden(Tag.EXTRA_SAMPLES, fix=_HEIGHTS),
     required(Tag.PHOTOMETRIC_INTERPRETATION, one_of(Photometric.GREY), fix=_HEIGHTS),
-    forbidden(Tag.THRESHOLDING),
-    forbidden(Tag.PLANAR_CONFIGURATION),
     required(Tag.SAMPLES_PER_PIXEL, one_of(1), fix="give one band of heights"),
     required(Tag.SAMPLE_FORMAT, one_of(2, 3), fix=_STORE_AS),
-    forbidden(Tag.S_MIN_SAMPLE_VALUE),
-    forbidden(Tag.S_MAX_SAMPLE_VALUE),
+    *map(forbidden, _NEVER_USED),
 )
 MASK_TAGS = dgiwg108.MASK_TAGS.narrowed("esm", "DGIWG 116-3-2 Table A.1", _COMPRESSION)
 KEYS = (
@@ -77,25 +85,47 @@ def geotiff_version(image: Image) -> Iterator[Problem]:
 @rule("esm.copyright", clause="DGIWG 116-3-2 GTF7")
 def copyright_tag(image: Image) -> Iterator[Problem]:
     """A copyright that the XML claims is also in the Copyright tag."""
-    if Tag.COPYRIGHT not in image.tags and any(r.claims_copyright for r in records(image)):
-        yield Problem(
-            "The XML claims a copyright, but there is no Copyright tag",
-            "give the whole notice with .describe(copyright=...)",
-        )
+    return dgiwg_consistency.unstated_copyright(image)
 
 
-@rule("esm.metadata", clause="DGIWG 116-3-2 GTF4, GTF7, GTF8", severity="warning")
+@rule("esm.metadata", clause="DGIWG 116-3-2 GTF4, GTF7, GTF8, Table A.1", severity="warning")
 def metadata(image: Image) -> Iterator[Problem]:
-    """An ISO record repeats the vertical CRS, the copyright and the void value."""
-    for record in records(image)[:1]:
-        code = image.vertical and image.vertical.epsg
-        if code and code not in record.epsg_codes:
-            yield Problem(f"The XML does not give the vertical CRS, EPSG:{code}", _GENERATE)
-        if Tag.COPYRIGHT in image.tags and not record.has_legal_constraints:
-            yield Problem("The XML has no legal constraint for the Copyright tag", _GENERATE)
-        if image.nodata is not None and not record.has_void_value:
-            value = number_text(image.nodata)
-            yield Problem(f"The XML does not declare the void value, {value}", _GENERATE)
+    """An ISO record repeats both CRSs, the copyright, the void value and any compression."""
+    found, file = records(image), coverage_of(image)
+    if not found or file is None:
+        return
+    codes = {code for record in found for code in record.epsg_codes[:16]}
+    stated = {part for code in codes for part in _parts_of(code)}
+    systems = {"horizontal": file.crs.code, "vertical": file.vertical and file.vertical.epsg}
+    for kind, code in systems.items():
+        if code and code not in stated:
+            yield Problem(f"The XML does not give the {kind} CRS, EPSG:{code}", _GENERATE)
+    if Tag.COPYRIGHT in image.tags and not any(record.has_legal_constraints for record in found):
+        yield Problem("The XML has no legal constraint for the Copyright tag", _GENERATE)
+    special = (value for record in found for value in contents.special_values(record.root))
+    if file.nodata is not None and not any(map(file.is_nodata, special)):
+        value = number_text(file.nodata)
+        yield Problem(f"The XML does not declare the void value, {value}", _GENERATE)
+    if file.compression and not any(contents.names_a_compression(r.root) for r in found):
+        yield Problem(f"The XML's format does not give the {file.compression} method", _GENERATE)
+
+
+@functools.lru_cache(maxsize=64)
+def _parts_of(code: int) -> tuple[int | None, ...]:
+    """A compound or three-dimensional CRS gives two at once."""
+    known = epsg.lookup(code)
+    if known is None or len(known.axis_labels) < 3 or known.kind == "Geocentric CRS":
+        return (code,)
+    both = horizontal_of(code)
+    return code, both.code, both.vertical.epsg if both.vertical else None
+
+
+@rule("esm.mask-tags", clause="DGIWG 116-3-2 Table A.1", severity="warning", scope="mask")
+def mask_tags(image: Image) -> Iterator[Problem]:
+    """The mask has none of the tags that the table keeps from elevation data."""
+    for tag in _NEVER_USED:
+        if tag in image.tags:
+            yield Problem(f"{tag_name(tag)} ({int(tag)}) should never be used", "leave it out")
 
 
 @fact
@@ -152,10 +182,11 @@ ESM = Profile(
         geotiff_version,
         copyright_tag,
         metadata,
+        mask_tags,
         gml,
         gml_sequence,
         stale_gml,
-        without=(dgiwg_metadata.xml_type,),
+        without=(dgiwg_metadata.xml_type, dgiwg_consistency.copyright_in_both),
     ),
     Conventions(
         omitted_tags=frozenset({Tag.S_MIN_SAMPLE_VALUE, Tag.S_MAX_SAMPLE_VALUE}),

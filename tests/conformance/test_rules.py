@@ -5,7 +5,7 @@ import struct
 
 import pytest
 from products import BUILDERS, good, profile_of
-from support import RSID, as_bytes, grey, ids, nato, terrain
+from support import ROOT, RSID, as_bytes, grey, ids, nato, terrain
 from tiff_editor import ASCII, BYTE, DOUBLE, LONG, RATIONAL, SHORT, SRATIONAL, UNDEFINED, Editor
 
 import geotiff_profiles as gp
@@ -68,6 +68,7 @@ BREAKS = [
     ("tiff.tag-order", D, out_of_order),
     ("tiff.ascii", D, text(315, "Tromsø")),
     ("tiff.ascii", D, text(315, b"no end")),
+    ("tiff.ascii", D, text(315, "one\0two")),
     ("tiff.layout", D, short(278, 5)),
     ("tiff.tile-size", JPEG, short(322, 33)),
     ("tiff.segments", D, moved(273, 0, 10**6)),
@@ -75,8 +76,12 @@ BREAKS = [
     ("tiff.segments", D, moved(279, 0, -1)),
     ("tiff.huffman", D, short(259, 2)),
     ("tiff.jpeg", JPEG, lambda e: e.set(347, UNDEFINED, b"none")),
+    ("tiff.jpeg", JPEG, short(530, 1, 2)),
+    ("tiff.jpeg", JPEG, short(530, 3, 1)),
+    ("tiff.jpeg", JPEG, short(530, 2)),
+    ("tiff.jpeg", JPEG, lambda e: short(530, 4, 1)(short(322, 48)(e))),
     ("tiff.decode", RECORD, garbled_pixels),
-    ("tiff.not-decoded", RECORD, short(317, 2)),
+    ("tiff.not-decoded", RECORD, short(259, 34712)),
     ("tiff.geokeys", D, text(34737, "|")),
     ("dgiwg108.ifds", D, copy_of_last_ifd),
     ("dgiwg108.mask-size", D, short(256, 52, ifd=1)),
@@ -88,16 +93,29 @@ BREAKS = [
     ("dgiwg108.nodata-with-jpeg", JPEG, text(42113, "0")),
     ("dgiwg108.nodata-is-a-height", HEIGHTS, text(42113, "0")),
     ("dgiwg108.undeclared-voids", "esm", lambda e: e.drop(42113).only_first()),
+    ("dgiwg108.statistics", D, lambda e: short(280, 9)(short(281, 8)(e))),
+    ("dgiwg108.statistics", HEIGHTS, lambda e: short(280, 9)(short(339, 3)(short(258, 32)(e)))),
+    ("dgiwg108.citation", D, key(3073, "UTM 32N / WGS84")),
+    ("dgiwg108.citation", D, key(3072, 32731)),
+    ("dgiwg108.citation", HEIGHTS, key(2049, "ED50")),
+    ("dgiwg108.vertical-datum", HEIGHTS, key(4098, 5171)),
+    ("dgiwg108.vertical-datum", HEIGHTS, key(4096, 32767)),
+    ("dgiwg108.key.vertical-datum", D, key(4098, 32767)),
     ("dgiwg108.crs", D, key(3072, 2263)),
     ("dgiwg108.crs-registry", D, key(3072, 25831)),
     ("dgiwg108.north-up", D, doubles(33550, 1, -1, 0)),
     ("dgiwg108.extent", HEIGHTS, moved(33922, 4, 90)),
-    ("dgiwg108.raster-type", D, key(1025, 2)),
+    ("dgiwg108.raster-type", JPEG, key(1025, 2)),
     ("dgiwg108.raster-type", HEIGHTS, key(1025, 1)),
     ("dgiwg108.elevation", HEIGHTS, moved(33550, 2, -1)),
     ("dgiwg108.vertical-citation", HEIGHTS, key(4097, "EGM2008")),
     ("dgiwg108.scale-ignored", "esm", moved(33550, 2, 1)),
     ("dgiwg108.xml", RECORD, swap(XML, "</gmd:title>", "")),
+    ("dgiwg108.xml", RECORD, lambda e: e.set(XML, BYTE, bytes(8))),
+    ("dgiwg108.xml", RECORD, lambda e: e.add(XML, BYTE, "<a/>".encode("utf-16-le"))),
+    ("dgiwg108.xml-incomplete", RECORD, swap(XML, "gmd:abstract", "gmd:purpose")),
+    ("dgiwg108.band-order", D, short(277, 4)),
+    ("dgiwg108.copyright", RECORD, text(33432, "(c) Unit")),
     ("dgiwg108.xml-type", RECORD, lambda e: e.set(XML, ASCII, [*e.get(XML), 0])),
     ("dgiwg108.xml-not-iso", RECORD, lambda e: e.set(XML, BYTE, b"<other/>")),
     ("dgiwg108.xml-consistency", RECORD, key(3072, 32632)),
@@ -114,6 +132,8 @@ BREAKS = [
     ("dgiwg108.tag.artist", D, lambda e: e.add(315, ASCII, "a").add(315, ASCII, "b")),
     ("dgiwg108.tag.extra-samples", D, lambda e: short(338, 2)(short(277, 4)(e))),
     ("dgiwg108.tag.reference-black-white", JPEG, lambda e: e.drop(532)),
+    ("dgiwg108.tag.reference-black-white", JPEG, moved(532, 3, -1)),
+    ("dgiwg108.mask.sample-format", D, short(339, 3, ifd=1)),
     ("dgiwg108.tag.model-tiepoint", D, doubles(33922, *[0] * 12)),
     ("dgiwg108.mask.image-description", D, text(270, "Mask", ifd=1)),
     ("dgiwg108.key.geographic-type", D, key(2048, 4326)),
@@ -123,13 +143,16 @@ BREAKS = [
     ("nato.binding", "nato", text(50908, RSID.replace("0", "1"))),
     ("nato.nodata-with-jpeg", "nato", lambda e: text(42113, "0")(short(259, 7)(e))),
     ("nato.nodata-with-mask", "nato", text(42113, "255")),
-    ("nato.datum", "nato", key(3072, 25831)),
+    ("nato.datum", "nato", key(3072, 23031)),
+    ("nato.equivalent-datum", "nato", key(3072, 25831)),
+    ("nato.security-statement", "nato", swap(XML, "resourceConstraints", "resourceMaintenance")),
     ("nato.projection", "nato", key(3072, 3857)),
     ("nato.angular-units", "nato", key(2054, 9102)),
     ("nato.tag.tiff-rsid", "nato", text(50908, "sheet-12")),
     ("nato.tag.compression", "nato", short(259, 32773)),
     ("nato.tag.geo-key-directory", "nato", moved(34735, 2, 1)),
     ("esm.geotiff-version", "esm", moved(34735, 2, 1)),
+    ("esm.mask-tags", "esm", short(284, 1, ifd=1)),
     ("esm.metadata", "esm", text(33432, "(c) Unit")),
     ("esm.key.geog-angular-units", "esm", key(2054, None)),
     ("sidd.xml", "sidd", swap(XML, "</SIDD>", "</SIDD>\0<other/>")),
@@ -238,7 +261,7 @@ def stale_gml(path):
 
 
 def stale_sidecar(path):
-    nato(embed=False).write(path)
+    nato(embed=False).security("unclassified").write(path)
     return named("nato", path)
 
 
@@ -250,6 +273,9 @@ def copyright_only_in_xml(_):
 SCENES = {
     "tiff.size": lambda _: grey().image(gp.Streamed((70_000, 70_000), "u1")).check(),
     "dgiwg108.stale-sidecar": stale_sidecar,
+    "dgiwg108.use-limits": lambda _: (
+        grey().metadata(gp.Metadata("a", "b", "c", use_limits="No resale")).check()
+    ),
     "esm.copyright": copyright_only_in_xml,
     "esm.gml": lambda path: gp.validate(with_gml(path, b"36 52", b"1 1"), "esm"),
     "esm.gml-sequence": lambda path: gp.validate(with_gml(path, b"+2 +1", b"+1 +2"), "esm"),
@@ -267,7 +293,12 @@ def test_a_rule_that_needs_more_than_bytes(tmp_path, rule):
 
 
 def test_no_rule_is_left_out():
-    assert {*ROWS, *SCENES, *(row[0] for row in BREAKS)} == set(RULES)
+    """A rule may instead be broken, by its id, among the tests of its own part."""
+    folders = ("sidd", "dged", "marking", "irs", "esm", "conformance")
+    paths = [path for name in folders for path in (ROOT / "tests" / name).glob("test_*.py")]
+    texts = "".join(path.read_text() for path in paths)
+    assert {*SCENES, *(row[0] for row in BREAKS)} <= set(RULES)
+    assert [id for id in RULES if id not in ROWS and f'"{id}"' not in texts] == []
 
 
 def test_irs_keys_that_say_the_same_in_other_words():

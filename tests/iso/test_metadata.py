@@ -84,7 +84,8 @@ def test_nothing_is_invented():
 
 
 def test_output_is_reproducible_and_each_file_otherwise_has_its_own_rsid():
-    assert as_bytes(nato(FULL).identifier(RSID)) == as_bytes(nato(FULL).identifier(RSID))
+    builder = nato(FULL).identifier(RSID).describe(copyright="(c) Unit")
+    assert as_bytes(builder) == as_bytes(builder)
     template = nato()
     assert tags(as_bytes(template))[50908] != tags(as_bytes(template))[50908]
 
@@ -213,7 +214,7 @@ def test_bad_xml(xml, words):
 
 
 def test_a_sidecar_is_found_by_base_name(tmp_path):
-    written = nato(embed=False).write(tmp_path / "sheet.1.tif")
+    written = nato(embed=False).security("unclassified").write(tmp_path / "sheet.1.tif")
     assert written.sidecars == (tmp_path / "sheet.1.xml",) and 50909 not in tags(written.path)
     assert gp.validate(written.path, "nato").findings == ()
     nato(embed=False).write(tmp_path / "other.tif").sidecars[0].replace(written.sidecars[0])

@@ -1,0 +1,95 @@
+"""What an ISO record says of its raster's bands, cells, dates and use. Each takes the root."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from datetime import date
+
+from .._pixels.nodata import parse_nodata
+from .._xml.documents import Element, content, find, find_all, local_name
+from .record import code_of
+
+_BANDS = ("{*}MD_Band", "{*}MI_Band", "{*}MD_RangeDimension", "{*}MD_SampleDimension")
+_BAND_NAMES = ("{*}descriptor", "{*}description", "{*}name")
+_WAVELENGTHS = ("{*}peakResponse", "{*}boundMin", "{*}boundMax")
+_NAMES_A_VOID = re.compile(r"no[\W_]?(value|data)|void|null|\bnil|\bfill|missing|padding", re.I)
+_NO_LIMIT = re.compile(
+    r"none|n/?a|unknown|(licence)?unrestricted|otherRestrictions|public domain"
+    r"|no (known )?((use|access) )?(limit|restriction|condition|constraint).{0,40}",
+    re.I,
+)
+_LIMITS = ("{*}useLimitation", "{*}accessConstraints", "{*}useConstraints", "{*}otherConstraints")
+_TIMES = ("{*}timePosition", "{*}beginPosition", "{*}endPosition")
+
+
+def _own(root: Element, part: str, *names: str) -> Iterator[Element]:
+    for holder in root.iterchildren(f"{{*}}{part}"):
+        yield from holder.iter(*names)
+
+
+def band_lists(root: Element) -> list[list[Element]]:
+    """One for each coverage that lists its bands: a quality layer may have its own."""
+    lists = (list(holder.iter(*_BANDS)) for holder in root.iterchildren("{*}contentInfo"))
+    return [bands for bands in lists if bands]
+
+
+def is_described(band: Element) -> bool:
+    """By more than its number: in words, or by its wavelengths."""
+    if any(map(content, band.iterchildren(*_BAND_NAMES, *_WAVELENGTHS))):
+        return True
+    label = content(find(band, "sequenceIdentifier/*/aName"))
+    if re.search(r"[^\W\d_]", re.sub(r"(?i)band|channel", "", label)):
+        return True
+    # In ISO 19139 a band's least and greatest value are wavelengths, and come with their unit.
+    return find(band, "minValue") is not None and find(band, "units") is not None
+
+
+def bits_per_value(root: Element) -> list[int]:
+    texts = map(content, _own(root, "contentInfo", "{*}bitsPerValue"))
+    return [int(text) for text in texts if re.fullmatch(r"[0-9]{1,3}", text)]
+
+
+def special_values(root: Element, *, voids: bool = False) -> list[float]:
+    """The stored values that have a meaning of their own; with `voids`, only that meaning."""
+    found: list[float | None] = []
+    for cell in _own(root, "contentInfo", "{*}MI_RangeElementDescription"):
+        meaning = " ".join(map(content, cell.iterchildren("{*}name", "{*}definition")))
+        if not voids or _NAMES_A_VOID.search(meaning):
+            for values in cell.iterchildren("{*}rangeElement"):
+                found += map(parse_nodata, " ".join(values.itertext()).split(None, 16))
+    return [value for value in found if value is not None]
+
+
+def cell_geometries(root: Element) -> set[str]:
+    """Of "point" and "area"."""
+    codes = _own(root, "spatialRepresentationInfo", "{*}MD_CellGeometryCode")
+    return set(map(code_of, codes)) & {"point", "area"}
+
+
+def names_a_compression(root: Element) -> bool:
+    return any(map(content, root.iter("{*}fileDecompressionTechnique")))
+
+
+def collection_period(root: Element) -> tuple[date, date] | None:
+    """The first and last day of the temporal extent, if every end of it is a day."""
+    days = []
+    for extent in _own(root, "identificationInfo", "{*}temporalElement"):
+        for position in extent.iter(*_TIMES):
+            day = None
+            with contextlib.suppress(ValueError):
+                day = date.fromisoformat(content(position)[:10])
+            if day is None:
+                return None
+            days.append(day)
+    return (min(days), max(days)) if days else None
+
+
+def use_limits(root: Element) -> list[str]:
+    """Restrictions of access or use, other than those of the security marking."""
+    stated = (
+        code_of(find(limit, "*"))
+        for constraint in find_all(root, "identificationInfo/*/resourceConstraints/*")
+        if local_name(constraint) in ("MD_Constraints", "MD_LegalConstraints")
+        for limit in constraint.iterchildren(*_LIMITS)
+    )
+    return [text for text in stated if text and not _NO_LIMIT.fullmatch(text.rstrip("."))]
