@@ -14,7 +14,10 @@ from .._errors import InputError
 Element = etree._Element
 
 MAX_BYTES = 32 * 2**20
-MAX_MARKUP = 1_000_000  # "<" and "=", which bound the number of nodes; libxml2 caps depth at 256
+MAX_MARKUP = 1_000_000  # tags and attributes, which bound the number of nodes
+MAX_DEPTH = 256
+# libxml2 has the same limit on depth, but lifts it together with one of 10 MB on a single text.
+_HUGE_BYTES = 5_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +30,12 @@ _MARKS = (
 )
 _DECLARED = re.compile(r"""(\s*<\?xml\s[^>]*?encoding\s*=\s*["'])([^"']*)""")
 _PROLOG_ITEM = re.compile(r"\s*(?:<\?.*?\?>|<!--.*?-->)", re.S)
+_MARKUP = re.compile(
+    r"""<(?:!--.*?(?:-->|\Z)|!\[CDATA\[.*?(?:]]>|\Z)|\?.*?(?:\?>|\Z)"""
+    r"""|((?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+))""",
+    re.S,
+)
+_ATTRIBUTE = re.compile(r"""'[^']*'|"[^"]*\"""")
 _DOCTYPE = re.compile(r"\s*<!DOCTYPE")
 
 
@@ -76,7 +85,7 @@ def load_with_root(source: Any, what: str = "The XML") -> tuple[Document, Elemen
     declared = _DECLARED.match(text)
     if declared and declared[2].upper() != "UTF-8":
         text = f"{declared[1]}UTF-8{text[declared.end() :]}"
-    if len(text) > MAX_BYTES or text.count("<") + text.count("=") > MAX_MARKUP:
+    if len(text) > MAX_BYTES or _has_too_much_markup(text):
         raise _too_large(what)
     position = 0
     while item := _PROLOG_ITEM.match(text, position):
@@ -89,6 +98,17 @@ def load_with_root(source: Any, what: str = "The XML") -> tuple[Document, Elemen
     return Document(text), _parse(text.encode("utf-8", "surrogatepass"), what)
 
 
+def _has_too_much_markup(text: str) -> bool:
+    if text.count("<") + text.count("=") <= MAX_MARKUP:
+        return False
+    count = 0  # those signs may have been mere text
+    for markup in _MARKUP.finditer(text):
+        count += 1 + _ATTRIBUTE.subn("", markup[1] or "", MAX_MARKUP)[1]
+        if count > MAX_MARKUP:
+            return True
+    return False
+
+
 def _too_large(what: str) -> InputError:
     return InputError(
         f"{what} is over the limit of {MAX_BYTES // 2**20} MiB or {MAX_MARKUP:,} tags and "
@@ -97,17 +117,21 @@ def _too_large(what: str) -> InputError:
 
 
 def _parse(data: bytes, what: str) -> Element:
+    huge = len(data) > _HUGE_BYTES
     parser = etree.XMLParser(
-        encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, huge_tree=False
+        encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, huge_tree=huge
     )
     try:
-        return etree.fromstring(data, parser)
+        root = etree.fromstring(data, parser)
     except etree.XMLSyntaxError as error:
         line, column = error.position
         cause = re.sub(r", line \d+, column \d+$|,? (use|try) XML_PARSE_HUGE.*", "", error.msg)
         raise InputError(
             f"{what} is malformed at line {line}, column {column}: {cause.strip()}; mend it there."
         ) from None
+    if huge and root.xpath(f"boolean({'/*' * (MAX_DEPTH + 1)})"):
+        raise InputError(f"{what} is over the limit of {MAX_DEPTH} levels in depth; flatten it.")
+    return root
 
 
 def _text_of(source: Any, what: str) -> str:

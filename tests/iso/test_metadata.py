@@ -203,6 +203,10 @@ def test_other_spellings_keep_their_rsid_and_marking(respell):
         ('<!DOCTYPE a SYSTEM "a.dtd"><a/>'.encode("utf-16"), "DOCTYPE"),
         ("<a>" * 300 + "</a>" * 300, "depth"),
         ("<a>" + "<b/>" * 1_000_001 + "</a>", "limit"),
+        ("<a>" * 257 + "x" * 11_000_000 + "</a>" * 257, "depth"),
+        ("<a>" * 400_000 + "x" * 11_000_000 + "</a>" * 400_000, "depth"),
+        ("<a " + "b='' " * 1_000_001 + "/>", "limit"),
+        ("<a>" + "x" * 2**25 + "</a>", "limit"),
         ("missing.xml", "cannot be read"),
         (7, "lxml tree"),
     ],
@@ -211,6 +215,15 @@ def test_other_spellings_keep_their_rsid_and_marking(respell):
 def test_bad_xml(xml, words):
     with pytest.raises(gp.InputError, match=words):
         grey().metadata(xml)
+
+
+@pytest.mark.parametrize("piece", ["abc ", "a=b ", "<![CDATA[<b c='d'/>]]>"])
+def test_a_text_of_11_mb_is_within_the_limits(piece):
+    long = piece.replace("<b c='d'/>", "<b c='d'/>" * 1_100_000)
+    long *= 11_000_000 // len(long) or 1
+    text = clean_xml().replace("Orthoimage", long)
+    product = as_bytes(nato(text).security("restricted", system="NATO"))
+    assert text.encode() in product and gp.validate(product, "nato").findings == ()
 
 
 def test_a_sidecar_is_found_by_base_name(tmp_path):
