@@ -3,6 +3,8 @@
 import dataclasses
 import datetime as dt
 import functools
+import itertools
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -13,7 +15,7 @@ from pyproj import CRS
 from .._arguments import pair, whole
 from .._errors import InputError
 from .._geo.grid import Grid
-from ._header_layout import BLANK, CORNERS, FIELDS, header_text
+from ._header_layout import BLANK, CORNERS, FIELDS, field_values, header_text
 from ._usgs import UsgsCrs, to_map
 from ._usgs_match import usgs_crs_of
 from ._usgs_tables import ZONE_SLOT
@@ -21,7 +23,21 @@ from ._usgs_tables import ZONE_SLOT
 MAP_ORIENTED, ORBIT_ORIENTED = "MAP ORIENTED", "ORBIT ORIENTED"
 _MOST = {"further_scenes": 3, "biases": 8, "gains": 8, "gain_states": 8, "parameters": 15}
 _POINTS = (*CORNERS.values(), "center")
-_REQUIRED = ("pixels", "lines", "pixel_size", *_POINTS)
+_PATHS = [slot.path for slot in FIELDS]
+_REQUIRED = [
+    slot
+    for slot in FIELDS
+    if slot.path.partition(".")[0] in ("pixels", "lines", "pixel_size", *_POINTS)
+]
+# The paths of the parts of each point, of each list of numbers, and of each further scene.
+_PARTS = {
+    whole: list(paths)
+    for whole, paths in itertools.groupby(
+        sorted(_PATHS, key=lambda path: path.rpartition(".")[0]),
+        key=lambda path: path.rpartition(".")[0],
+    )
+}
+_NUMBERS = ("biases", "gains", "gain_states", "parameters")
 
 
 class Point(NamedTuple):
@@ -43,6 +59,12 @@ class Scene:
     sensor: str = ""
     sensor_mode: str = ""
     look_angle: float | None = None
+
+
+_NO_SCENE = Scene()
+_SCENE_FIELDS = [item.name for item in dataclasses.fields(Scene)]
+_SCENES = [_PARTS[f"further_scenes.{number}"] for number in range(_MOST["further_scenes"])]
+_scene_values = operator.attrgetter(*_SCENE_FIELDS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,13 +133,15 @@ class FastHeader(Scene):
         for part, kind in parts + [(scene, Scene) for scene in self.further_scenes]:
             if not isinstance(part, kind):
                 raise InputError(f"The header holds {part!r}; give a gp.irs.{kind.__name__}.")
-        text = self._text
-        for slot in FIELDS:
-            value = functools.reduce(_step, slot.path.split("."), self)
-            if value is None and slot.path.partition(".")[0] in _REQUIRED:
+        text, flat = self._text, self._by_path()
+        for slot in _REQUIRED:
+            if flat[slot.path] is None:
                 raise InputError(f"The header's {slot.name} is blank; give it.")
-            if repr(value) != repr(slot.read(text)):
-                text = text[: slot.start] + slot.spelt(value) + text[slot.end :]
+        own, stated = list(map(flat.get, _PATHS)), field_values(text)
+        for at in itertools.compress(itertools.count(), map(operator.is_not, own, stated)):
+            if repr(own[at]) != repr(stated[at]):
+                slot = FIELDS[at]
+                text = text[: slot.start] + slot.spelt(own[at]) + text[slot.end :]
         object.__setattr__(self, "_text", text)
         if min(self.pixels, self.lines) < 1 or round(self.pixel_size, 2) <= 0:
             raise InputError(
@@ -125,19 +149,30 @@ class FastHeader(Scene):
                 f"{self.pixel_size}; give values above zero."
             )
 
+    def _by_path(self) -> dict[str, Any]:
+        flat = dict(vars(self))
+        for name in (*_POINTS, *_NUMBERS):
+            flat.update(zip(_PARTS[name], flat[name], strict=False))
+        scenes = (*self.further_scenes, *[_NO_SCENE] * len(_SCENES))
+        for paths, scene in zip(_SCENES, scenes, strict=False):
+            flat.update(zip(paths, _scene_values(scene), strict=True))
+        return flat
+
     @classmethod
     def parse(cls, data: bytes | str) -> "FastHeader":
         """From `data`: the header's 4,608 bytes, or its text."""
         text = header_text(data)
-        flat = {slot.path: slot.read(text) for slot in FIELDS}
-        values = {path: value for path, value in flat.items() if "." not in path}
+        flat = dict(zip(_PATHS, field_values(text), strict=True))
+        values = {path: flat[path] for path in _PARTS[""]}
         for name in _POINTS:
-            values[name] = Point(*(flat[f"{name}.{part}"] for part in Point._fields))
-        for name in _MOST.keys() - {"further_scenes"}:
-            values[name] = _trimmed([flat[f"{name}.{n}"] for n in range(_MOST[name])], None)
-        names = [item.name for item in dataclasses.fields(Scene)]
-        scenes = [Scene(**{k: flat[f"further_scenes.{n}.{k}"] for k in names}) for n in range(3)]
-        return cls(**values, further_scenes=_trimmed(scenes, Scene()), _text=text)
+            values[name] = Point._make(map(flat.__getitem__, _PARTS[name]))
+        for name in _NUMBERS:
+            values[name] = _trimmed(list(map(flat.get, _PARTS[name])), None)
+        scenes = [
+            Scene(**dict(zip(_SCENE_FIELDS, map(flat.__getitem__, paths), strict=True)))
+            for paths in _SCENES
+        ]
+        return cls(**values, further_scenes=_trimmed(scenes, _NO_SCENE), _text=text)
 
     def to_bytes(self) -> bytes:
         return self._text.encode("ascii")
@@ -230,12 +265,6 @@ def usgs_of(header: FastHeader) -> UsgsCrs:
 def _shared(usgs: UsgsCrs) -> UsgsCrs:
     """An equal one that has already worked out its CRS and its keys."""
     return replace(usgs)
-
-
-def _step(holder: Any, name: str) -> Any:
-    if name.isdigit():
-        return holder[int(name)] if int(name) < len(holder) else None
-    return None if holder is None else getattr(holder, name)
 
 
 def _trimmed(values: list[Any], blank: Any) -> list[Any]:

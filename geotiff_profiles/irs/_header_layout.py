@@ -2,8 +2,11 @@
 
 import codecs
 import datetime as dt
+import functools
+import itertools
 import math
 import numbers
+import operator
 import re
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -93,9 +96,8 @@ class Field(NamedTuple):
         name = re.sub(r"\.(\d+)", r"[\1]", self.path)
         return f"{name} (bytes {self.start + 1} to {self.end})"
 
-    def read(self, header: str) -> Any:
-        """Blank text is "", and any other blank field None."""
-        raw = header[self.start : self.end]
+    def read(self, raw: str) -> Any:
+        """Of its own characters. Blank text is "", and any other blank field None."""
         text, (pattern, wanted) = raw.strip(" "), _PATTERNS[self.kind]
         if not text:
             return "" if self.kind == "A" else None
@@ -170,6 +172,19 @@ def _compile() -> tuple[str, tuple[Field, ...]]:
 
 BLANK, FIELDS = _compile()
 _FIXED_TEXT = tuple(re.finditer(r"[^ \n]+( [^ \n]+)*|\n", BLANK))
+_fixed_texts = operator.itemgetter(*(slice(*fixed.span()) for fixed in _FIXED_TEXT))
+_raw_fields = operator.itemgetter(*(slice(field.start, field.end) for field in FIELDS))
+_AS_FIXED = _fixed_texts(BLANK)
+
+
+def field_values(text: str) -> list[Any]:
+    """In the order of `FIELDS`."""
+    return list(itertools.starmap(_read, enumerate(_raw_fields(text))))
+
+
+@functools.lru_cache(maxsize=4096)  # a header is read several times, and its like differ little
+def _read(index: int, raw: str) -> Any:
+    return FIELDS[index].read(raw)
 
 
 def header_text(data: Any) -> str:
@@ -188,7 +203,7 @@ def header_text(data: Any) -> str:
     if text.startswith(BLANK[:12]) and (stray := re.search(r"[^ -~\n]", text[:SIZE])):
         near = _field_near(stray.start()).name
         raise InputError(f"The header holds {stray[0]!r} near {near}; write it in ASCII.")
-    for fixed in _FIXED_TEXT:
+    for fixed in () if _fixed_texts(text) == _AS_FIXED else _FIXED_TEXT:
         found = text[fixed.start() : fixed.end()]
         if len(text) < fixed.end():
             raise InputError(
