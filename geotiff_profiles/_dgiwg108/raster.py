@@ -85,6 +85,16 @@ def sample_type(image: Image) -> Iterator[Problem]:
             yield Problem(f"The bands differ in type ({sorted(kinds)[:8]})", "give them one type")
 
 
+@rule("dgiwg108.sample-format", clause="DGIWG-108 Table 1", severity="warning")
+def sample_format(image: Image) -> Iterator[Problem]:
+    """Elevation states its SampleFormat, even where that is the default."""
+    if image.vertical is not None and Tag.SAMPLE_FORMAT not in image.tags:
+        yield Problem(
+            "The heights have no SampleFormat, so they are read as unsigned",
+            "add the tag: 1 for unsigned, 2 for signed and 3 for floating-point heights",
+        )
+
+
 @rule("dgiwg108.bi-level-compression", clause="DGIWG-108 §13.12")
 def bi_level_compression(image: Image) -> Iterator[Problem]:
     """PackBits and Modified Huffman are for bi-level images only."""
@@ -206,6 +216,7 @@ RULES = (
     mask_size,
     bands,
     sample_type,
+    sample_format,
     bi_level_compression,
     ycbcr,
     nodata,

@@ -7,9 +7,14 @@ import numpy as np
 from .._conformance.image import Image, PixelScan, images_of
 from .._conformance.profile import Profile, judge
 from .._conformance.report import Report
+from .._conformance.tiff import subsampling
+from .._pixels import jpeg
 from .._pixels.decode import DecodeError, NotDecodable, SegmentReader
+from .._pixels.nodata import equal_to
 from .._pixels.source import Array
-from .._tiff.tags import Tag
+from .._pixels.stored import StoredPixels
+from .._pixels.void_values import undeclared_voids
+from .._tiff.tags import Compression, Tag
 from .files import FileInput, OpenFile, opened
 
 _MOST_FAULTS = 10
@@ -24,7 +29,8 @@ def validate_file(
             scan_pixels(file)
         ifds = file.delivery.tiff.ifds
         reports = [judge(profile, file.delivery) for profile in profiles]
-        return reports, ifds[0].text(Tag.TIFF_RSID) if ifds else None
+        rsid = ifds[0].text(Tag.TIFF_RSID) if ifds else None
+        return reports, rsid and rsid.partition("\0")[0]
 
 
 def scan_pixels(file: OpenFile) -> None:
@@ -33,26 +39,32 @@ def scan_pixels(file: OpenFile) -> None:
     if file.placement_fault(images):
         file.delivery.scans[0] = PixelScan(skipped="its strips or tiles cannot all be found")
         return
-    for image in images:
+    for image in reversed(images):  # so that a mask is known to be sound before its image needs it
         try:
-            scan = _scan(image, file.segments(image))
+            scan = _scan(image, file)
         except NotDecodable as reason:
             scan = PixelScan(skipped=str(reason))
         file.delivery.scans[image.index] = scan
 
 
-def _scan(image: Image, segments: SegmentReader) -> PixelScan:
+def _scan(image: Image, file: OpenFile) -> PixelScan:
+    segments, mask = file.segments(image), _sound_mask(image, file)
     scan, layout = PixelScan(), segments.layout
-    may_hide_voids = image.nodata is None and not image.unsigned
-    if segments.raw and not may_hide_voids:
+    is_jpeg = image.compression is Compression.JPEG
+    may_hide_voids = not image.unsigned or (mask is not None and image.nodata is not None)
+    # Without its mask, which other rules then fail, there is no telling what is void.
+    seeks_voids = may_hide_voids and not is_jpeg and (mask is None) == (image.mask is None)
+    if segments.raw and not seeks_voids:
         return scan  # any bytes are valid, and the structure rules have counted them
     for index in range(layout.count):
         _, top, left = layout.place(index)
         try:
+            if is_jpeg:
+                _check_sampling(segments, index, image)
             for first, block in segments.blocks(index):
-                if may_hide_voids and scan.undeclared_void is None:
-                    inside = block[: max(0, layout.height - top - first), : layout.width - left]
-                    scan.undeclared_void = _void_in(inside, image)
+                inside = block[: max(0, layout.height - top - first), : layout.width - left]
+                if seeks_voids and inside.size:
+                    _note_voids(scan, image, inside, (top + first, left), mask)
         except DecodeError as error:
             scan.faults.append(f"{layout.noun.title()} {index} does not decode: {error}")
             if len(scan.faults) == _MOST_FAULTS:
@@ -60,11 +72,46 @@ def _scan(image: Image, segments: SegmentReader) -> PixelScan:
     return scan
 
 
-def _void_in(block: Array, image: Image) -> str | None:
-    """The values that DGIWG-108 §13.13 names for voids: NaN, and the most negative integer."""
-    if block.dtype.kind == "f":
-        return "NaN" if np.isnan(block).any() else None
-    if image.vertical is None or block.dtype.kind != "i" or block.itemsize == 1:
+def _sound_mask(image: Image, file: OpenFile) -> StoredPixels | None:
+    mask = image.mask
+    if mask is None or (mask.height, mask.width, mask.samples) != (image.height, image.width, 1):
         return None
-    lowest = np.iinfo(block.dtype).min
-    return str(lowest) if (block == lowest).any() else None
+    scan = file.delivery.scans[mask.index]
+    return None if scan.faults or scan.skipped else StoredPixels(file.segments(mask))
+
+
+def _check_sampling(segments: SegmentReader, index: int, image: Image) -> None:
+    """Technical Note 2 has the stream repeat the tags, and libtiff holds it to that."""
+    count = segments.layout.segment_samples
+    wanted = (subsampling(image) if count > 1 else (1, 1), *[(1, 1)] * (count - 1))
+    found = jpeg.sampling(segments.encoded(index))
+    if len(found) == count and found != wanted:
+        stream, tags = (", ".join(f"{h} × {v}" for h, v in each) for each in (found, wanted))
+        raise DecodeError(
+            f"its JPEG sampling factors are {stream}, but PhotometricInterpretation and "
+            f"YCbCrSubSampling call for {tags}"
+        )
+
+
+def _note_voids(
+    scan: PixelScan, image: Image, block: Array, corner: tuple[int, int], mask: StoredPixels | None
+) -> None:
+    def covered() -> Array:
+        if mask is None:
+            return np.zeros((1, 1, 1), bool)
+        (top, left), (rows, cols) = corner, block.shape[:2]
+        return np.asarray(mask[top : top + rows, left : left + cols] == 0)
+
+    def first(found: Array) -> str | None:
+        if not found.any():
+            return None
+        row, col, band = np.unravel_index(found.argmax(), found.shape)
+        value = str(block[row, col, band]).replace("nan", "NaN")
+        return f"{value} at row {corner[0] + row}, column {corner[1] + col}"
+
+    if scan.undeclared_void is None:
+        heights = None if image.vertical is None else (image.z_scale or 1, image.z_offset)
+        if (found := undeclared_voids(block, image.nodata, heights)) is not None:
+            scan.undeclared_void = first(found & ~covered())
+    if scan.unfilled_void is None and mask is not None and image.nodata is not None:
+        scan.unfilled_void = first(covered() & ~equal_to(block, image.nodata))

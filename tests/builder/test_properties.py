@@ -52,16 +52,23 @@ CALLS = st.one_of(
     bands=one_of(1, 1, 1, 3, 3, 4, 2, 8, 9),
     shape=st.tuples(st.integers(1, 40), st.integers(10, 40)),
     kind=one_of("image", "image", "elevation", "palette", "opacity"),
+    void=one_of(None, None, "lowest", "nan"),
+    heights=one_of({}, {}, {"z_scale": 0.01}, {"store_as": "int16"}, {"store_as": "float32"}),
     calls=st.lists(CALLS, max_size=5),
 )
-def test_refused_or_sound(profile, dtype, bands, shape, kind, calls):
+def test_refused_or_sound(profile, dtype, bands, shape, kind, void, heights, calls):
+    """Sound by deep validation too, whatever extreme values the pixels hold."""
     data = pixels(dtype, bands, shape)
+    if void and data.dtype.kind in "if":
+        floats = data.dtype.kind == "f"
+        lowest = (np.finfo if floats else np.iinfo)(data.dtype).min
+        data[0, :2] = np.nan if floats and void == "nan" else lowest  # one masked, one not
     mask = np.indices(shape).sum(axis=0) % 3 > 0
     try:
         builder = gp.GeoTiffBuilder(profile).metadata(RECORD)
         builder = builder.georeference(32631, upper_left=(5e5, 5e6), pixel_size=2)
         if kind == "elevation":
-            builder = builder.elevation(data, vertical_crs="EGM96")
+            builder = builder.elevation(data, vertical_crs="EGM96", **heights)
         else:
             palette = np.zeros((256, 3), "u1") if kind == "palette" else None
             builder = builder.image(
@@ -82,4 +89,7 @@ def test_refused_or_sound(profile, dtype, bands, shape, kind, calls):
         if "JPEG" in str(dataset.compression).upper():
             assert np.abs(bands_last(dataset).astype(int) - data)[where].mean() < 60
         else:
-            assert (bands_last(dataset)[where] == data[where]).all()
+            stored, given = (a[where].astype(float) for a in (bands_last(dataset), data))
+            real, rounded = ~np.isnan(given), kind == "elevation" and "store_as" in heights
+            np.testing.assert_allclose(stored[real], given[real], 1e-7 * rounded, 0.5 * rounded)
+            np.testing.assert_array_equal(stored[~real], np.nan if real.all() else dataset.nodata)
