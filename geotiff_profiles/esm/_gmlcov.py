@@ -14,7 +14,7 @@ GMLCOV = "http://www.opengis.net/gmlcov/1.0"
 CONFORMANCE = "http://www.opengis.net/spec/GMLCOV_geotiff-coverages/1.0/conf/geotiff-coverage"
 MIME_TYPE = "image/tiff"
 SEQUENCE = "+2 +1"
-_NAMESPACES = {
+NAMESPACES = {
     "gmlcov": GMLCOV,
     "gml": GML,
     "swe": "http://www.opengis.net/swe/2.0",
@@ -29,7 +29,7 @@ def file_reference(name: str) -> str:
 
 def coverage(file: Coverage, reference: str) -> Document:
     """The RectifiedGridCoverage whose range is the GeoTIFF at `reference`."""
-    root = Node.root("gmlcov:RectifiedGridCoverage", _NAMESPACES, gml_id="coverage")
+    root = Node.root("gmlcov:RectifiedGridCoverage", NAMESPACES, gml_id="coverage")
     srs, grid = CRS_URI.format(file.crs.code), file.grid.anchored(posts=True)
     _add_envelope(root, file, file.box)
 
@@ -73,7 +73,7 @@ def unit_code(z_scale: float) -> str:
 
 def tiling_scheme(file: Coverage, tiles: Sequence[tuple[str, Box]]) -> Document:
     """A MultiSurfaceCoverage from each tile's outline to its file's name; `file` gives the CRS."""
-    root = Node.root("gmlcov:MultiSurfaceCoverage", _NAMESPACES, gml_id="tiling-scheme")
+    root = Node.root("gmlcov:MultiSurfaceCoverage", NAMESPACES, gml_id="tiling-scheme")
     wests, souths, easts, norths = zip(*(box for _, box in tiles), strict=True)
     _add_envelope(root, file, Box(min(wests), min(souths), max(easts), max(norths)))
     surfaces = root.add(

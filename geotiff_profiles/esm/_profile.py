@@ -129,17 +129,28 @@ def mask_tags(image: Image) -> Iterator[Problem]:
 
 
 @fact
-def _gml_faults(image: Image) -> tuple[list[str], str | None]:
-    """Of the .gml beside the file: against GTF1, and against GTF2."""
+def _gml(image: Image) -> xml.Element | InputError | None:
+    """The .gml beside the file, if the tags give something to compare it with."""
     data = image.file.sidecar(".gml")
-    coverage = None if data is None else coverage_of(image)
-    if coverage is None:
-        return [], None
+    if data is None or coverage_of(image) is None:
+        return None
     try:
-        _, root = xml.load_with_root(data, "it")
+        return xml.load_with_root(data, "it")[1]
     except InputError as error:
-        return [str(error)], None
-    return list(coverage_faults(root, coverage, image.file.name)), sequence_fault(root)
+        return error
+
+
+def _gml_faults(image: Image) -> Iterator[str]:
+    root, coverage = _gml(image), coverage_of(image)
+    if isinstance(root, InputError):
+        yield str(root)
+    elif root is not None and coverage is not None:
+        yield from coverage_faults(root, coverage, image.file.names)
+
+
+def _own_gml(image: Image) -> xml.Element | None:
+    root = None if _gml_is_an_old_one(image) else _gml(image)
+    return None if isinstance(root, InputError) else root
 
 
 def _gml_is_an_old_one(image: Image) -> bool:
@@ -149,22 +160,33 @@ def _gml_is_an_old_one(image: Image) -> bool:
 @rule("esm.gml", clause="DGIWG 116-3-2 GTF1, Appendix A")
 def gml(image: Image) -> Iterator[Problem]:
     """A .gml beside the file is a GMLCOV coverage that agrees with the tags."""
-    for fault in () if _gml_is_an_old_one(image) else _gml_faults(image)[0]:
+    for fault in () if _gml_is_an_old_one(image) else _gml_faults(image):
         yield Problem(f"In the GML beside the file, {fault}", _NEW_GML)
 
 
 @rule("esm.gml-sequence", clause="DGIWG 116-3-2 GTF2")
 def gml_sequence(image: Image) -> Iterator[Problem]:
-    """The GML's sequence rule is linear, +2 +1."""
-    if not _gml_is_an_old_one(image) and (fault := _gml_faults(image)[1]):
+    """The GML's sequence rule is linear, +2 +1, from the first post."""
+    if (root := _own_gml(image)) is not None and (fault := sequence_fault(root)):
         yield Problem(f"In the GML beside the file, {fault}", _NEW_GML)
+
+
+@rule("esm.gml-metadata", clause="DGIWG 116-3-2 Table A.1", severity="warning")
+def gml_metadata(image: Image) -> Iterator[Problem]:
+    """The GML of a file that embeds its record does not hold one too."""
+    root = _own_gml(image) if Tag.GEO_METADATA in image.tags else None
+    if root is not None and any(True for _ in root.iter("{*}MD_Metadata", "{*}MI_Metadata")):
+        yield Problem(
+            "The GML beside the file holds a record, though the file embeds its own",
+            "refer to the record from the GML, or leave it out",
+        )
 
 
 @rule("esm.stale-gml", clause="DGIWG 116-3-2 §7.1", severity="warning")
 def stale_gml(image: Image) -> Iterator[Problem]:
     """A write leaves no older .gml beside the file that would contradict it."""
-    if _gml_is_an_old_one(image) and (faults := _gml_faults(image)[0]):
-        yield Problem(f"An older GML lies beside the target, and {faults[0]}", _NEW_GML)
+    if _gml_is_an_old_one(image) and (fault := next(_gml_faults(image), None)):
+        yield Problem(f"An older GML lies beside the target, and {fault}", _NEW_GML)
 
 
 def _notes(image: Image) -> Iterator[str]:
@@ -185,6 +207,7 @@ ESM = Profile(
         mask_tags,
         gml,
         gml_sequence,
+        gml_metadata,
         stale_gml,
         without=(dgiwg_metadata.xml_type, dgiwg_consistency.copyright_in_both),
     ),

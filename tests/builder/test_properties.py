@@ -2,7 +2,7 @@
 
 import numpy as np
 import rasterio
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from support import RECORD, as_bytes, bands_last, gdal, pixels, tolerating_warnings
 
@@ -58,6 +58,7 @@ CALLS = st.one_of(
 )
 def test_refused_or_sound(profile, dtype, bands, shape, kind, void, heights, calls):
     """Sound by deep validation too, whatever extreme values the pixels hold."""
+    assume(shape[0] > 1 or bands == 1 or kind != "elevation")  # else it is one band, given first
     data = pixels(dtype, bands, shape)
     if void and data.dtype.kind in "if":
         floats = data.dtype.kind == "f"

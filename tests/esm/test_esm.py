@@ -2,6 +2,7 @@
 
 import email
 import io
+import re
 
 import numpy as np
 import pytest
@@ -123,6 +124,25 @@ def test_refused(rule, make):
         (">-32768<", ">-9999<"),
         ("swe:Quantity", "swe:Count"),
         ("</gml:boundedBy>", ""),
+        ('axisLabels="Lat Lon"', 'axisLabels="Lon Lat"'),
+        ('axisLabels="Lat Lon"', 'axisLabels="longitude latitude"'),
+        ('axisLabels="Lat Lon"', 'axisLabels="Lat"'),
+        ("row column", "column row"),
+        ("row column", "Long Lat"),
+        ("deg deg", "m m"),
+        ('srsDimension="2"', 'srsDimension="3"'),
+        ("gmlcov/1.0", "other"),
+        ("gml/3.2", "gml"),
+        ("swe/2.0", "swe/1.0.1"),
+        ("gmlcov:rangeType", "gml:rangeType"),
+        ("gml:pos", "swe:pos"),
+        ('href="a.tif"', 'href="b.tif"'),
+        ("-32768 32767", "0 255"),
+        ("-32768 32767", "32767 -32768"),
+        ("-32768 32767", "-2147483648 2147483647"),
+        (">-32768<", ">none<"),
+        ("</swe:field>", '</swe:field><swe:field name="b"><swe:Count/></swe:field>'),
+        ("</gml:RectifiedGrid>", "<gml:offsetVector>0 1</gml:offsetVector></gml:RectifiedGrid>"),
     ],
 )
 def test_gml_that_contradicts_the_file(tmp_path, old, new):
@@ -132,6 +152,90 @@ def test_gml_that_contradicts_the_file(tmp_path, old, new):
     path.with_suffix(".gml").write_text(good.replace(old, new))
     assert ids(gp.validate(path, "esm").errors) == {"esm.gml"}
     assert gp.esm.coverage_gml(path).decode() == good
+
+
+def with_changed_gml(path, builder, *changes):
+    with tolerating_warnings():
+        builder.write(path)
+    text = gp.esm.coverage_gml(path).decode()
+    for old, new in changes:
+        text, count = re.subn(old, new, text, flags=re.S)
+        assert count
+    path.with_suffix(".gml").write_text(text)
+    return gp.validate(path, "esm")
+
+
+METRES = ('code="cm"', 'code="m"')
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("geographic", [("<swe:nilValues>.*</swe:nilValues>", "")]),
+        ("geographic", [("<swe:constraint>.*</swe:constraint>", "")]),
+        ("geographic", [("<gml:startPoint>.*</gml:startPoint>", "")]),
+        ("geographic", [("-32768 32767", "0 65535")]),
+        ("geographic", [("-32768 32767", "-32767 32767")]),
+        ("geographic", [('"Lat Lon"', '"lat long"'), ("row column", "Lat Long")]),
+        ("geographic", [(' axisLabels="Lat Lon" uomLabels="deg deg" srsDimension="2"', "")]),
+        ("geographic", [('code="m"', 'xlink:href="http://www.opengis.net/def/uom/OGC/1.0/metre"')]),
+        ("utm", [("row column", "i j"), ('"E N"', '"x y"')]),
+        ("utm", [(">NaN<", ">nan<")]),
+        ("centimetres", [METRES]),
+        ("centimetres", [METRES, (">-2147483648<", ">-21474836.48<")]),
+        ("centimetres", [METRES, ("-2147483648 2147483647", "-21474836.48 21474836.47")]),
+    ],
+)
+def test_gml_as_others_write_it(tmp_path, name, changes):
+    assert with_changed_gml(tmp_path / "a.tif", PRODUCTS[name](), *changes).errors == ()
+    assert_valid(etree.parse(tmp_path / "a.gml"), GMLCOV)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "rule"),
+    [
+        ("utm", ("<gml:startPoint>0 0", "<gml:startPoint>36 0"), "esm.gml-sequence"),
+        ("utm", ('"E N"', '"N E"'), "esm.gml"),
+        ("centimetres", ('code="cm"', 'code="mm"'), "esm.gml"),
+        ("unequal", ("Chart%20datum", "urn:ogc:def:crs:EPSG::5773"), "esm.gml"),
+    ],
+)
+def test_other_faults_in_gml(tmp_path, name, change, rule):
+    assert ids(with_changed_gml(tmp_path / "a.tif", PRODUCTS[name](), change).errors) == {rule}
+
+
+def test_a_record_in_both_the_file_and_its_gml(tmp_path):
+    end = "</gmlcov:RectifiedGridCoverage>"
+    change = (end, f"<gmlcov:metadata><MD_Metadata/></gmlcov:metadata>{end}")
+    assert with_changed_gml(tmp_path / "a.tif", terrain("esm"), change).findings == ()
+    report = with_changed_gml(tmp_path / "a.tif", terrain("esm").metadata(RECORD), change)
+    assert ids(report.findings) == {"esm.gml-metadata"}
+
+
+def test_gml_is_found_and_accepted_through_a_link(tmp_path):
+    path = gp.esm.with_gml(terrain("esm")).write(tmp_path / "a.tif").path
+    (tmp_path / "latest.tif").symlink_to(path)
+    report = gp.validate(tmp_path / "latest.tif", "esm")
+    assert report.findings == () and "GML" in report.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ([("EPSG/0/4326", "")], "horizontal CRS"),
+        ([("EPSG/0/5773", "")], "vertical CRS"),
+        ([(">LZW<", "><")], "LZW"),
+        ([(">-32768<", ">-9999<")], "void value, -32768"),
+        ([("EPSG/0/4326", "EPSG/0/9707"), ("EPSG/0/5773", "")], None),
+    ],
+)
+def test_what_the_record_must_repeat(changes, words):
+    builder = PRODUCTS["geographic"]()
+    text = tags(as_bytes(builder.metadata(RECORD)))[50909]
+    for old, new in changes:
+        text = text.replace(old, new)
+    found = [f.message for f in builder.metadata(text).check().warnings if f.rule == "esm.metadata"]
+    assert [words in message for message in found] == [True] * bool(words)
 
 
 def test_multipart(tmp_path):
