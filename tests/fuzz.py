@@ -7,11 +7,11 @@ rules, deep validation and the report; with -runs=0 as well, only the inputs in 
 """
 
 import contextlib
-import functools
 import io
 import random
 import sys
 from array import array
+from functools import cache, partial
 from pathlib import Path
 
 if __name__ == "__main__":
@@ -83,7 +83,7 @@ def shorts(data):
     return tuple(array("H", data[: len(data) // 2 * 2]))
 
 
-@functools.cache
+@cache
 def key_values():
     (ifd,) = parse(Reader(io.BytesIO(good("irs")))).ifds
     return ifd.get(34736), ifd.get(34737)
@@ -124,9 +124,11 @@ def seeds(target):
     return [irs_header().to_bytes()] if target is header else list(map(good, BUILDERS))
 
 
-def mutated(data, most, seed):
-    """Mostly in place: after an insertion, every offset and fixed position would be wrong."""
+def mutated(sound, data, most, seed):
+    """Mostly in place, and whole: other inputs nearly all fail at the first offset or label."""
     draw = random.Random(seed)
+    if len(data) < min(map(len, sound)) and draw.random() < 0.7:
+        data = draw.choice(sound)
     if draw.random() < 0.2 or not data:
         return atheris.Mutate(data, most)
     reach = 700 if data.startswith((b"II", b"MM")) and draw.random() < 0.8 else len(data)
@@ -141,8 +143,8 @@ if __name__ == "__main__":
     name, folder, *options = (word for word in sys.argv[1:] if word != "--whole")
     chosen = next(target for target in PARSERS if target.__name__ == name)
     Path(folder).mkdir(exist_ok=True)
-    for number, seed in enumerate(seeds(chosen)):
+    for number, seed in enumerate(sound := seeds(chosen)):
         Path(folder, f"seed-{number}").write_bytes(seed)
     run = chosen if whole else PARSERS[chosen]
-    atheris.Setup([sys.argv[0], folder, *options], run, custom_mutator=mutated)
+    atheris.Setup([sys.argv[0], folder, *options], run, custom_mutator=partial(mutated, sound))
     atheris.Fuzz()

@@ -81,9 +81,7 @@ def _namespace_faults(root: Element) -> Iterator[str]:
     for path, prefix in _SCHEMAS.items():
         wanted += ((element, prefix) for top in find_all(root, path) for element in _within(top))
     for element, prefix in wanted:
-        # GMLCOV 1.0.1 has its own coverageFunction, which GML has too.
-        either = local_name(element) == "coverageFunction" and [NAMESPACES["gmlcov"]]
-        if namespace(element) not in (NAMESPACES[prefix], *(either or ())):
+        if namespace(element) != NAMESPACES[prefix]:
             yield (
                 f"{local_name(element)[:60]} is in the namespace {namespace(element)[:100]!r}, "
                 f"not {NAMESPACES[prefix]!r}"

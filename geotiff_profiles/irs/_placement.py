@@ -36,6 +36,19 @@ def raster_position(header: FastHeader, easting: float, northing: float) -> Arra
     return position
 
 
+def ground_position(header: FastHeader, col: float, row: float) -> Array:
+    """Between or beyond the corners, which in an orbit-oriented product are no parallelogram."""
+    ul, ur, ll, lr = corner_tiepoints(header)[:, 2:] @ [1, 1j]
+    cols, rows = header.pixels - 1, header.lines - 1
+    # Along a side of one pixel the corners give no step, so it is square to the other.
+    down = (ll - ul) / rows if rows else None
+    across = (ur - ul) / cols if cols else header.pixel_size if down is None else down * 1j
+    down = across * -1j if down is None else down
+    twist = (lr - ll - ur + ul) / (cols * rows) if cols and rows else 0
+    place = ul + (col - 0.5) * across + (row - 0.5) * (down + (col - 0.5) * twist)
+    return np.array([place.real, place.imag])
+
+
 def tiepoints(header: FastHeader) -> list[float]:
     # Real headers' centre pixel and line are a pixel or two from their centre's coordinates.
     centre = (*raster_position(header, *header.center[2:]), *header.center[2:])

@@ -12,6 +12,7 @@ from .._conformance.table import (
     PER_SAMPLE,
     POSITIVE,
     Table,
+    Values,
     When,
     exactly,
     one_of,
@@ -22,6 +23,7 @@ from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL,
 from .._geo.keys import DEGREE, METRE, PIXEL_IS_AREA, PROJECTED, Key
 from .._tiff.ifd import short
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
+from . import _key_rules as key_rules
 from . import _rules as rules
 from ._command import FAST_FORMAT
 from ._rules import USE_WRITER, header_of, usgs_crs_in
@@ -31,6 +33,11 @@ _CENTIMETRE = 3
 _RGB = When("for RGB", lambda image: image.photometric is Photometric.RGB)
 # Where the header's CRS is at fault, its own rule says so, and keys are not asked for as well.
 _PLACED = When("with a listed CRS", lambda image: not header_of(image) or bool(usgs_crs_in(image)))
+# §2.3 lets the field hold no information.
+_DATE_TIME_OR_BLANK = Values(
+    f"{tiff.DATE_TIME.text}, or blank",
+    lambda entry: tiff.DATE_TIME.fit(entry) or not entry.text.strip(" :0"),
+)
 
 TAGS = Table.of(
     "irs",
@@ -53,7 +60,7 @@ TAGS = Table.of(
     required(Tag.Y_RESOLUTION, RATIONAL, ONE, POSITIVE, fix=USE_WRITER),
     required(Tag.RESOLUTION_UNIT, SHORT, ONE, one_of(_CENTIMETRE)),
     optional(Tag.SOFTWARE, ASCII),
-    optional(Tag.DATE_TIME, ASCII, tiff.DATE_TIME),
+    optional(Tag.DATE_TIME, ASCII, _DATE_TIME_OR_BLANK),
     optional(Tag.ARTIST, ASCII),
     optional(Tag.HOST_COMPUTER, ASCII),
 ).narrowed(
@@ -125,6 +132,7 @@ IRS = Profile(
     "ISRO IRS",
     (
         *rules.RULES,
+        *key_rules.RULES,
         ifds,
         prohibited_tag,
         unlisted_tag,

@@ -5,25 +5,21 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-from pyproj.exceptions import ProjError
 
 from .._conformance.image import Image, fact
 from .._conformance.rule import Problem, rule
 from .._errors import InputError
-from .._geo.epsg import ellipsoid_axes
-from .._geo.keys import USER_DEFINED, Key, key_name
 from .._tiff.tags import Tag
 from . import _placement as placement
 from ._header import FastHeader, usgs_of
 from ._header_layout import CORNERS, SIZE
 from ._usgs import UsgsCrs, to_map
-from ._usgs_tables import ELLIPSOIDS
 
 USE_WRITER = "have it derived from the header by gp.irs.write_product(folder, bands, header)"
 SENSOR_BANDS = {"PAN": "P", "LISS3": "2345", "LISS4": "234", "WIFS": "34", "AWIFS": "2345"}
 RGB_BANDS, RGB_NAME = "234", "BAND_RGB.tif"
 _SAME_PLACE = 0.02  # metres
-_AXES = (Key.GEOG_SEMI_MAJOR_AXIS, Key.GEOG_SEMI_MINOR_AXIS)
+_CENTRE_SLACK = 3  # pixels
 
 
 def band_file_name(band: str) -> str:
@@ -136,73 +132,6 @@ def placeable(image: Image) -> Iterator[Problem]:
         )
 
 
-def _in_kilometres(image: Image) -> bool:
-    return 6000 < (*image.keys.numbers(Key.GEOG_SEMI_MAJOR_AXIS), 0)[0] < 7000
-
-
-@rule("irs.kilometres", clause="IRS §4.3", severity="warning")
-def kilometres(image: Image) -> Iterator[Problem]:
-    """The ellipsoid's axes are in metres, though the standard's example has kilometres."""
-    if _in_kilometres(image):
-        yield Problem(
-            f"The major axis is {image.keys.numbers(_AXES[0])[0]}, which readers take for metres",
-            "write the axes in metres",
-        )
-
-
-@rule("irs.ellipsoid", clause="IRS §4.2")
-def ellipsoid(image: Image) -> Iterator[Problem]:
-    """The GeoKeys give the header's ellipsoid."""
-    usgs = usgs_crs_in(image)
-    if usgs is None or Tag.GEO_KEY_DIRECTORY not in image.tags:
-        return
-    found, stated = _axes_of_keys(image), ELLIPSOIDS[usgs.ellipsoid]
-    if found is None or not math.dist(found, stated) <= 0.1:
-        yield Problem(
-            f"The GeoKeys give the axes {found}, but {usgs.ellipsoid} has {stated}", USE_WRITER
-        )
-
-
-def _axes_of_keys(image: Image) -> tuple[float, float] | None:
-    keys, unit = image.keys, 1000 if _in_kilometres(image) else 1
-    if major := keys.numbers(_AXES[0]):
-        flattening = (*keys.numbers(Key.GEOG_INV_FLATTENING), 0)[0]
-        minor = keys.numbers(_AXES[1]) or (major[0] * (1 - 1 / flattening if flattening else 1),)
-        return major[0] * unit, minor[0] * unit
-    for key in (Key.GEOGRAPHIC_TYPE, Key.PROJECTED_CS_TYPE, Key.GEOG_ELLIPSOID):
-        if (code := keys.integer(key, USER_DEFINED)) != USER_DEFINED:
-            return ellipsoid_axes(code)
-    return None
-
-
-@rule("irs.projection", clause="IRS §4.2, §4.3")
-def projection(image: Image) -> Iterator[Problem]:
-    """The GeoKeys put the corners where the header's projection does."""
-    header, usgs, keys = header_of(image), usgs_crs_in(image), image.keys
-    if header is None or usgs is None or Tag.GEO_KEY_DIRECTORY not in image.tags:
-        return
-    wanted = [key for key in usgs.geokeys if key.tag >= Key.PROJECTED_CS_TYPE]
-    differing = [key for key in wanted if keys.numbers(key.tag) != tuple(key.values)]
-    differing = [
-        key for key in differing if key.tag not in (Key.PCS_CITATION, Key.PROJ_LINEAR_UNITS)
-    ]
-    if not differing:
-        return
-    corners = placement.corner_tiepoints(header)[:, 2:].T
-    try:  # other keys may yet say the same thing
-        degrees = to_map(usgs.crs).transform(corners[0], corners[1], direction="INVERSE")
-        own, theirs = (
-            to_map(crs).transform(*degrees) for crs in (usgs.crs, usgs.crs_of_keys(keys))
-        )
-        if np.allclose(own, theirs, rtol=0, atol=0.2):  # angles to six decimals, as in the example
-            return
-    except (InputError, ProjError):
-        pass
-    key = differing[0]
-    found = entry.shown() if (entry := keys.get(key.tag)) else "missing"
-    yield Problem(f"{key_name(key.tag)} is {found}, but the header gives {key.shown()}", USE_WRITER)
-
-
 @rule("irs.corners", clause="IRS §4.3", severity="warning")
 def corners(image: Image) -> Iterator[Problem]:
     """The header's longitudes and latitudes fit its eastings and northings."""
@@ -246,19 +175,41 @@ def grid(image: Image) -> Iterator[Problem]:
 
 @rule("irs.tiepoints", clause="IRS §4.3")
 def tiepoints(image: Image) -> Iterator[Problem]:
-    """The tiepoints are the header's UL, UR, LL and LR at pixel centres, and then the centre."""
-    header, values = header_of(image), image.tags.numbers(Tag.MODEL_TIEPOINT)
-    if header is None or len(values) != 30 or not all(abs(value) < 1e15 for value in values):
+    """The five tiepoints, and any ModelTransformation, give the grid of the header's corners."""
+    if (header := header_of(image)) is None:
         return
-    found = np.reshape(values, (5, 6))[:, [0, 1, 3, 4]]
-    wanted = np.reshape(placement.tiepoints(header), (5, 6))[:, [0, 1, 3, 4]]
-    for label, own, stated in zip(("UL", "UR", "LL", "LR", "centre"), found, wanted, strict=True):
-        slack = [3, 3, *[3 * header.pixel_size] * 2] if label == "centre" else _SAME_PLACE
-        if (abs(own - stated) > slack).any():
-            yield Problem(
-                f"The {label} tiepoint is {own.tolist()}, but the header's is {stated.tolist()}",
-                USE_WRITER,
-            )
+    values = image.tags.numbers(Tag.MODEL_TIEPOINT)
+    if len(values) == 30 and all(map(math.isfinite, values)):
+        points = np.clip(np.reshape(values, (5, 6))[:, [0, 1, 3, 4]], -1e15, 1e15)
+        for number, (col, row, *place) in enumerate(points.tolist(), 1):
+            stated = placement.ground_position(header, col, row)
+            # Real headers' centre pixel and line are a pixel or two from their centre's place.
+            loose = number > 1 and math.dist(place, header.center[2:]) <= _SAME_PLACE
+            slack = _CENTRE_SLACK * header.pixel_size if loose else _SAME_PLACE
+            if not abs(stated - place).max() <= slack:
+                yield Problem(
+                    f"Tiepoint {number} puts ({col:g}, {row:g}) at {tuple(place)}, but the "
+                    f"header's corners put it at {tuple(stated.round(3).tolist())}",
+                    USE_WRITER,
+                )
+        in_line = np.linalg.matrix_rank(points[1:, :2] - points[0, :2], 1e-3) < 2
+        if (
+            in_line
+            and Tag.MODEL_PIXEL_SCALE not in image.tags
+            and min(image.height, image.width) > 1
+        ):
+            yield Problem("The tiepoints lie on one line, so they give no grid", USE_WRITER)
+    if Tag.MODEL_TRANSFORMATION in image.tags and not _is_the_grid(image, header):
+        yield Problem("ModelTransformation does not give the header's corners", "leave it out")
+
+
+def _is_the_grid(image: Image, header: FastHeader) -> bool:
+    matrix = image.tags.numbers(Tag.MODEL_TRANSFORMATION)
+    return len(matrix) == 16 and all(
+        abs(across * col + down * row + origin - value) <= _SAME_PLACE
+        for col, row, *place in placement.corner_tiepoints(header).tolist()
+        for (across, down, _, origin), value in zip((matrix[:4], matrix[4:8]), place, strict=True)
+    )
 
 
 @rule("irs.pixel-scale", clause="IRS §4.3")
@@ -289,5 +240,5 @@ def resolution(image: Image) -> Iterator[Problem]:
                 return
 
 
-RULES = (fast_header, size, bands, file_name, crs, placeable, kilometres, ellipsoid, projection,
-         corners, grid, tiepoints, pixel_scale, resolution)  # fmt: skip
+RULES = (fast_header, size, bands, file_name, crs, placeable, corners, grid, tiepoints, pixel_scale,
+         resolution)  # fmt: skip

@@ -26,14 +26,15 @@ GREENWICH = 8901
 UTM_NORTH, UTM_SOUTH = 16000, 16100
 STATE_PLANE = {"CLARKE_1866": 10_000, "GRS_80": 10_030}  # added to a zone, for NAD27 and NAD83
 _SAME_AXIS = 0.005  # metres
-# Where other writers put a parameter, when it is not in the key that we write.
-_OTHER_KEYS = {
-    "lon_0": (Key.PROJ_NAT_ORIGIN_LONG, Key.PROJ_FALSE_ORIGIN_LONG, Key.PROJ_CENTER_LONG),
-    "lat_0": (Key.PROJ_NAT_ORIGIN_LAT, Key.PROJ_FALSE_ORIGIN_LAT, Key.PROJ_CENTER_LAT),
-    "x_0": (Key.PROJ_FALSE_ORIGIN_EASTING, Key.PROJ_CENTER_EASTING),
-    "y_0": (Key.PROJ_FALSE_ORIGIN_NORTHING, Key.PROJ_CENTER_NORTHING),
-    "k": (Key.PROJ_SCALE_AT_NAT_ORIGIN, Key.PROJ_SCALE_AT_CENTER),
-}
+# The keys in which writers put one and the same parameter.
+SYNONYMS = tuple(map(frozenset[int], (
+    (Key.PROJ_NAT_ORIGIN_LONG, Key.PROJ_FALSE_ORIGIN_LONG, Key.PROJ_CENTER_LONG,
+     Key.PROJ_STRAIGHT_VERT_POLE_LONG),
+    (Key.PROJ_NAT_ORIGIN_LAT, Key.PROJ_FALSE_ORIGIN_LAT, Key.PROJ_CENTER_LAT),
+    (Key.PROJ_FALSE_EASTING, Key.PROJ_FALSE_ORIGIN_EASTING, Key.PROJ_CENTER_EASTING),
+    (Key.PROJ_FALSE_NORTHING, Key.PROJ_FALSE_ORIGIN_NORTHING, Key.PROJ_CENTER_NORTHING),
+    (Key.PROJ_SCALE_AT_NAT_ORIGIN, Key.PROJ_SCALE_AT_CENTER),
+)))  # fmt: skip
 
 
 def ellipsoid_of(crs: CRS) -> str | None:
@@ -229,14 +230,29 @@ class UsgsCrs:
         name = next((n for n, row in PROJECTIONS.items() if row.code == code != USER_DEFINED), None)
         if name is None:
             raise InputError(f"ProjCoordTransGeoKey is {code}, which the profile does not list.")
-        values = {}
-        for p in PROJECTIONS[name].parameters:
-            found = (keys.numbers(key) for key in (p.key or 0, *_OTHER_KEYS.get(p.proj, ())))
-            values[p.proj] = next(filter(None, found), (p.default,))[0]
-        if name == "MER" and Key.PROJ_STD_PARALLEL_1 not in keys:
-            del values["lat_ts"]
-            values["k"] = (*keys.numbers(Key.PROJ_SCALE_AT_NAT_ORIGIN), 1.0)[0]
+        values = {p.proj: _parameter(keys, p.key, p.default) for p in PROJECTIONS[name].parameters}
+        if name == "MER":
+            values = _mercator(keys, values)
+        if name == "PS" and values["k"] != 1 and abs(values["lat_ts"]) != 90:
+            raise InputError("The keys give both a scale factor and a parallel of true scale.")
         return self._made(name, values, *(["no_uoff"] if name == "OM" else []))
+
+
+def _parameter(keys: Ifd, own: Key | None, default: float) -> float:
+    others = next((group for group in SYNONYMS if own in group), ())
+    found = (keys.numbers(key) for key in (own or 0, *sorted(others)))
+    return float(next(filter(None, found), (default,))[0])
+
+
+def _mercator(keys: Ifd, values: Values) -> Values:
+    """Its scale may be a parallel, a factor or, as GDAL takes it, a latitude of origin."""
+    origin = _parameter(keys, Key.PROJ_NAT_ORIGIN_LAT, 0)
+    scale = _parameter(keys, Key.PROJ_SCALE_AT_NAT_ORIGIN, 1)
+    parallel = values.pop("lat_ts")
+    if origin and (scale != 1 or Key.PROJ_STD_PARALLEL_1 in keys):
+        raise InputError("The keys put the origin of Mercator off the equator.")
+    by_scale = scale != 1 and Key.PROJ_STD_PARALLEL_1 not in keys
+    return values | ({"k": scale} if by_scale else {"lat_ts": origin or parallel})
 
 
 def state_plane_zone(code: int) -> tuple[int, str] | None:

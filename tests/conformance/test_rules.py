@@ -187,6 +187,8 @@ BREAKS = [
     ("irs.ellipsoid", "irs", key(2057, 6378137.0)),
     ("irs.projection", "irs", key(3080, 77.001)),
     ("irs.projection", "irs", key(3075, 11)),
+    ("irs.units", "irs", key(3077, 0.3048)),
+    ("irs.tag.date-time", "irs", text(306, "yesterday")),
     ("irs.corners", "irs", swap(270, "UL = 077", "UL = 078")),
     ("irs.grid", "irs", swap(270, " 12.50", " 13.50")),
     ("irs.tiepoints", "irs", moved(33922, 0, -0.5)),
