@@ -77,7 +77,7 @@ def _values(record: IsoRecord, file: Coverage, *, masked: bool) -> Iterator[tupl
     # Fewer bits may be significant than are stored.
     if (bits := min(contents.bits_per_value(record.root), default=0)) > file.bits:
         yield f"{bits} bits a value", f"the file has {file.bits}"
-    voids = contents.special_values(record.root, voids=True)
+    voids = contents.values_of(contents.void_cells(record.root))
     if voids and not any(map(file.is_nodata, voids)) and not (masked and file.nodata is None):
         own = "missing" if file.nodata is None else number_text(file.nodata)
         yield f"the void value {number_text(voids[0])}", f"GDAL_NODATA is {own}"

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from .._pixels.nodata import parse_nodata
-from .._xml.documents import Element, content, find, find_all, local_name
-from .record import code_of
+from .._xml.documents import Element, code_of, content, find, find_all, local_name
 
 _BANDS = ("{*}MD_Band", "{*}MI_Band", "{*}MD_RangeDimension", "{*}MD_SampleDimension")
 _BAND_NAMES = ("{*}descriptor", "{*}description", "{*}name")
@@ -49,15 +48,25 @@ def bits_per_value(root: Element) -> list[int]:
     return [int(text) for text in texts if re.fullmatch(r"[0-9]{1,3}", text)]
 
 
-def special_values(root: Element, *, voids: bool = False) -> list[float]:
-    """The stored values that have a meaning of their own; with `voids`, only that meaning."""
-    found: list[float | None] = []
-    for cell in _own(root, "contentInfo", "{*}MI_RangeElementDescription"):
-        meaning = " ".join(map(content, cell.iterchildren("{*}name", "{*}definition")))
-        if not voids or _NAMES_A_VOID.search(meaning):
-            for values in cell.iterchildren("{*}rangeElement"):
-                found += map(parse_nodata, " ".join(values.itertext()).split(None, 16))
-    return [value for value in found if value is not None]
+def special_cells(root: Element) -> list[Element]:
+    """The descriptions of stored values that have a meaning of their own."""
+    return list(_own(root, "contentInfo", "{*}MI_RangeElementDescription"))
+
+
+def void_cells(root: Element) -> list[Element]:
+    return [
+        cell
+        for cell in special_cells(root)
+        if any(
+            map(_NAMES_A_VOID.search, map(content, cell.iterchildren("{*}name", "{*}definition")))
+        )
+    ]
+
+
+def values_of(cells: list[Element]) -> list[float]:
+    holders = (holder for cell in cells for holder in cell.iterchildren("{*}rangeElement"))
+    words = (word for holder in holders for word in " ".join(holder.itertext()).split(None, 16))
+    return [value for value in map(parse_nodata, words) if value is not None]
 
 
 def cell_geometries(root: Element) -> set[str]:

@@ -97,7 +97,7 @@ def binding(image: Image) -> Iterator[Problem]:
 def security_statement(image: Image) -> Iterator[Problem]:
     """The record states the data's classification, even if that is unclassified."""
     found = records(image)
-    if found and all(record.marking is None for record in found):
+    if found and not any(record.marking and record.marking.level for record in found):
         yield Problem(
             "The record has no security or releasability statement, which NATO requires",
             "state the classification, as in .security('unclassified', system='NATO'), with any "

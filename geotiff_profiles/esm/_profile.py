@@ -102,7 +102,7 @@ def metadata(image: Image) -> Iterator[Problem]:
             yield Problem(f"The XML does not give the {kind} CRS, EPSG:{code}", _GENERATE)
     if Tag.COPYRIGHT in image.tags and not any(record.has_legal_constraints for record in found):
         yield Problem("The XML has no legal constraint for the Copyright tag", _GENERATE)
-    special = (value for record in found for value in contents.special_values(record.root))
+    special = contents.values_of([c for r in found for c in contents.special_cells(r.root)])
     if file.nodata is not None and not any(map(file.is_nodata, special)):
         value = number_text(file.nodata)
         yield Problem(f"The XML does not declare the void value, {value}", _GENERATE)
