@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+from .._marking.marking import covers, read
 from .cutting import Cutting
 
 # These say which files there are. A change leaves those that stay where they were as they were.
 EXTENT = frozenset({"shape", "size", "names", "grid"})
-SINCE_VERSION_2 = frozenset({"level", "lineage"})
+_SINCE_VERSION_2 = ("level", "lineage")
 
 
 def described(cutting: Cutting) -> dict[str, Any]:
@@ -51,6 +52,23 @@ def described(cutting: Cutting) -> dict[str, Any]:
     }
     plain: dict[str, Any] = json.loads(json.dumps(dict(_given(facts))))
     return plain
+
+
+def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    return [key for key in (*new, *old) if new.get(key) != old.get(key)]
+
+
+def from_version_1(
+    old: dict[str, Any], new: dict[str, Any], *, converted: bool, overwrite: bool
+) -> dict[str, Any]:
+    """What 0.1.0 recorded, with `new`'s words wherever it meant the same, or did not say."""
+    same = [] if overwrite else [*_SINCE_VERSION_2]
+    if converted:  # it held a source's voids in other forms, and each file's are compared
+        same += ["mask"] if "nodata" in old else ["mask", "nodata"]
+    was, now = (read(str(one.get("marking", "")), "marking") for one in (old, new))
+    if was and now and covers(was, now) and covers(now, was):
+        same.append("marking")
+    return old | {key: new.get(key) for key in same}
 
 
 def _given(facts: dict[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -1,22 +1,17 @@
 """What a worker does for one file. A job pickles, and reads its own pixels."""
 
 import sys
-import tempfile
 import threading
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
-
-import numpy as np
+from typing import Literal, NamedTuple
 
 from .._conformance.profile import Profile
 from .._conformance.report import Finding
 from .._pixels.samples import wholly_void
 from .._pixels.source import Source, WindowReader
-from .._reading.geotiff import read
 from .._writing.output import Destination
-from .._writing.plan import Plan
 from .._writing.spec import Spec
 from .._writing.staging import make_folder
 from .._writing.storage import recipe_for
@@ -26,6 +21,7 @@ from .manifest import Checksum, Proof, SeriesFile
 from .padding import Padded
 from .positions import SeriesPosition
 from .proofs import Watched, proof_of, runs
+from .trial import would_write
 
 
 class Outcome(NamedTuple):
@@ -72,7 +68,9 @@ class Job:
         if file is None:
             return new if _is_void(self._spec) else "different"
         if old is None or old.form != new.form:
-            return self._tried(self._folder / file.name)
+            spec = self._watched()
+            same = would_write(self._profile, spec, self._folder / file.name)
+            return self._proof_after(spec) if same else "different"
         sources = _sources(self._spec)
         same = len(sources) == len(old.pixels) and all(
             proof_of(source, like) == like for source, like in zip(sources, old.pixels, strict=True)
@@ -115,28 +113,6 @@ class Job:
         )
         return self._proof._replace(pixels=pixels)
 
-    def _tried(self, path: Path) -> Verdict:
-        """With no digest to go by, the file is made again, and both are decoded."""
-        spec = self._watched()
-        spec = replace(spec, sidecars=(), record=replace(spec.record, embed=True))
-        with tempfile.TemporaryFile(dir=self._folder) as trial:
-            write_together([(Plan(self._profile, [spec]), Destination.of(trial))], Options(1))
-            trial.seek(0)
-            with read(path) as old, read(trial) as new:
-                same = old.transform == new.transform and all(
-                    _equal(getattr(old, layer), getattr(new, layer), spec.pixels)
-                    for layer in ("pixels", "mask")
-                )
-        return self._proof_after(spec) if same else "different"
-
-
-def _equal(first: Any, second: Any, like: Source) -> bool:
-    if first is None or second is None:
-        return first is second
-    return first.shape == second.shape and all(
-        np.array_equal(first[run.slices], second[run.slices], equal_nan=True) for run in runs(like)
-    )
-
 
 def _sources(spec: Spec) -> list[Source]:
     return [*filter(None, (spec.pixels, spec.voids.mask))]
@@ -144,8 +120,9 @@ def _sources(spec: Spec) -> list[Source]:
 
 def is_persisted(source: Source) -> bool:
     """Whether a dask array's chunks already live on a cluster."""
-    distributed = sys.modules.get("distributed")
-    return bool(distributed and source.is_dask and distributed.futures_of(source.array))
+    # A worker's thread may be half-way through importing it, and then there is no cluster.
+    futures_of = getattr(sys.modules.get("distributed"), "futures_of", None)
+    return bool(futures_of and source.is_dask and futures_of(source.array))
 
 
 def _on_its_own(source: Source) -> Source:

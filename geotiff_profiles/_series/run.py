@@ -35,12 +35,11 @@ from .._writing.writer import Options, Progress, emit_warnings
 from .._xml.documents import Document
 from . import footprints, takeover
 from .cutting import Cutting
-from .description import described
 from .executors import executor_of, results_of
 from .extensions import CollectionFile
 from .jobs import Job
 from .manifest import INDEX, MANIFEST, Manifest, Proof
-from .positions import DEFAULT_NAMES, Names, box_of, refuse_links_out_of, refuse_unportable
+from .positions import DEFAULT_NAMES, Names, box_of, refuse_links_out_of
 from .result import Series, SeriesError, failure
 from .sheets import sheets
 
@@ -89,10 +88,8 @@ class Run:
     ) -> None:
         self._cutting, self.places = cutting, cutting.places
         self._folder, self._overwrite = folder_of(folder).absolute(), flag("overwrite", overwrite)
-        old, source = Manifest.read(self._folder), described(cutting)
-        if old is None or old.source.get("names") != source["names"]:
-            refuse_unportable(self.places)
-        self._manifest = takeover.continued(self._folder, old, source, self.places, overwrite)
+        old = Manifest.read(self._folder)
+        self._manifest = takeover.continued(self._folder, old, cutting, overwrite)
         own = {part for name in self.places for part in self._with_sidecars(name)}
         self._former = takeover.listed_in(old) - own if old else set()
         refuse_links_out_of(self._folder, (*self.places, *self._former))

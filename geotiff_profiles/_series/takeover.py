@@ -4,20 +4,20 @@ import contextlib
 import datetime as dt
 import os
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from .._conformance.profile import extensions
 from .._conformance.registry import profile_names, profile_of
 from .._errors import InputError
 from .._iso.record import uuid_in
 from .._writing.companions import derived_from
-from .description import EXTENT, SINCE_VERSION_2
+from .cutting import Cutting
+from .description import EXTENT, described, differences, from_version_1
 from .extensions import CollectionFile
 from .manifest import INDEX, MANIFEST, Edition, Manifest
-from .positions import SeriesPosition
+from .positions import refuse_unportable
 
 _WAY_OUT = "write it into a new folder, or replace that with overwrite=True"
 
@@ -41,22 +41,20 @@ def refuse_strangers(folder: Path, names: Iterable[str]) -> None:
         )
 
 
-def continued(
-    folder: Path,
-    old: Manifest | None,
-    source: dict[str, Any],
-    places: Mapping[str, SeriesPosition],
-    overwrite: bool,
-) -> Manifest:
+def continued(folder: Path, old: Manifest | None, cutting: Cutting, overwrite: bool) -> Manifest:
     """This run's manifest, with those entries of the old one that may yet be proven."""
+    places, source = cutting.places, described(cutting)
+    if old is None or old.source.get("names") != source["names"]:  # 0.1.0 let any name pass
+        refuse_unportable(places)
     fresh = Manifest(new_edition(source.get("identifier")), len(places), source)
     if old is None:
         return fresh
-    unrecorded = SINCE_VERSION_2 if old.version == 1 and not overwrite else ()
-    keys = [key for key in (*source, *old.source) if key not in unrecorded]
-    changed = [key for key in keys if source.get(key) != old.source.get(key)]
-    if changed and not overwrite:
-        was, now = old.source.get(changed[0]), source.get(changed[0])
+    recorded = old.source
+    if old.version == 1:
+        converted = cutting.whole.samples.scrutiny is not None
+        recorded = from_version_1(recorded, source, converted=converted, overwrite=overwrite)
+    if (changed := differences(recorded, source)) and not overwrite:
+        was, now = recorded.get(changed[0]), source.get(changed[0])
         raise different(folder, f"its {changed[0]} is {was!r:.80}, and this one's {now!r:.80}")
     if not EXTENT.issuperset(changed):
         return fresh

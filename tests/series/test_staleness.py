@@ -147,6 +147,30 @@ def test_another_description_is_stale_too(tmp_path, other, key):
     assert len(new.written) == 4 and not {f.rsid for f in old.files} & {f.rsid for f in new.files}
 
 
+def as_version_1(folder, **source):
+    manifest = json.loads((folder / "series.json").read_text())
+    source = {key: value for key, value in (manifest["source"] | source).items() if value}
+    manifest |= {"version": 1, "source": source, "proofs": None}
+    (folder / "series.json").write_text(json.dumps(manifest))
+
+
+@pytest.mark.parametrize("method", ["jpeg", "lzw"])
+def test_version_1_said_the_same_in_other_words(tmp_path, method):
+    def builder(data):
+        source = source_raster(tmp_path / "in.tif", noise(), mask=data > 0)
+        converted = gp.from_raster(source, "nato").metadata(RECORD).compress(method)
+        return converted.security("topSecret", system="NATO")
+
+    folder = gp.write_series(builder(redacted()), tmp_path / "s", size=SIZE).folder
+    as_version_1(folder, marking="NATO SECRET")
+    with pytest.raises(gp.InputError, match="its marking is 'NATO SECRET'"):
+        gp.write_series(builder(redacted()), folder, size=SIZE)
+    as_version_1(folder, marking="NATO TOP SECRET", mask=True, lineage=None)
+    with pytest.raises(gp.InputError, match="other pixels"):
+        gp.write_series(builder(redacted().T), folder, size=SIZE)
+    assert gp.write_series(builder(redacted()), folder, size=SIZE).written == ()
+
+
 def test_the_same_values_with_another_meaning(tmp_path):
     gp.write_series(terrain(z_scale=2), tmp_path, size=32)
     with pytest.raises(gp.InputError, match="other pixels"):
