@@ -1,33 +1,39 @@
 """The convert command."""
 
 import contextlib
+import os
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._builder import GeoTiffBuilder, specs_of, warned, with_spec
+from .._builder import GeoTiffBuilder, specs_of, warned
 from .._conformance.profile import extensions
 from .._conformance.registry import profile_of
-from .._conformance.report import Report, counted
+from .._conformance.report import ProfileViolation, Report, counted
 from .._convert.conversion import from_raster
 from .._convert.extensions import OwnInput, PlannedFolder, RasterFlags
-from .._errors import InputError, import_extra
-from .._geo.vertical import UserVerticalCrs
-from .._iso.metadata import Metadata
+from .._convert.given import source
+from .._convert.members import some_of
+from .._convert.mosaics import mosaic, stack
+from .._errors import GeoTiffError, InputError, RefusedInput, import_extra
+from .._series.extensions import OwnSeries
 from .._series.positions import DEFAULT_NAMES
-from .._series.run import SeriesRun
+from .._series.run import Run, SeriesRun
 from .._tiff.text import visible
 from .._writing.output import Destination
 from .._writing.plan import Plan
 from .._writing.spec import input_warning
-from .._writing.staging import make_folder
+from .._writing.staging import folder_of, make_folder
 from .._writing.writer import Options, approved_plan, write_together
-from .convert_flags import add_arguments, refuse_idle_flags
-from .flags import report_in_flags
+from .convert_flags import add_arguments, deflate_level, refuse_idle_flags
+from .describing import described
+from .flags import in_flags, report_in_flags
+from .sources import Found, rasters_in
 from .targets import protect
-from .terminal import FINE, progress_bar, say
+from .terminal import FAILED, FINE, UNUSABLE, complain, progress_bar, say
 
 __all__ = ["add_arguments", "run"]
 
@@ -37,8 +43,8 @@ def run(given: Namespace) -> int:
     refuse_idle_flags(given, profile)
     own = next(iter(extensions(profile, OwnInput)), None)
     if own is None:
-        _raster(given)
-        return FINE
+        return _rasters(given, next(iter(extensions(profile, OwnSeries)), None))
+    (given.source,) = given.inputs = given.sources
     made = own.read(given, lambda builder: _stored(builder, given))
     if isinstance(made, PlannedFolder):
         _write(made.plans, made.report, given, made.sources, made.folder)
@@ -49,25 +55,90 @@ def run(given: Namespace) -> int:
 
 def _stored(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
     if given.compress:
-        builder = builder.compress(given.compress, level=given.level, quality=given.quality)
+        level = deflate_level(given, builder.profile)
+        builder = builder.compress(given.compress, level=level, quality=given.quality)
     if given.tiles:
         builder = builder.tiles(given.tiles)
     return builder if given.strips is None else builder.strips(given.strips)
 
 
-def _raster(given: Namespace) -> None:
-    vertical = given.vertical_crs
-    if vertical is not None and vertical.startswith("user:"):
-        vertical = UserVerticalCrs(vertical.removeprefix("user:"))
-    builder = from_raster(
-        given.source, given.profile, crs=given.crs, vertical_crs=vertical, store_as=given.store_as
-    )
-    builder = _described(_with_voids(_stored(builder, given), given), given)
-    builder = builder.encoding(geotiff_version=given.geotiff_version)
-    if given.split:
-        _series(builder, given)
+def _rasters(given: Namespace, tiling: OwnSeries | None) -> int:
+    found = rasters_in(given.sources, given.target)
+    given.inputs = [*found.lists, *(raster.path for raster in found.rasters)]
+    if found.passed_over:
+        names = some_of(found.passed_over)
+        say(f"Passed over {counted(len(found.passed_over), 'name')}, not rasters: {visible(names)}")
+    one_product = given.split or given.stack or tiling
+    if found.several and not one_product and _is_a_folder(given.target):
+        return _each(found.rasters, given)
+    paths = [raster.path for raster in found.rasters]
+    builder = _builder((stack if given.stack else mosaic)(paths) if paths[1:] else paths[0], given)
+    if tiling is not None:
+        _series(tiling.run(builder, given), given, skip_void=True)
+    elif given.split:
+        names = DEFAULT_NAMES if given.names is None else given.names
+        inputs = [*found.lists, *filter(None, [given.metadata])]
+        options = {"aligned": given.aligned, "overwrite": given.overwrite, "inputs": inputs}
+        checked = SeriesRun(builder, given.target, given.split, names, **options)
+        _series(checked, given, skip_void=given.skip_void)
     else:
         _one_file(builder, given)
+    return FINE
+
+
+def _is_a_folder(target: str) -> bool:
+    return os.path.isdir(target) or not os.path.splitext(target)[1]
+
+
+def _each(rasters: Sequence[Found], given: Namespace) -> int:
+    """Each raster becomes its own product, whatever became of the others."""
+    folder, failures = folder_of(given.target), {}
+    targets = [folder / raster.name.with_suffix(".tif") for raster in rasters]
+    wanted = Counter(str(target).casefold() for target in targets)
+    inputs = {os.path.realpath(path) for path in given.inputs}
+    for raster, target in zip(rasters, targets, strict=True):
+        taken = [target] if os.path.realpath(target) in inputs else []
+        one = Namespace(**vars(given) | {"target": target, "inputs": [raster.path, *taken]})
+        try:
+            if wanted[str(target).casefold()] > 1:
+                raise InputError(f"Another source would also become {target}; rename one.")
+            _one_file(_builder(raster.path, one), one, target.parent)
+        except (GeoTiffError, OSError) as error:
+            refused = isinstance(error, ProfileViolation | RefusedInput)
+            failures[raster.path] = FAILED if refused else UNUSABLE
+            violation = isinstance(error, ProfileViolation) and str(report_in_flags(error.report))
+            cause = violation or in_flags(str(error))
+            complain(f"{'Refused' if refused else 'Error'}: {visible(raster.path)}: {cause}")
+    verb = "Would convert" if given.dry_run else "Converted"
+    done = f"{verb} {len(rasters) - len(failures)} of {counted(len(rasters), 'raster')}"
+    failed = [f"{len(failures)} failed:", *(f"  {visible(path)}" for path in failures)]
+    say(f"{done} into {visible(given.target)}" + ("; " + "\n".join(failed) if failures else ""))
+    return max(failures.values(), default=FINE)
+
+
+def _builder(raster: Any, given: Namespace) -> GeoTiffBuilder:
+    told = source(
+        raster,
+        crs=given.source_crs,
+        nodata=given.source_nodata,
+        unit=given.source_unit,
+        bands=given.bands,
+    )
+    builder = from_raster(
+        told,
+        given.profile,
+        crs=given.crs,
+        vertical_crs=given.vertical_crs,
+        store_as=given.store_as,
+        resampling=given.resampling,
+        pixel_size=given.pixel_size,
+        bounds=given.bounds,
+        to_vertical_crs=given.to_vertical_crs,
+    )
+    builder = described(_with_voids(_stored(builder, given), given), given)
+    for own in extensions(builder.profile, RasterFlags):
+        builder = own.apply(builder, given)
+    return builder.encoding(geotiff_version=given.geotiff_version)
 
 
 def _with_voids(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
@@ -82,35 +153,15 @@ def _with_voids(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
     return warned(builder.nodata(None), input_warning("convert.nodata", message, "none is needed"))
 
 
-def _described(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
-    builder = builder.describe(description=given.description, copyright=given.copyright)
-    if given.metadata is not None:
-        builder = builder.metadata(Path(given.metadata), bind=True)
-    elif given.title is not None:
-        builder = builder.metadata(Metadata(given.title, given.abstract, given.originator))
-    if given.sidecar:
-        spec = specs_of(builder)[0]
-        if spec.record.metadata is None:
-            raise InputError("--sidecar has no record to write; give --metadata, or --title.")
-        builder = with_spec(builder, replace(spec, record=replace(spec.record, embed=False)))
-    if given.classification is not None:
-        builder = builder.security(
-            given.classification,
-            system=given.classification_system,
-            releasable_to=given.releasable_to.split(",") if given.releasable_to else (),
-            banner=given.banner,
-        )
-    for own in extensions(builder.profile, RasterFlags):
-        builder = own.apply(builder, given)
-    return builder
-
-
-def _one_file(builder: GeoTiffBuilder, given: Namespace) -> None:
+def _one_file(builder: GeoTiffBuilder, given: Namespace, folder: Path | None = None) -> None:
     destination = Destination.of(given.target)
     if destination.path is None:
         raise InputError(f"{given.target} is a pipe or a device; give the path of a file.")
+    spec = specs_of(builder)[0]
+    if not spec.record.embed:
+        protect(destination.path.with_suffix(".xml"), spec.samples.source_files, overwrite=True)
     plan = approved_plan(builder.profile, specs_of(builder), destination)
-    _write([plan], plan.report, given, specs_of(builder)[0].samples.source_files)
+    _write([plan], plan.report, given, spec.samples.source_files, folder)
 
 
 def _write(
@@ -122,7 +173,7 @@ def _write(
 ) -> None:
     paths = [plan.path for plan in plans if plan.path is not None]
     paths += [paths[0].with_suffix(suffix) for suffix in plans[0].sidecars]
-    inputs = [given.source, *filter(None, [given.metadata]), *sources]
+    inputs = [*given.inputs, *filter(None, [given.metadata]), *sources]
     for path in paths:
         protect(path, inputs, given.overwrite)
     if folder is None and not paths[0].absolute().parent.is_dir():
@@ -132,32 +183,35 @@ def _write(
             make_folder(folder)
         with progress_bar("rows") as progress:
             files = [(plan, Destination.of(plan.path)) for plan in plans]
-            write_together(files, Options(progress=progress))
+            written = write_together(files, Options(progress=progress))
+        report = _with_what_writing_showed(report, [one.report for one in written])
     verb = "Would write" if given.dry_run else "Wrote"
     say(f"{verb} {visible(', '.join(map(str, paths)))}\n{report_in_flags(report)}")
 
 
-def _series(builder: GeoTiffBuilder, given: Namespace) -> None:
-    names = DEFAULT_NAMES if given.names is None else given.names
-    checked = SeriesRun(builder, given.target, given.split, names)
-    for name in checked.places:
-        protect(
-            Path(given.target, name),
-            [given.source, *specs_of(builder)[0].samples.source_files],
-            True,
-        )
+def _with_what_writing_showed(report: Report, written: Sequence[Report]) -> Report:
+    said = {finding.rule for finding in report.findings}
+    late = (finding for one in written for finding in one.findings if finding.rule not in said)
+    notes = (*report.notes, *(note for one in written for note in one.notes))
+    findings = (*report.findings, *dict.fromkeys(late))
+    return replace(report, findings=findings, notes=tuple(dict.fromkeys(notes)))
+
+
+def _series(checked: Run, given: Namespace, *, skip_void: bool) -> None:
+    report = checked.report
     if given.dry_run:
         summary = f"Would write {counted(len(checked.places), 'file')}"
     else:
-        with contextlib.ExitStack() as stack:
-            client = given.scheduler and stack.enter_context(_client(given.scheduler))
-            progress = stack.enter_context(progress_bar("files"))
-            series = checked.write(client or None, Options(1, progress), given.skip_void)
+        with contextlib.ExitStack() as held:
+            client = given.scheduler and held.enter_context(_client(given.scheduler))
+            progress = held.enter_context(progress_bar("files"))
+            series = checked.write(client or None, Options(1, progress), skip_void)
+        report = series.report
         kept, void = len(series.files) - len(series.written), len(series.void)
-        summary = (
-            f"Wrote {counted(len(series.written), 'file')} ({kept} already there, {void} void)"
-        )
-    say(f"{summary} in {visible(given.target)}\n{report_in_flags(checked.report)}")
+        removed = f", {len(series.removed)} removed" if series.removed else ""
+        others = f"{kept} already there, {void} void{removed}"
+        summary = f"Wrote {counted(len(series.written), 'file')} ({others})"
+    say(f"{summary} in {visible(given.target)}\n{report_in_flags(report)}")
 
 
 def _client(address: str) -> Any:

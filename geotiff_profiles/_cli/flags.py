@@ -1,13 +1,28 @@
-"""Says the library's fixes in the command line's flags."""
+"""Names flags, checks which go together, and says the library's fixes in them."""
 
+import ast
 import re
+import shlex
+from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 
 from .._conformance.report import Report
+from .._errors import InputError
 
 _PYTHON_ONLY = "the Python API"
 _RECORD = "--title, --abstract and --originator"
+_TEXT = r"""(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
+_NUMBER = r"-?(?:\d+\.?\d*(?:e[+-]?\d+)?|inf|nan)"
+_LITERAL = rf"{_TEXT}|{_NUMBER}|\[(?:(?:{_TEXT}|{_NUMBER})(?:, )?)+\]"
+_KEYWORDS = "store_as|to_vertical_crs|vertical_crs|pixel_origin|pixel_size|source_type"
+_WORDS = "crs|resampling|bounds|grid|zone|quality|level|banner|replaces|producer"
+_OF_A_SOURCE = {"crs": "source-crs", "nodata": "source-nodata", "unit": "source-unit"}
+_ARGUMENTS = re.compile(
+    rf"gp\.source\([^,()]*, (?P<fact>crs|nodata|unit|bands)=(?:(?P<said>{_LITERAL})|\.\.\.)\)"
+    rf"|(?<![\w-])(?P<name>{_KEYWORDS}|{_WORDS}|unit|system|releasable_to)="
+    rf"(?:(?P<value>{_LITERAL})|gp\.UserVerticalCrs\((?P<citation>{_TEXT})\))"
+)
 _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"mark voids with \.mask\(valid\) and \.nodata\(None\)", "leave out --nodata to have a mask"),
     (r"(,? (or|and)) (mark voids with|give|leave out) \.mask\(valid\)", ""),
@@ -27,7 +42,11 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"gp\.Metadata", "an XML record"),
     (r"\.metadata\(xml, bind=True\)", "--metadata FILE"),
     (r"bind=True", "convert --metadata FILE"),
-    (r"gp\.from_raster\(\.\.\., crs='([^']+)'\)", r"--crs \1"),
+    (r"gp\.from_raster\(\.\.\., (\0)\)", r"\1"),
+    (r"gp\.(mosaic|stack)\(\w*\)", "several SRC"),
+    (r"gp\.repair\(\.\.\.\)", "the repair command"),
+    (r"gp\.dged\.write_tiles\(\.\.\.\)", "convert --profile dged"),
+    (r"\b(regrid|overwrite|aligned|skip_void)=True", lambda m: flag_of(m[1])),
     (r"gp\.from_raster\(\.\.\.\)", "convert"),
     (r"gp\.write_series\(\.\.\.\)|(?<=smaller )size=", "--split ROWSxCOLS"),
     (r"gp\.esm\.coverage_gml\(path\)", "convert --gml"),
@@ -36,33 +55,78 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\.describe\(copyright=\.\.\.\)", "--copyright"),
     (r"\.describe\(\.\.\.\)", "--description or --copyright"),
     (r"\.security\(\.\.\.\)", "--classification"),
-    (r"\.security\('(\w+)'(.*?)\)", r"--classification \1\2"),
-    (r", system='([^']*)'", r" --classification-system '\1'"),
-    (r", releasable_to=\[(.*?)\]", lambda m: " --releasable-to " + re.sub(r"', '", ",", m[1])),
+    (r"\.security\('(\w+)'((?:, \0)*)\)", lambda m: f"--classification {m[1]}{_spaced(m[2])}"),
+    (r"\.security\(\.\.\.((?:, \0)+)\)", lambda m: f"--classification LEVEL{_spaced(m[1])}"),
     (r"system= or banner=", "--classification-system or --banner"),
     (r"(write|give) heights with \.elevation\(.*?\)", "give --vertical-crs"),
     (r"gp\.UserVerticalCrs\(citation\)", "user:CITATION"),
-    (r"store_as='float32' and z_scale=1", "--store-as float32"),
-    (r" or a larger z_scale", ""),
-    (r"\b(store_as|vertical_crs|crs|pixel_origin)='([^']+)'", r"--\1 \2"),
-    (r"\b(quality|level)=(\d+)", r"--\1 \2"),
-    (
-        r"\b(store_as|vertical_crs|pixel_origin)\b(?<!-store_as)(?<!-vertical_crs)(?<!-pixel_origin)=?",
-        r"--\1",
-    ),
-    (r"\bbanner=", "--banner"),
-    (r"--(store_as|vertical_crs|pixel_origin)", lambda m: m[0].replace("_", "-")),
+    (r"(?<=\0) and z_scale=1| or a larger z_scale", ""),
+    (rf"(?<![\w-])(?:({_KEYWORDS})\b=?|({_WORDS})=)", lambda m: flag_of(m[1] or m[2])),
     (
         r"(?<![\w/])(gp(\.\w+)+(\([^()]*\))?|(FastHeader)?\.[a-z_]+\([^()]*\)|palette=)",
-        _PYTHON_ONLY,
+        lambda m: " ".join("\0" * m[0].count("\0")) or _PYTHON_ONLY,
     ),
 ]
 
 
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def used_flags(given: Namespace) -> set[str]:
+    return {name for name, value in vars(given).items() if value is not None and value is not False}
+
+
+def require_with(used: set[str], name: str, needed: str) -> None:
+    if name in used and needed not in used:
+        raise InputError(f"{flag_of(name)} needs {flag_of(needed)}; add that, or leave it out.")
+
+
+def refuse_both(used: set[str], first: str, second: str) -> None:
+    if {first, second} <= used:
+        raise InputError(f"{flag_of(first)} and {flag_of(second)} exclude each other; give one.")
+
+
+def _spaced(arguments: str) -> str:
+    return arguments.replace(",", "")
+
+
+def _word(value: object) -> str:
+    return shlex.quote(str(value).replace("\n", "\\n"))
+
+
+def _as_flags(argument: re.Match[str]) -> str:
+    name = argument["fact"] or argument["name"]
+    if argument["fact"] or name == "unit":
+        name = _OF_A_SOURCE.get(name, name)
+    flag = flag_of("classification_system" if name == "system" else name)
+    literal = argument["said"] or argument["value"] or argument["citation"]
+    if literal is None:
+        return flag
+    if literal[0] not in "'\"[" or (literal[1] not in "'\"" and literal[0] == "["):
+        return f"{flag} {literal.strip('[]').replace(' ', '')}"
+    value = ast.literal_eval(literal)
+    if isinstance(value, list) and name != "replaces":
+        value = ",".join(value)
+    values = value if isinstance(value, list) else ["user:" * bool(argument["citation"]) + value]
+    return " ".join(f"{flag} {_word(one)}" for one in values)
+
+
 def in_flags(text: str) -> str:
+    """An argument's value, such as a marking, is set aside first, so that no phrase changes it."""
+    flags: list[str] = []
+
+    def set_aside(argument: re.Match[str]) -> str:
+        try:
+            flags.append(_as_flags(argument))
+        except (SyntaxError, TypeError, ValueError):  # it only looked like Python
+            flags.append(argument[0])
+        return "\0"
+
+    text = _ARGUMENTS.sub(set_aside, text.replace("\0", "\\x00"))
     for pattern, replacement in _PHRASES:
         text = re.sub(pattern, replacement, text)
-    return text
+    return re.sub("\0", lambda _: flags.pop(0), text)
 
 
 def report_in_flags(report: Report) -> Report:
