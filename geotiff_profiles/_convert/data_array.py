@@ -120,17 +120,12 @@ def _scaling(
             return each[0]
         return each[0] if len(set(each)) == 1 else each[number - 1 if number else index]
 
-    # rioxarray moves the scales of bands that differ to the encoding, without applying them.
-    listed = {**encoding, **attributes}
-    scale = float(own(listed.get("scales", attributes.get("scale_factor", 1.0)), "scales"))
-    offset = float(own(listed.get("offsets", attributes.get("add_offset", 0.0)), "offsets"))
+    scale = float(own(attributes.get("scales", attributes.get("scale_factor", 1.0)), "scales"))
+    offset = float(own(attributes.get("offsets", attributes.get("add_offset", 0.0)), "offsets"))
     unit = own(attributes.get("units", ""), "units")
     stated = Scaling(scale, offset, unit if isinstance(unit, str) else "")
     applied = (encoding.get("scale_factor", 1), encoding.get("add_offset", 0)) != (1, 0)
-    if applied and "offsets" in encoding:
-        doubts.append("rioxarray applied its scale, but not its offset")
-    if applied and "scales" in encoding:
-        stated = replace(stated, offset=encoding["add_offset"] * (1 - scale))
+    applied = applied or "scales" in encoding or "offsets" in encoding
     if origins is None or not origins.bands:
         lost = origins is None and not applied and _may_have_lost_its_scale(array, stated)
         doubts += ["it no longer names the file that it was read from"] * lost
@@ -140,7 +135,7 @@ def _scaling(
     if not (stated.scaled or applied):
         if number or len(set(in_file)) == 1:
             stated = replace(stated, scale=file.scale, offset=file.offset)
-        elif "scale_factor" not in listed:
+        elif "scale_factor" not in attributes | encoding:
             doubts.append("it does not say which band of its file it is")
     unit = file.unit if stated.unit in ("", "metre") and (number or stated.unit) else stated.unit
     doubt = next(iter(doubts), file.doubt)

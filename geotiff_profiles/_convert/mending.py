@@ -54,10 +54,12 @@ def within_180(raster: Raster) -> Raster:
     grid, pixels = raster.grid, raster.pixels
     box = grid.box(pixels.height, pixels.width, centres=True)
     in_degrees = raster.crs.is_geographic and raster.crs.axis_info[0].unit_name.lower() == "degree"
-    if not (in_degrees and 180 + _NOISE * grid.x_per_col < box.east <= 360 + grid.x_per_col):
+    if not in_degrees or box.east <= 180 + _NOISE * grid.x_per_col:
         return raster
     if box.west < 180:
         return _rolled(raster, box.west)
+    if box.east > 360:
+        return raster
     message = f"Longitudes {box.west:g} to {box.east:g} were restated west of Greenwich"
     return raster.changed("longitudes", message, NOTHING_LOST, grid=replace(grid, x=grid.x - 360))
 

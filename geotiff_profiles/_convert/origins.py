@@ -96,7 +96,7 @@ def origins_of(dataset: Any, within: tuple[str, ...] = ()) -> Origins:
         return _with_members(own, [_of_member(part, name, (*within, listed[0])) for part in parts])
     inline = dataset.name.lstrip().startswith(("<", "vrt://")) or not listed
     file = "" if inline else listed[0]
-    own, made_of = _of_one_file(dataset, file, [file] if file else []), vrt.Vrt(text, file)
+    own, made_of = _of_one_file(dataset, file, [file] if file else []), vrt.Vrt(text, file, listed)
     named = dict(made_of.files())
     members = {
         path: _of_member(path, name, (*within, file)) for path, raster in named.items() if raster
@@ -199,7 +199,7 @@ def _of_one_file(dataset: Any, file: str, listed: Sequence[str]) -> Origins:
     own = Origins(
         bands=tuple(_bands(dataset, name, tiff)),
         files=(),
-        all_on_disk=bool(file) or dataset.driver == "VRT",
+        all_on_disk=bool(file),
         markings=markings_in(name, ifds, sidecars, list(_items(dataset))),
         lossy=dataset.driver == "JPEG" or bool(_LOSSY.search(compression)),
         tiff=tiff,
