@@ -65,7 +65,7 @@ _HOMES = {
     "_repair.repairing": "repair",
     "_review.report": "html_report",
     "dged._profile": "DGED",
-    "_errors": "GeoTiffError InputError MissingExtraError ProfileWarning",
+    "_errors": "GeoTiffError InputError MissingExtraError ProfileWarning SeriesError",
     "_geo.keys": "Key",
     "_geo.vertical": "UserVerticalCrs",
     "_iso.metadata": "Contact Metadata",
@@ -78,7 +78,7 @@ _HOMES = {
     "_series.positions": "SeriesPosition",
     "_series.manifest": "SeriesFile",
     "_series.validation": "validate",
-    "_series.run": "Series SeriesError write_series",
+    "_series.run": "Series write_series",
     "_tiff.tags": "Compression Photometric Tag",
     "_writing.rows": "RowWriter",
     "_writing.writer": "Written",
@@ -93,7 +93,7 @@ if _typing.TYPE_CHECKING:
     from ._conformance.rule import Problem, Rule, rule
     from ._convert.conversion import from_raster
     from ._dgiwg108.profile import DGIWG108
-    from ._errors import GeoTiffError, InputError, MissingExtraError, ProfileWarning
+    from ._errors import GeoTiffError, InputError, MissingExtraError, ProfileWarning, SeriesError
     from ._geo.keys import Key
     from ._geo.vertical import UserVerticalCrs
     from ._iso.metadata import Contact, Metadata
@@ -103,7 +103,7 @@ if _typing.TYPE_CHECKING:
     from ._review.report import html_report
     from ._series.manifest import SeriesFile
     from ._series.positions import SeriesPosition
-    from ._series.run import Series, SeriesError, write_series
+    from ._series.run import Series, write_series
     from ._series.validation import validate
     from ._tiff.tags import Compression, Photometric, Tag
     from ._writing.rows import RowWriter

@@ -20,6 +20,12 @@ class MissingExtraError(GeoTiffError, ImportError):
     """A feature needs an optional dependency that is not installed."""
 
 
+class SeriesError(GeoTiffError, ExceptionGroup[Exception]):
+    """The files that failed, by name in `failures`. A second run writes only what is lacking."""
+
+    failures: dict[str, Exception]
+
+
 class ProfileWarning(UserWarning):
     """The category under which a write emits its report's warnings."""
 

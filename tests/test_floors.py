@@ -80,6 +80,13 @@ def test_a_standard_is_loaded_on_first_use(tmp_path):
     assert {name.split(".")[1] for name in modules} & set(NARROWS) == {"_dgiwg108", "_nato"}
 
 
+def test_validating_does_not_load_the_writer(tmp_path):
+    code = "import sys; from geotiff_profiles._cli import main; main(); print(*sys.modules)"
+    path = ROOT / "tests/stored/0.1.0/nato/sheet.tif"
+    said = run(tmp_path, PACKAGE, "-c", code, "validate", path, "--profile", "nato")
+    assert "Conforms" in said and "geotiff_profiles._writing.writer" not in said
+
+
 @pytest.mark.parametrize("gone", ["irs", "sidd", "esm", "dged"])
 def test_nato_works_without_another_standard(tmp_path, gone):
     copy = tmp_path / "geotiff_profiles"

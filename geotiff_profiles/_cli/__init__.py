@@ -1,13 +1,14 @@
 """The command line: arguments in, text and exit codes out."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 from .._conformance.report import ProfileViolation
-from .._errors import GeoTiffError, ProfileWarning, RefusedInput
-from .._series.run import SeriesError
+from .._errors import GeoTiffError, ProfileWarning, RefusedInput, SeriesError
 from .arguments import parser
 from .flags import in_flags, report_in_flags
 from .terminal import FAILED, UNUSABLE, complain
@@ -16,6 +17,9 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours, and collecting is a tenth of a short run's time
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     try:
         arguments = parser().parse_args(argv)
         with warnings.catch_warnings():

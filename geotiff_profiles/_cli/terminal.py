@@ -3,11 +3,13 @@
 import contextlib
 import sys
 from collections.abc import Iterator
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from .._errors import MissingExtraError, import_extra
 from .._tiff.text import visible
-from .._writing.writer import Progress
+
+if TYPE_CHECKING:
+    from .._writing.writer import Progress
 
 FINE, FAILED, UNUSABLE = 0, 1, 2
 
@@ -26,7 +28,7 @@ def complain(text: str) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(unit: str) -> Iterator[Progress | None]:
+def progress_bar(unit: str) -> "Iterator[Progress | None]":
     """None unless there is a terminal to draw on."""
     try:
         tqdm = import_extra("tqdm", "convert") if sys.stderr.isatty() else None

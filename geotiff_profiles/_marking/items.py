@@ -91,5 +91,6 @@ def _of_dted(fields: Mapping[str, str]) -> Marking | None:
     top = highest(LETTERS.get(code) for code in codes)
     odd = [code for code in codes if code not in LETTERS]
     head = plain_text(top) if top and (rank(top) or not odd) else ""
-    caveats = [value for key, value in sorted(fields.items()) if "Code" not in key]
+    # SRTM fills the two characters of the control field with OO.
+    caveats = [v for k, v in sorted(fields.items()) if "Code" not in k and v not in ("OO", "00")]
     return read("//".join(dict.fromkeys(filter(None, [head, *odd, *caveats]))), "marking")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._conformance.display import facts_html, table_html
 from .._conformance.report import Report, counted, headline
-from .._errors import GeoTiffError
+from .._errors import SeriesError
 from .manifest import SeriesFile
 
 
@@ -36,12 +36,6 @@ class Series:
         counts = {"written": self.written, "void": self.void, "removed": self.removed}
         told = [f"{len(names)} {what}" for what, names in counts.items() if names]
         return ", ".join([counted(len(self.files), "file"), *told])
-
-
-class SeriesError(GeoTiffError, ExceptionGroup[Exception]):
-    """The files that failed, by name in `failures`. A second run writes only what is lacking."""
-
-    failures: dict[str, Exception]
 
 
 def failure(failures: dict[str, Exception], count: int) -> SeriesError:

@@ -40,7 +40,7 @@ from .extensions import CollectionFile
 from .jobs import Job
 from .manifest import INDEX, MANIFEST, Manifest, Proof
 from .positions import DEFAULT_NAMES, Names, box_of, refuse_links_out_of
-from .result import Series, SeriesError, failure
+from .result import Series, failure
 from .sheets import sheets
 
 __all__ = ["Run", "Series", "SeriesError", "SeriesRun", "write_series"]
