@@ -43,7 +43,7 @@ from .positions import DEFAULT_NAMES, Names, box_of, refuse_links_out_of
 from .result import Series, failure
 from .sheets import sheets
 
-__all__ = ["Run", "Series", "SeriesError", "SeriesRun", "write_series"]
+__all__ = ["Run", "Series", "SeriesRun", "write_series"]
 
 
 def write_series(
