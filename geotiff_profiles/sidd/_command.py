@@ -20,7 +20,7 @@ def _spacing(text: str) -> tuple[float, float]:
 
 
 def _regrid(given: Namespace) -> Regrid | bool:
-    options = {name: getattr(given, name, None) for name in ("spacing", "height", "resampling")}
+    options = {name: getattr(given, name) for name in ("spacing", "height", "resampling")}
     if given.regrid:
         return Regrid(**options)
     for name, value in options.items():
