@@ -7,7 +7,6 @@ from .record import BOX_SIDES, ISO_19115_3
 
 # Each class's mandatory properties. A name after a colon is the class that the property holds.
 _IN_BOTH = {
-    "CI_Date": "date dateType",
     "MD_Identifier": "code",
     "EX_GeographicBoundingBox": " ".join(BOX_SIDES),
     "EX_TemporalExtent": "extent",
@@ -23,6 +22,7 @@ _IN_19139 = _IN_BOTH | {
     ),
     "MD_DataIdentification": "citation:Citation abstract language",
     "CI_Citation": "title date",
+    "CI_Date": "date dateType",
     "CI_ResponsibleParty": "role",
     "RS_Identifier": "code",
     "MD_Format": "name version",
@@ -31,7 +31,7 @@ _IN_19139 = _IN_BOTH | {
 _IN_19115_3 = _IN_BOTH | {
     **dict.fromkeys(
         ("MD_Metadata", "MI_Metadata"),
-        "contact:Responsibility dateInfo identificationInfo:Identification",
+        "contact:Responsibility dateInfo:Date identificationInfo:Identification",
     ),
     "MD_DataIdentification": "citation:Citation abstract",
     "CI_Citation": "title",

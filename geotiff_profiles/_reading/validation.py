@@ -15,13 +15,14 @@ from .._pixels.source import Array
 from .._pixels.stored import StoredPixels
 from .._pixels.void_values import undeclared_voids
 from .._tiff.tags import Compression, Tag
-from .files import FileInput, OpenFile, opened
+from .files import OpenFile, opened
+from .origin import FileInput, Origin
 
 _MOST_FAULTS = 10
 
 
 def validate_file(
-    source: FileInput, profiles: Sequence[Profile], deep: bool
+    source: FileInput | Origin, profiles: Sequence[Profile], deep: bool
 ) -> tuple[list[Report], str | None]:
     """A report for each profile, and the file's RSID."""
     with opened(source) as file:

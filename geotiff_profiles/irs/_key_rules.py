@@ -135,7 +135,7 @@ def _earth_of(key: Entry) -> tuple[Ellipsoid, Datum | None]:
         return Ellipsoid.from_epsg(code), None
     datum: Datum | None
     if key.tag == Key.GEOG_GEODETIC_DATUM:
-        datum = Datum.from_epsg(code)
+        datum = Datum.from_string(f"urn:ogc:def:datum:EPSG::{code}")  # an ensemble as one datum
         found = datum.ellipsoid
     else:
         crs = CRS.from_epsg(code)

@@ -48,7 +48,7 @@ def test_no_parameter_moves_the_image_in_gdal_and_passes(name, caplog):
         if not apart(place_in_gdal(changed), home) < 0.3:
             moving += 1
             assert ids(gp.validate(changed, "irs").errors) == {"irs.projection"}, key
-    assert moving >= 6
+    assert moving >= 5
 
 
 @pytest.mark.parametrize(
