@@ -11,7 +11,7 @@ from .cutting import Cutting
 
 # These say which files there are. A change leaves those that stay where they were as they were.
 EXTENT = frozenset({"shape", "size", "names", "grid"})
-_SINCE_VERSION_2 = ("level", "lineage")
+_SINCE_VERSION_2 = ("level", "lineage", "carried")
 
 
 def described(cutting: Cutting) -> dict[str, Any]:
@@ -46,6 +46,7 @@ def described(cutting: Cutting) -> dict[str, Any]:
         "citation": spec.description.citation,
         "identifier": spec.record.rsid,
         "metadata": record and digest(dict(_given(asdict(record)))),
+        "carried": spec.record.carried,
         "lineage": record and any(history) and digest(history),
         "sidecar": record and not spec.record.embed,
         **{sidecar.suffix.lstrip("."): True for sidecar in spec.sidecars},

@@ -15,7 +15,7 @@ RGB, RGBA = pixels(bands=3), pixels(bands=4) | 1
 @pytest.mark.parametrize(
     ("make", "significant"),
     [
-        (lambda: placed("nato").image(RGB).metadata(RECORD), True),
+        (lambda: placed("nato").image(RGB).metadata(RECORD).security("secret"), True),
         (lambda: placed().image(dask.array.from_array(RGB, 7)).tiles(16), True),
         (lambda: placed().image(RGB.transpose(2, 0, 1), bands="first").nodata(0), True),
         (lambda: placed().image(RGB).mask(valid()), valid()),

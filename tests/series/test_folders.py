@@ -11,7 +11,9 @@ import geotiff_profiles as gp
 @pytest.fixture
 def delivery(tmp_path):
     (tmp_path / "store").mkdir()
-    return gp.write_series(nato(), tmp_path / "delivery/a", size=99).folder.parent
+    return gp.write_series(
+        nato().security("secret"), tmp_path / "delivery/a", size=99
+    ).folder.parent
 
 
 def test_a_linked_subfolder_is_judged(delivery):

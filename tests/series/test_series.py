@@ -72,7 +72,7 @@ def test_merge_equals_the_source(tmp_path):
 
 
 def test_given_xml_is_bound_to_each_file(tmp_path):
-    record = etree.tostring(embedded(nato().write(tmp_path / "one.tif").path))
+    record = etree.tostring(embedded(nato().security("secret").write(tmp_path / "one.tif").path))
     gp.write_series(nato(record, embed=False), tmp_path / "s", size=SIZE)
     assert gp.validate(tmp_path / "s", "nato").findings == ()
     assert sorted(xpath(etree.parse(tmp_path / "s/r001_c001.xml"), "dimensionSize")) == ["17", "21"]
@@ -257,7 +257,7 @@ def test_failures_are_raised_together(tmp_path):
 
 
 def test_folder_rules(tmp_path):
-    gp.write_series(nato(), tmp_path, size=SIZE)
+    gp.write_series(nato().security("secret"), tmp_path, size=SIZE)
     shutil.copy(tmp_path / NAMES[0], tmp_path / "copy.tif")
     assert ids(gp.validate(tmp_path, "nato").findings) == {"series.rsid", "series.unlisted"}
     (tmp_path / "copy.tif").unlink()
