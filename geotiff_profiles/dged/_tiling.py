@@ -1,0 +1,218 @@
+"""From any heights to the tiles of a level: their names, their posts and their records."""
+
+import functools
+import re
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+from pyproj import CRS
+
+from .._arguments import choice, positive, whole
+from .._builder import GeoTiffBuilder
+from .._conformance.registry import profile_of
+from .._convert.heights import metres_of
+from .._convert.regridding import Regridding
+from .._errors import InputError, RefusedInput
+from .._geo.crs import Horizontal, horizontal_of
+from .._geo.grid import Box
+from .._geo.vertical import vertical_of
+from .._iso.metadata import Metadata
+from .._marking.marking import Marking
+from .._marking.security import way_to_state
+from .._pixels.source import Source
+from .._series.cutting import Cutting, cuttable, grid_of
+from .._series.positions import SeriesPosition
+from .._writing.spec import Heights, Place, Record, Spec, Voids
+from ._coverage import tiles_of
+from ._levels import EGM2008, VOID, GridKind, level_of
+from ._names import PRODUCER, SOURCE_TYPES, Name, class_of, position_of, tiling_of
+from ._record import TileRecord
+from ._rules import RULES, TO_EGM2008
+from ._seams import Seams
+from ._tiles import Tile
+
+
+@dataclass(frozen=True)
+class Order:
+    """The arguments of `write_tiles` that decide what the tiles are."""
+
+    level: Any
+    grid: GridKind
+    zone: int | None
+    source_type: str
+    version: int
+    producer: str | None
+    resampling: str | None
+    store_as: str | None
+    horizontal_accuracy: float | None
+    vertical_accuracy: float | None
+
+    def __post_init__(self) -> None:
+        level = level_of(self.level)
+        if choice("grid", self.grid, get_args(GridKind)) not in level.spacings:
+            raise InputError(
+                f"Level {level.name} has no UTM grid; use grid='geographic', or a level from 4b."
+            )
+        if self.zone is not None and whole("zone", self.zone, 1, 60) and self.grid != "utm":
+            raise InputError(f"zone={self.zone} is for grid='utm'; add that, or leave it out.")
+        choice("source_type", self.source_type, SOURCE_TYPES)
+        whole("version", self.version, 1, 99)
+        if self.producer is not None and not re.fullmatch(PRODUCER, str(self.producer)):
+            raise InputError(f"producer is {self.producer!r}; give three capitals, such as 'DNK'.")
+        if self.store_as is not None:
+            choice("store_as", self.store_as, ("int16", "float32"))
+        for name in ("horizontal_accuracy", "vertical_accuracy"):
+            if getattr(self, name) is not None:
+                positive(name, getattr(self, name))
+
+
+def tiling(builder: GeoTiffBuilder, order: Order) -> Cutting:
+    spec, level = cuttable(builder), level_of(order.level)
+    _refuse_other_heights(spec)
+    marking = _marking(spec)
+    if spec.voids.nodata is None and spec.samples.scrutiny is None:
+        spec = replace(spec, voids=replace(spec.voids, nodata=VOID))  # as it is in a tile
+    posts = _Posts(spec, order.resampling)
+    tiles = tiles_of(posts.boxes_in, posts.epsg, level, order.grid, order.zone)
+    seams, by_place = Seams(tiles, posts.of, posts.keeps), {tile.position: tile for tile in tiles}
+    stored = order.store_as or ("float32" if posts.keeps_fractions(tiles) else level.dtype)
+    whole = _described(spec, order, np.dtype(stored))
+
+    def part(at: SeriesPosition) -> Spec:
+        tile = by_place[at]
+        moved = posts.resampled(tile)
+        steps = (*moved.record.lineage, *_rounding(spec, moved, stored))
+        return replace(
+            whole.reading(seams.posts(tile), None),
+            place=Place(_horizontal(tile.epsg), tile.grid),
+            record=replace(whole.record, lineage=steps),
+            findings=moved.findings,
+            notes=(*moved.notes, *_rounding(spec, moved, stored), *_about_the_record(spec)),
+        )
+
+    places = {_name(tile, order, marking): at for at, tile in by_place.items()}
+    facts = {
+        "DGED level": level.name,
+        "DGED grid": order.grid,
+        "resampling": order.resampling,
+        "accuracies": _accuracies(spec, order),
+    }
+    narrowed = RULES[0] in builder.profile.rules
+    return Cutting(builder.profile if narrowed else profile_of("dged"), whole, places, part, facts)
+
+
+def _refuse_other_heights(spec: Spec) -> None:
+    if spec.vertical is None or spec.pixels.bands != 1:
+        raise RefusedInput(
+            "DGED tiles hold one band of heights, and these pixels are not known to be that; "
+            "give heights with .elevation(heights, vertical_crs='EGM2008')."
+        )
+    if spec.vertical.code != EGM2008:
+        raise RefusedInput(
+            f"The heights are in {spec.vertical.citation!r}, but DGED's are in EGM2008; "
+            f"{TO_EGM2008}."
+        )
+
+
+def _marking(spec: Spec) -> Marking:
+    marking = spec.description.marking
+    if marking is None or marking.needs_level:
+        fix = way_to_state(marking) if marking else "state it with .security(...)"
+        raise RefusedInput(
+            f"A DGED tile's name gives its classification, which is never assumed; {fix}."
+        )
+    return marking
+
+
+@functools.cache
+def _horizontal(epsg: int) -> Horizontal:
+    return horizontal_of(epsg)
+
+
+class _Posts:
+    """The builder's heights at the posts of any tile."""
+
+    def __init__(self, spec: Spec, resampling: str | None) -> None:
+        assert spec.samples.heights is not None
+        assert spec.place.crs is not None  # it comes with the grid
+        self._spec, self._heights, self.epsg = spec, spec.samples.heights, spec.place.crs.code
+        self._onto = functools.cache(
+            lambda epsg: Regridding(spec, CRS(epsg), resampling, unrounded=True)
+        )
+        self.resampled = functools.lru_cache(8)(self._resampled)
+
+    def boxes_in(self, epsg: int) -> list[Box]:
+        return self._onto(epsg).post_boxes
+
+    def _resampled(self, tile: Tile) -> Spec:
+        return self._onto(tile.epsg).on(tile.grid, *tile.shape)
+
+    def of(self, tile: Tile) -> Source:
+        """In metres."""
+        pixels, heights = self.resampled(tile).pixels, self._heights
+        if heights.store_as is not None:  # which are metres until they are stored
+            return pixels
+        return metres_of(pixels, heights.z_scale, heights.z_offset)
+
+    def keeps(self, tile: Tile) -> bool:
+        source = self._spec.pixels
+        return tile.continues(self.epsg, grid_of(self._spec), source.height, source.width)
+
+    def keeps_fractions(self, tiles: list[Tile]) -> bool:
+        """Whether whole metres would change heights that are already on the grid."""
+        return not _in_whole_metres(self._spec) and any(map(self.keeps, tiles))
+
+
+def _in_whole_metres(spec: Spec) -> bool:
+    heights = spec.samples.heights
+    assert heights is not None
+    return spec.stored.kind != "f" and not (heights.z_scale % 1 or heights.z_offset % 1)
+
+
+def _rounding(spec: Spec, moved: Spec, stored: str) -> tuple[str, ...]:
+    as_they_were = _in_whole_metres(spec) and moved.record.lineage == spec.record.lineage
+    return () if stored != "int16" or as_they_were else ("Heights were rounded to whole metres",)
+
+
+def _described(spec: Spec, order: Order, stored: np.dtype[Any]) -> Spec:
+    """What every tile has in common."""
+    heights = Heights(vertical_of(EGM2008), store_as=stored)
+    return replace(
+        spec,
+        samples=replace(spec.samples, heights=heights, source_nodata=None),
+        voids=Voids(spec.voids.mask, VOID),
+        record=_record(spec, order),
+    )
+
+
+def _accuracies(spec: Spec, order: Order) -> dict[str, float]:
+    given, found = spec.record.metadata, {}
+    for measure, name in (("ACE", "horizontal_accuracy"), ("ALE", "vertical_accuracy")):
+        if metres := getattr(order, name) or getattr(given, name, None):
+            found[measure] = float(metres)
+    return found
+
+
+def _record(spec: Spec, order: Order) -> Record:
+    level, given = level_of(order.level), spec.record.metadata
+    if given is None:
+        abstract = f"Heights in metres on EGM2008, at the posts of DGED level {level.name}"
+        given = Metadata(f"DGED level {level.name} tile", abstract, order.producer or "Unknown")
+    method = given.accuracy_method if isinstance(given, Metadata) else None
+    if isinstance(given, Metadata):  # they are reported under DGED's identifiers instead
+        given = replace(given, horizontal_accuracy=None, vertical_accuracy=None)
+    accuracies = tuple(_accuracies(spec, order).items())
+    amend = TileRecord(level.keyword, accuracies, method, spec.record.carried)
+    return replace(spec.record, metadata=given, embed=False, amend=amend)
+
+
+def _about_the_record(spec: Spec) -> tuple[str, ...]:
+    if spec.record.metadata is None:
+        return ("The records have a plain title; give your own with .metadata(gp.Metadata(...))",)
+    return ()
+
+
+def _name(tile: Tile, order: Order, marking: Marking) -> str:
+    place = (tile.level.name, tiling_of(tile), order.producer, position_of(tile))
+    return str(Name(*place, order.source_type, class_of(marking), f"{order.version:02}"))
