@@ -14,7 +14,6 @@ from .._errors import InputError
 from .._geo.epsg import WGS84
 from .._pixels.source import Array
 from .._reading.files import opened
-from .._reading.geotiff import read
 from .._series.extensions import FolderRule
 from ._levels import EQUATOR_IN_THE_SOUTH, UTM_SOUTH, utm_zone
 from ._names import Name
@@ -108,6 +107,8 @@ def _overlapping(edges: list[_Edge]) -> Iterator[tuple[_Edge, _Edge]]:
 
 def _outer_posts(file: _File, is_row: bool) -> tuple[Array, Array]:
     """The first and last row, or column, in metres. A void is NaN."""
+    from .._reading.geotiff import read  # here, since every command loads every profile
+
     with read(file.path) as tiff:
         heights = tiff.heights
         if heights is None:

@@ -72,7 +72,8 @@ def level_of(value: Any) -> Level:
 
 def longitude_factor(latitude: float | Fraction) -> Fraction:
     """At a latitude inside a tile. On a zone's limit, that of the zone nearer the equator."""
-    return Fraction(_ZONES[next((limit for limit in _ZONES if abs(latitude) <= limit), 90)])
+    degrees = min(abs(float(latitude)), 90)
+    return Fraction(next(factor for limit, factor in _ZONES.items() if degrees <= limit))
 
 
 def utm_zone(epsg: int | None) -> int | None:
