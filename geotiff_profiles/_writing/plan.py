@@ -98,9 +98,11 @@ class Plan:
 
     def judged(self, size: int) -> Report:
         tiff = TiffFile(self.byte_order, self.ifds, size)
-        report = judge(self.profile, Delivery(tiff, self.path, self.name, True, self.sidecars))
+        keeps = all(image.storages[0].copied for image in self.images)
+        file = Delivery(tiff, self.path, self.name, True, self.sidecars, keeps_pixels=keeps)
+        report = judge(self.profile, file)
         findings = tuple(finding for image in self.images for finding in image.findings)
-        notes = tuple(note for image in self.images for note in image.notes)
+        notes = tuple(dict.fromkeys(note for image in self.images for note in image.notes))
         if not (findings or notes):
             return report
         return replace(report, findings=report.findings + findings, notes=report.notes + notes)

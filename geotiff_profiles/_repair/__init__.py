@@ -1,0 +1,1 @@
+"""An existing GeoTIFF to a builder that makes it conform, keeping its encoded pixels."""

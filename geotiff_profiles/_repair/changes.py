@@ -1,0 +1,111 @@
+"""Lists what a repair changes, by comparing the planned IFDs with the file's own."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from .._conformance.report import counted
+from .._geo.keys import decode_keys, key_name
+from .._pixels.decoders import compression_name
+from .._pixels.segments import Storage
+from .._reading.found import Found, is_overview
+from .._tiff.ifd import Entry, Ifd
+from .._tiff.layout import Layout
+from .._tiff.tags import Compression, FieldType, Tag, tag_name, type_name
+
+# The places of segments, and what holds the GeoKeys, which are compared one by one.
+_NOT_COMPARED = frozenset({
+    Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS,
+    Tag.GEO_KEY_DIRECTORY, Tag.GEO_DOUBLE_PARAMS, Tag.GEO_ASCII_PARAMS,
+})  # fmt: skip
+_NOT_SHOWN = (Tag.TIFF_RSID, Tag.GEO_METADATA, Tag.GDAL_METADATA, Tag.COLOR_MAP, Tag.JPEG_TABLES)
+_MOST_NAMES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    image: Ifd
+    mask: Ifd | None
+    of_the_file: tuple[str, ...]
+
+    @classmethod
+    def of(cls, found: Found) -> "Changes":
+        mask = found.stored_mask
+        return cls(found.image.tags, mask.image.tags if mask else None, tuple(_of_the_file(found)))
+
+    def __call__(self, ifds: Sequence[Ifd], storages: Sequence[Storage]) -> Iterator[str]:
+        yield _of_segments("The pixels", self.image, storages[0])
+        yield from self.of_the_file
+        yield from _differences(_fields(self.image), _fields(ifds[0]), "")
+        if self.mask is not None and len(ifds) > 1:
+            yield _of_segments("The mask's pixels", self.mask, storages[1])
+            yield from _differences(_fields(self.mask), _fields(ifds[1]), " in the mask")
+        elif len(ifds) > 1:
+            yield "Added a transparency mask"
+
+
+def _of_the_file(found: Found) -> Iterator[str]:
+    tiff, mask = found.image.file.tiff, found.stored_mask
+    if tiff.big:
+        yield "Changed the BigTIFF to a classic TIFF"
+    if tiff.departures or found.image.key_damage:
+        yield f"Laid out the headers anew: {(*tiff.departures, *found.image.key_damage)[0]}"
+    if overviews := sum(is_overview(image) and image.bits > 1 for image in found.ifds):
+        yield f"Dropped {counted(overviews, 'overview')}"
+    elif any(map(is_overview, found.ifds)):
+        yield "Dropped the overviews"
+    if mask is not None and mask.origin is not found.origin and mask.origin.path is not None:
+        yield f"Took the mask from {mask.origin.path.name}"
+    if found.notes.file is not None:
+        yield f"Took what {found.notes.file.name} says of the position and the values"
+
+
+def _of_segments(what: str, old: Ifd, storage: Storage) -> str:
+    layout, code = Layout.of(old), old.integer(Tag.COMPRESSION, 1)
+    assert layout is not None
+    if storage.copied:
+        segments = counted(layout.count, f"{_method(code)} {layout.noun}")
+        return f"{what} are copied byte for byte, as {segments}"
+    predictor = " with a predictor" if old.integer(Tag.PREDICTOR, 1) > 1 else ""
+    new = storage.codec.compression
+    loss = "with loss" if new is Compression.JPEG else "without loss"
+    return f"{what} are encoded again {loss}, from {_method(code)}{predictor} to {_method(new)}"
+
+
+def _method(code: int) -> str:
+    return "uncompressed" if code == Compression.NONE else compression_name(code)
+
+
+def _fields(ifd: Ifd) -> dict[str, Entry]:
+    keys, version, _ = decode_keys(ifd)
+    fields = {tag_name(entry.tag): entry for entry in ifd if entry.tag not in _NOT_COMPARED}
+    if version:
+        text = ".".join(map(str, version[1:])).encode()
+        fields["the GeoTIFF version"] = Entry(0, FieldType.ASCII, text)
+    return fields | {key_name(key.tag): key for key in keys}
+
+
+def _differences(old: dict[str, Entry], new: dict[str, Entry], where: str) -> Iterator[str]:
+    for verb, fields, others in (("Added", new, old), ("Removed", old, new)):
+        names = [_named(name, entry) for name, entry in fields.items() if name not in others]
+        if names:
+            more = f" and {len(names) - _MOST_NAMES} more" if names[_MOST_NAMES:] else ""
+            yield f"{verb}{where}: {', '.join(names[:_MOST_NAMES])}{more}"
+    for name in (name for name in new if name in old):
+        before, after = old[name], new[name]
+        if _value(before) == _value(after):
+            whole = {before.type, after.type} <= {FieldType.SHORT, FieldType.LONG, FieldType.LONG8}
+            if before.type != after.type and not whole:
+                yield f"Changed the type of {name}{where} to {type_name(after.type)}"
+        elif before.tag in _NOT_SHOWN:
+            yield f"Changed {name}{where}"
+        else:
+            yield f"Changed {name}{where} from {before.shown()} to {after.shown()}"
+
+
+def _named(name: str, entry: Entry) -> str:
+    return name if entry.tag in _NOT_SHOWN else f"{name} ({entry.shown(6)})"
+
+
+def _value(entry: Entry) -> object:
+    values = entry.values
+    return values.rstrip(b"\0") if isinstance(values, bytes) else tuple(values)

@@ -1,0 +1,137 @@
+"""What a file's pixels mean, understood as a conversion understands them, but without GDAL."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+from urllib.parse import quote
+
+import numpy as np
+
+from .._builder import specs_of
+from .._conformance.profile import Profile
+from .._convert import mending
+from .._convert.conversion import Intent, builder_of, understood
+from .._convert.raster import NOTHING_LOST, Raster, not_placed
+from .._convert.voids import voided
+from .._errors import RefusedInput
+from .._geo.crs import with_shift
+from .._geo.vertical import Vertical
+from .._iso.coverage import Coverage
+from .._pixels.decoders import WEBP
+from .._pixels.source import Array, Source
+from .._pixels.views import mapped, revalued, source_of, with_voids
+from .._reading.found import Found
+from .._reading.placing import at_points
+from .._tiff.tags import Compression, Photometric, Tag
+from .._writing.spec import Sidecar, Spec, Voids
+
+_COLOURS = ["red", "green", "blue"]
+
+
+def spec_of(found: Found, profile: Profile, stated: Vertical | None) -> tuple[Spec, bool]:
+    """Also whether the pixels are the file's own, untouched."""
+    stored = source_of(found.pixels)
+    mask = None if found.mask is None else source_of(found.mask)
+    raster = _raster(found, stored, mask)
+    mended = understood(_mended(raster, profile), profile, Intent((stated,) if stated else ()))
+    untouched = mended.pixels is raster.pixels
+    if untouched:  # its voids stay as the file has them
+        mended = replace(mended, pixels=stored, nodata=None, has_mask=False)
+    spec = specs_of(builder_of(mended, profile, keep=True))[0]
+    lossy = found.image.compression in (Compression.JPEG, WEBP)
+    harmless = [finding for finding in spec.findings if finding.fix == NOTHING_LOST]
+    spec = replace(
+        spec,
+        samples=replace(spec.samples, lossy=lossy),
+        voids=Voids(mask, found.nodata) if untouched else spec.voids,
+        place=replace(spec.place, posts=at_points(found.image, found.name)),
+        record=replace(spec.record, rsid=found.rsid),
+        sidecars=_sidecars(found),
+        findings=tuple(finding for finding in spec.findings if finding not in harmless),
+        notes=(*(finding.message for finding in harmless), *spec.notes),
+    )
+    return spec, untouched
+
+
+def _raster(found: Found, stored: Source, mask: Source | None) -> Raster:
+    image, name, grid, scaling = found.image, found.name, found.grid, found.scaling
+    if grid is None or found.whole_crs is None:
+        points = found.notes.has_control_points or Tag.MODEL_TIEPOINT in image.tags
+        lacking = "a geotransform" if grid is None else "a CRS"
+        raise not_placed(name, lacking, has_points=grid is None and points)
+    if scaling.doubt and image.samples == 1:
+        scaling.in_metres(name)  # raises: a Z scale that cannot be kept is not dropped
+    pixels = voided(stored, [] if found.nodata is None else [found.nodata])
+    pixels = pixels if mask is None else mapped(_masked, pixels, mask)
+    inverted = image.photometric is Photometric.WHITE_IS_ZERO
+    bits = image.bits if image.bits % 8 and (inverted or found.colours is not None) else None
+    if bits == 1:
+        pixels = revalued(partial(mending.as_type, np.uint8), pixels)
+    kind = {"AREA_OR_POINT": "Point" if at_points(image, name) else "Area"}
+    raster = Raster(
+        name,
+        pixels,
+        with_shift(found.whole_crs),
+        grid,
+        nodata=found.nodata,
+        has_mask=mask is not None,
+        colours=found.colours,
+        alpha=found.alpha,
+        bits=bits,
+        white_is_zero=inverted,
+        vertical=scaling.vertical,
+        scales=(scaling.scale, *found.by_band("scale", 1)[1:]),
+        offsets=(scaling.offset, *found.by_band("offset", 0)[1:]),
+        unit=scaling.unit,
+        items=dict(found.notes.items) | found.notes.own_items | kind,
+        tiff=image,
+        sidecar=image.file.sidecar(".xml"),
+        files=() if found.origin.path is None else (str(found.origin.path),),
+        markings=found.markings,
+    )
+    if set(_COLOURS) <= set(found.band_kinds) and found.band_kinds[:3] != _COLOURS:
+        message = (
+            f"The bands are {', '.join(found.band_kinds)}, but the first three will read as RGB"
+        )
+        raster = raster.changed("band-order", message, "convert the file to reorder them")
+    if names := list(filter(None, found.notes.by_band("description", image.samples))):
+        raster = replace(raster, notes=(f"No tag holds the band descriptions {names[:9]}",))
+    return raster
+
+
+def _masked(block: Array, valid: Array) -> Array:
+    return with_voids(block, ~valid)
+
+
+def _mended(raster: Raster, profile: Profile) -> Raster:
+    """Only the changes that lose nothing."""
+    raster = mending.black_is_zero(mending.within_180(mending.north_up(raster)))
+    if raster.alpha == "straight" or raster.pixels.bands < 4:
+        raster = mending.alpha_as_mask(raster)
+    raster = mending.palette(raster, profile._conventions.has_palettes)
+    if raster.alpha == "straight":
+        raise RefusedInput(
+            f"{raster.name} is partly transparent, and the profile wants its colours multiplied by "
+            "their opacity, which cannot be undone; convert it, with gp.from_raster(...)."
+        )
+    return raster
+
+
+@dataclass(frozen=True)
+class _Renamed:
+    """A sidecar as it was found, citing the file by its new name."""
+
+    data: bytes
+    name: str
+
+    def __call__(self, coverage: Coverage, name: str | None) -> bytes:
+        old, new = (quote(os.fsencode(one)).encode() for one in (self.name, name or self.name))
+        cited = rb"(?<=[>\"'/])" + re.escape(old) + rb"(?=[<\"'])"
+        return re.sub(cited, new, self.data) if old else self.data
+
+
+def _sidecars(found: Found) -> tuple[Sidecar, ...]:
+    file = found.image.file
+    data = file.sidecar(".gml")
+    return () if data is None else (Sidecar(".gml", _Renamed(data, file.name or "")),)

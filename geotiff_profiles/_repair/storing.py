@@ -1,0 +1,199 @@
+"""Chooses the storage nearest to the file's own that the profile allows."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from .._conformance.image import Image
+from .._conformance.profile import Conventions, Profile
+from .._pixels import jpeg
+from .._pixels.codecs import Codec
+from .._pixels.decode import DecodeError, NotDecodable, SegmentReader
+from .._pixels.lazy import Derived
+from .._pixels.nodata import number_text
+from .._pixels.source import Array, Source
+from .._pixels.views import source_of
+from .._reading import damage
+from .._reading.files import unreadable
+from .._reading.found import Found, StoredIfd, other_than
+from .._tiff.ifd import Entry, short
+from .._tiff.tags import Compression, FieldType, Photometric, Tag
+from .._writing.copying import Kept, Segments
+from .._writing.spec import Description, Encoding, Method, Record, Spec, Voids
+from .trials import best, errors_of, report_on
+
+_OWN_METHODS: dict[int, Method] = {Compression.NONE: "none", Compression.LZW: "lzw"}
+_LOSSLESS: tuple[Method, ...] = ("deflate", "lzw", "none")
+_COPIED_AS = {int(code): code for code in Compression} | {8: Compression.DEFLATE}
+_PREDICTED = (Compression.LZW, Compression.DEFLATE)
+_SAMPLED_BYTES = 2**22  # a first segment up to this size is decoded, to see that the tags fit it
+_INCH_IN = {2: Fraction(1), 3: Fraction(254, 100)}  # by ResolutionUnit
+
+
+def stored_as_found(spec: Spec, found: Found, profile: Profile, *, may_copy: bool) -> Spec:
+    """`may_copy` says that the pixels and voids of `spec` are the file's own."""
+    image = found.image
+    # Texts and records have no bearing on storage, and may be in a state that cannot be planned.
+    probe = replace(spec, description=Description(), record=Record(), sidecars=())
+    if probe.place.posts:
+        probe = best(profile, [probe, replace(probe, place=replace(probe.place, posts=False))])
+    methods = dict.fromkeys((_OWN_METHODS.get(image.compression, "deflate"), *_LOSSLESS))
+    usual = Encoding(byte_order=image.file.tiff.byte_order, resolution=_resolution(image))
+    probe = best(profile, (replace(probe, encoding=replace(usual, method=m)) for m in methods))
+    probe = _in_its_version(probe, image, profile)
+
+    voids: list[tuple[Voids, tuple[str, ...]]] = [(probe.voids, ())]
+    if may_copy and probe.voids.nodata is not None:
+        voids.append(_nodata_as_mask(found, probe.voids))
+    floor = min(len(errors_of(profile, replace(probe, voids=one)) or ()) for one, _ in voids)
+    pixels = _segments(found.stored, spec.pixels, profile._conventions) if may_copy else None
+    mask = found.stored_mask if may_copy else None
+    masks = mask and spec.voids.mask and _segments(mask, spec.voids.mask, None)
+    layouts = (_in_its_layout(probe.encoding, image), probe.encoding)
+    ways = itertools.product(
+        layouts, dict.fromkeys((pixels, None)), voids, dict.fromkeys((masks, None))
+    )
+    candidates = (
+        replace(
+            probe,
+            voids=held,
+            notes=probe.notes + notes,
+            encoding=replace(layout, kept=Kept(copied, copied_mask, held.mask, held.nodata)),
+        )
+        for layout, copied, (held, notes), copied_mask in ways
+    )
+    chosen = best(profile, candidates, enough=floor)
+    return replace(chosen, description=spec.description, record=spec.record, sidecars=spec.sidecars)
+
+
+def _in_its_layout(encoding: Encoding, image: Image) -> Encoding:
+    layout = image.layout
+    assert layout is not None
+    encoding = replace(encoding, planar=layout.planar or None)
+    if layout.tiled:
+        sides = (layout.segment_height, layout.segment_width)
+        return replace(encoding, layout="tiles", tile_shape=sides)
+    return replace(encoding, layout="strips", strip_rows=layout.segment_height)
+
+
+def _in_its_version(spec: Spec, image: Image, profile: Profile) -> Spec:
+    """The file's GeoTIFF version, unless the profile finds less to say of its usual one."""
+    version = "1.1" if image.geotiff_version[2:] == (1,) else "1.0"
+
+    def said(candidate: Spec) -> tuple[int, int]:
+        report = report_on(profile, candidate)
+        return (0, 0) if report is None else (len(report.errors), len(report.warnings))
+
+    return min(
+        replace(spec, encoding=replace(spec.encoding, geotiff_version=version)), spec, key=said
+    )
+
+
+def _resolution(image: Image) -> tuple[Fraction, Fraction] | None:
+    factor = _INCH_IN.get(image.tags.integer(Tag.RESOLUTION_UNIT, 2))
+    sides = []
+    for tag in (Tag.X_RESOLUTION, Tag.Y_RESOLUTION):
+        entry = image.tags.get(tag)
+        if not (factor and entry and (entry.type, entry.count) == (FieldType.RATIONAL, 1)):
+            return None
+        if not all(entry.values):
+            return None
+        sides.append(Fraction(*entry.values) * factor)
+    fits = all(max(side.as_integer_ratio()) < 2**32 for side in sides)
+    return (sides[0], sides[1]) if fits else None
+
+
+def _nodata_as_mask(found: Found, voids: Voids) -> tuple[Voids, tuple[str, ...]]:
+    assert found.nodata is not None
+    nodata, mask = number_text(found.nodata), found.mask
+    significant = other_than([found.nodata] * found.image.samples, found.pixels)
+    if mask is None:
+        return Voids(source_of(significant)), (f"Pixels of the nodata {nodata} became a mask",)
+    if found.image.compression is Compression.JPEG:  # which gives that value to any pixel near it
+        return Voids(voids.mask), (f"The mask alone marks voids, not the nodata {nodata}",)
+    both = Derived(_in_both, mask, significant)
+    return Voids(source_of(both)), (f"Pixels of the nodata {nodata} joined the mask",)
+
+
+def _in_both(first: Array, second: Array) -> Array:
+    return np.asarray(first & second)[:, :, 0]
+
+
+def _segments(
+    stored: StoredIfd, source: Source, conventions: Conventions | None
+) -> Segments | None:
+    """None unless they can stand in a file without a predictor. A mask has no `conventions`."""
+    image, (offsets, lengths) = stored.image, damage.spans(stored.image)
+    compression, ycbcr = _COPIED_AS.get(image.compression), image.photometric is Photometric.YCBCR
+    predicted = compression in _PREDICTED and image.tags.integer(Tag.PREDICTOR, 1) != 1
+    plain = image.photometric <= Photometric.MASK or (ycbcr and compression is Compression.JPEG)
+    if compression is None or predicted or not plain or not lengths.all():
+        return None
+    if image.tags.integer(Tag.FILL_ORDER, 1) != 1 or image.layout is None:
+        return None
+    first = _first_segment(stored)
+    entries = [] if conventions is None else list(_statistics(image, conventions))
+    if compression is Compression.JPEG:
+        entries += _jpeg_entries(stored, first)
+    order, codec = image.file.tiff.byte_order, Codec(compression, ycbcr=ycbcr)
+    reading = stored.origin.reading
+    return Segments(source, image.layout, codec, order, tuple(entries), offsets, lengths, reading)
+
+
+def _first_segment(stored: StoredIfd) -> bytes:
+    """Its start, at least."""
+    image, (offsets, lengths) = stored.image, damage.spans(stored.image)
+    with stored.origin.reading() as reader:
+        with contextlib.suppress(NotDecodable):
+            segments = SegmentReader(reader, image.tags, image.file.tiff.byte_order)
+            layout = segments.layout
+            try:
+                if not segments.raw and layout.segment_height * layout.row_bytes <= _SAMPLED_BYTES:
+                    next(segments.blocks(0))
+            except DecodeError as error:
+                fault = f"{layout.noun.title()} 0 does not decode: {error}"
+                raise unreadable(stored.origin.name, fault) from error
+        return reader.read(int(offsets[0]), min(int(lengths[0]), 2**17))
+
+
+def _jpeg_entries(stored: StoredIfd, first: bytes) -> Iterator[Entry]:
+    """The subsampling is taken from the stream, since the tag is often wrong or missing."""
+    image, factors = stored.image, jpeg.sampling(first)
+    ycbcr = image.photometric is Photometric.YCBCR
+    reduced = len(factors) > 1 and set(factors[int(ycbcr) :]) != {(1, 1)}
+    if not factors or reduced:
+        fault = f"Its JPEG has the sampling {factors}, which its tags cannot state"
+        raise unreadable(stored.origin.name, fault)
+    if tables := image.tags.data(Tag.JPEG_TABLES):
+        yield Entry(Tag.JPEG_TABLES, FieldType.UNDEFINED, tables)
+    if not ycbcr:
+        return
+    stated = image.tags.array(Tag.YCBCR_SUB_SAMPLING).tolist()
+    sampling = factors[0] if len(factors) > 1 else tuple(stated or (2, 2))
+    if stated or sampling != (2, 2):
+        yield short(Tag.YCBCR_SUB_SAMPLING, *sampling)
+    forms: dict[int, tuple[int, int]] = {
+        Tag.YCBCR_COEFFICIENTS: (FieldType.RATIONAL, 3),
+        Tag.YCBCR_POSITIONING: (FieldType.SHORT, 1),
+        Tag.REFERENCE_BLACK_WHITE: (FieldType.RATIONAL, 6),
+    }
+    yield from (one for one in image.tags if forms.get(one.tag) == (one.type, one.count))
+
+
+def _statistics(image: Image, conventions: Conventions) -> Iterator[Entry]:
+    types = {
+        Tag.MIN_SAMPLE_VALUE: (FieldType.SHORT,),
+        Tag.MAX_SAMPLE_VALUE: (FieldType.SHORT,),
+        Tag.S_MIN_SAMPLE_VALUE: (FieldType.FLOAT, FieldType.DOUBLE),
+        Tag.S_MAX_SAMPLE_VALUE: (FieldType.FLOAT, FieldType.DOUBLE),
+    }
+    for tag, allowed in types.items():
+        entry = image.tags.get(tag)
+        counts = (image.samples, 1) if FieldType.SHORT in allowed else (image.samples,)
+        sound = entry is not None and entry.type in allowed and entry.count in counts
+        if entry is not None and sound and tag not in conventions.omitted_tags:
+            yield entry
