@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from .._conformance.report import ProfileViolation
 from .._errors import GeoTiffError, ProfileWarning, RefusedInput, SeriesError
 from .arguments import parser
-from .flags import in_flags, report_in_flags
+from .flags import in_flags
 from .terminal import FAILED, UNUSABLE, complain
+from .wording import Wording
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -20,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours, and collecting is a tenth of a short run's time
         gc.set_threshold(20_000)
         atexit.register(gc.freeze)
+    arguments = None
     try:
         arguments = parser().parse_args(argv)
         with warnings.catch_warnings():
@@ -30,9 +32,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else UNUSABLE
-    except ProfileViolation as refusal:
-        complain(f"Refused: {report_in_flags(refusal.report)}")
-        return FAILED
     except SeriesError as error:
         lines = [f"  {name}: {in_flags(str(cause))}" for name, cause in error.failures.items()]
         complain("\n".join(["These files failed; run again to write only them.", *lines]))
@@ -41,8 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains too
         return _PIPE_CLOSED
     except (GeoTiffError, OSError) as error:
-        refused = isinstance(error, RefusedInput)
-        complain(f"{'Refused' if refused else 'Error'}: {in_flags(str(error))}")
+        refused = isinstance(error, ProfileViolation | RefusedInput)
+        said = Wording(arguments).of(error)
+        complain(f"{'Refused' if refused else 'Error'}: {said}")
         return FAILED if refused else UNUSABLE
     except KeyboardInterrupt:
         complain("Interrupted; no file was left half written.")

@@ -11,6 +11,7 @@ from .terminal import FINE, UNUSABLE, complain, say
 _COMMANDS = {
     "convert": "write a raster as a conformant product",
     "validate": "check files or folders",
+    "repair": "make GeoTIFFs conform, keeping their encoded pixels",
     "inspect": "print a file's IFDs, tags and GeoKeys",
     "profiles": "list the profiles, or one's rules",
 }

@@ -40,7 +40,7 @@ def run(given: Namespace) -> int:
         from .._review import page  # the codecs and the map, which a plain check does without
 
         protect(target, given.paths, given.overwrite or page.is_a_report(target))
-    found, wording = [], Wording(add_arguments)
+    found, wording = [], Wording(given)
     for name in given.paths:
         path = path_of(name, "PATH")
         for verdict in verdicts(path, profiles, deep=given.deep, strict=given.strict):
@@ -74,8 +74,9 @@ def _text(verdict: Verdict) -> str:
             for name, report in shown.items()
         ]
         return f"{path}: meets {', '.join(met)}"
-    (nearest,) = shown
-    return f"{path}: meets no profile; see why with --profile {nearest}, the nearest"
+    ((nearest, report),) = shown.items()
+    advice = "".join(f"\n  Under it, {note}." for note in report.notes if "repair command" in note)
+    return f"{path}: meets no profile; see why with --profile {nearest}, the nearest{advice}"
 
 
 def _plain(verdict: Verdict) -> dict[str, Any]:

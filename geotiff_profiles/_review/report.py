@@ -10,7 +10,7 @@ from .._errors import InputError
 from .._reading.origin import FileInput, Origin, named
 from .._reading.validation import validate_file
 from .page import page
-from .verdicts import Verdict, verdicts
+from .verdicts import Verdict, verdicts, with_advice
 
 
 def html_report(source: FileInput, profile: Profile | str, *, deep: bool = False) -> str:
@@ -24,7 +24,7 @@ def html_report(source: FileInput, profile: Profile | str, *, deep: bool = False
     if not isinstance(source, str | os.PathLike):
         origin = Origin(source)
         (report,), _ = validate_file(cast(FileInput, origin), [chosen], deep)
-        return page([Verdict(origin, origin.name, {chosen: report})], deep=deep)
+        return page([with_advice(Verdict(origin, origin.name, {chosen: report}), deep)], deep=deep)
     path = path_of(source, "The source")
     found = list(verdicts(path, [chosen], deep=deep))
     if found[0].fault is not None and found[0].source == path:

@@ -47,7 +47,7 @@ class Subject:
 
 def subject_of(verdict: Verdict, anchor: str) -> Subject:
     subject = Subject(verdict, anchor)
-    if verdict.fault or verdict.is_folder:
+    if not verdict.can_be_read_again:
         return subject
     with opened(verdict.source) as file:
         images = images_of(file.delivery)

@@ -1,7 +1,7 @@
 """What validation says of each file, and of a folder, as the command and the page show it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._conformance.profile import Profile
@@ -20,6 +20,11 @@ class Verdict:
     strict: bool = False
     fault: str | None = None
     is_folder: bool = False
+
+    @property
+    def can_be_read_again(self) -> bool:
+        """A pipe cannot."""
+        return not self.fault and (isinstance(self.source, Origin) or self.source.is_file())
 
     def passes(self, report: Report) -> bool:
         return report.ok and not (self.strict and report.warnings)
@@ -42,4 +47,19 @@ def verdicts(
         name = item.path.relative_to(path).as_posix() if item.path != path else path.name
         keys: Sequence[Profile | None] = [None] if item.is_folder else profiles
         reports = dict(zip(keys, item.reports, strict=False))
-        yield Verdict(item.path, name or str(path), reports, strict, item.fault, item.is_folder)
+        verdict = Verdict(item.path, name or str(path), reports, strict, item.fault, item.is_folder)
+        yield with_advice(verdict, deep)
+
+
+def with_advice(verdict: Verdict, deep: bool) -> Verdict:
+    """Where the file meets no profile, whether repair would make it meet the nearest."""
+    if not verdict.can_be_read_again or verdict.meets:
+        return verdict
+    from .._repair.advice import advised  # the builder, which a sound delivery does without
+
+    reports = {
+        profile: advised(report, verdict.source, profile, deep=deep)
+        for profile, report in verdict.shown.items()
+        if profile is not None
+    }
+    return replace(verdict, reports=verdict.reports | reports)

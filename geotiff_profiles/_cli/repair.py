@@ -1,0 +1,192 @@
+"""The repair command."""
+
+import contextlib
+import os
+import uuid
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from .._arguments import path_of
+from .._builder import GeoTiffBuilder, specs_of, with_spec
+from .._conformance.profile import Profile
+from .._conformance.registry import profile_names, profile_of
+from .._conformance.report import ProfileViolation, Report, counted
+from .._errors import GeoTiffError, InputError, RefusedInput
+from .._iso.record import identifier_key
+from .._pixels.nodata import number_text
+from .._reading.validation import validate_file
+from .._repair.advice import loses_xml
+from .._repair.repairing import repair
+from .._series.listing import Listing
+from .._series.manifest import Manifest
+from .._tiff.text import visible
+from .._writing.output import Destination
+from .._writing.spec import METHODS
+from .._writing.staging import folder_of, make_folder
+from .._writing.writer import Options, approved_plan, write_together
+from . import describing
+from .convert_flags import vertical_crs_value
+from .flags import require_with, used_flags
+from .targets import protect
+from .terminal import FAILED, FINE, UNUSABLE, complain, progress_bar, say
+from .wording import Wording
+
+_ASKING_NOTHING = {"run", "source", "target", "profile", "dry_run", "overwrite", "deep"}
+
+
+def add_arguments(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("source", metavar="SRC", help="a GeoTIFF, or a folder of them")
+    add("target", metavar="DST", nargs="?", help="a file or a folder; default: repair in place")
+    add("--profile", required=True, type=str.lower, choices=profile_names())
+    add("--dry-run", action="store_true", help="list the changes, and write nothing")
+    add("--overwrite", action="store_true", help="replace existing files at DST")
+    add("--deep", action="store_true", help="first decode every strip and tile")
+
+    add = command.add_argument_group("what the file does not say, or says wrongly").add_argument
+    add(
+        "--vertical-crs",
+        type=vertical_crs_value,
+        help="of the heights: a code, a name or user:CITATION",
+    )
+    add("--nodata", type=float, help="the value of voids that the file does not declare")
+    add("--new-rsid", action="store_true", help="give each file a new UUID, in its record too")
+
+    add = command.add_argument_group("storage, instead of copying the segments").add_argument
+    add("--compress", type=str.lower, choices=list(METHODS))
+    add("--quality", type=int, help="of JPEG, 1 to 100")
+    describing.add_arguments(command)
+
+
+def run(given: Namespace) -> int:
+    describing.refuse_idle_flags(given)
+    require_with(used_flags(given), "quality", "compress")
+    source, job = path_of(given.source, "SRC"), _Job(given, profile_of(given.profile))
+    if source.is_dir():
+        return job.folder(source, source if given.target is None else folder_of(given.target))
+    target = source if given.target is None else path_of(given.target, "DST")
+    job.file(source, target / source.name if target.is_dir() else target)
+    return FINE
+
+
+class _Job:
+    def __init__(self, given: Namespace, profile: Profile) -> None:
+        self._given, self._profile, self._wording = given, profile, Wording(given)
+        self._inputs: set[str] = set()
+        self._rsids: dict[str, Path] = {}
+
+    def folder(self, source: Path, target: Path) -> int:
+        """Each file is repaired, whatever became of the others."""
+        listing, failures, changed = Listing.of(source), [], 0
+        apart = os.path.realpath(source) != (real := os.path.realpath(target))
+        files = [f for f in listing.tiffs if not (apart and _is_earlier_output(f, source, real))]
+        self._inputs = set(map(os.path.realpath, files))
+        for finding in listing.findings:
+            complain(f"{finding.severity.title()}: {finding.message}.")
+        for file in files:
+            try:
+                changed += self.file(file, target / file.relative_to(source), in_folder=True)
+            except (GeoTiffError, OSError) as error:
+                refused = isinstance(error, ProfileViolation | RefusedInput)
+                failures.append(FAILED if refused else UNUSABLE)
+                complain(f"{'Refused' if refused else 'Error'}: {file}: {self._wording.of(error)}")
+        verb = "Would repair" if self._given.dry_run else "Repaired"
+        left = len(files) - changed - len(failures)
+        rest = f"{left} left alone, {len(failures)} failed"
+        say(f"{verb} {changed} of {counted(len(files), 'file')}: {rest}")
+        unseen = any(finding.severity == "error" for finding in listing.findings)
+        return max(failures, default=FAILED if unseen else FINE)
+
+    def file(self, source: Path, target: Path, *, in_folder: bool = False) -> bool:
+        """Whether there was anything to write."""
+        given = self._given
+        in_place = source.exists() and target.exists() and target.samefile(source)
+        if in_place and used_flags(given) <= _ASKING_NOTHING:
+            (report,), rsid = validate_file(source, [self._profile], given.deep)
+            if report.ok:
+                self._claim(rsid, source)
+                say(f"Left {visible(str(source))} as it is\n{self._wording.report(report)}")
+                return False
+        builder = self._builder(source)
+        destination = Destination.of(target)
+        if destination.path is None:
+            raise InputError(f"{target} is a pipe or a device; give the path of a file.")
+        plan = approved_plan(self._profile, specs_of(builder), destination)
+        paths = [target, *(target.with_suffix(suffix) for suffix in plan.sidecars)]
+        if in_place:
+            self._refuse_harm_in_place(source, builder)
+        else:
+            others = [target] if os.path.realpath(target) in self._inputs else []
+            for path in paths:
+                protect(path, [source, *others, *filter(None, [given.metadata])], given.overwrite)
+        if not (in_folder or target.absolute().parent.is_dir()):
+            raise InputError(f"The folder {target.parent} does not exist; create it first.")
+        self._claim(plan.rsid, source)
+        report = plan.report
+        if not given.dry_run:
+            make_folder(target.parent)
+            with progress_bar("rows") as progress:
+                report = write_together([(plan, destination)], Options(progress=progress))[0].report
+        self._tell(paths, report, in_place)
+        return True
+
+    def _builder(self, source: Path) -> GeoTiffBuilder:
+        given = self._given
+        builder = repair(source, self._profile, vertical_crs=given.vertical_crs, deep=given.deep)
+        if given.nodata is not None:
+            own = specs_of(builder)[0].voids.nodata
+            if own is not None and number_text(own) != number_text(given.nodata):
+                raise InputError(
+                    f"{source} declares the nodata {number_text(own)}; leave out --nodata or, to "
+                    "store its voids in another way, convert the file."
+                )
+            builder = builder.nodata(given.nodata)
+        if given.compress:
+            builder = builder.compress(given.compress, quality=given.quality)
+        spec = specs_of(builder)[0]
+        if given.new_rsid:
+            bind = spec.record.metadata is not None
+            record = replace(spec.record, rsid=str(uuid.uuid4()), bind=bind)
+        else:  # a UUID in a record that is given for many files is not each one's
+            record = replace(spec.record, new_rsid=given.metadata is not None)
+        return describing.described(with_spec(builder, replace(spec, record=record)), given)
+
+    def _refuse_harm_in_place(self, source: Path, builder: GeoTiffBuilder) -> None:
+        if self._given.target is not None and not self._given.overwrite:
+            raise InputError(f"DST is {source} itself; leave DST out to repair in place.")
+        if _is_in_a_series(source):
+            raise RefusedInput(
+                f"{source} belongs to a series, whose manifest would no longer fit; give a DST."
+            )
+        if loses_xml(builder):
+            raise RefusedInput(
+                f"{source} has XML that cannot be carried over, and would be lost; give a DST."
+            )
+
+    def _claim(self, rsid: str | None, source: Path) -> None:
+        if rsid and (first := self._rsids.setdefault(identifier_key(rsid), source)) != source:
+            raise RefusedInput(
+                f"{first} has the same RSID, {rsid[:80]!r}; repair this one alone, with --new-rsid."
+            )
+
+    def _tell(self, paths: list[Path], report: Report, in_place: bool) -> None:
+        verbs = ("Repaired", "Would repair") if in_place else ("Wrote", "Would write")
+        names = visible(", ".join(map(str, paths)))
+        say(f"{verbs[self._given.dry_run]} {names}\n{self._wording.report(report)}")
+
+
+def _is_in_a_series(file: Path) -> bool:
+    real = Path(os.path.realpath(file))
+    for folder in real.parents:
+        with contextlib.suppress(InputError, OSError):  # another program's file of that name
+            manifest = Manifest.read(folder)
+            if manifest and real.relative_to(folder).as_posix() in manifest.files:
+                return True
+    return False
+
+
+def _is_earlier_output(file: Path, source: Path, target: str) -> bool:
+    """The target folder may lie inside the source."""
+    inside = Path(target).is_relative_to(os.path.realpath(source))
+    return inside and Path(os.path.realpath(file)).is_relative_to(target)
