@@ -34,6 +34,8 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/series.py
+	$(BIN)/python benchmarks/regrid.py
+	$(BIN)/python benchmarks/repair.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -27,6 +27,7 @@ def main(folder):
     array = dask.array.map_blocks(chunk, chunks=chunks, dtype="u1", meta=PATTERN.pattern[:0, :0])
     record = gp.Metadata("Mosaic", "Made-up imagery", "Survey unit")
     builder = placed(gp.NATO).image(array).tiles().compress("jpeg").metadata(record)
+    builder = builder.security("unclassified", system="NATO")
     header("Workers", "Raster GB", "Files", "Seconds", "Speed-up", "Peak MB a worker")
     times = []
     for workers in (1, 2):
