@@ -17,6 +17,7 @@ from support import (
     geographic,
     geokeys,
     grey,
+    ids,
     nato,
     no_complaints,
     pixels,
@@ -66,7 +67,7 @@ def test_every_form(tmp_path, dtype, bands, method, layout, order, masked, plana
     where = mask if masked and dtype == "float32" else ...  # there, voids are stored as NaN
 
     report = gp.validate(path, gp.DGIWG108, deep=True)
-    assert report.findings == ()
+    assert ids(report.findings) == ({"dgiwg108.band-order"} if bands > 3 else set())
     assert report.classes == written.report.classes
     assert written.size == path.stat().st_size
     with gdal(path) as dataset:
