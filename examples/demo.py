@@ -6,6 +6,7 @@ python examples/demo.py FOLDER
 import sys
 from pathlib import Path
 
+import dged_tiles
 import esm_terrain
 import irs_product
 import nato_orthoimage
@@ -30,6 +31,8 @@ def main(folder):
     for example, profile in EXAMPLES:
         for written in example.main(folder):
             print(f"{written.path}: {gp.validate(written.path, profile, deep=True)}")
+    series = dged_tiles.main(folder)
+    print(f"{series.folder}: {gp.validate(series.folder, gp.DGED, deep=True)}")
     print("\nA refusal:")
     print(nato_orthoimage.sheet().nodata(255).check())
 

@@ -6,6 +6,7 @@ import typing as _typing
 from ._version import VERSION as __version__
 
 __all__ = [
+    "DGED",
     "DGIWG108",
     "ESM",
     "IRS",
@@ -39,13 +40,18 @@ __all__ = [
     "UserVerticalCrs",
     "Written",
     "__version__",
+    "dged",
     "esm",
     "from_raster",
     "html_report",
     "irs",
+    "mosaic",
     "read",
+    "repair",
     "rule",
     "sidd",
+    "source",
+    "stack",
     "validate",
     "write_series",
 ]
@@ -85,13 +91,15 @@ _HOMES = {
 }
 
 if _typing.TYPE_CHECKING:
-    from . import esm, irs, sidd
+    from . import dged, esm, irs, sidd
     from ._builder import GeoTiffBuilder
     from ._conformance.image import Image
     from ._conformance.profile import Profile
     from ._conformance.report import Finding, ProfileViolation, Report
     from ._conformance.rule import Problem, Rule, rule
     from ._convert.conversion import from_raster
+    from ._convert.given import source
+    from ._convert.mosaics import mosaic, stack
     from ._dgiwg108.profile import DGIWG108
     from ._errors import GeoTiffError, InputError, MissingExtraError, ProfileWarning, SeriesError
     from ._geo.keys import Key
@@ -100,6 +108,7 @@ if _typing.TYPE_CHECKING:
     from ._nato.profile import NATO
     from ._pixels.source import Streamed
     from ._reading.geotiff import GeoTiff, read
+    from ._repair.repairing import repair
     from ._review.report import html_report
     from ._series.manifest import SeriesFile
     from ._series.positions import SeriesPosition
@@ -108,6 +117,7 @@ if _typing.TYPE_CHECKING:
     from ._tiff.tags import Compression, Photometric, Tag
     from ._writing.rows import RowWriter
     from ._writing.writer import Written
+    from .dged._profile import DGED
     from .esm._profile import ESM
     from .irs._profile import IRS
     from .sidd._profile import SIDD

@@ -8,7 +8,13 @@ from typing import NamedTuple
 from .._marking.grammar import signs_in
 from .._marking.items import marking_of_description
 from .._marking.marking import Marking, covers, shortfall
-from .._marking.places import bears, markings_in, markings_in_other_tags, markings_in_xml
+from .._marking.places import (
+    bears,
+    markings_in,
+    markings_in_other_tags,
+    markings_in_xml,
+    sidecar_suffixes,
+)
 from .._marking.vocabulary import highest, mentions
 from .._tiff.tags import Tag
 from .._tiff.text import decoded
@@ -30,18 +36,17 @@ def own_marking(image: Image) -> Marking | None:
     return marking_of_description(description_of(image))
 
 
-def _beside(file: Delivery, *suffixes: str) -> dict[str, bytes]:
-    """A label and GDAL's .aux.xml are named after the whole file."""
-    whole = file.path.suffix if file.path else ""
-    names = {s: whole + s if s in (".bdo", ".aux.xml") else s for s in suffixes}
-    return {s: data for s, name in names.items() if (data := file.sidecar(name)) is not None}
+def _beside(file: Delivery) -> dict[str, bytes]:
+    suffixes = sidecar_suffixes(file.path.suffix if file.path else "")
+    if file.planned:  # a write removes what GDAL kept beside the old file
+        suffixes = tuple(suffix for suffix in suffixes if not suffix.endswith(".aux.xml"))
+    return {suffix: data for suffix in suffixes if (data := file.sidecar(suffix)) is not None}
 
 
 def markings_of(images: Sequence[Image]) -> tuple[Marking, ...]:
     """From every place in a file and beside it."""
     file = images[0].file
-    sidecars = _beside(file, ".xml", ".gml", ".bdo", ".aux.xml")
-    return markings_in(file.name or "the file", [image.tags for image in images], sidecars)
+    return markings_in(file.name or "the file", [image.tags for image in images], _beside(file))
 
 
 def shown_marking(images: Sequence[Image]) -> str | None:
@@ -54,11 +59,10 @@ def shown_marking(images: Sequence[Image]) -> str | None:
 @fact
 def labels_and_items(image: Image) -> list[Marking]:
     """What marks a file besides its description and its XML: labels, GML and GDAL's items."""
-    # A write removes the old file's .aux.xml, and its GML has no record.
-    suffixes = (".bdo",) if image.file.planned else (".bdo", ".gml", ".aux.xml")
     found = list(markings_in_other_tags(image.tags))
-    for suffix, data in _beside(image.file, *suffixes).items():
-        found += markings_in_xml(data, f"the {suffix} file", label=suffix == ".bdo")
+    for suffix, data in _beside(image.file).items():
+        if suffix != ".xml":
+            found += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
     return found
 
 
@@ -70,7 +74,7 @@ def marking_beside(description: str, own: Marking | None, other: Marking) -> Mar
     same_level = other.level is not None and highest(s.level for s in signs) == other.level
     if bears(description, other):
         systems = other.systems
-    elif same_level and not any(s.national for s in signs):
+    elif same_level and not (any(s.national for s in signs) or mentions(description, "not")):
         systems = frozenset(system for s in signs for system, _ in s.levels if system)
     else:
         return own
@@ -84,6 +88,7 @@ def faults_against(
     if other.unreadable:
         yield Fault(False, f"{what} may hold a security marking, but cannot be read")
         return
+    in_passing = own is None and other.restricts and not other.wording and other.level is not None
     own = marking_beside(description, own, other)
     gap = shortfall(own or Marking(""), other)
     found = f"the file is marked {own.text[:200]!r}" if own else "the file has no marking"
@@ -98,3 +103,5 @@ def faults_against(
         yield Fault(True, f"{start}, which also releases it to {', '.join(gap.parties)[:200]}")
     elif absent := [text for text in gap.wording + gap.doubts if not mentions(description, text)]:
         yield Fault(False, f"{start}, which lacks {', '.join(absent)[:200]!r}")
+    elif in_passing:
+        yield Fault(False, f"{start}, which has that wording only within a sentence")

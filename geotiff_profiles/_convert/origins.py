@@ -15,7 +15,7 @@ from .._geo.crs import parse_crs, split_crs, with_shift
 from .._geo.scaling import Scaling
 from .._geo.vertical import Vertical, vertical_of
 from .._marking.marking import Marking
-from .._marking.places import markings_in
+from .._marking.places import markings_in, sidecar_suffixes
 from .._tiff.ifd import TiffFile
 from .._tiff.parse import Reader, parse
 from .._tiff.tags import Tag
@@ -238,9 +238,9 @@ def _parsed(file: str) -> TiffFile | None:
         return parse(Reader(stream))
 
 
-def beside(file: str, suffix: str, *, whole_name: bool = False) -> tuple[str, bytes] | None:
+def beside(file: str, suffix: str) -> tuple[str, bytes] | None:
     """The name and content of the file with this suffix, in either letter case."""
-    stem = file if whole_name else os.path.splitext(file)[0]
+    stem = os.path.splitext(file)[0]
     for name in (stem + suffix, stem + suffix.upper()):
         if name != file and (stream := open_binary(name)) is not None:
             with stream:
@@ -251,8 +251,9 @@ def beside(file: str, suffix: str, *, whole_name: bool = False) -> tuple[str, by
 def _sidecars(file: str) -> dict[str, tuple[str, bytes]]:
     found = {
         suffix: sidecar
-        for suffix in (".xml", ".gml", ".bdo")
-        if (sidecar := beside(file, suffix, whole_name=suffix == ".bdo"))
+        for name in dict.fromkeys([os.path.realpath(file) if os.path.islink(file) else file, file])
+        for suffix in sidecar_suffixes(os.path.splitext(name)[1])
+        if (sidecar := beside(name, suffix))
     }
     if ".xml" in found and _is_a_namesakes(found[".xml"][1], file):
         del found[".xml"]

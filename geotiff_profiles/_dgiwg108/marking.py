@@ -15,8 +15,9 @@ from .._conformance.markings import (
 )
 from .._conformance.rule import Problem, rule
 from .._iso.record import IsoRecord
-from .._marking.grammar import parsed, signs_in
+from .._marking.grammar import signs_in
 from .._marking.marking import Marking, plain_text
+from .._marking.security import contradiction_in
 from .._marking.vocabulary import CLASSIFICATIONS, highest, mentions, party_keys, rank, words
 from .._tiff.tags import Tag
 from .._tiff.text import in_ascii
@@ -80,12 +81,8 @@ def _fixed(faults: Iterator[Fault], other: Marking) -> _Found:
 
 
 def _within_description(own: Marking, every: list[IsoRecord]) -> _Found:
-    lines = own.text.splitlines()
-    levels = [
-        fits.level if (fits := parsed(line)) else signs_in(line).in_capitals for line in lines
-    ]
-    first, top = next(filter(None, levels), None), highest(levels)
-    if first and top and rank(first) < rank(top):
+    if levels := contradiction_in(own.text):
+        first, top = levels
         message = f"ImageDescription is marked {words(first)}, but also says {words(top)}"
         fix = "mark the file at its highest level, and keep other levels out of the description"
         yield True, Problem(message, fix)

@@ -21,6 +21,7 @@ _EU = {
 }
 _LETTER = "|".join(sorted([*known.LETTERS, *known.NATO_LETTERS], key=len, reverse=True))
 _NOT_RELEASABLE = r"(?:NOT|NON|NEVER)[ -](?:REL(?:EASABLE)?|FOR RELEASE|TO BE RELEASED)\b"
+_CONDITION = r"\b(NO[TN]?|NONE|NOBODY|EXCEPT|EXCLUDING|BUT|UNLESS|IF|UNTIL|AFTER|WHEN|ON|\d+)\b"
 _LIST = r"(?:(?! - |\. )[^/;])+"
 
 
@@ -72,6 +73,8 @@ class Signs(NamedTuple):
     national: tuple[str, ...] = ()
     caveats: frozenset[str] = frozenset()
     other: bool = False
+    faint: bool = False
+    """Its only sign is a level in small letters that is set off from the other words."""
 
     def __bool__(self) -> bool:
         return bool(self.levels or self.national or self.caveats or self.other)
@@ -117,7 +120,8 @@ def _head(text: str, letters: bool) -> tuple[Line | None, str]:
             return Line(level, system, frozenset(filter(None, caveats)), (), True), text[
                 match.end() :
             ]
-    if match := _pattern(rf"(?-i:{_LETTER})(?= ?//{'|/|$' * letters})").match(text):
+    match = _pattern(rf"(?-i:{_LETTER})(?= ?//{'|/|$' * letters})").match(text)
+    if match and (letters or text.isupper()):
         nato = known.NATO_LETTERS.get(match[0])
         return Line(known.LETTERS[nato or match[0]], nato and "NATO"), text[match.end() :]
     return None, text
@@ -138,7 +142,7 @@ def _tail(rest: str, level: str | None, *, unknown_too: bool) -> Line | None:
         elif match := _pattern(rf"{_NOT_RELEASABLE}(?:{_LIST})?").match(rest):
             caveats.add(re.sub(_NOT_RELEASABLE, "NOT RELEASABLE", match[0].upper()))
         elif match := _pattern(rf"REL(?:EASABLE)?(?: TO)?:? ({_LIST})").match(rest):
-            plain = not _pattern(r"\b(NOT|NO|EXCEPT|EXCLUDING|BUT|UNLESS|IF)\b").search(match[1])
+            plain = not _pattern(_CONDITION).search(match[1])
             listed = _pattern(r"REL(EASABLE)? TO\b").match(rest) or match[0].isupper()
             if not (plain and listed) or signs_in(match[1]):
                 return None
@@ -213,14 +217,19 @@ def _signs_in(line: str) -> Signs:
     text = _pattern(_NATIONAL_SIGN).sub(take_national, text)
     other = bool(_pattern(_OTHER_SIGN).search(text))
     text = _pattern(_CAVEAT_SIGN).sub(take_caveat, text)
-    levels, capitals = [], []
+    levels, capitals, plain = [], [], bool(national or caveats or other)
     for match in _pattern(_LEVEL_SIGN).finditer(text):
         level, system = level_named(match["level"]), match["before"] or match["after"]
         if system and not system.isupper() and len(system) < 3:  # "us" and "eu" are words
             system = None
         labelled = _pattern(rf"{_LABEL}(?:\w+ )?$").search(_before(match, 60))
-        ends = _pattern(r"$|//|[;:.,)]| - ").match(text, match.end())
-        if level and (match["level"].isupper() or system or (labelled and ends)):
+        ends = _pattern(r"$|//|[;:.,)\]]| - | \(").match(text, match.end())
+        named = starts_a_name(text[match.end() : match.end() + 3])
+        clear = bool(match["level"].isupper() or system or (labelled and ends))
+        begins = _pattern(r"(^|[;:,(\[] ?| - |\bclassified )$").search(_before(match, 12))
+        set_off = rank(level) and ((begins and ends) or (level == "topSecret" and not named))
+        if level and (clear or set_off):
+            plain |= clear
             levels.append((system and known.system_key(system), level))
             capitals += [level] * bool(match["level"].isupper() or (labelled and ends))
     return Signs(
@@ -229,6 +238,7 @@ def _signs_in(line: str) -> Signs:
         tuple(dict.fromkeys(national)),
         frozenset(caveats),
         other,
+        bool(levels) and not plain,
     )
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from lxml import etree
 
 from .._xml.documents import Element
+from .grammar import caveat_named
 from .marking import Marking, read, unreadable
-from .vocabulary import LETTERS, NATO_LETTERS, words
+from .vocabulary import CAVEATS, LETTERS, NATO_LETTERS, words
 
 # These say who classified the data, when, and under which rules. A banner does not carry them.
 _NOT_IN_A_BANNER = frozenset({
@@ -77,7 +78,11 @@ def read_ism(element: Element | None) -> Ism:
     marking = read(banner, "marking") or Marking(banner)
     if odd or marking.level != level:
         text = "//".join([banner, *odd])
-        marking = replace(marking, text=text, level=level, banner=text, wording=tuple(odd))
+        caveats = marking.caveats | ({*map(caveat_named, odd)} & {*CAVEATS.values()})
+        unknown_words = tuple(value for value in odd if caveat_named(value) not in caveats)
+        marking = replace(
+            marking, text=text, level=level, caveats=caveats, wording=unknown_words, banner=text
+        )
     return Ism(level, None if unknown else banner, unknown, marking)
 
 

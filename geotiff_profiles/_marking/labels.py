@@ -55,6 +55,7 @@ def _marking(label: Element) -> Marking:
             caveats += [v for v in values if v.upper() not in (policy.upper(), "RELEASABLE")]
         else:
             caveats += values
+    caveats += filter(None, [text_at(label, "PrivacyMark")])
     fits = parsed(classification, letters=True)
     release = [f"RELEASABLE TO {', '.join(parties)}"] if parties else []
     if fits is None or fits.level is None:

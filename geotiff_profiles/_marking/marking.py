@@ -13,7 +13,7 @@ Field = Literal["prose", "description", "marking"]
 """Where a text stands: in any field, in one that may hold a marking, or in one only for that."""
 # Limits on the work that one text can cause.
 _MOST_TEXT, _MOST_LINES, _MOST_MARKING = 2**20, 20_000, 2**15
-_CODEWORD = re.compile(r"[A-Z]{2,}(-[A-Z]+)*|[A-Z ,/]+ ONLY|HANDLE VIA [A-Z /-]+")
+_CODEWORDS = re.compile(r"[A-Z][A-Z ,/-]{1,60}")
 _WITHHOLDING = ("NOFORN", "NOT RELEASABLE", "ONLY: ", "EYES ONLY")
 
 
@@ -102,6 +102,8 @@ class Shortfall(NamedTuple):
 
 
 def shortfall(marking: Marking, other: Marking) -> Shortfall:
+    if marking.text == other.text:  # one of the two may be known better, but they are the same
+        return Shortfall(rank(marking.level) < rank(other.level), [], [], [], [], [])
     released = party_keys(other.parties)
     systems = marking.systems or {"USA"}  # a US banner does not name its system
     return Shortfall(
@@ -143,14 +145,18 @@ def stated(
         named = system is None or system_key(system) in heard.systems or mentions(banner, system)
         listed = all(mentions(banner, party) for party in parties)
         text = banner if named and listed and _spells(banner, level) else f"{banner}\n{text}"
-    given, own = party_keys(parties), parsed(words(level)) or Line()
+    # As the plain form is read: the system NATO/ISAF is NATO's, with a caveat.
+    given, own = (
+        party_keys(parties),
+        parsed(plain_text(level, system)) or parsed(words(level)) or Line(),
+    )
     return Marking(
         text,
         highest([level, heard.level]),
         system or heard.system,
         (*parties, *(party for party in heard.parties if not party_keys([party]) <= given)),
         heard.caveats | own.caveats,
-        heard.systems | {system_key(name) for name in [system] if name},
+        heard.systems | {system_key(name) for name in [own.system or system] if name},
         heard.wording + tuple(line for line in heard.doubts if parsed(line) is None),
         banner=banner,
     )
@@ -194,12 +200,13 @@ def split(text: str, where: Field = "description") -> tuple[Marking | None, list
             or bare != line.strip()
             or _heads_a_level(bare, every[at + 1 : at + 2])
         )
-        if bare and (fits or forced or signs_in(bare)):
+        signs = signs_in(bare)
+        if bare and (fits or forced or (signs and not (where == "prose" and signs.faint))):
             lines.append(_Heard(line.strip(), fits, from_source))
             under_level = fits is not None and (under_level or fits.level is not None)
-        elif bare or others:
-            others.append(line)
-            under_level &= not bare
+        else:
+            others += [line] if bare or others else []
+            under_level = False
     if sum(len(line.text) + 100 for line in lines) > _MOST_MARKING:
         return unreadable("an overlong text"), every
     return (_joined(lines) if lines else None), others
@@ -210,15 +217,26 @@ def unreadable(place: str) -> Marking:
     return Marking(text, doubts=(text,), unreadable=True, place=place)
 
 
+def headed(marking: str, description: str) -> str:
+    """A description under its marking; after a blank line, if it would be read as a caveat."""
+    first = description.partition("\n")[0].strip()
+    apart = (
+        marking and first and _fit(first, "description", True) != _fit(first, "description", False)
+    )
+    return ("\n\n" if apart else "\n").join(filter(None, (marking, description)))
+
+
 def _fit(line: str, where: Field, under_level: bool) -> Line | None:
     fits = parsed(line, where == "marking")
     if fits is None:
-        codeword = under_level and _CODEWORD.fullmatch(folded(line)) and not signs_in(line)
-        return Line(caveats=frozenset({caveat_named(line)})) if codeword else None
+        codeword = under_level and _CODEWORDS.fullmatch(folded(line)) and not signs_in(line)
+        names = frozenset(map(caveat_named, filter(str.strip, re.split("[,/]", line))))
+        return Line(caveats=names) if codeword else None
+    signs = signs_in(line)
     if fits.level is None:  # "Staff" and "OR" are caveats only in capitals, under a level
-        counts = where == "marking" or signs_in(line) or (under_level and line.isupper())
+        counts = where == "marking" or signs or (under_level and line.isupper())
         return fits if counts else None
-    return fits if where != "prose" or signs_in(line) or "//" in line else None
+    return fits if where != "prose" or (signs and not signs.faint) or "//" in line else None
 
 
 def _heads_a_level(line: str, following: list[str]) -> bool:

@@ -29,6 +29,11 @@ _MAY_BE_MARKED = re.compile(
 )
 
 
+def sidecar_suffixes(own: str) -> tuple[str, ...]:
+    """What replaces a file's own suffix in the names of those that may mark it."""
+    return tuple(dict.fromkeys((".xml", ".gml", f"{own}.xml", f"{own}.bdo", f"{own}.aux.xml")))
+
+
 def markings_in(
     name: str,
     ifds: Sequence[Ifd],
@@ -45,7 +50,7 @@ def markings_in(
     for ifd in ifds:
         found += markings_in_other_tags(ifd)
     for suffix, data in sidecars.items():
-        found += markings_in_xml(data, f"the {suffix} file", label=suffix == ".bdo")
+        found += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
     pairs = list(items)
     found += markings_in_items(pair for pair in pairs if not _is_xml(pair[1]))
     for key, value in dict.fromkeys(pair for pair in pairs if _is_xml(pair[1])):

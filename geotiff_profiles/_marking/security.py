@@ -9,7 +9,7 @@ from .._arguments import text, texts
 from .._errors import InputError, RefusedInput
 from .._tiff.text import in_ascii
 from .grammar import parsed, signs_in
-from .marking import SOURCE_LINE, Marking, covers, read, shortfall, stated, uncovered
+from .marking import SOURCE_LINE, Marking, covers, plain_text, read, shortfall, stated, uncovered
 from .vocabulary import CLASSIFICATIONS, highest, level_named, party_keys, rank
 
 _MOST_LISTED = 12
@@ -28,8 +28,9 @@ def given_marking(classification: Any, system: Any, releasable_to: Any, banner: 
         [" ".join(party.split()) for party in texts("releasable_to", releasable_to)],
         None if banner is None else text("banner", banner).strip(),
     )
-    spoken = [*filter(None, map(_level_of_line, marking.text.splitlines()))] or [level]
-    if rank(spoken[0]) != rank(level) or rank(highest(spoken)) != rank(level):
+    if contradiction_in(marking.text) or rank(
+        highest(map(_level_of, marking.text.splitlines())) or level
+    ) != rank(level):
         raise InputError(
             f"The marking would read {marking.text!r}, which contradicts the classification "
             f"{level!r}; make them agree."
@@ -44,9 +45,18 @@ def given_marking(classification: Any, system: Any, releasable_to: Any, banner: 
     return replace(marking, level=level)
 
 
-def _level_of_line(line: str) -> str | None:
+def _level_of(line: str) -> str | None:
     fits = parsed(line)
     return fits.level if fits else signs_in(line).level
+
+
+def contradiction_in(text: str) -> tuple[str, str] | None:
+    """The first level that a text spells out, and a higher one that it goes on to state."""
+    lines = [(parsed(line), signs_in(line).in_capitals) for line in text.splitlines()]
+    spelt = (fits.level if fits else loud for fits, loud in lines if not fits or fits.in_words)
+    first = next(filter(None, spelt), None)
+    top = highest(fits.level if fits else loud for fits, loud in lines)
+    return (first, top) if first and top and rank(first) < rank(top) else None
 
 
 class Notice(NamedTuple):
@@ -119,8 +129,18 @@ def _carried(found: tuple[Marking, ...]) -> Decision:
         "word",
         f"state its level, or dismiss it: {way_to_state(top)}",
     )
-    spelt = replace(top, text=in_ascii(top.text), banner=top.banner and in_ascii(top.banner))
-    return Decision(spelt, (doubt,) if top.doubts else ())
+    return Decision(_legible(top), (doubt,) if top.doubts else ())
+
+
+def _legible(marking: Marking) -> Marking:
+    """In ASCII, and in a form that is known for a marking outside the field that it came from."""
+    text = in_ascii(marking.text)
+    heard = read(text)
+    if marking.level and marking.banner and not (heard and (heard.level or heard.doubts)):
+        text += f"\n{plain_text(marking.level, marking.system, marking.parties)}"
+    elif heard is None:
+        text = SOURCE_LINE + text
+    return replace(marking, text=text, banner=marking.banner and in_ascii(marking.banner))
 
 
 def way_to_state(marking: Marking) -> str:

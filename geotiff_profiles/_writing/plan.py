@@ -13,6 +13,7 @@ from .._iso import binding, generation
 from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._iso.record import read_record, same_place
+from .._iso.restating import restated
 from .._pixels.samples import Range, Recipe
 from .._pixels.segments import Storage
 from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
@@ -209,6 +210,8 @@ def _record(
     assert record.rsid is not None
     extent = coverage.extent if coverage else None
     notice = dict(spec.description.texts).get(Tag.COPYRIGHT)
+    if record.carried and coverage:
+        document = restated(document, coverage)
     document = binding.bind(document, record.rsid, extent, marking, notice)
     return binding.with_lineage(document, record.lineage, record.sources)
 

@@ -15,7 +15,7 @@ from .._geo.grid import Grid
 from .._geo.vertical import Vertical
 from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
-from .._marking.marking import Marking
+from .._marking.marking import Marking, headed
 from .._marking.security import Security
 from .._pixels.codecs import DEFAULT_QUALITY
 from .._pixels.scrutiny import Scrutiny
@@ -124,8 +124,8 @@ class Description:
     @property
     def image_description(self) -> str:
         """The marking comes first."""
-        marking = self.marking.text if self.marking else None
-        text = "\n".join(filter(None, (marking, dict(self.texts).get(Tag.IMAGE_DESCRIPTION))))
+        marking = self.marking.text if self.marking else ""
+        text = headed(marking, dict(self.texts).get(Tag.IMAGE_DESCRIPTION, ""))
         return self.as_found[1] if self.as_found and self.as_found[0] == text else text
 
 

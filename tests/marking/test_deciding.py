@@ -178,6 +178,8 @@ def test_a_released_version_s_markings_are_read():
         ("secret", {"banner": "GEHEIM"}, "SECRET", WARNING),
         ("unclassified", {}, "GEHEIM", WARNING),
         ("restricted", {}, "RESTRICTED\nFrom a NATO Secret source", WARNING),
+        ("restricted", {}, "Map of restricted areas", WARNING),
+        ("secret", {"system": "NATO"}, "NOT NATO SECRET", ERROR),
         ("secret", {}, "Secret Lake", ERROR),
         ("secret", {}, "not secret", ERROR),
         ("secret", {}, "TRES SECRET", ERROR),

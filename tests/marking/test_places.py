@@ -40,6 +40,7 @@ PAM = f'<PAMDataset><Metadata domain="x"><MDI key="BANNER">{TEXT}</MDI></Metadat
 PLACES = {
     "embedded record": in_tag(50909, secret_record),
     "record beside": beside("a.xml", secret_record),
+    "record under the whole name": beside("a.tif.xml", secret_record),
     "record in GML": beside(
         "a.gml", lambda: GML.format(secret_record().decode().partition("?>")[2]).encode()
     ),
@@ -57,6 +58,11 @@ def as_vrt(path, name="a.vrt"):
     return path.with_name(name)
 
 
+def as_link(path):
+    path.with_name("link.tif").symlink_to(path)
+    return path.with_name("link.tif")
+
+
 def as_zip(path):
     files = list(path.parent.iterdir())
     with zipfile.ZipFile(path.with_name("all.zip"), "w") as archive:
@@ -71,6 +77,7 @@ def unmarked(path):
 
 ROUTES = {
     "path": lambda path: path,
+    "link": as_link,
     "dataset": rasterio.open,
     "vrt": lambda path: as_vrt(path, "b.vrt"),
     "zip": as_zip,
@@ -128,6 +135,14 @@ def test_pixels_that_were_read_bring_their_marking(path):
             [label(attribute="tagName", Context="NATO,Releasable", Releasable_To="SWE,FIN")],
             "NATO SECRET RELEASABLE TO SWE, FIN",
         ),
+        (
+            [
+                label().replace(
+                    "</Classification>", "</Classification><PrivacyMark>MEDICAL</PrivacyMark>"
+                )
+            ],
+            "NATO SECRET//MEDICAL",
+        ),
         ([label("GEHEIM", "DEU")], "DEU GEHEIM"),
         ([label(), label("GEHEIM", "DEU", kind="alternative")], "NATO SECRET"),
         ([label("RESTRICTED"), label(kind="metadata")], "NATO SECRET"),
@@ -152,9 +167,9 @@ def test_a_label_that_cannot_be_read_stops_the_work(path, data):
     path.with_name("a.tif.bdo").write_text(data)
     assert ids(gp.validate(path, "dgiwg108").warnings) == {"dgiwg108.doubtful-marking"}
     for attempt in (converted(path).check, lambda: converted(path).security("topSecret")):
-        with pytest.raises(gp.InputError, match=r"replaces='unreadable: the .bdo file'"):
+        with pytest.raises(gp.InputError, match=r"replaces='unreadable: the .tif.bdo file'"):
             attempt()
-    stated = converted(path).security("secret", replaces="unreadable: the .bdo file")
+    stated = converted(path).security("secret", replaces="unreadable: the .tif.bdo file")
     assert marking_of(stated) == "SECRET"
 
 
@@ -215,19 +230,24 @@ def test_a_sidd_in_a_nitf_whose_headers_say_less(tmp_path):
         (ism("S", atomicEnergyMarkings="RD"), {"banner": "SECRET//RESTRICTED DATA"}, None),
         (ism("S", disseminationControls="NF"), {"sicd": SICD.format("S//NF")}, None),
         (ism("S", releasableTo="USA GBR"), {"sicd": SICD.format("UNCLASSIFIED")}, None),
-        (ism("S", releasableTo="USA GBR"), {"banner": "SECRET//REL TO USA, GBR, FRA"}, "banner"),
-        (ism("S"), {"sicd": SICD.format("SECRET//NOFORN")}, "banner"),
-        (ism("U"), {"sicd": SICD.format("TS")}, "banner"),
-        (ism("U"), {"sicd": SICD.format("UNCLASSIFIED//FOUO")}, "banner"),
-        (ism("S", nonICmarkings="XD"), {"banner": "SECRET"}, "doubtful-marking"),
-        (ism("S"), {"sicd": SICD.format("GEHEIM")}, "doubtful-marking"),
+        (
+            ism("S", releasableTo="USA GBR"),
+            {"banner": "SECRET//REL TO USA, GBR, FRA"},
+            "sidd.banner",
+        ),
+        (ism("S"), {"sicd": SICD.format("SECRET//NOFORN")}, "sidd.banner"),
+        (ism("S", atomicEnergyMarkings="RD"), {"banner": "SECRET"}, "sidd.banner"),
+        (ism("U"), {"sicd": SICD.format("TS")}, "sidd.banner"),
+        (ism("U"), {"sicd": SICD.format("UNCLASSIFIED//FOUO")}, "sidd.banner"),
+        (ism("S", nonICmarkings="XD"), {"banner": "SECRET"}, "sidd.doubtful-marking"),
+        (ism("S"), {"sicd": SICD.format("GEHEIM")}, "sidd.doubtful-marking"),
     ],
     ids=lambda value: "" if str(value).startswith("<") else str(value)[:40],
 )
 def test_a_sidd_banner(xml, options, rule):
     builder = product(xml, **options)
-    report = refusal(builder) if rule == "banner" else builder.check()
-    assert ids(report.findings) - {"sidd.schema"} == ({f"sidd.{rule}"} if rule else set())
+    report = refusal(builder) if rule == "sidd.banner" else builder.check()
+    assert ids(report.findings) - {"sidd.schema"} == ({rule} if rule else set())
 
 
 def test_a_banner_must_cover_the_nitf_s_headers(tmp_path):

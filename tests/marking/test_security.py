@@ -12,6 +12,7 @@ from support import (
     refusal,
     shared,
     tags,
+    tolerating_warnings,
     xpath,
 )
 
@@ -90,7 +91,7 @@ def test_contradictions_are_refused(builder):
 
 def test_the_records_own_classification_is_not_the_datas():
     xml = record("secret").replace("resourceConstraints", "metadataConstraints")
-    assert nato(xml).check().findings == ()
+    assert ids(nato(xml).check().findings) == {"nato.security-statement"}
 
 
 def test_binding_adds_a_marking_that_the_record_lacks():
@@ -98,7 +99,8 @@ def test_binding_adds_a_marking_that_the_record_lacks():
     assert_valid(embedded(product), DMF)
     assert xpath(embedded(product), "classification") == ["secret"]
     modern = shared("samples/iso/iso19115-3_auscope.xml")
-    product = as_bytes(nato(modern, bind=True).security("unclassified", releasable_to="NOR"))
+    with tolerating_warnings():  # of what the sample lacks
+        product = as_bytes(nato(modern, bind=True).security("unclassified", releasable_to="NOR"))
     assert xpath(embedded(product), "MD_Releasability/addressee/*/party") == ["NOR"]
 
 

@@ -42,6 +42,8 @@ def source(tmp_path):
         ("SECRET\nNOFORN", "secret", []),
         ("SECRET\nORCON/NF\nZULU", "secret", []),
         ("NATO SECRET\nReleasable to NOR", "secret", ["NOR"]),
+        ("TOP SECRET\nSI, XYZ", "topSecret", []),
+        ("NATO SECRET\nEXCLUSIVE FOR SACEUR", "secret", []),
         ("Classification: secret", "secret", []),
         ("*** SECRET ***", "secret", []),
         ("DIFFUSION RESTREINTE\nRESTRICTED", "restricted", []),
@@ -60,6 +62,11 @@ DOUBTFUL = [
     "Orthoimage - NATO Secret",
     "From a SECRET source",
     "SECRET LAKE",
+    "Top Secret - Orthoimage",
+    "Orthoimage (Secret)",
+    "Orthoimage, classified Secret",
+    "SECRET RELEASABLE TO NONE",
+    "SECRET RELEASABLE TO SWE UNTIL 2027",
     "STRENG GEHEIM",
     "TRES SECRET",
     "Très Secret Défense",
@@ -109,6 +116,7 @@ def test_national_wording_has_no_level(wording):
         "Heights rel to mean sea level",
         "(C) 2020 Survey unit",
         "Staff",
+        "S//data/ortho",
         "S",
         "SECRETARY'S OFFICE",
         "Wszelkie prawa zastrzezone",
@@ -134,13 +142,23 @@ def test_ordinary_text(source, text):
         ("CLASSIFICATION", "UNCLASSIFIED", "UNCLASSIFIED"),
         ("SECURITY_CLASSIFICATION", "S//NF", "S//NF"),
         ("SECURITY_CLASSIFICATION", "GEHEIM", "GEHEIM"),
-        ("security_marking", "Stufe 3", "Stufe 3"),
+        ("security_marking", "Stufe 3", "Source marking: Stufe 3"),
+        ("SECURITY_CLASSIFICATION", "TS", "TS\nTOP SECRET"),
+        ("LEGEND", "Open, Restricted, Closed", ""),
         ("COMMENT", "NATO SECRET", "NATO SECRET"),
         ("TIFFTAG_DOCUMENTNAME", "SECRET//NOFORN", "SECRET//NOFORN"),
     ],
 )
 def test_items(source, name, value, marking):
-    assert marking_of(converted(source(**{name: value}))) == marking
+    path = source(**{name: value})
+    assert marking_of(converted(path)) == marking
+    path.write_bytes(written(converted(path))[0])
+    assert marking_of(converted(path)) == marking
+
+
+def test_a_description_in_capitals_is_no_caveat(tmp_path):
+    path = grey().security("secret").describe(description="DSM").write(tmp_path / "a.tif").path
+    assert (tags(path)[270], marking_of(converted(path))) == ("SECRET\n\nDSM", "SECRET")
 
 
 @pytest.mark.parametrize(
@@ -184,6 +202,8 @@ def test_the_comparison(a, b, holds):
         ("secret", {"banner": "SECRET//RESTRICTED DATA"}, "SECRET//RESTRICTED DATA"),
         ("unclassified", {"banner": "CUI//SP-GEO"}, "CUI//SP-GEO\nUNCLASSIFIED"),
         ("secret", {"banner": "MAXFIY"}, "MAXFIY\nSECRET"),
+        ("secret", {"system": "NATO/ISAF"}, "NATO/ISAF SECRET"),
+        ("restricted", {"banner": "CUI"}, "CUI\nRESTRICTED"),
         ("secret", {"system": "Republic of Ruritania"}, "Republic of Ruritania SECRET"),
         ("secret", {"releasable_to": ["EU/EEA", "Korea, Republic of"]}, None),
     ],
