@@ -7,8 +7,11 @@ import numpy as np
 from ..._pixels.source import Array
 from .canvas import Block
 
-BITS = 20  # positions are whole numbers of so small a part of a pixel, which drops rounding noise
+# Positions count from the centre of a block's first pixel, in whole numbers of so small a part of
+# a pixel. That drops rounding noise, so a position on a pixel's centre gives that very value.
+BITS = 18
 ONE = 1 << BITS
+LONGEST_SIDE = 2**31 // ONE
 MARGIN = 4  # no value depends on a pixel further from its position
 _CHUNK = 2**15  # positions at a time, to stay in the cache
 _NEIGHBOURS = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)]
@@ -19,12 +22,15 @@ def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def nearest_index(block: Block, x: Array, y: Array) -> Array:
-    """Into a flattened band. `x` and `y` are whole pixels at a pixel's centre."""
+    """Into a flattened band."""
     return _index(block, x + ONE // 2, y + ONE // 2)
 
 
 def picked(planes: Array, index: Array) -> Array:
-    return planes.reshape(len(planes), -1).take(index, axis=1)
+    values = np.empty((len(planes), *index.shape), planes.dtype)
+    for plane, into in zip(planes, values, strict=True):
+        plane.take(index, out=into, mode="wrap")  # the fastest mode; no index is out of range
+    return values
 
 
 def interpolated(block: Block, x: Array, y: Array, *, cubic: bool, sloped: bool) -> Array:
@@ -73,16 +79,14 @@ def interpolated(block: Block, x: Array, y: Array, *, cubic: bool, sloped: bool)
 
 
 def _index(block: Block, x: Array, y: Array) -> Array:
-    top, left, _, right = block.window
     rows = y >> BITS
-    rows *= right - left
-    rows -= top * (right - left) + left
-    index: Array = rows + (x >> BITS)
+    rows *= block.window.shape[1]
+    index: Array = (rows + (x >> BITS)).astype(np.intp)
     return index
 
 
 def _fraction(at: Array, work: np.dtype[Any]) -> Array:
-    fraction = (at.astype(np.int32) & (ONE - 1)).astype(work)
+    fraction = (at & (ONE - 1)).astype(work)
     fraction *= 1 / ONE
     return fraction
 
@@ -91,7 +95,7 @@ def _bilinear(
     band: Array, index: Array, width: int, across: Array, down: Array, out: Array
 ) -> None:
     a, b, c, d = (
-        band[offset:].take(index, mode="wrap").astype(out.dtype, copy=False)  # "wrap" is fastest
+        band[offset:].take(index, mode="wrap").astype(out.dtype, copy=False)
         for offset in (0, 1, width, width + 1)
     )
     b -= a
@@ -108,12 +112,12 @@ def _bilinear(
 def _cubic(bands: Array, index: Array, width: int, across: Array, down: Array) -> Array:
     """Keys' cubic convolution, with a = -0.5. It sums differences, so a constant stays exact."""
     first = index - width - 1
-    centre = bands.take(index, axis=1).astype(across.dtype)
+    centre = picked(bands, index).astype(across.dtype)
     total, col_weights = np.zeros_like(centre), _cubic_weights(across)
     for row, row_weight in enumerate(_cubic_weights(down)):
         line = np.zeros_like(centre)
         for col, weight in enumerate(col_weights):
-            line += (bands.take(first + (row * width + col), axis=1) - centre) * weight
+            line += (picked(bands[:, row * width + col :], first) - centre) * weight
         total += line * row_weight
     total += centre
     return total

@@ -126,11 +126,8 @@ def _in_any_node(flags: Array) -> Array:
 def _interpolated(nodes: Array, window: Window, step: int) -> Array:
     node, past = np.divmod(np.arange(window.left, window.right), step)
     lines = nodes.take(node, axis=2) + np.diff(nodes).take(node, axis=2) * (past / step)
-    values = np.empty((len(nodes), *window.shape))
-    for line in range(window.top // step, (window.bottom - 1) // step + 1):
-        rows = np.arange(max(line * step, window.top), min((line + 1) * step, window.bottom))
-        part = values[:, rows[0] - window.top : rows[-1] + 1 - window.top]
-        start = lines[:, line : line + 1]
-        np.multiply(lines[:, line + 1 : line + 2] - start, (rows % step / step)[:, None], out=part)
-        part += start
-    return values
+    first, skipped = divmod(window.top, step)
+    lines = lines[:, first : (window.bottom - 1) // step + 2, np.newaxis]
+    values: Array = np.diff(lines, axis=1) * (np.arange(step) / step)[:, np.newaxis]
+    values += lines[:, :-1]
+    return values.reshape(len(nodes), -1, len(node))[:, skipped : skipped + window.shape[0]]

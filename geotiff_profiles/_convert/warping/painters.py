@@ -28,7 +28,8 @@ class Painter(Protocol):
 
 def pieces(window: Window, pixels: int) -> list[Window]:
     rows = min(window.shape[0], max(1, math.isqrt(pixels // 2)))
-    return list(windows(window, (rows, max(1, pixels // rows))))
+    cols = min(pixels // rows, 3 * math.isqrt(pixels))  # a long one, if turned, reads too much
+    return list(windows(window, (rows, max(1, cols))))
 
 
 def reached(painter: Painter, window: Window) -> Window | None:

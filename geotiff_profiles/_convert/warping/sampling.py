@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._geo.transformation import Transformation
+from ..._geo.transformation import Transformation, World
 from ..._pixels.segments import windows
 from ..._pixels.source import Array, Window
 from . import kernels
@@ -31,6 +31,7 @@ class Sampler:
     layer: Layer
     to: Transformation
     lattice: Lattice
+    world: World | None
     kernel: str
     heights: bool
     sloped: bool
@@ -52,10 +53,8 @@ class Sampler:
         corners = np.stack([*lattice.pixel_of(west, north), *lattice.pixel_of(east, south)], axis=1)
         reach = np.floor(corners.clip(-_FAR, _FAR)).astype(np.int64) + np.array([0, 0, 2, 2])
         owners = np.arange(len(reach)) % len(boxes)
-        offset = agreement(placed, lattice)
-        return cls(
-            placed.layer, placed.to, lattice, kernel, heights, sloped, reach, owners, sound, offset
-        )
+        where, offset = (placed.layer, placed.to, lattice, placed.world), agreement(placed, lattice)
+        return cls(*where, kernel, heights, sloped, reach, owners, sound, offset)
 
     def within(self, window: Window) -> "Sampler":
         near = meeting(self.reach, window)
@@ -92,40 +91,40 @@ class Sampler:
         return np.stack(np.broadcast_arrays(*self._positions(rows, cols)))
 
     def _positions(self, rows: Array, cols: Array) -> tuple[Array, Array]:
-        """In the layer, as the kernels count them, but not yet rounded."""
+        """In the layer, in the kernels' unit, and with a half added so that they round down."""
         layer, centres = self.layer, self.lattice.centres(rows, cols)
         x, y = self.to.back(*centres)
         if not self.one_to_one:
-            again = self.to.forward(x, y)[1]
-            x = np.where(np.abs(again - centres[1]) < -self.lattice.dy + 1e-6, x, np.nan)
-            y = np.where(np.isnan(x), np.nan, y)
+            across, up = np.subtract(self.to.forward(x, y), np.broadcast_arrays(*centres))
+            across = self.world.near(across, 0) if self.world else across
+            own = np.hypot(across / self.lattice.dx, up / self.lattice.dy) < 1
+            x, y = np.where(own, x, np.nan), np.where(own, y, np.nan)
         if layer.world:
             top, left, bottom, right = layer.extent
             x = layer.world.near(x, layer.grid.at((left + right) / 2, (top + bottom) / 2)[0])
         col, row = layer.grid.pixel_of(x, y)
-        return (col - 0.5) * ONE, (row - 0.5) * ONE
+        return (col - 0.5) * ONE + 0.5, (row - 0.5) * ONE + 0.5
 
     def _sampled(self, window: Window, x: Array, y: Array) -> Block | None:
         lost = None
-        if np.isnan(x.min()):
+        if np.isnan(x.max()):
             lost = np.isnan(x)
             if lost.all():
                 return None
             x, y = (np.where(lost, np.nanmin(at), at) for at in (x, y))
         top, left, bottom, right = self.layer.extent
-        (x, first_col, last_col), (y, first_row, last_row) = (
-            _rounded(x, left - 1, right),
-            _rounded(y, top - 1, bottom),
-        )
+        x, first_col, last_col = _bounded(x, left - 1, right)
+        y, first_row, last_row = _bounded(y, top - 1, bottom)
         if first_col >= right or first_row >= bottom:
             return None
         needed = Window(
             first_row - MARGIN, first_col - MARGIN, last_row + MARGIN + 1, last_col + MARGIN + 1
         )
-        if math.prod(needed.shape) > _MOST_READ:
+        if math.prod(needed.shape) > _MOST_READ or max(needed.shape) > kernels.LONGEST_SIDE:
             return self._in_halves(window)
         if (block := self.layer.read(needed)) is None:
             return None
+        x, y = _counted_from(needed.left, x), _counted_from(needed.top, y)
         picks = self.kernel == "nearest" or block.void is not None or np.ndim(block.rank)
         index = self._nearest(block, x, y) if picks else np.empty(0, int)
         if self.kernel == "nearest":
@@ -177,9 +176,15 @@ def agreement(placed: Placement, lattice: Lattice) -> tuple[int, int] | None:
     return (int(whole[0]), int(whole[1])) if agree else None
 
 
-def _rounded(at: Array, low: int, high: int) -> tuple[Array, int, int]:
+def _bounded(at: Array, low: int, high: int) -> tuple[Array, int, int]:
     """With the first and last pixel. What lies far outside the layer is brought to its border."""
-    ends = np.rint([at.min(), at.max()])
+    ends = np.array([at.min(), at.max()])
     if ends[0] < low * ONE or ends[1] > high * ONE:
         at, ends = at.clip(low * ONE, high * ONE), ends.clip(low * ONE, high * ONE)
-    return np.rint(at, out=at).astype(np.int64), int(ends[0]) >> BITS, int(ends[1]) >> BITS
+    return at, math.floor(ends[0]) >> BITS, math.floor(ends[1]) >> BITS
+
+
+def _counted_from(pixel: int, at: Array) -> Array:
+    whole = np.empty(at.shape, np.int32)
+    np.subtract(at, pixel * ONE, out=whole, casting="unsafe")
+    return whole

@@ -151,6 +151,11 @@ class Resampled:
         return None if self.reads_on_workers else (_CHUNK, _CHUNK, self.shape[2])
 
     @property
+    def window_rows(self) -> int:
+        """For strips. Each window also reads a margin, which is most of a thin one."""
+        return min(max(2**20 // self.shape[1], 16), 256)
+
+    @property
     def _meta(self) -> Array:
         return np.ma.MaskedArray([]) if self.has_voids else np.empty(0)
 
@@ -184,11 +189,14 @@ def _store(block: Block, into: Array, nodata: float | None) -> None:
     shown: Any = True if block.void is None else ~block.void
     if values.dtype.kind == "f" and into.dtype.kind != "f":
         values = np.rint(values)
-        values.clip(*integer_range(into.dtype), out=values)
+        low, high = integer_range(into.dtype)
+        if not low <= values.min() <= values.max() <= high:  # a cubic, or a slope, may overshoot
+            values.clip(low, high, out=values)
     with np.errstate(invalid="ignore"):  # a void may hold anything
         np.copyto(into, values, casting="unsafe", where=shown)
-    if nodata is None or into.dtype == bool or not (lands := (into == nodata) & shown).any():
+    if nodata is None or into.dtype == bool or not (lands := into == nodata).any():
         return
+    lands &= shown
     # Interpolation may land on the nodata value; such a pixel must stay significant.
     if into.dtype.kind == "f":  # GDAL also takes floats a few steps away for the nodata
         into[lands] = nodata * (1 - 1e-6) if nodata else np.finfo(np.float32).tiny
