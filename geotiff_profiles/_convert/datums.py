@@ -9,22 +9,24 @@ from pyproj import CRS
 from .._errors import InputError, RefusedInput
 from .._geo.epsg import WGS84
 from .._geo.geoids import HeightShift
-from .._geo.grid import Grid
-from .._geo.transformation import Transformation, on_earth
+from .._geo.grid import Box, Grid
+from .._geo.transformation import Points, Transformation, on_earth
 from .._geo.vertical import Vertical
 from .._pixels.source import Array, Source, Window
-from .._pixels.views import source_of
-from .members import as_metres
+from .._pixels.views import source_of, with_voids
+from .members import as_metres, member_of
 from .raster import Raster, not_heights
 from .warping.lattice import approximated
-from .warping.layers import Member
 from .warping.placement import probes_of
 
 _TOLERANCE = 0.0005  # metres
 
 
-def on_datum(rasters: list[Raster], target: Vertical) -> list[Raster]:
-    """Those that share a CRS and a datum go through one operation, so they still meet."""
+def on_datum(rasters: list[Raster], target: Vertical, crs: CRS, bounds: Box | None) -> list[Raster]:
+    """Those that share a CRS and a datum go through one operation, so they still meet.
+
+    A height that no grid reaches is refused, unless it is outside `bounds`, which are in `crs`.
+    """
     alike: dict[tuple[str, Vertical], list[int]] = {}
     for number, raster in enumerate(rasters):
         if raster.heights is None or raster.heights.vertical is None:
@@ -34,7 +36,7 @@ def on_datum(rasters: list[Raster], target: Vertical) -> list[Raster]:
     moved = list(rasters)
     for (_, vertical), numbers in alike.items():
         some = [rasters[number] for number in numbers]
-        probes = probes_of([Member(r.name, r.pixels, r.crs, r.grid, (0,)) for r in some])
+        probes = probes_of(list(map(member_of, some)))
         to_degrees = Transformation.between(some[0].crs, CRS(WGS84), probes)
         if to_degrees.ballpark:
             raise RefusedInput(
@@ -42,26 +44,21 @@ def on_datum(rasters: list[Raster], target: Vertical) -> list[Raster]:
                 "cannot be found in a geoid; give it a known one with gp.source(..., crs=...)."
             )
         shift = HeightShift.between(vertical, target, *to_degrees.forward(*probes))
-        for number in numbers:
-            moved[number] = _shifted(rasters[number], to_degrees, shift, vertical, target)
+        wanted = bounds and (Transformation.between(some[0].crs, crs, probes), bounds)
+        step = f"Heights were transformed from {vertical.citation} to {target.citation}"
+        step += f" by {shift.name}"
+        for number, raster in zip(numbers, map(as_metres, some), strict=True):
+            assert raster.heights is not None
+            place = raster.crs, raster.grid, to_degrees
+            moved[number] = replace(
+                raster,
+                pixels=source_of(_Shifted(raster.name, raster.pixels, *place, shift, wanted)),
+                vertical=target,
+                heights=replace(raster.heights, vertical=target),
+                lineage=(*raster.lineage, step),
+                notes=(*raster.notes, step),
+            )
     return moved
-
-
-def _shifted(
-    raster: Raster, to_degrees: Transformation, shift: HeightShift, old: Vertical, new: Vertical
-) -> Raster:
-    raster = as_metres(raster)
-    assert raster.heights is not None
-    step = f"Heights were transformed from {old.citation} to {new.citation} by {shift.name}"
-    array = _Shifted(raster.name, raster.pixels, raster.crs, raster.grid, to_degrees, shift)
-    return replace(
-        raster,
-        pixels=source_of(array),
-        vertical=new,
-        heights=replace(raster.heights, vertical=new),
-        lineage=(*raster.lineage, step),
-        notes=(*raster.notes, step),
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +69,7 @@ class _Shifted:
     grid: Grid
     to_degrees: Transformation
     shift: HeightShift
+    wanted: tuple[Transformation, Box] | None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -87,7 +85,7 @@ class _Shifted:
 
     @property
     def _meta(self) -> Array:
-        return np.ma.MaskedArray([]) if self.pixels.masked else np.empty(0)
+        return np.ma.MaskedArray([]) if self.pixels.masked or self.wanted else np.empty(0)
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
         window = Window(key[0].start, key[1].start, key[0].stop, key[1].stop)
@@ -95,18 +93,27 @@ class _Shifted:
         heights, void = np.ma.getdata(block)[:, :, 0], np.ma.getmaskarray(block)[:, :, 0]
         shifts = approximated(self._shifts, window, _TOLERANCE)[0]
         if (outside := np.isnan(shifts) & ~void).any():
-            row, col = np.argwhere(outside)[0] + window[:2]
-            longitude, latitude = self._degrees(np.array([row]), np.array([col]))
+            self._refuse_if_wanted(*(np.argwhere(outside) + window[:2]).T)
+            void = void | outside
+        moved = np.where(void, heights, self.shift.sign * heights + shifts).astype(self.dtype)
+        return with_voids(moved[:, :, np.newaxis], void[:, :, np.newaxis])
+
+    def _refuse_if_wanted(self, rows: Array, cols: Array) -> None:
+        x, y = self._centres(rows, cols)
+        if self.wanted is not None:
+            to_target, (west, south, east, north) = self.wanted
+            across, up = to_target.forward(x, y)
+            inside = (west <= across) & (across <= east) & (south <= up) & (up <= north)
+            x, y = x[inside], y[inside]
+        if x.size:
+            longitude, latitude = self.to_degrees.forward(x[:1], y[:1])
             raise InputError(
                 f"The height of {self.name} at longitude {longitude[0]:.6f}, latitude "
                 f"{latitude[0]:.6f} {self.shift.outside}, or keep within it with bounds=."
             )
-        moved = np.where(void, heights, self.shift.sign * heights + shifts).astype(self.dtype)
-        result = moved[:, :, np.newaxis]
-        return np.ma.MaskedArray(result, np.ma.getmask(block)) if self.pixels.masked else result
 
-    def _degrees(self, rows: Any, cols: Any) -> tuple[Array, Array]:
-        return self.to_degrees.forward(*on_earth(self.crs, *self.grid.at(cols + 0.5, rows + 0.5)))
+    def _centres(self, rows: Array, cols: Array) -> Points:
+        return on_earth(self.crs, *self.grid.at(cols + 0.5, rows + 0.5))
 
     def _shifts(self, rows: Array, cols: Array) -> Array:
-        return self.shift.at(*self._degrees(rows, cols))[np.newaxis]
+        return self.shift.at(*self.to_degrees.forward(*self._centres(rows, cols)))[np.newaxis]

@@ -119,12 +119,20 @@ def reconciled(rasters: list[Raster], bands: Bands) -> tuple[Raster, Scene]:
     for numbers, run in itertools.groupby(bands, lambda band: [part.raster for part in band]):
         picks = zip(*([part.number for part in band] for band in run), strict=True)
         members = zip((alike[number] for number in numbers), picks, strict=True)
-        groups.append(layers_of([Member(r.name, r.pixels, r.crs, r.grid, p) for r, p in members]))
+        groups.append(layers_of([member_of(raster, picked) for raster, picked in members]))
     classes = whole.colours is not None or whole.pixels.dtype == bool
     scene = Scene(groups, heights=whole.heights is not None, classes=classes)
     if len(groups) > 1 and whole.nodata is None and not whole.rival_nodata:
         whole = replace(whole, rival_nodata=(np.nan,)) if _may_be_ragged(scene) else whole
     return replace(whole, scales=scales, offsets=offsets, alpha=alpha), scene
+
+
+def member_of(raster: Raster, bands: tuple[int, ...] = (0,)) -> Member:
+    return Member(raster.name, raster.pixels, raster.crs, raster.grid, bands)
+
+
+def name_of(rasters: Sequence[Raster]) -> str:
+    return rasters[0].name + (f" with {len(rasters) - 1} more" if len(rasters) > 1 else "")
 
 
 def _may_be_ragged(scene: Scene) -> bool:
@@ -247,7 +255,7 @@ def _described(used: Sequence[Raster], every: Sequence[Raster]) -> Raster:
     agreed = len(values) == 1 and not any(raster.rival_nodata for raster in used)
     whole = replace(
         first,
-        name=f"{first.name} with {len(every) - 1} more",
+        name=name_of(every),
         nodata=first.nodata if agreed else None,
         rival_nodata=() if agreed else rivals,
         has_mask=any(raster.has_mask for raster in used),

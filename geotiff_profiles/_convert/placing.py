@@ -33,11 +33,11 @@ _METHODS = {
 def placed(source: Any, read: Callable[[Any], Raster], target: Target) -> Raster:
     """`read` takes each raster in `source`."""
     rasters, bands = gathered(source, read)
+    crs = zone_of(rasters) if isinstance(target.crs, str) else target.crs or rasters[0].crs
     if target.to_vertical is not None:
-        rasters = on_datum(rasters, target.to_vertical)
+        rasters = on_datum(rasters, target.to_vertical, crs, target.bounds)
     whole, scene = reconciled(rasters, bands)
     require_a_fitting_method(whole.name, scene, target.resampling)
-    crs = zone_of(whole.name, scene) if isinstance(target.crs, str) else target.crs or whole.crs
     alone = not isinstance(source, Composite)
     if alone and not target.exact and not whole.grid.rotated and same_crs(whole.crs, crs):
         return replace(whole, crs=split_crs(crs)[0])

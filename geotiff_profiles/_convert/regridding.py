@@ -1,6 +1,7 @@
 """Any builder's pixels on an exact grid, for a series whose files lie where a standard says."""
 
 import functools
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,10 +14,11 @@ from .._geo.footprint import in_one_world
 from .._geo.grid import Box, Grid
 from .._geo.keys import USER_DEFINED
 from .._geo.transformation import world_of
-from .._pixels.nodata import equal_to
+from .._pixels.nodata import equal_to, number_text
 from .._pixels.samples import significant_pixels
 from .._pixels.source import Array, Source, Window
 from .._pixels.views import source_of, with_voids
+from .._pixels.void_values import undeclared_voids
 from .._writing.spec import Place, Spec
 from .placing import require_a_fitting_method, what_was_done
 from .target import resampling_of
@@ -34,6 +36,9 @@ class _Significant:
     pixels: Source
     valid: Source | None
     nodata: float | None = None
+    scaling: tuple[float, float] | None = None
+    """Of heights that are to be searched for undeclared voids, which blending would hide."""
+    corner: tuple[int, int] = (0, 0)
     _meta = np.ma.MaskedArray([])
 
     @property
@@ -50,8 +55,8 @@ class _Significant:
         return all(s.reads_on_workers or isinstance(s.array, np.ndarray) for s in sources)
 
     def cut_to(self, window: Window) -> "_Significant":
-        valid = self.valid and self.valid.part(window)
-        return replace(self, pixels=self.pixels.part(window), valid=valid)
+        valid, corner = self.valid and self.valid.part(window), window.moved(*self.corner)[:2]
+        return replace(self, pixels=self.pixels.part(window), valid=valid, corner=corner)
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
         window = Window(key[0].start, key[1].start, key[0].stop, key[1].stop)
@@ -63,6 +68,14 @@ class _Significant:
             block = with_voids(block, equal_to(values, self.nodata))
         if self.valid is not None:
             block = with_voids(block, ~significant_pixels(_read(self.valid, window))[:, :, None])
+        found = self.scaling and undeclared_voids(values, self.nodata, self.scaling)
+        if found is not None and (found := found & ~np.ma.getmask(block)).any():
+            row, col = np.argwhere(found)[0, :2] + window.moved(*self.corner)[:2]
+            value = number_text(values[found][0].item())
+            raise InputError(
+                f"The height at row {row}, column {col} is {value}, which can only mean a void; "
+                f"declare it with .nodata({value}), or mark voids with .mask(valid)."
+            )
         return block
 
 
@@ -97,8 +110,7 @@ class Regridding:
         self._resampling = resampling_of(resampling)
         self._keep: Warp | None = None
         if (origin := _origin(spec)) is None:
-            marks = spec.samples.source_nodata
-            significant = _Significant(pixels, mask, spec.voids.nodata if marks is None else marks)
+            significant = _Significant(pixels, mask, _void_value(spec), _unsearched_scaling(spec))
             classes = spec.samples.palette is not None or pixels.dtype == bool
             scene = _scene(source_of(significant), own_crs, grid, spec.samples.heights is not None)
             scene = replace(scene, classes=classes)
@@ -165,9 +177,12 @@ class Regridding:
         spec = self._spec.reading(source_of(array), None)
         steps, findings = what_was_done(self._warp, grid, methods)
         crs = horizontal_of(self._warp.crs)
+        scrutiny = spec.samples.scrutiny
+        if scrutiny is not None and methods:
+            scrutiny = replace(scrutiny, values_kept=False)
         return replace(
             spec,
-            samples=replace(spec.samples, source_nodata=None),
+            samples=replace(spec.samples, source_nodata=None, scrutiny=scrutiny),
             place=Place(replace(crs, vertical=spec.vertical), grid),
             record=replace(spec.record, lineage=(*spec.record.lineage, *steps)),
             findings=(*spec.findings, *findings),
@@ -197,6 +212,22 @@ def _place_of(spec: Spec) -> tuple[CRS, Grid]:
     return CRS(crs.wkt), grid
 
 
+def _void_value(spec: Spec) -> float | None:
+    """The value that marks voids among the pixels, beside their mask and NaN."""
+    scrutiny, nodata = spec.samples.scrutiny, spec.voids.nodata
+    if spec.samples.source_nodata is not None:
+        return spec.samples.source_nodata
+    known = scrutiny is not None and scrutiny.knows_its_voids
+    return None if known or nodata is None or math.isnan(nodata) else nodata
+
+
+def _unsearched_scaling(spec: Spec) -> tuple[float, float] | None:
+    heights = spec.samples.heights
+    if heights is None or spec.samples.scrutiny is not None:  # conversion has its own search
+        return None
+    return (heights.z_scale, heights.z_offset) if heights.store_as is None else (1, 0)
+
+
 def _origin(spec: Spec) -> Origin | None:
     """None if the builder has since been told something else of the pixels' place or voids."""
     array, pixels = spec.pixels.array, spec.pixels
@@ -206,9 +237,8 @@ def _origin(spec: Spec) -> Origin | None:
     same_place = (
         spec.place.grid == origin.grid and crs and (crs.code, crs.name) == (own.code, own.name)
     )
-    declared_since = spec.samples.source_nodata is None and spec.voids.nodata is not None
     whole = (pixels.height, pixels.width) == array.shape[:2]
-    return origin if same_place and whole and not declared_since else None
+    return origin if same_place and whole and _void_value(spec) is None else None
 
 
 def _without(spec: Spec, told: tuple[object, ...]) -> Spec:

@@ -17,7 +17,10 @@ from .._geo.grid import Box, Grid
 from .._geo.keys import METRE
 from .._geo.transformation import World
 from .._geo.vertical import Vertical, vertical_of
+from .members import member_of, name_of
+from .raster import Raster
 from .warping.lattice import AGREE
+from .warping.layers import layers_of
 from .warping.placement import Placement
 from .warping.scene import Resampling, Scene, Warp
 
@@ -102,7 +105,8 @@ def _bounds(value: Any) -> Box:
     return box
 
 
-def zone_of(name: str, scene: Scene) -> CRS:
+def zone_of(rasters: Sequence[Raster]) -> CRS:
+    scene = Scene([layers_of(list(map(member_of, rasters)))], heights=False, classes=False)
     degrees = Warp(scene, CRS(WGS84))
     found = [box for _, box in _footprints(degrees.placed)]
     boxes = sorted(part for box in found for part in in_one_world(box, World(-180, 360)))
@@ -116,7 +120,8 @@ def zone_of(name: str, scene: Scene) -> CRS:
         pole = math.copysign(90, north)
         return CRS(utm_or_ups(Box(0, pole, 0, pole)))
     raise InputError(
-        f"{name} spans {span:.0f}° of longitude, far more than a UTM zone; use crs='EPSG:4326'."
+        f"{name_of(rasters)} spans {span:.0f}° of longitude, far more than a UTM zone; use "
+        "crs='EPSG:4326'."
     )
 
 

@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 
 from pyproj import CRS, Transformer
-from pyproj.crs import Ellipsoid  # type: ignore[attr-defined]
 from pyproj.exceptions import CRSError, ProjError
 
 from .grid import Box
@@ -82,15 +81,6 @@ def lookup(code: int) -> EpsgCrs | None:
         area=area,
         to_degrees=to_degrees,
     )
-
-
-def ellipsoid_axes(code: int) -> tuple[float, float] | None:
-    """In metres, of an EPSG ellipsoid or of an EPSG CRS's."""
-    try:
-        found = Ellipsoid.from_epsg(code) if 7000 < code < 7100 else CRS.from_epsg(code).ellipsoid
-    except CRSError:
-        return None
-    return None if found is None else (found.semi_major_metre, found.semi_minor_metre)
 
 
 def utm_or_ups(extent: Box) -> int:
