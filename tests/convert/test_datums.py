@@ -1,0 +1,128 @@
+"""to_vertical_crs=, against PROJ reading the same grid by itself."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import pytest
+from support import RECORD, as_bytes, embedded, geokeys, source_raster, unavailable, xpath
+
+import geotiff_profiles as gp
+
+from .surfaces import X, at, flat, noise, product
+
+pytestmark = pytest.mark.filterwarnings("ignore::geotiff_profiles.ProfileWarning")
+EGM96 = Path("/usr/share/proj/egm96_15.gtx")
+
+
+@pytest.fixture(scope="module")
+def geoid():
+    if not EGM96.exists():
+        unavailable("Debian's proj-data is not installed")
+    shift = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={EGM96} +multiplier=1")
+    return lambda x, y: shift.transform(x, y, np.zeros_like(x))[2]
+
+
+@pytest.fixture
+def grids(tmp_path, monkeypatch):
+    """A folder for a made-up EGM2008, unless a real one would be found first."""
+    folders = [pyproj.datadir.get_user_data_dir(), pyproj.datadir.get_data_dir(), EGM96.parent]
+    if any(list(Path(folder).glob("*egm08*")) for folder in folders):
+        pytest.skip("EGM2008 is installed")
+    (tmp_path / "my grids").mkdir()
+    monkeypatch.setenv("PROJ_DATA", str(tmp_path / "my grids"))
+    return tmp_path / "my grids"
+
+
+def ten_metres_up(folder, south, west):
+    header = struct.pack(">4d2i", south, west, 1, 1, 2, 2)
+    (folder / "egm08_25.gtx").write_bytes(header + struct.pack(">4f", 10, 10, 10, 10))
+
+
+@pytest.mark.parametrize(
+    ("crs", "place"), [(32631, at(size=900)), (4326, at(179.5, 10, 0.01)), (5041, at(2e6, 2e6))]
+)
+@pytest.mark.parametrize(("old", "new", "sign"), [("EGM96", 4979, 1), ("ellipsoid", "EGM96", -1)])
+def test_heights_move_by_the_geoid(tmp_path, geoid, crs, place, old, new, sign):
+    values = noise(dtype="int16")
+    values[3, 4] = -32767
+    options = {"crs": crs, "transform": place, "nodata": -32767, "attributes": {"scales": [0.5]}}
+    path = source_raster(tmp_path / "a.tif", values, **options)
+    result = product(path, "esm", vertical_crs=old, to_vertical_crs=new)
+    expected = values * 0.5 + sign * geoid(*result.positions(4326))
+    assert abs(result.values[0] - expected).max() < 0.001 and result.values.mask.sum() == 1
+    assert geokeys(result.data)[4096] == (4979 if sign > 0 else 5773)
+
+
+def test_members_on_two_datums_join_on_one_and_the_lineage_says_so(tmp_path, geoid):
+    def member(name, vertical, x):
+        builder = gp.GeoTiffBuilder(gp.ESM).georeference(32631, transform=at(x))
+        heights = np.full((20, 30), 100, "f4")
+        return builder.elevation(heights, vertical_crs=vertical).write(tmp_path / name).path
+
+    source = gp.mosaic([member("a.tif", "EGM96", X), member("b.tif", "ellipsoid", X + 900)])
+    result = product(source, "esm", to_vertical_crs="ellipsoid", crs=4326)
+    x = result.positions(32631)[0]
+    expected = np.where(x < X + 900, 100 + geoid(*result.positions(4326)), 100)
+    assert abs(result.values[0] - expected)[abs(x - X - 900) > 30].max() < 0.001
+    builder = gp.from_raster(source, "dgiwg108", to_vertical_crs="EGM96").metadata(RECORD)
+    lineage = " ".join(xpath(embedded(as_bytes(builder)), "LI_Lineage"))
+    assert "from WGS84 Ellipsoid to EGM96" in lineage
+
+
+def test_depths_become_heights_and_the_same_datum_changes_nothing(tmp_path):
+    path = flat(tmp_path / "a.tif", 12, dtype="int16")
+    heights = product(path, vertical_crs="MSL depth", to_vertical_crs="MSL height").values
+    same = product(path, vertical_crs="EGM2008", to_vertical_crs=3855).values
+    assert (heights == -12).all() and (same == 12).all() and same.dtype == "int16"
+
+
+@pytest.mark.parametrize("online", [False, True])
+def test_a_missing_grid_is_named_and_the_fix_works(tmp_path, grids, monkeypatch, online):
+    """PROJ is only said to be online: were it asked to switch, nothing could be fetched."""
+    switched = []
+    monkeypatch.setattr(pyproj.network, "is_network_enabled", lambda: online)
+    monkeypatch.setattr(pyproj.network, "set_network_enabled", switched.append)
+    path = flat(tmp_path / "a.tif", 100, dtype="float32")
+    options = {"vertical_crs": "ellipsoid", "to_vertical_crs": "EGM2008"}
+    with pytest.raises(gp.InputError, match=r"us_nga_egm08_25\.tif.*put it in /.*PROJ_DATA"):
+        gp.from_raster(path, "esm", **options)
+    ten_metres_up(grids, 48, 2.5)
+    assert (product(path, "esm", **options).values == 90).all()
+    assert switched == [False, True] * (len(switched) // 2) and bool(switched) == online
+
+
+def test_a_height_outside_the_grid_is_refused_but_a_void_there_is_not(tmp_path, grids):
+    ten_metres_up(grids, 48, 2)
+    values, options = np.full((20, 40), 100, "f4"), {"crs": 4326, "transform": at(2.8, 48.5, 0.01)}
+    arguments = {"vertical_crs": "ellipsoid", "to_vertical_crs": "EGM2008"}
+    path = source_raster(tmp_path / "a.tif", values, **options)
+    with pytest.raises(gp.InputError, match=r"longitude 3\.005.* outside .*egm08"):
+        gp.from_raster(path, "esm", **arguments).write(tmp_path / "out.tif")
+    assert not (tmp_path / "out.tif").exists()
+    for size in (0.01, 0.003):
+        within = product(
+            path, "esm", bounds=(2.81, 48.31, 2.99, 48.49), pixel_size=size, **arguments
+        )
+        assert (within.values.filled(0) == 90).all()
+    values[:, 20:] = np.nan
+    assert product(source_raster(path, values, **options), "esm", **arguments).values.count() == 400
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"to_vertical_crs": "EGM96"}, "never guessed"),
+        ({"vertical_crs": "EGM96", "to_vertical_crs": "sea"}, "to_vertical_crs is 'sea'"),
+        ({"vertical_crs": "EGM96", "to_vertical_crs": 6360}, "not in metres"),
+        (
+            {"vertical_crs": gp.UserVerticalCrs("Pier"), "to_vertical_crs": 5773},
+            "no transformation",
+        ),
+        ({"vertical_crs": 5711, "to_vertical_crs": "EGM96"}, "no transformation"),
+    ],
+)
+def test_what_cannot_be_transformed(tmp_path, options, said):
+    with pytest.raises(gp.InputError, match=said):
+        gp.from_raster(flat(tmp_path / "a.tif", 1, dtype="int16"), "esm", **options)
