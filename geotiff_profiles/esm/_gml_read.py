@@ -100,8 +100,8 @@ def _within(element: Element) -> Iterator[Element]:
 def _label_faults(root: Element, file: Coverage) -> Iterator[str]:
     envelope, crs = find(root, "boundedBy/Envelope"), file.crs
     labels, own = _attribute(envelope, "axisLabels"), " ".join(crs.axis_labels)
-    reverse = " ".join(crs.axis_labels[::-1])
-    if labels and (labels.lower() == reverse.lower() or not _in_order(labels, crs.north_first)):
+    swapped = labels.lower().split() == own.lower().split()[::-1]
+    if labels not in ("", own) and (swapped or not _in_order(labels, crs.north_first)):
         yield f"the envelope's axisLabels are {labels[:60]!r}, but EPSG:{crs.code} has {own!r}"
     units, unit = _attribute(envelope, "uomLabels").split(None, 2), _UNITS.get(crs.unit)
     if units and unit and [bool(unit.fullmatch(label)) for label in units] != [True, True]:

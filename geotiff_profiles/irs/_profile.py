@@ -26,6 +26,7 @@ from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from . import _key_rules as key_rules
 from . import _rules as rules
 from ._command import FAST_FORMAT
+from ._repairing import FROM_ITS_HEADER
 from ._rules import USE_WRITER, header_of, usgs_crs_in
 from ._usgs import GREENWICH
 
@@ -153,5 +154,5 @@ IRS = Profile(
         tiles_above=None,
         strip_bytes=8192,
     ),
-    _extensions=(FAST_FORMAT,),
+    _extensions=(FAST_FORMAT, FROM_ITS_HEADER),
 )

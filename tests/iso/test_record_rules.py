@@ -4,7 +4,10 @@ import copy
 import re
 from datetime import UTC, datetime
 
+import fuzz
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from lxml import etree
 from support import (
     DMF,
@@ -130,6 +133,19 @@ def test_use_limits_go_with_a_copyright_tag(builder):
     assert warnings(builder, limited) == {"dgiwg108.use-limits"}
     assert warnings(builder.describe(copyright="(c) Unit. No resale"), limited) == set()
     assert warnings(builder, free) == set()
+
+
+ODD_TEXTS = ["", "nan", "-inf", "1e999", "9" * 5000, "²", "0000-00-00", "EPSG:4978", "EPSG:0000"]
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(st.data())
+def test_any_text_in_a_record_gets_a_report(data):
+    root = etree.fromstring(data.draw(st.sampled_from(fuzz.seeds(fuzz.xml))))
+    text = data.draw(st.sampled_from(ODD_TEXTS))
+    for leaf in root.xpath("//*[not(*)]")[data.draw(st.integers(0, 2)) :: 3]:
+        leaf.text = text
+    fuzz.xml(etree.tostring(root))
 
 
 def test_a_copyright_that_only_the_record_claims():
