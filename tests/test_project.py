@@ -41,7 +41,14 @@ def test_rule_tables_are_current():
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs/api.md").read_text()
     methods = [name for name in vars(gp.GeoTiffBuilder) if name[0] != "_"]
-    names = [*gp.__all__, *gp.sidd.__all__, *gp.irs.__all__, *gp.esm.__all__, *methods]
+    names = [
+        *gp.__all__,
+        *gp.sidd.__all__,
+        *gp.irs.__all__,
+        *gp.esm.__all__,
+        *gp.dged.__all__,
+        *methods,
+    ]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 
 

@@ -9,7 +9,7 @@ from .._marking.marking import Marking, covers
 from .._marking.records import CONSTRAINTS, marked_texts
 from .._tiff.text import visible
 from .._xml.documents import Document, Element, content, find, find_all, local_name, namespace
-from .._xml.nodes import XLINK, Node
+from .._xml.nodes import XLINK, Node, set_text
 from . import parts
 from .record import (
     BOXES,
@@ -114,7 +114,7 @@ def resized(document: Document, rows: int, cols: int) -> Document:
     """For a part of the raster that the record describes."""
     root = document.root()
     for axis, size in size_elements(root):
-        _set_text(size, str(rows if axis == "rows" else cols))
+        set_text(size, str(rows if axis == "rows" else cols))
     return Document.of_tree(root)
 
 
@@ -140,7 +140,7 @@ class _Editor:
         for value in find_all(self._root, f"{IDENTIFIERS}/*[1]"):
             link = f"{{{XLINK}}}href"
             if uuid_in(content(value)) or uuid_in(value.get(link, "")):
-                _set_text(value, rsid)
+                set_text(value, rsid)
                 value.attrib.pop(link, "")
                 return
         cit, mcc = self._dialect.citation, self._dialect.identifier
@@ -164,7 +164,7 @@ class _Editor:
         for side, text in parts.box_texts(box).items():
             value = sides[side]
             assert value is not None
-            _set_text(value, text)
+            set_text(value, text)
 
     def add_missing_constraints(
         self, record: IsoRecord, marking: Marking | None, copyright: str | None
@@ -256,8 +256,3 @@ def _remove_with_empty_holders(element: Element, top: Element) -> None:
 def _printable(text: str) -> str:
     """A file's name may hold what XML cannot."""
     return visible(text, "\n")
-
-
-def _set_text(element: Element, text: str) -> None:
-    del element[:]
-    element.text = text

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from .._geo import epsg
 from .._xml.documents import Document, Element, content, find, find_all, local_name, namespace
-from .._xml.nodes import XLINK, Node, decimal, xs_double
+from .._xml.nodes import XLINK, Node, decimal, set_text, xs_double
 from . import contents, parts
 from .coverage import Coverage
 from .record import EPSG_CODE, ISO_19115_3, size_elements
@@ -36,24 +36,19 @@ def remove(elements: Iterable[Element]) -> None:
         next(element.iterancestors()).remove(element)
 
 
-def _set(element: Element, text: str) -> None:
-    del element[:]
-    element.text = text
-
-
 def _restate_grid(root: Element, file: Coverage) -> None:
     steps = {"rows": -file.grid.y_per_row, "columns": file.grid.x_per_col}
     unit = "deg" if file.crs.kind == "geographic" else "m"
     for axis, size in size_elements(root):
         if content(size) != (count := str(file.height if axis == "rows" else file.width)):
-            _set(size, count)
+            set_text(size, count)
         step = find(list(size.iterancestors())[1], "resolution/*")
         if step is not None and not _is_one_of(step, [steps[axis]], unit):
-            _set(step, decimal(steps[axis]))
+            set_text(step, decimal(steps[axis]))
             step.set("uom", unit)
     for distance in find_all(root, f"{_RESOURCE}/spatialResolution/*/distance/*"):
         if not _is_one_of(distance, steps.values(), unit):
-            _set(distance, decimal(steps["rows"]))
+            set_text(distance, decimal(steps["rows"]))
             distance.set("uom", unit)
     last = file.grid.starting_at(file.height - 1, file.width - 1)
     for grid in find_all(root, "spatialRepresentationInfo/*"):
@@ -61,15 +56,15 @@ def _restate_grid(root: Element, file: Coverage) -> None:
         corners = [file.position(corner.x, corner.y) for corner in (file.grid, last)]
         if list(map(content, points)) != corners[: len(points)]:
             for point, corner in zip(points, corners, strict=False):
-                _set(point, corner)
+                set_text(point, corner)
                 next(point.iterancestors()).set("srsName", epsg.CRS_URI.format(file.crs.code))
             remove([*find_all(grid, "cornerPoints")[2:], *find_all(grid, "centerPoint")])
             for within in find_all(grid, "pointInPixel/*"):
-                _set(within, "center" if file.grid.posts else "upperLeft")
+                set_text(within, "center" if file.grid.posts else "upperLeft")
     own = "point" if file.grid.posts else "area"
     for code in find_all(root, "spatialRepresentationInfo/*/cellGeometry/*"):
         if code.get("codeListValue") != own:
-            _set(code, own)
+            set_text(code, own)
             code.set("codeListValue", own)
 
 
@@ -118,7 +113,7 @@ def _text_and_links(element: Element) -> str:
 def _restate_values(root: Element, file: Coverage) -> None:
     if min(contents.bits_per_value(root), default=0) > file.bits:
         for bits in root.iterfind("{*}contentInfo//{*}bitsPerValue/*"):
-            _set(bits, str(file.bits))
+            set_text(bits, str(file.bits))
     voids = contents.values_of(cells := contents.void_cells(root))
     if file.nodata is not None and xs_double(file.nodata) in map(xs_double, voids):
         return

@@ -31,6 +31,11 @@ def xs_double(value: float) -> str:
     return "NaN" if math.isnan(value) else number_text(value).replace("inf", "INF")
 
 
+def set_text(element: Element, text: str) -> None:
+    del element[:]
+    element.text = text
+
+
 class Node:
     def __init__(self, element: Element, namespaces: Mapping[str, str]) -> None:
         self.element = element
