@@ -28,6 +28,7 @@ from .._writing.extensions import Joining
 from . import _rules as rules
 from ._build import with_shared_sicds
 from ._command import NITF
+from ._repairing import FROM_ITS_XML
 from ._rules import USE_BUILDER, record_of
 
 
@@ -150,6 +151,6 @@ SIDD = Profile(
         strip_bytes=None,
     ),
     _many_images=True,
-    _extensions=(NITF, Joining(with_shared_sicds)),
+    _extensions=(NITF, FROM_ITS_XML, Joining(with_shared_sicds)),
     _notes=rules.schema_notes,
 )
