@@ -120,7 +120,7 @@ def seeds(target):
     if target is keys:
         return [array("H", Editor(good(name)).get(34735)).tobytes() for name in KEYED]
     if target is xml:
-        return [bytes(Editor(good(name)).get(50909)) for name in ("nato", "esm")]
+        return [bytes(Editor(good(name)).get(50909)).rstrip(b"\0") for name in ("nato", "esm")]
     return [irs_header().to_bytes()] if target is header else list(map(good, BUILDERS))
 
 

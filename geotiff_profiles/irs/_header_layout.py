@@ -192,7 +192,7 @@ def header_text(data: Any) -> str:
     if isinstance(data, bytes | bytearray | memoryview):
         raw = bytes(data[: 4 * SIZE]).removeprefix(codecs.BOM_UTF8)
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "latin-1", "replace")
+        text = raw.decode("utf-16" if wide else "utf-8", "replace")
     elif isinstance(data, str):
         text = data.removeprefix("\ufeff")
     else:

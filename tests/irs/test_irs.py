@@ -213,6 +213,7 @@ def test_a_rotated_grid_is_orbit_oriented():
         (lambda data: data[:70] + b"19981399" + data[78:], "acquisition_date"),
         (lambda data: data[:955] + data[956:], "pixel_size"),
         (lambda data: data[:1535] + b"B" + data[1536:], "Rev C"),
+        (lambda data: data[:12] + "é".encode() + data[13:], "'é' near product_id"),
         (lambda data: data + b"more", "goes on"),
     ],
 )
