@@ -75,7 +75,7 @@ def _text(verdict: Verdict) -> str:
         ]
         return f"{path}: meets {', '.join(met)}"
     ((nearest, report),) = shown.items()
-    advice = "".join(f"\n  Under it, {note}." for note in report.notes if "repair command" in note)
+    advice = "".join(f"\n  Note: {note}." for note in report.notes if "repair command" in note)
     return f"{path}: meets no profile; see why with --profile {nearest}, the nearest{advice}"
 
 

@@ -15,7 +15,7 @@ from .._geo.crs import with_shift
 from .._geo.units import metres_in
 from .._geo.vertical import UserVerticalCrs
 from .._pixels.lazy import Derived, LazyArray
-from .._pixels.nodata import equal_to
+from .._pixels.nodata import read_as_void
 from .._pixels.source import Array
 from .._pixels.void_values import undeclared_voids
 from .._tiff.embedded import embedded_documents
@@ -202,7 +202,7 @@ def _metres(
     with np.errstate(all="ignore"):
         metres: Array = stored.astype(dtype) * scale + offset
     if nodata is not None:
-        metres[equal_to(stored, nodata)] = np.nan
+        metres[read_as_void(stored, nodata)] = np.nan
     if (void := undeclared_voids(stored, nodata, (scale, offset))) is not None:
         metres[void] = np.nan
     if valid is not None:

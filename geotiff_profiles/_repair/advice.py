@@ -12,7 +12,7 @@ from .._reading.found import Found
 from .._reading.origin import Origin
 from .repairing import repaired
 
-MENDS = "gp.repair(...) would mend this file"
+MENDS = "Running gp.repair(...) would mend this file"
 _ANY_RECORD = Metadata("Title", "Abstract", "Originator")
 _WORTH_READING = 2**26  # bytes of pixels that a check of the headers may decode for its advice
 
@@ -35,7 +35,7 @@ def _advice(report: Report, origin: Origin, profile: Profile, deep: bool) -> str
         return None  # what is wrong in the pixels would be copied
     layout = found.image.layout
     if found.alpha and not deep and layout and layout.raw_bytes > _WORTH_READING:
-        return "gp.repair(...) may mend this file, depending on the values of its opacity"
+        return "Running gp.repair(...) may mend this file, depending on the values of its opacity"
     builder = repaired(found, profile)
     if loses_xml(builder):
         return None

@@ -2,9 +2,10 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -36,38 +37,70 @@ _INCH_IN = {2: Fraction(1), 3: Fraction(254, 100)}  # by ResolutionUnit
 
 def stored_as_found(spec: Spec, found: Found, profile: Profile, *, may_copy: bool) -> Spec:
     """`may_copy` says that the pixels and voids of `spec` are the file's own."""
-    image = found.image
-    # Texts and records have no bearing on storage, and may be in a state that cannot be planned.
-    probe = replace(spec, description=Description(), record=Record(), sidecars=())
-    if probe.place.posts:
-        probe = best(profile, [probe, replace(probe, place=replace(probe.place, posts=False))])
-    methods = dict.fromkeys((_OWN_METHODS.get(image.compression, "deflate"), *_LOSSLESS))
-    usual = Encoding(byte_order=image.file.tiff.byte_order, resolution=_resolution(image))
-    probe = best(profile, (replace(probe, encoding=replace(usual, method=m)) for m in methods))
-    probe = _in_its_version(probe, image, profile)
-
-    voids: list[tuple[Voids, tuple[str, ...]]] = [(probe.voids, ())]
-    if may_copy and probe.voids.nodata is not None:
-        voids.append(_nodata_as_mask(found, probe.voids))
-    floor = min(len(errors_of(profile, replace(probe, voids=one)) or ()) for one, _ in voids)
+    image, voids = found.image, spec.voids
     pixels = _segments(found.stored, spec.pixels, profile._conventions) if may_copy else None
-    mask = found.stored_mask if may_copy else None
-    masks = mask and spec.voids.mask and _segments(mask, spec.voids.mask, None)
-    layouts = (_in_its_layout(probe.encoding, image), probe.encoding)
+    stored_mask = found.stored_mask if may_copy else None
+    mask = stored_mask and voids.mask and _segments(stored_mask, voids.mask, None)
+    kept = Kept(pixels, mask, voids.mask, voids.nodata)
+    usual = Encoding(byte_order=image.file.tiff.byte_order, resolution=_resolution(image))
+    own = replace(
+        _in_its_layout(usual, image),
+        method=_OWN_METHODS.get(image.compression, "deflate"),
+        geotiff_version="1.1" if image.geotiff_version[2:] == (1,) else "1.0",
+        kept=kept,
+    )
+    # Texts and records have no bearing on storage, and may be in a state that cannot be planned.
+    chosen = replace(spec, description=Description(), record=Record(), sidecars=(), encoding=own)
+    plain = replace(chosen, encoding=usual, voids=Voids(), place=replace(spec.place, posts=False))
+    if not _rules_broken(profile, chosen) <= _rules_broken(profile, plain):
+        options: list[tuple[Voids, tuple[str, ...]]] = [(voids, ())]
+        if may_copy and voids.nodata is not None:
+            options.append(_nodata_as_mask(found, voids))
+        chosen = _nearest(replace(chosen, encoding=usual), own, kept, options, profile)
+    return replace(chosen, description=spec.description, record=spec.record, sidecars=spec.sidecars)
+
+
+def _rules_broken(profile: Profile, spec: Spec) -> set[str]:
+    report = report_on(profile, spec)
+    return {"cannot be planned"} if report is None else {one.rule for one in report.findings}
+
+
+def _nearest(
+    spec: Spec,
+    own: Encoding,
+    kept: Kept,
+    voids: Sequence[tuple[Voids, tuple[str, ...]]],
+    profile: Profile,
+) -> Spec:
+    """From the usual storage in `spec`, takes up each part of the file's `own` that may stay."""
+
+    def encoded(**changes: Any) -> Spec:
+        return replace(spec, encoding=replace(spec.encoding, **changes))
+
+    if spec.place.posts:
+        spec = best(profile, [spec, replace(spec, place=replace(spec.place, posts=False))])
+    spec = best(profile, [encoded(method=one) for one in dict.fromkeys((own.method, *_LOSSLESS))])
+    # Readers lose a Z scale under one version, which is only a warning, so warnings count here.
+    versions = encoded(geotiff_version=own.geotiff_version), spec
+    spec = min(versions, key=lambda candidate: len(_rules_broken(profile, candidate)))
+    floor = min(len(errors_of(profile, replace(spec, voids=held)) or ()) for held, _ in voids)
+    chosen = spec.encoding
     ways = itertools.product(
-        layouts, dict.fromkeys((pixels, None)), voids, dict.fromkeys((masks, None))
+        (replace(own, method=chosen.method, geotiff_version=chosen.geotiff_version), chosen),
+        dict.fromkeys((kept.image, None)),
+        voids,
+        dict.fromkeys((kept.mask, None)),
     )
     candidates = (
         replace(
-            probe,
+            spec,
             voids=held,
-            notes=probe.notes + notes,
-            encoding=replace(layout, kept=Kept(copied, copied_mask, held.mask, held.nodata)),
+            notes=spec.notes + notes,
+            encoding=replace(layout, kept=Kept(image, mask, held.mask, held.nodata)),
         )
-        for layout, copied, (held, notes), copied_mask in ways
+        for layout, image, (held, notes), mask in ways
     )
-    chosen = best(profile, candidates, enough=floor)
-    return replace(chosen, description=spec.description, record=spec.record, sidecars=spec.sidecars)
+    return best(profile, candidates, enough=floor)
 
 
 def _in_its_layout(encoding: Encoding, image: Image) -> Encoding:
@@ -78,19 +111,6 @@ def _in_its_layout(encoding: Encoding, image: Image) -> Encoding:
         sides = (layout.segment_height, layout.segment_width)
         return replace(encoding, layout="tiles", tile_shape=sides)
     return replace(encoding, layout="strips", strip_rows=layout.segment_height)
-
-
-def _in_its_version(spec: Spec, image: Image, profile: Profile) -> Spec:
-    """The file's GeoTIFF version, unless the profile finds less to say of its usual one."""
-    version = "1.1" if image.geotiff_version[2:] == (1,) else "1.0"
-
-    def said(candidate: Spec) -> tuple[int, int]:
-        report = report_on(profile, candidate)
-        return (0, 0) if report is None else (len(report.errors), len(report.warnings))
-
-    return min(
-        replace(spec, encoding=replace(spec.encoding, geotiff_version=version)), spec, key=said
-    )
 
 
 def _resolution(image: Image) -> tuple[Fraction, Fraction] | None:

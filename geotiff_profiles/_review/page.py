@@ -7,6 +7,8 @@ from pathlib import Path
 
 from lxml import etree
 
+from .._marking.items import marking_of_description
+from .._marking.vocabulary import rank
 from .._version import VERSION
 from .markup import tag
 from .overview import overview
@@ -30,8 +32,8 @@ def is_a_report(path: Path) -> bool:
 def page(verdicts: Sequence[Verdict], *, deep: bool) -> str:
     subjects = [subject_of(one, f"s{number}") for number, one in enumerate(verdicts, 1)]
     subjects.sort(key=_worst_first)
-    highest_first = sorted(subjects, key=lambda subject: -subject.rank)
-    banner = "\n".join(dict.fromkeys(one.marking for one in highest_first if one.marking))
+    markings = dict.fromkeys(subject.marking for subject in subjects if subject.marking)
+    banner = "\n".join(sorted(markings, key=_rank, reverse=True))
     style, banner = ("marking", banner) if banner else ("marking none", "No security marking found")
     checked = "Headers checked and all pixels decoded" if deep else "Headers checked"
     now = f"{dt.datetime.now(dt.UTC):%Y-%m-%d %H:%M} UTC"
@@ -58,3 +60,8 @@ def page(verdicts: Sequence[Verdict], *, deep: bool) -> str:
 
 def _worst_first(subject: Subject) -> tuple[bool, ...]:
     return subject.passes, not subject.verdict.is_folder, not subject.findings
+
+
+def _rank(text: str) -> int:
+    markings = filter(None, map(marking_of_description, text.splitlines()))
+    return max((rank(marking.level) for marking in markings), default=0)

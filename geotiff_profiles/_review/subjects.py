@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from .._conformance.image import Image, images_of
-from .._conformance.markings import markings_of, shown_marking
+from .._conformance.markings import shown_marking
 from .._conformance.report import Finding
 from .._errors import InputError
-from .._marking.vocabulary import rank
 from .._reading import placing
 from .._reading.files import OpenFile, opened
 from .._reading.gdal_notes import notes_of
@@ -26,8 +25,6 @@ class Subject:
     verdict: Verdict
     anchor: str
     marking: str | None = None
-    rank: int = 0
-    """Of its highest marking."""
     facts: dict[str, str] = field(default_factory=dict)
     """Empty for what is not a readable TIFF."""
     footprint: Footprint | None = None
@@ -52,9 +49,7 @@ def subject_of(verdict: Verdict, anchor: str) -> Subject:
     with opened(verdict.source) as file:
         images = images_of(file.delivery)
         # What lies beside a file marks it, even if the file itself cannot be read.
-        marked = images or [Image(Ifd(()), file.delivery)]
-        subject.marking = shown_marking(marked)
-        subject.rank = max((rank(one.level) for one in markings_of(marked)), default=0)
+        subject.marking = shown_marking(images or [Image(Ifd(()), file.delivery)])
         if images:
             facts = {name: text[:_MOST_TEXT] for name, text in _facts(file, images[0]) if text}
             subject.facts = ({"Marking": subject.marking} if subject.marking else {}) | facts

@@ -14,6 +14,8 @@ from tiff_editor import ASCII, BYTE, DOUBLE, LONG, RATIONAL, SHORT, SLONG, Edito
 import geotiff_profiles as gp
 from geotiff_profiles._cli import main
 
+from .received import receive
+
 SEEDED = settings(max_examples=250, derandomize=True, deadline=None, database=None)
 EDGES = st.sampled_from([0, 1, 2, 3, 4, 7, 16, 255, 32767, 65535])
 FIELDS = st.one_of(
@@ -101,6 +103,25 @@ def test_hostile_files(tmp_path, name):
         assert main(["validate", str(path), "--html", str(tmp_path / "r.html")]) in (0, 1)
         with pytest.raises(gp.InputError):
             gp.sidd.read(path)
+        with pytest.raises(gp.InputError):
+            gp.read(path).pixels[:]
+        with pytest.raises(gp.GeoTiffError):
+            gp.repair(path, "dgiwg108", deep=True).write(tmp_path / "b.tif")
         assert tracemalloc.get_traced_memory()[1] < 200e6
     finally:
         tracemalloc.stop()
+
+
+@settings(SEEDED, max_examples=80)
+@given(
+    st.sampled_from(list(BUILDERS)),
+    st.lists(st.tuples(st.sampled_from(gp.Tag), FIELDS), max_size=2),
+    st.lists(st.tuples(st.sampled_from(gp.Key), EDGES | st.floats() | st.just("text")), max_size=2),
+)
+def test_changed_fields_are_read_and_repaired_or_refused(name, fields, keys):
+    editor = Editor(good(name))
+    for key, value in keys:
+        editor.key(key, value)
+    for tag, (kind, values) in fields:
+        editor.set(tag, kind, values)
+    receive(editor.bytes(), name.split()[0])
