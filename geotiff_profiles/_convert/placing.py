@@ -14,9 +14,8 @@ from .._geo.transformation import same_crs
 from .._pixels.views import source_of
 from .._writing.spec import input_warning
 from .datums import on_datum
-from .members import gathered, reconciled
+from .members import gathered, reconciled, some_of
 from .mosaics import Composite
-from .provenance import some_of
 from .raster import Raster
 from .target import Target, sheet_for, zone_of
 from .warping.lattice import Lattice, meeting

@@ -41,6 +41,8 @@ def _manifest_findings(folder: Path, rsids: Mapping[Path, str | None]) -> Iterat
     if not manifest.complete:
         done = len(manifest.files) + len(manifest.void)
         message = f"The manifest accounts for {done} of the {manifest.count} files of the series"
+        if done == manifest.count:
+            message = f"{min(manifest.pending)} is of an older series, and is yet to be removed"
         yield Finding("series.incomplete", "error", CLAUSE, message, _RESUME)
     by_target = {path.resolve(): rsid for path, rsid in rsids.items() if folder in path.parents}
     for file in manifest.files.values():

@@ -86,14 +86,14 @@ class Manifest:
     editions: dict[str, Edition] = field(default_factory=dict)
     """Of the files that replaced others, and so have RSIDs and dates of their own."""
     pending: set[str] = field(default_factory=set)
-    """The files and sidecars that are yet to be written. Stale ones may lie there."""
+    """The files that are yet to be written or removed. Stale ones may lie there."""
     documents: list[str] = field(default_factory=list)
     version: int = VERSION
     """That it was read in. It is always written in the newest."""
 
     @property
     def complete(self) -> bool:
-        return len(self.files) + len(self.void) == self.count
+        return len(self.files) + len(self.void) == self.count and not self.pending
 
     def ordered(self) -> tuple[SeriesFile, ...]:
         return tuple(sorted(self.files.values(), key=lambda file: (file.row, file.col)))

@@ -47,20 +47,23 @@ def box_of(at: SeriesPosition) -> Box:
     return Box(at.west, at.south, at.east, at.north)
 
 
+def stem_of(name: str) -> str:
+    """Without the suffix, which sidecars replace, and in one case, as some file systems see it."""
+    return unicodedata.normalize("NFC", str(PurePosixPath(name).with_suffix(""))).casefold()
+
+
 def named(
     places: Sequence[SeriesPosition], names: Names, reserved: Iterable[str]
 ) -> dict[str, SeriesPosition]:
     found: dict[str, SeriesPosition] = {}
-    # Without the suffix, which sidecars replace, and in one case, as some file systems see it.
-    stems = {PurePosixPath(name).stem: "the series' own" for name in reserved}
+    stems = {stem_of(name): "the series' own" for name in reserved}
     for at in places:
         name = _name(at, names)
         if not stays_inside(name):
             raise _leaves(name)
         if PurePosixPath(name).suffix.lower() not in (".tif", ".tiff"):
             raise InputError(f"The name {name!r} is not a GeoTIFF's; end it with .tif.")
-        stem = unicodedata.normalize("NFC", str(PurePosixPath(name).with_suffix(""))).casefold()
-        if stem in stems:
+        if (stem := stem_of(name)) in stems:
             raise InputError(
                 f"The name {name!r}, of row {at.row} and column {at.col}, is the same as "
                 f"{stems[stem]}; make each name differ, with {{row}} and {{col}}."

@@ -39,7 +39,7 @@ from .executors import executor_of, results_of
 from .extensions import CollectionFile
 from .jobs import Job
 from .manifest import INDEX, MANIFEST, Manifest, Proof
-from .positions import DEFAULT_NAMES, Names, box_of, refuse_links_out_of
+from .positions import DEFAULT_NAMES, Names, box_of, refuse_links_out_of, stem_of
 from .result import Series, failure
 from .sheets import sheets
 
@@ -155,10 +155,10 @@ class Run:
         """Each rule's findings for the first file that breaks it, and how many others do."""
         broken: dict[str, dict[str, list[Finding]]] = {}
         classes: set[str] = set()
-        going = {PurePosixPath(name).with_suffix("") for name in self._former}
+        going = set(map(stem_of, self._former))
         for name in self.places:
             # What is about to be removed from beside a file has no say in it.
-            path = None if PurePosixPath(name).with_suffix("") in going else self._folder / name
+            path = None if stem_of(name) in going else self._folder / name
             plan = Plan(self._cutting.profile, [self._part(name)], path, PurePosixPath(name).name)
             refuse_foreign_sidecars(plan)
             if (coverage := planned_coverage(plan.ifds[0])) is not None:
@@ -206,8 +206,11 @@ class Run:
         self._keep_the_proven(pool, skip_void)
         wanted = [name for name in self.places if name not in manifest.proofs]
         make_folder(self._folder)
-        removed = takeover.remove(self._folder, self._former)
-        manifest.pending = {part for name in wanted for part in self._with_sidecars(name)}
+        # The old series' other files go last, so that a run that fails has lost none of them.
+        stems = set(map(stem_of, self.places))
+        in_the_way = {name for name in self._former if stem_of(name) in stems}
+        removed, last = takeover.remove(self._folder, in_the_way), self._former - in_the_way
+        manifest.pending = last | {part for name in wanted for part in self._with_sidecars(name)}
         due = self._save(options.sync)
         work = (replace(options, progress=None), skip_void, stop)
         jobs = ((name, functools.partial(self._job(name).write, *work)) for name in wanted)
@@ -231,6 +234,9 @@ class Run:
                         due = self._save(options.sync)
                     if progress is not None:
                         progress(done := done + 1, manifest.count)
+            if not failures:
+                removed += takeover.remove(self._folder, last)
+                manifest.pending.clear()
         finally:
             self._save(options.sync)
         self._finish(options.sync)

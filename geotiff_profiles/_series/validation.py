@@ -10,6 +10,7 @@ from .._conformance.registry import profile_of
 from .._conformance.report import Finding, Report, counted
 from .._errors import InputError
 from .._reading.files import FileInput
+from .._reading.origin import Origin
 from .._reading.validation import validate_file
 from .extensions import FolderRule
 from .folders import findings_in
@@ -38,8 +39,9 @@ def validate(source: FileInput, profile: Profile | str, *, deep: bool = False) -
     """
     chosen = profile_of(profile)
     if not (isinstance(source, str | os.PathLike) and os.path.isdir(source)):
-        return validate_file(source, [chosen], deep)[0][0]
-    folder, classes, count = Path(source), set[str](), 0
+        origin = Origin(source)  # a pipe can be read only once
+        return _advised(validate_file(origin, [chosen], deep)[0][0], origin, chosen, deep)
+    folder, classes, count, failing = Path(source), set[str](), 0, {}
     findings: list[Finding] = []
     for item in judged(folder, [chosen], deep):
         if item.fault is not None:
@@ -49,8 +51,29 @@ def validate(source: FileInput, profile: Profile | str, *, deep: bool = False) -
         findings += [replace(found, message=name + found.message) for found in report.findings]
         classes |= report.classes
         count += not item.is_folder
-    note = f"{counted(count, 'file')} checked"
-    return Report(chosen.title, tuple(findings), frozenset(classes), (note,))
+        if not (item.is_folder or report.ok):
+            failing[item.path] = report
+    notes = (f"{counted(count, 'file')} checked", *_mendable(failing, chosen, deep))
+    return Report(chosen.title, tuple(findings), frozenset(classes), notes)
+
+
+def _advised(report: Report, origin: Origin, profile: Profile, deep: bool) -> Report:
+    if report.ok:
+        return report
+    from .._repair.advice import advised  # which loads the writer
+
+    return advised(report, origin, profile, deep=deep)
+
+
+def _mendable(failing: Mapping[Path, Report], profile: Profile, deep: bool) -> list[str]:
+    if not failing:
+        return []
+    from .._repair.advice import MENDS, advised
+
+    reports = (advised(report, path, profile, deep=deep) for path, report in failing.items())
+    count = sum(MENDS in report.notes for report in reports)
+    of_them = f"{count} of the {counted(len(failing), 'failing file')}"
+    return [f"Running gp.repair(...) would mend {of_them}"] if count else []
 
 
 def judged(path: Path, profiles: Sequence[Profile], deep: bool) -> Iterator[Judged]:

@@ -18,11 +18,12 @@ _CACHES = (
 )  # fmt: skip
 # In place of the suffix, so that they may be those of another raster.
 _SHARED_CACHES = (".aux", ".rrd")
-_WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
-_RASTERS = frozenset({
-    ".asc", ".bil", ".bip", ".bsq", ".btf", ".dem", ".dt0", ".dt1", ".dt2", ".ecw", ".gpkg",
-    ".gtif", ".gtiff", ".h5", ".hdf", ".hgt", ".img", ".j2k", ".jp2", ".jpeg", ".jpg", ".nc",
-    ".nitf", ".nsf", ".ntf", ".png", ".sid", ".tif", ".tiff", ".vrt",
+_WORLD_FILES = (".tfw", ".tifw", ".tiffw")
+_DATASETS = frozenset({
+    ".asc", ".bil", ".bip", ".bmp", ".bsq", ".btf", ".cog", ".dem", ".dt0", ".dt1", ".dt2", ".ecw",
+    ".ers", ".flt", ".gif", ".gpkg", ".grd", ".gtif", ".gtiff", ".h5", ".hdf", ".hgt", ".img",
+    ".j2k", ".jp2", ".jpeg", ".jpg", ".las", ".laz", ".nc", ".nitf", ".nsf", ".ntf", ".png",
+    ".shp", ".sid", ".tif", ".tiff", ".vrt", ".webp",
 })  # fmt: skip
 _ERDAS = b"EHFA_HEADER_TAG"
 
@@ -33,7 +34,8 @@ def derived_from(product: Path) -> Iterator[Path]:
         yield from _existing(str(path), _CACHES)
         stem = os.path.splitext(path)[0]
         for cache in _existing(stem, _SHARED_CACHES):
-            if (data := _head(cache)).startswith(_ERDAS) and _only_for(path, data):
+            data = _head(cache)  # an Erdas file names the raster that it depends on
+            if data.startswith(_ERDAS) and os.fsencode(path.name) + b"\0" in data:
                 yield cache
         if path.exists() and (placing := list(_existing(stem, _WORLD_FILES))):
             yield from () if _namesake(path, path) else placing
@@ -92,11 +94,6 @@ def _head(path: Path) -> bytes:
         return file.read(min(MAX_BYTES, os.fstat(file.fileno()).st_size))
 
 
-def _only_for(product: Path, cache: bytes) -> bool:
-    """An Erdas file names the raster that it depends on."""
-    return os.fsencode(product.name) + b"\0" in cache or not _namesake(product, product)
-
-
 def _is_about(sidecar: bytes, product: Path) -> bool:
     """Whether it holds the RSID of the file that is there, or is GML that refers to it."""
     if b"fileReference>" + os.fsencode(product.name) + b"<" in sidecar:
@@ -111,10 +108,10 @@ def _is_about(sidecar: bytes, product: Path) -> bool:
 
 
 def _namesake(beside: Path, product: Path) -> Path | None:
-    """Another raster than `product` with the stem of `beside`, and so with the same sidecars."""
+    """Another dataset than `product` with the stem of `beside`, and so with the same sidecars."""
     for name in os.listdir(beside.parent):
         stem, suffix = os.path.splitext(name)
-        if stem == beside.stem and suffix.lower() in _RASTERS:
+        if stem == beside.stem and suffix.lower() in _DATASETS:
             other = beside.with_name(name)
             if other.is_file() and not (product.exists() and other.samefile(product)):
                 return other

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import grey, ids, nato
+from support import grey, ids, nato, pixels, source_raster
 
 import geotiff_profiles as gp
 
@@ -29,6 +29,13 @@ def test_the_manifest_of_a_linked_series_is_judged(delivery):
     (series.folder / series.written[0]).unlink()
     (delivery / "north").symlink_to("../store")
     assert ids(gp.validate(delivery, "dgiwg108").findings) == {"series.file"}
+
+
+def test_the_report_says_what_repair_would_mend(tmp_path):
+    path = source_raster(tmp_path / "a.tif", pixels(), compress="deflate")
+    (tmp_path / "bad.tif").write_bytes(b"not a TIFF")
+    assert "would mend this file" in gp.validate(path, "dgiwg108").notes[-1]
+    assert "would mend 1 of the 2 failing files" in gp.validate(tmp_path, "dgiwg108").notes[1]
 
 
 def test_loops_end_and_second_names_are_no_duplicates(delivery):

@@ -73,7 +73,7 @@ def test_merge_equals_the_source(tmp_path):
 
 def test_given_xml_is_bound_to_each_file(tmp_path):
     record = etree.tostring(embedded(nato().security("secret").write(tmp_path / "one.tif").path))
-    gp.write_series(nato(record, embed=False), tmp_path / "s", size=SIZE)
+    gp.write_series(nato(record, embed=False).security("secret"), tmp_path / "s", size=SIZE)
     assert gp.validate(tmp_path / "s", "nato").findings == ()
     assert sorted(xpath(etree.parse(tmp_path / "s/r001_c001.xml"), "dimensionSize")) == ["17", "21"]
 
@@ -308,6 +308,11 @@ def test_a_dask_cluster_with_a_worker_killed(tmp_path):
         for name, builder in builders.items():
             series = gp.write_series(builder, tmp_path / name, size=SIZE, executor=client)
             assert (merged(series)[0][0] == pixels()).all() and not list(series.folder.glob(".*"))
+        marked = geographic().security("secret")
+        heights = marked.elevation(dask.array.from_array(pixels("u1"), 16), vertical_crs=3855)
+        for count in (1, 0):
+            tiles = gp.dged.write_tiles(heights, tmp_path / "dged", level=0, executor=client)
+            assert len(tiles.written) == count and gp.validate(tiles.folder, "dged").ok
         flags = [
             "--profile",
             "dgiwg108",

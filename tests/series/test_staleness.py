@@ -216,6 +216,15 @@ def test_an_overwrite_that_is_cut_short_fails_validation_and_is_cleared_up(tmp_p
     assert [path.name for path in tmp_path.glob("*.tif")] == ["all.tif"]
 
 
+def test_an_overwrite_that_fails_has_removed_nothing(tmp_path):
+    old = gp.write_series(placed().image(noise()), tmp_path, size=SIZE)
+    masked = placed().image(noise()).mask(np.full((256, 256), np.nan))
+    with pytest.raises(gp.SeriesError):
+        gp.write_series(masked, tmp_path, size=999, names="all.tif", overwrite=True)
+    assert [file.faults(tmp_path) for file in old.files] == [[]] * 4
+    assert "series.incomplete" in ids(gp.validate(tmp_path, "dgiwg108").errors)
+
+
 def test_a_source_in_the_folder_is_never_replaced_or_removed(tmp_path):
     gp.write_series(placed().image(noise()), tmp_path, size=SIZE)
     before, own = contents(tmp_path), gp.from_raster(tmp_path / LAST, "dgiwg108")

@@ -60,7 +60,7 @@ def test_a_failed_write_leaves_them_all(tmp_path, monkeypatch):
 
 
 def test_what_may_be_another_files_is_left(tmp_path):
-    others = {"a.jpg", "a.wld", "a.aux", "a.prj", "a.tiff.ovr", "b.tif.ovr"}
+    others = {"a.tiff", "a.tfw", "a.wld", "a.aux", "a.prj", "a.tiff.ovr", "b.tif.ovr"}
     for name in others:
         (tmp_path / name).write_bytes(b"x")
     for _ in range(2):
