@@ -10,7 +10,7 @@ from .._conformance.report import Finding
 from .._errors import InputError
 from .._geo.crs import split_crs
 from .._geo.grid import Grid
-from .._geo.transformation import same_crs
+from .._geo.transformation import same_crs, world_of
 from .._pixels.views import source_of
 from .._writing.spec import input_warning
 from .datums import on_datum
@@ -18,7 +18,7 @@ from .members import gathered, reconciled, some_of
 from .mosaics import Composite
 from .raster import Raster
 from .target import Target, sheet_for, zone_of
-from .warping.lattice import Lattice, meeting
+from .warping.lattice import AGREE, Lattice, meeting
 from .warping.scene import Origin, Resampled, Resampling, Scene, Warp
 
 _METHODS = {
@@ -38,8 +38,7 @@ def placed(source: Any, read: Callable[[Any], Raster], target: Target) -> Raster
         rasters = on_datum(rasters, target.to_vertical, crs, target.bounds)
     whole, scene = reconciled(rasters, bands)
     require_a_fitting_method(whole.name, scene, target.resampling)
-    alone = not isinstance(source, Composite)
-    if alone and not target.exact and not whole.grid.rotated and same_crs(whole.crs, crs):
+    if not isinstance(source, Composite) and _is_in_place(whole, crs, target):
         return replace(whole, crs=split_crs(crs)[0])
 
     warp = Warp(scene, crs)
@@ -74,6 +73,16 @@ def placed(source: Any, read: Callable[[Any], Raster], target: Target) -> Raster
         lineage=(*whole.lineage, *joined, *steps),
         notes=(*whole.notes, *joined, *steps),
     )
+
+
+def _is_in_place(raster: Raster, crs: CRS, target: Target) -> bool:
+    if target.exact or raster.grid.rotated or not same_crs(raster.crs, crs):
+        return False
+    box = raster.grid.box(raster.pixels.height, raster.pixels.width, centres=True)
+    world, slack = world_of(crs), raster.grid.x_per_col * AGREE
+    if target.crs is None or world is None or not crs.is_geographic:
+        return True
+    return world.west - slack <= box.west and box.east <= world.east + slack
 
 
 def require_a_fitting_method(name: str, scene: Scene, resampling: Resampling | None) -> None:

@@ -180,8 +180,8 @@ def _footprints(placed: Sequence[Placement]) -> list[tuple[str, Box]]:
 
 def _no_place(name: str, placed: Placement) -> InputError:
     return InputError(
-        f"Some of {name}, in {placed.layer.crs.name}, has no place in {placed.crs.name}; choose "
-        "another CRS, or a part with bounds=."
+        f"Some of {name}, in {placed.layer.crs.name}, has no place in {placed.crs.name}; if its "
+        "CRS and coordinates are right, name another CRS, or one and a part with bounds=."
     )
 
 

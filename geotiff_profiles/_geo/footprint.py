@@ -11,6 +11,7 @@ from .grid import Box, Grid
 from .transformation import Points, Transformation, World, on_earth, world_of
 
 _HALVINGS = 24
+_ASTRAY = 1e5  # metres: more than any projection's inverse is off by
 
 
 def mesh(crs: CRS, grid: Grid, shape: tuple[int, int], points: int) -> Points:
@@ -31,7 +32,7 @@ def footprint(
         return _centred(grid.box(*shape), world)
     probes = mesh(source, grid, shape, points)
     x, y = to.forward(*probes)
-    whole = not np.isnan(x).any()
+    whole = not np.isnan(x).any() and _seen(source, *probes).all()
     if not whole:
         x, y = to.forward(*_up_to_the_horizon(source, probes))
         if not x.size or np.isnan(x).any():
@@ -99,10 +100,17 @@ def _to_degrees(wkt: str) -> Transformation:
     return Transformation(Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True))
 
 
+def _seen(crs: CRS, x: Any, y: Any) -> Any:
+    """Whether points are on the Earth. Beyond a world map's outline, PROJ may wrap them round."""
+    if world_of(crs):
+        return np.ones(np.shape(x), bool)
+    to_degrees = _to_degrees(crs.srs)
+    return np.hypot(*np.subtract(to_degrees.back(*to_degrees.forward(x, y)), (x, y))) < _ASTRAY
+
+
 def _up_to_the_horizon(crs: CRS, probes: Points) -> Points:
     """The probes that are on the Earth, and the last points that are, towards the others."""
-    to_degrees, points = _to_degrees(crs.srs), np.stack(probes)
-    seen = ~np.isnan(to_degrees.forward(*probes)[0])
+    points, seen = np.stack(probes), _seen(crs, *probes)
     near, far = [], []
     for flags, places in ((seen, points), (seen.T, points.transpose(0, 2, 1))):
         for way in (1, -1):
@@ -112,7 +120,7 @@ def _up_to_the_horizon(crs: CRS, probes: Points) -> Points:
     inner, outer = np.hstack(near), np.hstack(far)
     for _ in range(_HALVINGS):
         half = (inner + outer) / 2
-        beyond = np.isnan(to_degrees.forward(*half)[0])
+        beyond = ~_seen(crs, *half)
         inner, outer = np.where(beyond, inner, half), np.where(beyond, half, outer)
     x, y = np.hstack([points[:, seen], inner])
     return x, y

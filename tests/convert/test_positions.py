@@ -125,6 +125,20 @@ def test_a_full_disc_shows_its_own_side_of_the_earth(tmp_path, middle, globe):
     assert abs(result.values[:2, away < 80] - expected).max() < 0.03
 
 
+def test_longitudes_beyond_180_are_restated_when_the_crs_is_named(tmp_path):
+    path = numbered(tmp_path / "a.tif", 4326, at(100, 10, 2), (5, 100))
+    row = product(path, crs=4326).values[0, 0].filled(-1)
+    assert (row == np.r_[40.5:100, [-1] * 80, 0.5:40]).all()
+
+
+def test_a_tile_on_the_outline_of_a_world_map_keeps_what_is_on_the_earth(tmp_path):
+    crs, place = "+proj=sinu +R=6371007.181", at(-15_567_307, 5_559_752, 22_239)
+    result = product(flat(tmp_path / "a.tif", 1, place, (50, 50), crs=crs), crs=4326)
+    assert result.bounds[0] == pytest.approx(-180) and result.bounds[2] < -169
+    cols, rows = ~place * result.positions(crs)
+    assert (~result.values.mask[0] == ((cols < 50) & (cols > 0) & (rows > 0) & (rows < 50))).all()
+
+
 def test_a_pole_has_no_place_in_mercator(tmp_path):
     world = flat(tmp_path / "a.tif", 1, at(-180, 90, 10), (18, 36), crs=4326)
     with pytest.raises(gp.InputError, match=r"has no place in.*bounds="):
