@@ -28,8 +28,7 @@ def generate(
     """`stored_range` is the least and greatest stored height, if there is any."""
     root = Node.root("gmi:MI_Metadata", parts.NAMESPACES)
     stamp = given.date_stamp or datetime.now(UTC).date()
-    # The record is not the data, so it has an identifier of its own, derived to be reproducible.
-    add_text(root, "gmd:fileIdentifier", str(uuid.uuid5(uuid.NAMESPACE_URL, f"{file.rsid}#record")))
+    add_text(root, "gmd:fileIdentifier", record_identifier(file.rsid))
     _add_language(root, given.language)
     add_code(root, "gmd:hierarchyLevel/gmd:MD_ScopeCode", "dataset")
     add_party(root, "gmd:contact", given.contact or given.originator, "pointOfContact")
@@ -59,6 +58,11 @@ def generate(
     _add_format(root, "gmd:distributionInfo/gmd:MD_Distribution/gmd:distributionFormat", file)
     _add_quality(root, given, file)
     return root.document()
+
+
+def record_identifier(rsid: str | None) -> str:
+    """The record is not the data, so it has its own identifier, derived to be reproducible."""
+    return str(uuid.uuid5(uuid.NAMESPACE_URL, f"{rsid}#record"))
 
 
 def stand_in(rsid: str | None, marking: Marking | None) -> Document:
