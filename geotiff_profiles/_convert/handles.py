@@ -9,6 +9,8 @@ from typing import Any
 from .._errors import InputError, import_extra
 from .virtual_files import is_escaped, shown_name
 
+Lane = tuple[str, int]
+"""A file's name, and which of its datasets is meant."""
 _MOST_IDLE = 64
 _LENT = threading.Lock()  # a caller's dataset may serve several builders at once
 _OPENING = threading.RLock()  # Python's warning filters are shared by all threads
@@ -41,22 +43,26 @@ class Pool:
     """The datasets of one conversion that no thread is reading. The least recent is closed."""
 
     def __init__(self) -> None:
-        self._idle: list[tuple[str, Any]] = []
+        self._idle: list[tuple[Lane, Any]] = []
         self._lock = threading.Lock()
+        self._turns: dict[Lane, threading.Lock] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Pool, ()
 
-    def take(self, name: str) -> Any:
+    def turn(self, lane: Lane) -> threading.Lock:
+        return self._turns.setdefault(lane, threading.Lock())
+
+    def take(self, lane: Lane) -> Any:
         with self._lock:
             for index in reversed(range(len(self._idle))):
-                if self._idle[index][0] == name:
+                if self._idle[index][0] == lane:
                     return self._idle.pop(index)[1]
         return None
 
-    def give(self, name: str, dataset: Any) -> None:
+    def give(self, lane: Lane, dataset: Any) -> None:
         with self._lock:
-            self._idle.append((name, dataset))
+            self._idle.append((lane, dataset))
         self.close(keeping=_MOST_IDLE)
 
     def close(self, keeping: int = 0) -> None:
@@ -68,26 +74,31 @@ class Pool:
 
 
 class Handles:
-    """A GDAL dataset serves one thread at a time, so each reader borrows one of its own."""
+    """A GDAL dataset serves one thread at a time, so a file is opened once for each lane."""
 
     def __init__(self, name: str, dataset: Any, pool: Pool, *, lent: bool) -> None:
         self.name, self._pool, self._form = name, pool, _form(dataset)
+        self.lent = lent
         self._lent: Any = dataset if lent else None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_lent": None}
 
+    def busy(self, number: int) -> bool:
+        return self._pool.turn((self.name, number)).locked()
+
     @contextlib.contextmanager
-    def borrowed(self) -> Iterator[Any]:
+    def borrowed(self, number: int = 0) -> Iterator[Any]:
         if self._lent is not None and not self._lent.closed:
             with _LENT:
                 yield self._lent
             return
-        dataset = self._pool.take(self.name) or self._opened()
-        try:
-            yield dataset
-        finally:
-            self._pool.give(self.name, dataset)
+        with self._pool.turn(lane := (self.name, number)):
+            dataset = self._pool.take(lane) or self._opened()
+            try:
+                yield dataset
+            finally:
+                self._pool.give(lane, dataset)
 
     def _opened(self) -> Any:
         with gdal_settings(self.name), contextlib.suppress(InputError):

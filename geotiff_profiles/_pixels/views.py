@@ -1,5 +1,6 @@
 """Sources that are another source, flipped or with a function applied to each window."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -23,19 +24,29 @@ class View:
         self.shape, self.dtype = (first.height, first.width, probe.shape[2]), probe.dtype
         self._meta = probe  # a masked one is how a lazy array says that it brings its own voids
         self.reads_on_workers = all(source.reads_on_workers for source in sources)
+        if hasattr(first.array, "window_rows"):
+            self.window_rows = first.array.window_rows
         rows = np.diff([0, *first.chunk_ends()]).tolist()[:: -1 if flips[0] else 1]
         self.chunks = (tuple(rows), self.shape[1:2], self.shape[2:]) if rows else None
 
     def _applied(self, blocks: list[Array]) -> Array:
         return blocks[0] if self._function is None else self._function(*blocks)
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+    def _behind(self, key: tuple[slice, ...]) -> Window:
         (top, bottom), (left, right) = (
             (size - side.stop, size - side.start) if flip else (side.start, side.stop)
             for side, size, flip in zip(key, self.shape, self._flips, strict=False)
         )
-        block = self._applied([s.read(Window(top, left, bottom, right)) for s in self._sources])
+        return Window(top, left, bottom, right)
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        block = self._applied([source.read(self._behind(key)) for source in self._sources])
         return block[:: -1 if self._flips[0] else 1, :: -1 if self._flips[1] else 1]
+
+    def cut_to(self, window: Window) -> "View":
+        """A part that pickles no other pixels."""
+        parts = (on_its_own(source.part(self._behind(window.slices))) for source in self._sources)
+        return View(tuple(parts), self._function, self._flips)
 
 
 def _probe(source: Source) -> Array:
@@ -48,13 +59,38 @@ def source_of(array: Any) -> Source:
 
 
 def _in_place(*sources: Source) -> tuple[Source, ...]:
-    """A window is small, and may be read inside a task of the caller's own cluster."""
-    return tuple(replace(source, scheduler="synchronous") for source in sources)
+    """A window may be read inside a task of the caller's own cluster, so it is computed here."""
+    return tuple(
+        source if source.scheduler or is_persisted(source) else replace(source, scheduler="threads")
+        for source in sources
+    )
+
+
+def is_persisted(source: Source) -> bool:
+    """Whether a dask array's chunks already live on a cluster."""
+    # A worker's thread may be half-way through importing it, and then there is no cluster.
+    futures_of = getattr(sys.modules.get("distributed"), "futures_of", None)
+    return bool(futures_of and source.is_dask and futures_of(source.array))
+
+
+def on_its_own(source: Source) -> Source:
+    """A dask array is cut down to the tasks that it needs, and computed in place."""
+    if not source.is_dask or is_persisted(source):
+        return source
+    (array,) = sys.modules["dask"].optimize(source.array)
+    return replace(source, array=array, scheduler="synchronous")
 
 
 def mapped(function: Callable[..., Array], *sources: Source) -> Source:
     """`function` takes a window of each, as (rows, cols, bands), and must pickle."""
-    return source_of(View(_in_place(*sources), function))
+    view = View(_in_place(*sources), function)
+    if len(sources) > 1 or not is_persisted(sources[0]):
+        return source_of(view)
+    array = sources[0].array  # it stays a dask array, so that work goes to where its chunks are
+    array = array.transpose(1, 2, 0) if sources[0].bands_first else array
+    whole = array[:, :, np.newaxis] if array.ndim == 2 else array.rechunk({2: -1})
+    chunks = (*whole.chunks[:2], view.shape[2:])
+    return source_of(whole.map_blocks(function, chunks=chunks, dtype=view.dtype, meta=view._meta))
 
 
 def revalued(function: Callable[[Array], Array], source: Source) -> Source:
@@ -80,18 +116,19 @@ def with_voids(block: Array, void: Any) -> Array:
     return np.ma.MaskedArray(np.ma.getdata(block), void if own is np.ma.nomask else own | void)
 
 
-class _Rolled(View):
+class _Rolled:
     def __init__(self, source: Source, first: int, width: int) -> None:
-        super().__init__(_in_place(source), None)
-        self._first, self.shape = first, (source.height, width, source.bands)
+        (self._source,), self._first = _in_place(source), first
+        self.shape, self.dtype = (source.height, width, source.bands), source.dtype
+        self._meta, self.reads_on_workers = _probe(source), source.reads_on_workers
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
         width = self.shape[1]
         left = (key[1].start + self._first) % width
         right = left + key[1].stop - key[1].start
-        spans = [slice(left, min(right, width)), *[slice(0, right - width)] * (right > width)]
-        read = super().__getitem__
-        return join_rows([read((key[0], span)).swapaxes(0, 1) for span in spans]).swapaxes(0, 1)
+        spans = [(left, min(right, width)), *[(0, right - width)] * (right > width)]
+        parts = [self._source.read(Window(key[0].start, a, key[0].stop, b)) for a, b in spans]
+        return join_rows([part.swapaxes(0, 1) for part in parts]).swapaxes(0, 1)
 
 
 def rolled(source: Source, first: int, width: int) -> Source:
