@@ -21,6 +21,7 @@ def add_arguments(command: ArgumentParser) -> None:
     add("--metadata", metavar="FILE", help="an ISO record, a copy of which is bound to the product")
     for name in _RECORD:
         add(f"--{name}", help="all three generate a record")
+    add("--band-descriptions", metavar="A,B", help="for that record, one for each band")
     add("--sidecar", action="store_true", help="write the record beside the file, not into it")
     add("--description")
     add("--copyright")
@@ -36,6 +37,7 @@ def refuse_idle_flags(given: Namespace) -> None:
     used = used_flags(given)
     for name in ("classification_system", "releasable_to", "banner", "replaces"):
         require_with(used, name, "classification")
+    require_with(used, "band_descriptions", "title")
     for name in _RECORD:
         refuse_both(used, "metadata", name)
     if 0 < len(missing := [name for name in _RECORD if name not in used]) < len(_RECORD):
@@ -47,7 +49,9 @@ def described(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
     if given.metadata is not None:
         builder = builder.metadata(Path(given.metadata), bind=True)
     elif given.title is not None:
-        builder = builder.metadata(Metadata(given.title, given.abstract, given.originator))
+        bands = given.band_descriptions.split(",") if given.band_descriptions else ()
+        record = Metadata(given.title, given.abstract, given.originator, band_descriptions=bands)
+        builder = builder.metadata(record)
     if given.sidecar:
         spec = specs_of(builder)[0]
         if spec.record.metadata is None:

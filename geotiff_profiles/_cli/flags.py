@@ -15,8 +15,8 @@ _RECORD = "--title, --abstract and --originator"
 _TEXT = r"""(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 _NUMBER = r"-?(?:\d+\.?\d*(?:e[+-]?\d+)?|inf|nan)"
 _LITERAL = rf"{_TEXT}|{_NUMBER}|\[(?:(?:{_TEXT}|{_NUMBER})(?:, )?)+\]"
-_KEYWORDS = "store_as|to_vertical_crs|vertical_crs|pixel_origin|pixel_size|source_type"
-_WORDS = "crs|resampling|bounds|grid|zone|quality|level|banner|replaces|producer"
+_KEYWORDS = "store_as|to_vertical_crs|vertical_crs|band_descriptions|pixel_origin|pixel_size"
+_WORDS = "crs|resampling|bounds|grid|zone|quality|level|banner|replaces|producer|source_type"
 _OF_A_SOURCE = {"crs": "source-crs", "nodata": "source-nodata", "unit": "source-unit"}
 _ARGUMENTS = re.compile(
     rf"gp\.source\([^,()]*, (?P<fact>crs|nodata|unit|bands)=(?:(?P<said>{_LITERAL})|\.\.\.)\)"
@@ -38,7 +38,10 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\.compress\('([\w-]+)'\)", r"--compress \1"),
     (r"\.compress\(method\)", "--compress"),
     (r"\.encoding\(geotiff_version='([\d.]+)'\)", r"--geotiff-version \1"),
-    (r"\.metadata\(gp\.Metadata\(\.\.\.\)\)", _RECORD),
+    (r"\.metadata\((gp\.Metadata\(\.\.\.\)|\.\.\.)\)", _RECORD),
+    (r"\.metadata\(.*band_descriptions=.*?\)\)", f"--band-descriptions blue,... with {_RECORD}"),
+    (r"gp\.Metadata(?= can hold them)", "--band-descriptions"),
+    (r", as \.mask\(valid\) with \.nodata\(value\) does", ", as convert does"),
     (r"gp\.Metadata", "an XML record"),
     (r"\.metadata\(xml, bind=True\)", "--metadata FILE"),
     (r"bind=True", "convert --metadata FILE"),
@@ -91,8 +94,10 @@ def _spaced(arguments: str) -> str:
     return arguments.replace(",", "")
 
 
-def _word(value: object) -> str:
-    return shlex.quote(str(value).replace("\n", "\\n"))
+def _word(value: str, name: str) -> str:
+    """A marking is always in quotes, to show where it ends."""
+    word = shlex.quote(value.replace("\n", "\\n"))
+    return f"'{word}'" if word == value and name in ("banner", "replaces") else word
 
 
 def _as_flags(argument: re.Match[str]) -> str:
@@ -109,7 +114,7 @@ def _as_flags(argument: re.Match[str]) -> str:
     if isinstance(value, list) and name != "replaces":
         value = ",".join(value)
     values = value if isinstance(value, list) else ["user:" * bool(argument["citation"]) + value]
-    return " ".join(f"{flag} {_word(one)}" for one in values)
+    return " ".join(f"{flag} {_word(one, name)}" for one in values)
 
 
 def in_flags(text: str) -> str:

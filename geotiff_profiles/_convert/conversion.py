@@ -170,7 +170,7 @@ def understood(raster: Raster, profile: Profile, intent: Intent) -> Raster:
 def _decided(raster: Raster, profile: Profile, intent: Intent) -> Raster:
     steps = extensions(profile, ConversionStep)
     needed = intent.needs_heights or any(step.needs_heights for step in steps)
-    picture = heights.looks_like_a_picture(raster, profile_holds_heights=True)
+    picture = heights.looks_like_a_picture(raster, profile._conventions.holds_heights)
     if not (needed or intent.stated) and (picture or not raster.may_be_heights):
         return raster
     datum = heights.datum_of(raster, intent.stated)

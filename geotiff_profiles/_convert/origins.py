@@ -96,7 +96,7 @@ def origins_of(dataset: Any, within: tuple[str, ...] = ()) -> Origins:
         return _with_members(own, [_of_member(part, name, (*within, listed[0])) for part in parts])
     inline = dataset.name.lstrip().startswith(("<", "vrt://")) or not listed
     file = "" if inline else listed[0]
-    own, made_of = _of_one_file(dataset, file, [file] if file else []), vrt.Vrt(text, file, listed)
+    own, made_of = _of_one_file(dataset, file, [file] if file else []), vrt.Vrt(text, file)
     named = dict(made_of.files())
     members = {
         path: _of_member(path, name, (*within, file)) for path, raster in named.items() if raster

@@ -28,9 +28,7 @@ class Part(NamedTuple):
 
 
 class Vrt:
-    def __init__(self, text: str, name: str, listed: Sequence[str]) -> None:
-        """`name` is empty unless it is a file. `listed` are the files that GDAL found for it."""
-        self._elsewhere = () if name else listed
+    def __init__(self, text: str, name: str) -> None:
         parser = etree.XMLParser(resolve_entities=False, huge_tree=True)
         self._root = etree.fromstring(text.encode(), parser)
         self._folder = os.path.dirname(os.path.realpath(name) if os.path.islink(name) else name)
@@ -55,9 +53,7 @@ class Vrt:
             if number.isdigit():
                 return f"{driver}:{number}:{os.path.join(self._folder, file)}"
             return f"{driver}:{os.path.join(self._folder, rest)}"
-        # One that GDAL made of another VRT keeps names that are relative to that one.
-        found = (file for file in self._elsewhere if file.endswith(f"/{name.lstrip('./')}"))
-        return next(found, os.path.join(self._folder, name))
+        return os.path.join(self._folder, name)
 
     def parts(self, band: int) -> list[Part]:
         if (warp := self._root.find("GDALWarpOptions")) is not None:

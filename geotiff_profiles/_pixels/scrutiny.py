@@ -25,4 +25,6 @@ class Scrutiny:
     """Whether the values reach the writer as the source holds them: not scaled or resampled."""
     lowest_is_void: bool = False
     """Whether the most negative integer stands for voids, unless the caller gives a nodata."""
+    called_void: float | None = None
+    """The caller's nodata, where it was applied before the file got another."""
     suspects: set[Suspect] = field(default_factory=set)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from .._conformance.report import Finding
 from .._errors import InputError
-from .._pixels.nodata import as_stored, number_text
+from .._pixels.nodata import number_text
 from .._pixels.samples import Recipe
 from .._pixels.scrutiny import Suspect
 from .spec import Spec, input_warning
@@ -25,8 +25,8 @@ def late_findings(spec: Spec, recipe: Recipe) -> Iterator[Finding]:
     if recipe.sighting is not None and not recipe.sighting.significant:
         yield NOTHING_SIGNIFICANT
     suspects = sorted(scrutiny.suspects.copy())
-    said = None if scrutiny.knows_its_voids else spec.voids.nodata
-    called_void = said and as_stored(said, spec.pixels.dtype)
+    said = spec.voids.nodata if scrutiny.called_void is None else scrutiny.called_void
+    called_void = None if scrutiny.knows_its_voids else said
     for suspect in suspects:
         if suspect.value == called_void and not (suspect.voided or scrutiny.values_kept):
             raise InputError(
