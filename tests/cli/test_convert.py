@@ -1,0 +1,133 @@
+"""convert with several sources, and its fixes followed as they are printed."""
+
+import os
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from affine import Affine
+from support import gdal, grey, pixels, source_raster, tags
+
+from geotiff_profiles._cli.flags import in_flags
+
+from .test_cli import run  # noqa: F401
+
+PLAIN = ("--profile", "dgiwg108")
+HEIGHTS = ("--profile", "esm", "--vertical-crs", "EGM96")
+
+
+@pytest.fixture
+def convert(run):  # noqa: F811
+    os.makedirs("tiles/more")
+    for name, value, left in (("B2", 2, 0), ("B10", 10, 100), ("more/C", 30, 200)):
+        place = Affine(10, 0, 5e5 + left, 0, -10, 54e5)
+        source_raster(f"tiles/{name}.tif", np.full((10, 20), value, "u1"), transform=place)
+    Path("tiles/notes.txt").write_text("Delivered on Monday")
+    return lambda status, *arguments: run(status, "convert", *arguments)
+
+
+def row_of(path, band=1):
+    with gdal(Path(path)) as dataset:
+        return dataset.read(band)[0, ::10].tolist()
+
+
+def test_paths_a_folder_and_a_list_make_a_mosaic(convert):
+    assert "notes.txt" in convert(0, "tiles", "folder.tif", *PLAIN)
+    assert row_of("folder.tif") == [2, 10, 30, 30]
+    convert(0, "tiles/B10.tif", "tiles/B2.tif", "paths.tif", *PLAIN)
+    Path("tiles/list.txt").write_text("# order\r\ntiles/B10.tif\r\n\r\nB2.tif\r\n")
+    convert(0, "@tiles/list.txt", *PLAIN, "list.tif")
+    assert row_of("paths.tif") == row_of("list.tif") == [2, 2, 10]
+    assert "never overwritten" in convert(2, "tiles", "tiles/B2.tif", *PLAIN, "--overwrite")
+    os.mkdir("empty")
+    assert "holds no raster" in convert(2, "empty", "a.tif", *PLAIN)
+    assert "cannot be read" in convert(2, "@absent.txt", "a.tif", *PLAIN)
+
+
+def test_a_stack_with_bands_picked_on_an_exact_grid(convert):
+    grid = ("--pixel-size", "5", "--bounds", "500150,5399950,500250,5400000")
+    convert(0, "tiles", "a.tif", *PLAIN, "--stack", "--bands", "3,2,2", *grid)
+    with gdal(Path("a.tif")) as dataset:
+        assert tuple(dataset.bounds) == (500150, 5399950, 500250, 5400000)
+        assert dataset.read(masked=True)[:, 0, ::19].tolist() == [[None, 30], [10, 10], [10, 10]]
+
+
+def test_a_folder_file_by_file_carries_on_past_a_failure(convert):
+    Path("tiles/B3.tif").write_bytes(b"II*\0 cut short")
+    source_raster("tiles/B4.tif", pixels("f8"))
+    assert "Would convert 3 of 5" in convert(2, "tiles", "tiles/out", *PLAIN, "--dry-run")
+    assert not os.path.exists("tiles/out")
+    for again in ((), ("--overwrite",)):
+        said = convert(2, "tiles", "tiles/out", *PLAIN, *again)
+        assert "3 of 5 rasters into tiles/out; 2 failed:\n  tiles/B3.tif\n  tiles/B4.tif" in said
+    assert row_of("tiles/out/more/C.tif") == [30, 30] and row_of("tiles/out/B10.tif") == [10, 10]
+    before = Path("tiles/B2.tif").read_bytes()
+    assert "Converted 0 of" in convert(2, "tiles", "tiles", *PLAIN, "--overwrite")
+    assert Path("tiles/B2.tif").read_bytes() == before
+
+
+def test_two_sources_of_one_name_do_not_replace_each_other(convert):
+    source_raster("tiles/B2.img", pixels(), driver="HFA")
+    assert "also become" in convert(2, "tiles", "out", *PLAIN, "--overwrite")
+    assert sorted(os.listdir("out")) == ["B10.tif", "more"]
+
+
+def test_aligned_sheets_of_a_mosaic(convert):
+    convert(0, "tiles", "sheets", *PLAIN, "--split", "30", "--aligned")
+    corners = sorted(tags(path)[33922][3] for path in Path("sheets").glob("*.tif"))
+    assert corners == [499800, 500100]
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "flags", "status", "fix"),
+    [
+        (pixels(), {"crs": None}, PLAIN, 2, r"--source-crs \S+\d"),
+        (pixels("f8"), {}, PLAIN, 1, r"--store-as \w+"),
+        (pixels(bands=3), {}, HEIGHTS, 1, r"--bands 1"),
+        (pixels("i2") // 9, {"attributes": {"units": ["ell"]}}, HEIGHTS, 2, r"--source-unit m"),
+        (np.int16([[-1, -9999, 5]]), {"nodata": -1}, HEIGHTS, 0, r"--source-nodata \S+\d"),
+        (np.float32([[-3.4e38, 5]]), {}, HEIGHTS, 0, r"--source-nodata \S+\d"),
+    ],
+)
+def test_a_fix_works_as_it_is_printed(convert, data, options, flags, status, fix):
+    source_raster("a.tif", data, **options)
+    said = convert(status, "a.tif", "b.tif", *flags)
+    followed = shlex.split(re.search(fix, said)[0])
+    assert not re.search(fix, convert(0, "a.tif", "c.tif", *flags, *followed))
+
+
+def test_a_marking_is_replaced_as_the_fix_says(convert):
+    grey().security("secret", banner="SECRET//NOFORN\nOwner's level=2 .nodata(3)").write("a.tif")
+    lower = ("a.tif", "b.tif", *PLAIN, "--classification", "unclassified")
+    fix = re.search(r"--replaces '.*'", convert(1, *lower))[0]
+    convert(0, *lower, *shlex.split(fix))
+    assert tags(Path("b.tif"))[270].startswith("UNCLASSIFIED")
+    assert "needs --classification" in convert(2, "a.tif", "c.tif", *PLAIN, "--replaces", "SECRET")
+
+
+@pytest.mark.parametrize(
+    ("python", "words"),
+    [
+        ("replaces=['A B', \"it's\\nx=1\"]", ["--replaces", "A B", "--replaces", "it's\\nx=1"]),
+        ("vertical_crs=gp.UserVerticalCrs('Low water')", ["--vertical-crs", "user:Low water"]),
+        (
+            "to_vertical_crs='EGM96' or pixel_size=",
+            ["--to-vertical-crs", "EGM96", "or", "--pixel-size"],
+        ),
+        (
+            ".security('secret', system='NATO', releasable_to=['SWE', 'FIN'])",
+            [
+                "--classification",
+                "secret",
+                "--classification-system",
+                "NATO",
+                "--releasable-to",
+                "SWE,FIN",
+            ],
+        ),
+    ],
+)
+def test_values_reach_a_shell_unchanged(python, words):
+    assert shlex.split(in_flags(python)) == words
