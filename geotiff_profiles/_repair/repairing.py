@@ -97,6 +97,6 @@ def _has_stray_voids(found: Found) -> bool:
 
 def _with_its_record_bound(spec: Spec, profile: Profile) -> Spec:
     """Only where the profile needs it; else the record stays as it is."""
-    if spec.record.metadata is None:
+    if spec.record.metadata is None or not (spec.record.rsid or "").isprintable():
         return spec
     return best(profile, [spec, replace(spec, record=replace(spec.record, bind=True))])

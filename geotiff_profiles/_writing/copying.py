@@ -1,6 +1,6 @@
 """Strips and tiles of an existing file, which are copied for as long as the spec asks for them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
@@ -17,6 +17,7 @@ from .._tiff.layout import Layout
 from .._tiff.parse import Reader
 
 _RUN_BYTES = 2**19  # stays in cache between the read and the write
+_GAP_BYTES = 2**12
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +37,38 @@ class Segments:
 
     def runs(self) -> Iterator[bytes]:
         """All of them, one after another, in as few reads as their places allow."""
+        with self.reading() as reader:
+            for spans in _near_together(self._spans()):
+                first, length = spans[0][0], spans[-1][1] - spans[0][0]
+                if len(data := reader.read(first, length)) != length:
+                    raise InputError("The source was cut short while it was copied; try again.")
+                view = memoryview(data)
+                parts = [view[start - first : end - first] for start, end in spans]
+                yield b"".join(parts) if parts[1:] else data
+
+    def _spans(self) -> Iterator[tuple[int, int]]:
+        """Starts and ends, with segments that touch taken as one, and none longer than a run."""
         ends = self.offsets + self.lengths
         breaks = np.flatnonzero(self.offsets[1:] != ends[:-1])
         firsts, lasts = np.append(0, breaks + 1), np.append(breaks, -1)
-        with self.reading() as reader:
-            for start, end in zip(self.offsets[firsts].tolist(), ends[lasts].tolist(), strict=True):
-                for offset in range(start, end, _RUN_BYTES):
-                    length = min(_RUN_BYTES, end - offset)
-                    if len(data := reader.read(offset, length)) != length:
-                        raise InputError("The source was cut short while it was copied; try again.")
-                    yield data
+        for first, end in zip(self.offsets[firsts].tolist(), ends[lasts].tolist(), strict=True):
+            for start in range(first, end, _RUN_BYTES):
+                yield start, min(start + _RUN_BYTES, end)
 
     def fit(self, source: Source | None, storage: Storage, order: ByteOrder) -> bool:
         same_order = order == self.byte_order or self.layout.bits <= 8
         return source is self.source and storage.layout == self.layout and same_order
+
+
+def _near_together(spans: Iterable[tuple[int, int]]) -> Iterator[list[tuple[int, int]]]:
+    """Those that one read covers with little waste, as the tiles of a COG."""
+    run: list[tuple[int, int]] = []
+    for start, end in spans:
+        if run and not (0 <= start - run[-1][1] <= _GAP_BYTES and end - run[0][0] <= _RUN_BYTES):
+            yield run
+            run = []
+        run.append((start, end))
+    yield run
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Specs to planned IFDs and sidecars, judged by the profile before a byte is written."""
 
+import functools
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -42,7 +43,7 @@ class PlannedImage:
     copies: tuple[Segments | None, ...] = ()
     """For each storage, the segments that are copied into it."""
 
-    @property
+    @functools.cached_property
     def reads_samples(self) -> bool:
         """False when copying does it all. Heights that declare no voids are searched for some."""
         voids = self.spec.voids
