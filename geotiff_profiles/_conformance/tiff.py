@@ -30,7 +30,8 @@ SEVERAL_SAMPLES = When("with several samples", lambda image: image.samples > 1)
 COLOUR_MAP_COUNT = Count("3 × 2^bits", lambda found, image: found == 3 << min(image.bits, 32))
 DATE_TIME = Values(
     "a date and time, as YYYY:MM:DD HH:MM:SS",
-    lambda entry: entry.count == 20 and parse_datetime(entry.text) is not None,
+    # UTC has leap seconds, which Python's times lack.
+    lambda e: e.count == 20 and parse_datetime(e.text.replace("23:59:60", "23:59:59")) is not None,
 )
 FINITE = Values("finite", lambda entry: all(abs(value) < np.inf for value in entry.values))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from .._conformance.image import Image, coverage_of
 from .._conformance.rule import Problem, rule
-from .._geo.epsg import UTM_AND_UPS, WGS84, utm_or_ups
+from .._geo.epsg import UTM_AND_UPS, WGS84, EpsgCrs, utm_or_ups
 from .._geo.grid import Box
 from .._geo.keys import USER_DEFINED, Key
 from .._geo.vertical import CITATIONS, WGS84_ELLIPSOID
@@ -16,7 +16,9 @@ _SLACK_METRES = 600_000  # zones are often stretched well past their edges
 _SLACK_DEGREES = 10
 _WGS84_ELLIPSOID_ONLY = 4030
 _IN_TABLE_4 = UTM_AND_UPS | {WGS84, _WGS84_ELLIPSOID_ONLY}
+_BAND_S = Box(0, 3.5e6, 1e6, 4.5e6)  # in the north, where an S may name this band of latitude
 _CITES_WGS84 = re.compile(r"(WGS|World.Geodetic.System)[\W_]*(19)?84|4326|4030", re.I)
+_CITES_A_GEOID = re.compile(r"EGM[\W_]*\d|geoid|\bMSL\b|sea level", re.I)
 _CITED_ZONE = re.compile(r"UTM[\W_]*(?:zone[\W_]*)?(\d\d?) ?(?:([NS])(?:orth|outh|\b))?", re.I)
 
 
@@ -62,23 +64,33 @@ def crs_registry(image: Image) -> Iterator[Problem]:
 
 @rule("dgiwg108.citation", clause="DGIWG-108 Table 4", severity="warning")
 def citation(image: Image) -> Iterator[Problem]:
-    """The citation of WGS 84 names it, and that of a UTM zone names no other zone."""
+    """The citation of WGS 84 names it, and that of a UTM zone names no other zone or datum."""
     known, cited = image.crs, ""
     if known is None:
         return
     if known.code in (WGS84, _WGS84_ELLIPSOID_ONLY):
         cited = image.keys.text(Key.GEOG_CITATION) or ""
         cited = "" if _CITES_WGS84.search(cited) else cited
-    elif own := _CITED_ZONE.search(known.name):
-        found = _CITED_ZONE.search(image.keys.text(Key.PCS_CITATION) or "")
-        # An S is a latitude band in the north too, so only an N can be wrong.
-        wrong_side = found and (found[2] or "").upper() == "N" and own[2] == "S"
-        cited = found.string if found and (int(found[1]) != int(own[1]) or wrong_side) else ""
+    else:
+        cited = image.keys.text(Key.PCS_CITATION) or ""
+        cited = cited if _cites_another_zone(image, known, cited) else ""
     if cited.strip():
         yield Problem(
             f"The CRS is EPSG:{known.code} ({known.name}), but is cited as {cited[:80]!r}",
             "correct whichever of the code and the citation is wrong",
         )
+
+
+def _cites_another_zone(image: Image, known: EpsgCrs, cited: str) -> bool:
+    own, found = _CITED_ZONE.search(known.name), _CITED_ZONE.search(cited)
+    if own is None or found is None:
+        return False
+    side, coverage = (found[2] or own[2] or "").upper(), coverage_of(image)
+    if side == "S" and coverage is not None and coverage.box.meets(_BAND_S):
+        side = own[2]
+    has_a_datum = cited[: found.start()].endswith(" / ")  # as in EPSG's names
+    other_datum = has_a_datum and known.on_wgs84 and not _CITES_WGS84.search(cited)
+    return int(found[1]) != int(own[1]) or side != (own[2] or side) or other_datum
 
 
 @rule("dgiwg108.north-up", clause="DGIWG-108 §13.2")
@@ -173,7 +185,11 @@ def elevation(image: Image) -> Iterator[Problem]:
 def vertical_citation(image: Image) -> Iterator[Problem]:
     """The vertical citation names the CRS that the vertical code stands for."""
     vertical = image.vertical
-    if vertical is not None and vertical.citation and not vertical.citation_fits_code:
+    if vertical is None or not vertical.citation:
+        return
+    # A geoid is often cited after WGS 84, which alone would name the ellipsoid.
+    confused = vertical.code == WGS84_ELLIPSOID and _CITES_A_GEOID.search(vertical.citation)
+    if confused or not vertical.citation_fits_code:
         yield Problem(
             f"The vertical CRS is {vertical.code}, but is cited as {vertical.citation[:80]!r}",
             f"cite it as {CITATIONS[vertical.code]!r}",

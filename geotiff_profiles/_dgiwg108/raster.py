@@ -129,7 +129,12 @@ def nodata(image: Image) -> Iterator[Problem]:
     text = image.tags.text(Tag.GDAL_NODATA)
     if text is None or image.dtype is None:
         return
-    if image.nodata is None or as_stored(image.nodata, image.dtype) is None:
+    if image.nodata is None:
+        yield Problem(
+            f"GDAL_NODATA is {text[:40]!r}, which is not one number",
+            "write one number for all bands, or 'nan'",
+        )
+    elif as_stored(image.nodata, image.dtype) is None:
         held = (
             "within its range"
             if image.dtype.kind == "f"
@@ -195,7 +200,7 @@ def mask_and_nodata(image: Image) -> Iterator[Problem]:
 
 @rule("dgiwg108.statistics", clause="DGIWG-108 Table 1", severity="warning")
 def statistics(image: Image) -> Iterator[Problem]:
-    """MinSampleValue and MaxSampleValue are for integers, and no minimum exceeds its maximum."""
+    """MinSampleValue and MaxSampleValue are for integers, in their range, and in order."""
     tags = image.tags
     if image.dtype is not None and image.dtype.kind == "f":
         for tag in filter(tags.__contains__, _STATISTICS[0]):
@@ -203,6 +208,10 @@ def statistics(image: Image) -> Iterator[Problem]:
                 f"{tag_name(tag)} is given for {image.type_name} samples, which it cannot describe",
                 "leave it out",
             )
+    elif image.dtype is not None and max(tags.array(Tag.MAX_SAMPLE_VALUE), default=0) > (
+        most := integer_range(image.dtype)[1]
+    ):
+        yield Problem(f"MaxSampleValue is above {most}, the most that a sample holds", "correct it")
     for low, high in _STATISTICS:
         if any(map(operator.gt, tags.numbers(low), tags.numbers(high))):
             yield Problem(

@@ -1,8 +1,13 @@
 """NATO AGeoP-11.3 Edition A Version 1, as a narrowing of DGIWG-108."""
 
+import functools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+
+from pyproj import CRS
+from pyproj.crs import CoordinateOperation  # type: ignore[attr-defined]
+from pyproj.exceptions import CRSError
 
 from .._conformance.attachments import attachments, records
 from .._conformance.image import Image
@@ -84,7 +89,7 @@ def has_metadata(image: Image) -> Iterator[Problem]:
 @rule("nato.binding", clause="AGeoP-11.3 Requirement 3")
 def binding(image: Image) -> Iterator[Problem]:
     """One of the resource's identifiers in the record is the file's RSID."""
-    rsid, found = image.tags.text(Tag.TIFF_RSID), records(image)
+    rsid, found = next(iter(image.strings(Tag.TIFF_RSID)), None), records(image)
     if rsid and found and not any(record.binds(rsid) for record in found):
         codes = ", ".join(repr(code[:80]) for code in found[0].identifiers[:4]) or "nothing"
         yield Problem(
@@ -124,7 +129,23 @@ def nodata_with_mask(image: Image) -> Iterator[Problem]:
 
 
 def _on_a_terrestrial_frame(crs: EpsgCrs) -> bool:
-    return _TERRESTRIAL_FRAME.match(crs.datum) is not None
+    return _TERRESTRIAL_FRAME.match(crs.datum) is not None or _realises_etrs89(crs.code)
+
+
+@functools.lru_cache(maxsize=64)
+def _realises_etrs89(code: int) -> bool:
+    """A national frame, such as SWEREF99, which EPSG takes to ETRS89 without any shift."""
+    base = CRS.from_epsg(code).geodetic_crs
+    if base is None or base.ellipsoid is None or base.ellipsoid.name != "GRS 1980":
+        return False
+    try:
+        step = CoordinateOperation.from_name(
+            name := f"{base.name} to ETRS89 (1)",
+            coordinate_operation_type="OTHER_COORDINATE_OPERATION",
+        )
+    except CRSError:
+        return False
+    return step.name == name and not any(parameter.value for parameter in step.params)
 
 
 @rule("nato.datum", clause="AGeoP-11.3 Requirement 7")
@@ -141,7 +162,7 @@ def datum(image: Image) -> Iterator[Problem]:
 @rule("nato.equivalent-datum", clause="AGeoP-11.3 Requirement 7", severity="warning")
 def equivalent_datum(image: Image) -> Iterator[Problem]:
     """A frame of the ITRS or of ETRS89 stands for WGS 84 only as far as AGeoP-21 allows."""
-    if image.crs is not None and _on_a_terrestrial_frame(image.crs):
+    if image.crs is not None and not image.crs.on_wgs84 and _on_a_terrestrial_frame(image.crs):
         yield Problem(
             f"EPSG:{image.crs.code} is based on {image.crs.datum}, which is allowed only if "
             "AGeoP-21 counts it as equivalent to WGS 84",

@@ -9,7 +9,8 @@ from .._conformance.profile import Profile, judge
 from .._conformance.report import Report
 from .._conformance.tiff import subsampling
 from .._pixels import jpeg
-from .._pixels.decode import DecodeError, NotDecodable, SegmentReader
+from .._pixels.decode import DecodeError, NotDecodable
+from .._pixels.jpeg_scan import length_fault
 from .._pixels.nodata import equal_to
 from .._pixels.source import Array
 from .._pixels.stored import StoredPixels
@@ -60,9 +61,9 @@ def _scan(image: Image, file: OpenFile) -> PixelScan:
     for index in range(layout.count):
         _, top, left = layout.place(index)
         try:
-            if is_jpeg:
-                _check_sampling(segments, index, image)
             for first, block in segments.blocks(index):
+                if is_jpeg:
+                    _check_jpeg(segments.encoded(index), block, image)
                 inside = block[: max(0, layout.height - top - first), : layout.width - left]
                 if seeks_voids and inside.size:
                     _note_voids(scan, image, inside, (top + first, left), mask)
@@ -81,15 +82,16 @@ def _sound_mask(image: Image, file: OpenFile) -> StoredPixels | None:
     return None if scan.faults or scan.skipped else StoredPixels(file.segments(mask))
 
 
-def _check_sampling(segments: SegmentReader, index: int, image: Image) -> None:
-    """Technical Note 2 has the stream repeat the tags, and libtiff holds it to that."""
-    count = segments.layout.segment_samples
+def _check_jpeg(stream: bytes, decoded: Array, image: Image) -> None:
+    if fault := length_fault(stream, image.tags.data(Tag.JPEG_TABLES), decoded):
+        raise DecodeError(fault)
+    # Technical Note 2 has the stream repeat the tags, and libtiff holds it to that.
+    count, found = decoded.shape[2], jpeg.sampling(stream)
     wanted = (subsampling(image) if count > 1 else (1, 1), *[(1, 1)] * (count - 1))
-    found = jpeg.sampling(segments.encoded(index))
     if len(found) == count and found != wanted:
-        stream, tags = (", ".join(f"{h} × {v}" for h, v in each) for each in (found, wanted))
+        own, tags = (", ".join(f"{h} × {v}" for h, v in each) for each in (found, wanted))
         raise DecodeError(
-            f"its JPEG sampling factors are {stream}, but PhotometricInterpretation and "
+            f"its JPEG sampling factors are {own}, but PhotometricInterpretation and "
             f"YCbCrSubSampling call for {tags}"
         )
 

@@ -193,11 +193,7 @@ def tiepoints(image: Image) -> Iterator[Problem]:
                     USE_WRITER,
                 )
         in_line = np.linalg.matrix_rank(points[1:, :2] - points[0, :2], 1e-3) < 2
-        if (
-            in_line
-            and Tag.MODEL_PIXEL_SCALE not in image.tags
-            and min(image.height, image.width) > 1
-        ):
+        if in_line and min(image.height, image.width) > 1:
             yield Problem("The tiepoints lie on one line, so they give no grid", USE_WRITER)
     if Tag.MODEL_TRANSFORMATION in image.tags and not _is_the_grid(image, header):
         yield Problem("ModelTransformation does not give the header's corners", "leave it out")

@@ -48,6 +48,8 @@ def test_land_cover_may_be_point_registered():
         ("nato", 4258, "", "nato.equivalent-datum"),  # ETRS89
         ("nato", 9067, "", "nato.equivalent-datum"),  # ETRF2000
         ("nato", 9000, "", "nato.equivalent-datum"),  # ITRF2014
+        ("nato", 4619, "", "nato.equivalent-datum"),  # SWEREF99
+        ("nato", 4171, "", "nato.equivalent-datum"),  # RGF93
         ("nato", 4230, "nato.datum", ""),  # ED50
         ("nato", 4030, "nato.datum", ""),
     ],
@@ -114,6 +116,36 @@ def test_a_subsampled_stream_tagged_as_rgb_fails_as_it_does_in_libtiff():
 def test_a_stream_whose_sampling_is_not_that_of_the_tag(stated):
     editor = jpeg_of_tifffile(subsampling=(2, 1), rowsperstrip=16).drop(530)
     assert findings(editor.set(530, SHORT, stated) if stated else editor) == {"tiff.decode"}
+
+
+@pytest.mark.parametrize("bands", [1, 3])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda stream: stream[: len(stream) // 4].rstrip(b"\xff") + stream[-2:],
+        lambda stream: stream[:200] + bytes(len(stream) - 202) + stream[-2:],
+    ],
+    ids=["ends early", "erased"],
+)
+def test_jpeg_that_libjpeg_decodes_with_only_a_warning(bands, damage):
+    noise = np.random.default_rng(0).integers(0, 255, (64, 64, bands), "u1")
+    editor = Editor(as_bytes(placed().image(noise).compress("jpeg", quality=100)))
+    stream = bytes(editor.data[editor.get(273)[0] :])
+    assert findings(with_streams(editor, damage(stream))) == {"tiff.decode"}
+
+
+@pytest.mark.parametrize("value", [0, 128, 255])
+@pytest.mark.parametrize("optimize", [False, True])
+def test_flat_jpeg_is_not_taken_for_damage(value, optimize):
+    flat = np.full((256, 256), value, "u1")
+    editor = Editor(as_bytes(placed().image(flat).compress("jpeg"))).drop(347)
+    assert (
+        findings(with_streams(editor, imagecodecs.jpeg8_encode(flat, optimize=optimize))) == set()
+    )
+
+
+def test_a_leap_second():
+    assert findings(Editor(good(D)).set(306, ASCII, "2016:12:31 23:59:60")) == set()
 
 
 def with_value(builder, dtype, value, row, col):

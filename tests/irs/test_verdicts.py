@@ -128,6 +128,7 @@ def test_tiepoints_of_a_single_line(shape):
 
 def test_tiepoints_on_one_line_give_no_grid():
     assert errors(tied(ROTATED, [(n, n) for n in range(5)])) == {"irs.tiepoints"}
+    assert errors(tied(NORTH_UP, [(0, 0)] * 5)) == {"irs.tiepoints"}
 
 
 @pytest.mark.parametrize(("shift", "expected"), [(0, set()), (25, {"irs.tiepoints"})])
