@@ -16,8 +16,8 @@ from .._conformance.report import ProfileViolation, Report, counted
 from .._convert.conversion import from_raster
 from .._convert.extensions import OwnInput, PlannedFolder, RasterFlags
 from .._convert.given import source
-from .._convert.members import some_of
 from .._convert.mosaics import mosaic, stack
+from .._convert.provenance import some_of
 from .._errors import GeoTiffError, InputError, RefusedInput, import_extra
 from .._series.extensions import OwnSeries
 from .._series.positions import DEFAULT_NAMES

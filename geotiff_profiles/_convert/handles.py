@@ -20,11 +20,15 @@ _OPENING = threading.RLock()  # Python's warning filters are shared by all threa
 def gdal_settings(name: str) -> Iterator[None]:
     """For opening a dataset and asking about it, since GDAL looks for sidecars only when asked."""
     rasterio = import_extra("rasterio", "convert")
-    # A folder's listing has the true names, among which an escaped one is not found.
-    listing = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"} if is_escaped(name) else {}
-    with _OPENING, warnings.catch_warnings(), rasterio.Env(GTIFF_REPORT_COMPD_CS=True, **listing):
+    with _OPENING, warnings.catch_warnings(), _options(name):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         yield
+
+
+def _options(name: str) -> Any:
+    # A folder's listing has the true names, among which an escaped one is not found.
+    listing = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"} if is_escaped(name) else {}
+    return import_extra("rasterio", "convert").Env(GTIFF_REPORT_COMPD_CS=True, **listing)
 
 
 def open_dataset(name: str, given_as: str = "") -> Any:
@@ -101,7 +105,7 @@ class Handles:
                 self._pool.give(lane, dataset)
 
     def _opened(self) -> Any:
-        with gdal_settings(self.name), contextlib.suppress(InputError):
+        with _options(self.name), contextlib.suppress(InputError):
             dataset = open_dataset(self.name)
             if _form(dataset) == self._form:
                 return dataset

@@ -26,6 +26,8 @@ from .virtual_files import file_on_disk, gdal_name, open_binary, shown_name
 
 _NO_TEXT = {"DERIVED_SUBDATASETS", "IMAGE_STRUCTURE", "RPC", "SUBDATASETS", "xml:VRT"}
 _UNLISTED_MEMBERS = {"GTI"}
+_LIST_EVERY_FILE = {"AAIGrid", "DTED", "EHdr", "ENVI", "ERS", "GTiff", "HFA", "JP2OpenJPEG", "JPEG",
+                    "NITF", "PNG", "RST", "SAGA", "SRTMHGT", "VRT"}  # fmt: skip
 _PART_OF_A_PRODUCT = re.compile(r"\.(tiff?|jp2|ntf|nitf)$", re.I)
 _TIFF_PAGE = re.compile(r"GTIFF_DIR:(\d+):", re.I)
 _DTED_DATUMS = {"E96": "EGM96", "MSL": "MSL height", "E08": "EGM2008"}
@@ -48,6 +50,7 @@ class Origins:
     files: tuple[str, ...]
     """On disk, sidecars and archives included."""
     all_on_disk: bool
+    """Whether `files` are known to be all that the pixels come from."""
     markings: tuple[Marking, ...]
     lossy: bool
     tiff: Image | None = None
@@ -199,7 +202,7 @@ def _of_one_file(dataset: Any, file: str, listed: Sequence[str]) -> Origins:
     own = Origins(
         bands=tuple(_bands(dataset, name, tiff)),
         files=(),
-        all_on_disk=bool(file),
+        all_on_disk=bool(file) and dataset.driver in _LIST_EVERY_FILE,
         markings=markings_in(name, ifds, sidecars, list(_items(dataset))),
         lossy=dataset.driver == "JPEG" or bool(_LOSSY.search(compression)),
         tiff=tiff,

@@ -81,10 +81,10 @@ def settled(raster: Raster, conventions: Conventions) -> tuple[Raster, Voids]:
     elif raster.nodata is None and raster.rival_nodata and pixels.bands > 1:
         raster = _with_one_nodata(raster)
     nodata, allowed = raster.nodata, conventions.nodata_beside_mask
-    if nodata is None or not raster.has_mask:
+    if not raster.has_mask:
         return raster, Voids(nodata=nodata)
-    if allowed is None or nodata == allowed or stored.kind == "f":
-        return raster, Voids(source_of(_AllSignificant(pixels.height, pixels.width)), nodata)
+    if allowed is None or nodata is None or nodata == allowed or stored.kind == "f":
+        return raster, Voids(source_of(AllSignificant(pixels.height, pixels.width)), nodata)
     message = (
         f"Pixels of the nodata {number_text(nodata)} joined the mask, as the two may not coexist"
     )
@@ -114,7 +114,7 @@ def _with_one_nodata(raster: Raster) -> Raster:
     return raster.changed("nodata", message, NOTHING_LOST, nodata=free[0])
 
 
-class _AllSignificant:
+class AllSignificant:
     """Asks for a mask; the writer takes the pixels' own voids out of it."""
 
     dtype = np.dtype(bool)

@@ -236,6 +236,9 @@ def test_the_identity_of_a_source_changes_with_all_that_decides_its_pixels(tmp_p
     assert len({first, identity(vrt), *others}) == 6
     with rasterio.open(vrt) as dataset:
         assert identity(dataset) is None
+    # GDAL does not list the files that hold the pixels of this format.
+    source_raster(members[1], np.ones((20, 20), "f4"), driver="MRF", compress="none")
+    assert identity(vrt, vertical_crs=5773) is None
 
 
 def test_a_jpeg_source_that_is_compressed_lossily_again(path):
