@@ -22,6 +22,7 @@ from .._pixels.void_values import undeclared_voids
 from .._writing.spec import Place, Spec
 from .placing import require_a_fitting_method, what_was_done
 from .target import resampling_of
+from .voids import AllSignificant
 from .warping.kernels import working_type
 from .warping.lattice import Lattice
 from .warping.layers import Member, layers_of
@@ -84,18 +85,6 @@ def _read(source: Source, window: Window) -> Array:
     return replace(source, scheduler="synchronous").read(window)
 
 
-class _Everywhere:
-    """A mask that hides nothing, and holds nothing."""
-
-    dtype, reads_on_workers = np.dtype(bool), True
-
-    def __init__(self, *shape: int) -> None:
-        self.shape = shape
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        return np.ones([side.stop - side.start for side in key], bool)
-
-
 class Regridding:
     """Where the spec was itself resampled by `from_raster`, its members are read instead.
 
@@ -107,6 +96,8 @@ class Regridding:
     ) -> None:
         own_crs, grid = _place_of(spec)
         pixels, mask = spec.pixels, spec.voids.mask
+        if mask is not None and isinstance(mask.array, AllSignificant):
+            mask = None
         self._resampling = resampling_of(resampling)
         self._keep: Warp | None = None
         if (origin := _origin(spec)) is None:
@@ -118,7 +109,7 @@ class Regridding:
             scene, spec = origin.scene, _without(spec, origin.told)
             self._resampling = self._resampling or origin.resampling
             if mask is not None or origin.cropped:
-                valid = mask or source_of(_Everywhere(pixels.height, pixels.width))
+                valid = mask or source_of(AllSignificant(pixels.height, pixels.width))
                 kept = _scene(source_of(_Significant(valid, valid)), own_crs, grid, scene.heights)
                 self._keep = Warp(kept, crs)
         require_a_fitting_method("the image", scene, self._resampling)
