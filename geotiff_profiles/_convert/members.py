@@ -1,28 +1,24 @@
 """Makes the rasters of a mosaic or stack agree on what their values mean, or refuses by name."""
 
 import itertools
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._conformance.report import Finding
 from .._errors import RefusedInput
 from .._pixels.nodata import integer_range
 from .._pixels.source import Array
 from .._pixels.views import mapped, revalued, with_voids
+from .._writing.spec import Alpha
 from .heights import in_metres
 from .mosaics import Composite, Stack, bands_of
+from .provenance import described
 from .raster import NOTHING_LOST, Raster
 from .warping.layers import Member, layers_of
 from .warping.scene import Scene
-
-_Item = TypeVar("_Item")
-_CREDITS = ("TIFFTAG_ARTIST", "TIFFTAG_COPYRIGHT")
-_MOST_OF_A_RULE = 10
 
 
 class Band(NamedTuple):
@@ -54,8 +50,10 @@ def gathered(source: Any, read: Callable[[Any], Raster]) -> tuple[list[Raster], 
 
 
 def _side_by_side(members: list[Bands], rasters: list[Raster]) -> Bands:
-    if len(members) > 1 and any(rasters[member[-1][0].raster].alpha for member in members):
-        members = [_with_opacity(member, rasters) for member in members]
+    last = ((rasters[part.raster], part.number) for member in members for part in member[-1])
+    alpha = next((raster.alpha for raster, band in last if _is_opacity(raster, band)), None)
+    if alpha is not None and len(members) > 1:
+        members = [_with_opacity(member, rasters, alpha) for member in members]
     for other in members:
         if len(other) != len(members[0]):
             first, second = (rasters[member[0][0].raster].name for member in (members[0], other))
@@ -66,18 +64,22 @@ def _side_by_side(members: list[Bands], rasters: list[Raster]) -> Bands:
     return [list(itertools.chain(*bands)) for bands in zip(*members, strict=True)]
 
 
-def _with_opacity(member: Bands, rasters: list[Raster]) -> Bands:
+def _with_opacity(member: Bands, rasters: list[Raster], alpha: Alpha) -> Bands:
     """A clear pixel becomes void, so that it covers nothing; one with no opacity is opaque."""
     opacities = []
-    for band in member[-1]:
-        raster = rasters[band.raster]
-        if raster.alpha is None:
-            opacities.append(Band(band.raster, raster.pixels.bands))
-        pixels = mapped(_clear_is_void if raster.alpha else _opaque, raster.pixels)
-        scales, offsets = raster.scales, raster.offsets
-        if raster.alpha is None:
-            scales, offsets = (*scales, 1.0), (*offsets, 0.0)
-        rasters[band.raster] = replace(raster, pixels=pixels, scales=scales, offsets=offsets)
+    for part in member[-1]:
+        raster = rasters[part.raster]
+        if _is_opacity(raster, part.number):
+            rasters[part.raster] = replace(raster, pixels=mapped(_clear_is_void, raster.pixels))
+            continue
+        opacities.append(Band(part.raster, raster.pixels.bands))
+        rasters[part.raster] = replace(
+            raster,
+            pixels=mapped(_opaque, raster.pixels),
+            alpha=alpha,
+            scales=(*raster.scales, 1.0),
+            offsets=(*raster.offsets, 0.0),
+        )
     return [*member, opacities] if opacities else member
 
 
@@ -108,7 +110,7 @@ def reconciled(rasters: list[Raster], bands: Bands) -> tuple[Raster, Scene]:
             "itself, or under 'nato', which expands it to RGB."
         )
     alike = dict(zip(used, _of_one_type([rasters[number] for number in used]), strict=True))
-    whole = _described(list(alike.values()), rasters)
+    whole = described(list(alike.values()), rasters)
     last = [
         alike[part.raster] for part in bands[-1] if _is_opacity(alike[part.raster], part.number)
     ]
@@ -129,10 +131,6 @@ def reconciled(rasters: list[Raster], bands: Bands) -> tuple[Raster, Scene]:
 
 def member_of(raster: Raster, bands: tuple[int, ...] = (0,)) -> Member:
     return Member(raster.name, raster.pixels, raster.crs, raster.grid, bands)
-
-
-def name_of(rasters: Sequence[Raster]) -> str:
-    return rasters[0].name + (f" with {len(rasters) - 1} more" if len(rasters) > 1 else "")
 
 
 def _may_be_ragged(scene: Scene) -> bool:
@@ -234,67 +232,3 @@ def _as_type(raster: Raster, dtype: np.dtype[Any]) -> Raster:
     if raster.pixels.dtype == dtype:
         return raster
     return replace(raster, pixels=revalued(partial(np.asarray, dtype=dtype), raster.pixels))
-
-
-def _once(groups: Iterable[Iterable[_Item]]) -> tuple[_Item, ...]:
-    return tuple(dict.fromkeys(itertools.chain.from_iterable(groups)))
-
-
-def _described(used: Sequence[Raster], every: Sequence[Raster]) -> Raster:
-    """Markings are those of `every` raster, even one of which no band is taken."""
-    first = used[0]
-    if len(every) == 1:
-        return first
-    items = {k: v for k, v in first.items.items() if all(r.items.get(k) == v for r in used)}
-    items.pop("GEO_METADATA", None)
-    for key in _CREDITS:
-        if credits := _once([r.items[key]] for r in used if r.items.get(key)):
-            items[key] = "; ".join(credits)
-    values = {repr(raster.nodata and float(raster.nodata)): raster.nodata for raster in used}
-    rivals = _once([*(r.rival_nodata for r in used), [v for v in values.values() if v is not None]])
-    agreed = len(values) == 1 and not any(raster.rival_nodata for raster in used)
-    whole = replace(
-        first,
-        name=name_of(every),
-        nodata=first.nodata if agreed else None,
-        rival_nodata=() if agreed else rivals,
-        has_mask=any(raster.has_mask for raster in used),
-        vertical=next((raster.vertical for raster in used if raster.vertical), None),
-        items=items,
-        tiff=None,
-        sidecar=None,
-        files=_once(raster.files for raster in every),
-        markings=_once(raster.markings for raster in every),
-        lineage=_once(raster.lineage for raster in used),
-        sources=_once(raster.sources for raster in used),
-        findings=tuple(_findings(used)),
-        notes=_once(raster.notes for raster in used)[:_MOST_OF_A_RULE],
-    )
-    recorded = [r.name for r in used if r.sidecar or r.items.get("GEO_METADATA")]
-    if not recorded:
-        return whole
-    message = f"The XML of {some_of(recorded)} describes only a part, and is not carried over"
-    return whole.changed("xml", message, "describe the whole with .metadata(...)")
-
-
-def _findings(rasters: Sequence[Raster]) -> Iterable[Finding]:
-    """Each once, naming the members that it is about unless it is about all."""
-    names: dict[Finding, list[str]] = {}
-    for raster in rasters:
-        for finding in raster.findings:
-            names.setdefault(finding, []).append(raster.name)
-    totals, told = Counter(finding.rule for finding in names), Counter[str]()
-    for finding, members in names.items():
-        told[finding.rule] += 1
-        if told[finding.rule] > _MOST_OF_A_RULE:
-            continue
-        message = finding.message
-        if len(members) < len(rasters):
-            message += f" ({some_of(members)})"
-        if told[finding.rule] == _MOST_OF_A_RULE < totals[finding.rule]:
-            message += f"; {totals[finding.rule] - _MOST_OF_A_RULE} more such were found"
-        yield replace(finding, message=message)
-
-
-def some_of(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

@@ -14,8 +14,9 @@ from .._geo.transformation import same_crs, world_of
 from .._pixels.views import source_of
 from .._writing.spec import input_warning
 from .datums import on_datum
-from .members import gathered, reconciled, some_of
+from .members import gathered, reconciled
 from .mosaics import Composite
+from .provenance import some_of
 from .raster import Raster
 from .target import Target, sheet_for, zone_of
 from .warping.lattice import AGREE, Lattice, meeting

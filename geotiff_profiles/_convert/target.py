@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -17,10 +17,11 @@ from .._geo.grid import Box, Grid
 from .._geo.keys import METRE
 from .._geo.transformation import World
 from .._geo.vertical import Vertical, vertical_of
-from .members import member_of, name_of
+from .members import member_of
+from .provenance import name_of
 from .raster import Raster
 from .warping.lattice import AGREE
-from .warping.layers import layers_of
+from .warping.layers import Member, layers_of
 from .warping.placement import Placement
 from .warping.scene import Resampling, Scene, Warp
 
@@ -134,9 +135,18 @@ def sheet_for(warp: Warp, target: Target) -> Sheet:
         sheet = _bounded(target.bounds, target.pixel_size, finest, posts)
     elif target.pixel_size is not None:
         dx, dy = target.pixel_size
-        sheet = _snapped(_extent(warp), Grid(0, 0, dx, -dy, posts), finest, by_posts=posts)
+        box = _extent(warp)
+        if warp.crs.is_geographic and dx > box.east - box.west and dy > box.north - box.south:
+            raise InputError(
+                f"pixel_size is {dx:g}, in degrees as {warp.crs.name} is, which is more than the "
+                "whole raster; give it in degrees, or use crs='utm' for metres."
+            )
+        grid, height, width = _snapped(box, Grid(0, 0, dx, -dy, posts), finest, by_posts=posts)
+        x, y = (float(f"{value:.15g}") for value in (grid.x, grid.y))  # 3 × 0.1 is meant as 0.3
+        sheet = replace(grid, x=x, y=y), height, width
     elif finest.in_place:
-        sheet = _snapped(_extent(warp), finest.layer.grid, finest, by_posts=False)
+        grid, height, width = _snapped(_extent(warp), finest.layer.grid, finest, by_posts=False)
+        sheet = _in_their_own_numbers(grid, finest.layer.members), height, width
     else:
         box, side = _within_world(_extent(warp), finest), _square_side(finest)
         spans = (box.north - box.south, box.east - box.west)
@@ -228,11 +238,15 @@ def _snapped(box: Box, grid: Grid, placed: Placement, *, by_posts: bool) -> Shee
         limits = ends(_within_world(Box(-math.inf, -math.inf, math.inf, math.inf), placed), True)
         first, last = np.maximum(first, limits[0]), np.minimum(last, limits[1])
     (left, top), (width, height) = first.tolist(), np.maximum(last - first, 1).tolist()
-    moved = grid.starting_at(top, left)
-    if (grid.x, grid.y) == (0, 0):  # 3 × 0.1 is meant as 0.3
-        x, y = (float(f"{value:.15g}") for value in (moved.x, moved.y))
-        moved = Grid(x, y, grid.x_per_col, grid.y_per_row, grid.posts)
-    return moved, int(height), int(width)
+    return grid.starting_at(top, left), int(height), int(width)
+
+
+def _in_their_own_numbers(grid: Grid, members: Sequence[Member]) -> Grid:
+    """Stepping from another member's corner may end a rounding error away."""
+    own = [member.grid.anchored(posts=grid.posts) for member in members]
+    x = next((one.x for one in own if abs(one.x - grid.x) < AGREE * grid.x_per_col), grid.x)
+    y = next((one.y for one in own if abs(one.y - grid.y) < AGREE * -grid.y_per_row), grid.y)
+    return replace(grid, x=x, y=y)
 
 
 def _bounded(box: Box, given: tuple[float, float] | None, finest: Placement, posts: bool) -> Sheet:

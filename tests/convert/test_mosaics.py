@@ -64,6 +64,18 @@ def test_members_on_different_grids_meet_without_a_seam(tmp_path, options):
     assert abs(result.values[0] - plane(x, y)).max() < 0.005
 
 
+def test_cells_keep_their_round_corner_in_any_order(tmp_path):
+    cells = [
+        gp.GeoTiffBuilder(gp.ESM)
+        .georeference(4326, first_post=(west, north), pixel_size=0.1 / 12)
+        .elevation(noise((13, 13), "int16"), vertical_crs="EGM96")
+        .write(tmp_path / f"{west}.tif")
+        .path
+        for west, north in ((0.4, 45.1), (0.1, 45.3))
+    ]
+    assert tags(product(gp.mosaic(cells), "esm").data)[33922][3:5] == (0.1, 45.3)
+
+
 def test_the_first_crs_and_the_finest_grid_are_kept(tmp_path):
     coarse = flat(tmp_path / "a.tif", 255, at(size=60))
     fine = source_raster(tmp_path / "b.tif", noise(), transform=at(X + 303, Y - 301, 10))
@@ -99,7 +111,7 @@ def test_a_clear_pixel_covers_nothing(tmp_path):
     veil[:, :10, 3], veil[:, 10:20, 3], veil[:, 20:, 3] = 0, 128, 255
     over = source_raster(tmp_path / "a.tif", veil, photometric="rgb", alpha="yes")
     under = flat(tmp_path / "b.tif", 50, shape=(20, 30, 3))
-    pixels = product(gp.mosaic([under, over])).values.data[:, 0, 5::10].T
+    pixels = product(gp.mosaic([under, gp.mosaic([under, over])])).values.data[:, 0, 5::10].T
     assert pixels.tolist() == [[50, 50, 50, 255], [100, 100, 100, 128], [200, 200, 200, 255]]
 
 

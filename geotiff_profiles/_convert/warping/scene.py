@@ -168,19 +168,22 @@ class Resampled:
         asked = Window(key[0].start, key[1].start, key[0].stop, key[1].stop).moved(*self.window[:2])
         nodata = None if self.nodata is None else as_stored(self.nodata, self.dtype)
         values = np.full((self.shape[2], *asked.shape), nodata or 0, self.dtype)
-        void = np.ones(values.shape, bool)
-        ends = np.cumsum(self.bands)[:-1]
-        for painter, into, gaps in zip(
-            self.painters, np.split(values, ends), np.split(void, ends), strict=True
+        void = np.ones((1 if len(self.painters) == 1 else len(values), *asked.shape), bool)
+        for painter, end, count in zip(
+            self.painters, np.cumsum(self.bands), self.bands, strict=True
         ):
+            own = slice(end - count, end)
             for piece in pieces(asked, 8 * PIECE if self.copied else PIECE):
-                if (block := painter.paint(piece)) is not None:
-                    place = inside(block.window, asked)
-                    gaps[place] = False if block.void is None else block.void
-                    _store(block, into[place], None if self.copied else nodata)
+                if (block := painter.paint(piece)) is None:
+                    continue
+                if block.void is not None and len(block.void) > len(void):
+                    void = void.repeat(len(values), axis=0)
+                place = inside(block.window, asked)
+                void[own][place] = False if block.void is None else block.void
+                _store(block, values[own][place], None if self.copied else nodata)
         pixels = values.transpose(1, 2, 0)
         if void.any():
-            return np.ma.MaskedArray(pixels, void.transpose(1, 2, 0))
+            return np.ma.MaskedArray(pixels, np.broadcast_to(void.transpose(1, 2, 0), pixels.shape))
         return np.ma.MaskedArray(pixels) if self.has_voids else pixels
 
 
