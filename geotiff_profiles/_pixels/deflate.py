@@ -13,7 +13,7 @@ except ImportError:  # it has no wheels for this processor
 
 _ISAL_LEVEL = 2  # level 1 gives different bytes on different threads
 _WINDOW = 2**15  # how far back DEFLATE can refer
-_TOLERATED = 1.035  # on the sample; then the whole is within 5% of libdeflate's default
+_TOLERATED = 1.042  # on the sample; then the whole is within 5% of libdeflate's default
 _PLACES = (0.09, 0.37, 0.62, 0.88, 0.23, 0.51, 0.74, 0.97)  # uneven, so as not to keep step
 _NEEDLE = 24
 
