@@ -14,12 +14,14 @@ from .._geo.transformation import Points, Transformation, on_earth
 from .._geo.vertical import Vertical
 from .._pixels.source import Array, Source, Window
 from .._pixels.views import source_of, with_voids
+from .._writing.spec import input_warning
 from .members import as_metres, member_of
 from .raster import Raster, not_heights
 from .warping.lattice import approximated
 from .warping.placement import probes_of
 
 _TOLERANCE = 0.0005  # metres
+_ROUGH = 2  # metres: more than two global geoids account for, so a datum is only approximated
 
 
 def on_datum(rasters: list[Raster], target: Vertical, crs: CRS, bounds: Box | None) -> list[Raster]:
@@ -46,7 +48,12 @@ def on_datum(rasters: list[Raster], target: Vertical, crs: CRS, bounds: Box | No
         shift = HeightShift.between(vertical, target, *to_degrees.forward(*probes))
         wanted = bounds and (Transformation.between(some[0].crs, crs, probes), bounds)
         step = f"Heights were transformed from {vertical.citation} to {target.citation}"
-        step += f" by {shift.name}"
+        accuracy = f"an accuracy of {shift.accuracy:g} m"
+        accuracy = accuracy if shift.accuracy >= 0 else "no stated accuracy"
+        step += f" by {shift.name}, with {accuracy}"
+        rough = not 0 <= shift.accuracy <= _ROUGH
+        fix = "if that is too coarse, transform them first, with a survey's own parameters"
+        told = (input_warning("convert.height-accuracy", step, fix),) * rough
         for number, raster in zip(numbers, map(as_metres, some), strict=True):
             assert raster.heights is not None
             place = raster.crs, raster.grid, to_degrees
@@ -55,6 +62,7 @@ def on_datum(rasters: list[Raster], target: Vertical, crs: CRS, bounds: Box | No
                 pixels=source_of(_Shifted(raster.name, raster.pixels, *place, shift, wanted)),
                 vertical=target,
                 heights=replace(raster.heights, vertical=target),
+                findings=(*raster.findings, *told),
                 lineage=(*raster.lineage, step),
                 notes=(*raster.notes, step),
             )

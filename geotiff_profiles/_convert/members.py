@@ -217,8 +217,11 @@ def _of_one_type(rasters: list[Raster]) -> list[Raster]:
     mixed = len({dtype.kind == "f" for dtype in types}) > 1
     if len(scalings) > 1 or (scalings and mixed):
         rasters = [as_metres(raster) for raster in rasters]
-        finest = min((r.heights for r in rasters if r.heights), key=lambda h: h.z_scale)
-        rasters = [replace(raster, heights=finest) for raster in rasters]
+        # Where they are yet to be rounded, finer steps might not hold every member.
+        coarsest = max((r.heights for r in rasters if r.heights), key=lambda h: h.z_scale)
+        if len({offset for _, offset in scalings}) > 1:
+            coarsest = replace(coarsest, z_offset=0.0)
+        rasters = [replace(raster, heights=coarsest) for raster in rasters]
     dtype = np.result_type(*{raster.pixels.dtype for raster in rasters})
     if len(types) > 1 or len(scalings) > 1:
         what = "types" if len(scalings) < 2 else "Z scales or offsets"

@@ -47,7 +47,7 @@ def placed(source: Any, read: Callable[[Any], Raster], target: Target) -> Raster
     lattice, window = Lattice.under(grid, height, width)
     painters, methods = warp.painters(lattice, target.resampling, exact=target.exact)
     steps, findings = what_was_done(warp, grid, methods)
-    if not any(len(meeting(painter.reach, window)) for painter in painters):
+    if target.bounds and not any(len(meeting(painter.reach, window)) for painter in painters):
         message = f"No part of {whole.name} lies within the bounds ({target.bounds})"
         findings += (input_warning("convert.bounds", message, f"give them in {crs.name}"),)
     members, rounded_later = scene.members, whole.heights and whole.heights.store_as is not None

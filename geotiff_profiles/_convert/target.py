@@ -133,6 +133,13 @@ def sheet_for(warp: Warp, target: Target) -> Sheet:
     posts = warp.scene.heights
     if target.bounds is not None:
         sheet = _bounded(target.bounds, target.pixel_size, finest, posts)
+        centres = sheet[0].box(*sheet[1:], centres=True)
+        limits = _within_world(centres, finest)
+        if warp.crs.is_geographic and not np.allclose(centres, limits, rtol=0, atol=1e-7):
+            raise InputError(
+                f"bounds ({target.bounds}) go beyond ±180° of longitude or ±90° of latitude; give "
+                f"them in {warp.crs.name}, and each side of the antimeridian by itself."
+            )
     elif target.pixel_size is not None:
         dx, dy = target.pixel_size
         box = _extent(warp)

@@ -7,7 +7,7 @@ import sqlite3
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,14 @@ _SYSTEM_FOLDERS = (f"{sys.prefix}/share/proj", "/usr/local/share/proj", "/usr/sh
 _GRIDS = re.compile(r"(?<=grids=)\S+")
 
 
+class _Candidate(NamedTuple):
+    name: str
+    pipeline: str
+    accuracy: float
+    obtainable: bool
+    """EPSG also names files that PROJ neither publishes nor reads."""
+
+
 @dataclass(frozen=True, eq=False)
 class HeightShift:
     """A new height is the old one times `sign`, plus the shift at its place."""
@@ -31,6 +39,8 @@ class HeightShift:
     operation: Transformer
     sign: int
     name: str
+    accuracy: float
+    """In metres; negative if it is not known."""
     grids: tuple[str, ...]
 
     @classmethod
@@ -42,25 +52,29 @@ class HeightShift:
         x, y = (longitude[found] + 180) % 360 - 180, latitude[found].clip(-90, 90)
         way = f"from {source.citation!r} to {target.citation!r}"
         crss = [_with_wgs84(vertical) for vertical in (source, target)]
-        candidates = _operations(crss[0], crss[1], x, y) if crss[0] and crss[1] and x.size else []
-        if not (candidates and crss[0] and crss[1]):
-            raise RefusedInput(
-                f"PROJ knows no transformation of heights {way} at this place, and none is "
-                "guessed; keep their datum, or transform them first."
-            )
-        sign = 1 if crss[0].axis_info[-1].direction == crss[1].axis_info[-1].direction else -1
+        candidates, sign = [], 1
+        if crss[0] and crss[1] and x.size:
+            candidates = _operations(crss[0], crss[1], x, y)
+            sign = 1 if crss[0].axis_info[-1].direction == crss[1].axis_info[-1].direction else -1
         usable, missing = [], []
-        for name, pipeline in candidates:
-            files = {grid: _installed(grid) for grid in _GRIDS.findall(pipeline)}
-            if None in files.values():
+        for one in candidates:
+            files = {grid: _installed(grid) for grid in _GRIDS.findall(one.pipeline)}
+            if None not in files.values():
+                operation = _with_files(one.pipeline, files)
+                usable.append(cls(operation, sign, one.name, one.accuracy, tuple(files)))
+            elif one.obtainable:
                 missing.append([grid for grid, path in files.items() if path is None])
-            else:
-                usable.append(cls(_with_files(pipeline, files), sign, name, tuple(files)))
-        if not usable:
+        if missing and not usable:
             raise RefusedInput(
                 f"Transforming heights {way} needs PROJ's grid {' and '.join(missing[0])}, which "
-                f"is not installed and is never fetched; put it in {_users_folder()}, "
-                "or in a folder that PROJ_DATA names."
+                f"is not installed and is never fetched; put it in {_users_folder()}, or in a "
+                "folder that PROJ_DATA names."
+            )
+        if not usable:
+            raise RefusedInput(
+                f"PROJ has no transformation of heights {way} at this place, and none is guessed; "
+                "keep their datum or, if you know the geoid that it stands for, say so, as in "
+                "gp.source(..., crs='EPSG:4326+5773') for EGM96 on a geographic grid."
             )
         return max(usable, key=lambda shift: int(np.isfinite(shift.at(x, y)).sum()))
 
@@ -88,14 +102,16 @@ def _with_wgs84(vertical: Vertical) -> CRS | None:
     return None
 
 
-def _operations(source: CRS, target: CRS, x: Any, y: Any) -> list[tuple[str, str]]:
-    """Each one's name and pipeline. PROJ does not look for grids in all the usual folders."""
+def _operations(source: CRS, target: CRS, x: Any, y: Any) -> list[_Candidate]:
+    """With those that lack grids, as PROJ does not look for grids in all the usual folders."""
     area = AreaOfInterest(x.min(), y.min(), x.max(), y.max())
     with offline():
         group = TransformerGroup(source, target, area_of_interest=area, allow_ballpark=False)
-    found = [(one.description, one.definition) for one in group.transformers]
-    found += [(one.name, one.to_proj4()) for one in group.unavailable_operations]
-    return [(name, pipeline) for name, pipeline in found if pipeline]
+    found = [_Candidate(t.description, t.definition, t.accuracy, True) for t in group.transformers]
+    for one in group.unavailable_operations:
+        obtainable = all(grid.url or grid.available for grid in one.grids)
+        found.append(_Candidate(one.name, one.to_proj4(), one.accuracy, obtainable))
+    return [one for one in found if one.pipeline]
 
 
 def _with_files(pipeline: str, files: dict[str, Path | None]) -> Transformer:

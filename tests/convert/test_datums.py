@@ -6,7 +6,17 @@ from pathlib import Path
 import numpy as np
 import pyproj
 import pytest
-from support import RECORD, as_bytes, embedded, geokeys, source_raster, unavailable, xpath
+from support import (
+    RECORD,
+    as_bytes,
+    embedded,
+    geokeys,
+    pixels,
+    source_raster,
+    terrain,
+    unavailable,
+    xpath,
+)
 
 import geotiff_profiles as gp
 
@@ -71,11 +81,25 @@ def test_members_on_two_datums_join_on_one_and_the_lineage_says_so(tmp_path, geo
     assert "from WGS84 Ellipsoid to EGM96" in lineage
 
 
+def test_a_datum_that_is_only_approximated_is_told(tmp_path, geoid):
+    path = flat(tmp_path / "a.tif", 100, at(-100, 40, 1e-3), dtype="float32", crs=4326)
+    for datum, rough in ((6319, True), (4979, False)):
+        told = product(path, vertical_crs=datum, to_vertical_crs="EGM96").told
+        assert ("convert.height-accuracy" in told) == rough
+
+
+def test_mean_sea_level_is_transformed_once_its_geoid_is_named(tmp_path, geoid):
+    path = terrain(vertical_crs="MSL height").write(tmp_path / "a.tif").path
+    result = product(gp.source(path, crs="EPSG:4326+5773"), "esm", to_vertical_crs="ellipsoid")
+    assert abs(result.values[0] - pixels("i2") - geoid(*result.positions())).max() < 0.01
+
+
 def test_depths_become_heights_and_the_same_datum_changes_nothing(tmp_path):
     path = flat(tmp_path / "a.tif", 12, dtype="int16")
-    heights = product(path, vertical_crs="MSL depth", to_vertical_crs="MSL height").values
+    heights = product(path, vertical_crs="MSL depth", to_vertical_crs="MSL height")
     same = product(path, vertical_crs="EGM2008", to_vertical_crs=3855).values
-    assert (heights == -12).all() and (same == 12).all() and same.dtype == "int16"
+    assert (heights.values == -12).all() and not heights.told
+    assert (same == 12).all() and same.dtype == "int16"
 
 
 @pytest.mark.parametrize("online", [False, True])
@@ -120,6 +144,7 @@ def test_a_height_outside_the_grid_is_refused_but_a_void_there_is_not(tmp_path, 
             {"vertical_crs": gp.UserVerticalCrs("Pier"), "to_vertical_crs": 5773},
             "no transformation",
         ),
+        ({"vertical_crs": "MSL height", "to_vertical_crs": "EGM96"}, "geoid that it stands for"),
         ({"vertical_crs": 5711, "to_vertical_crs": "EGM96"}, "no transformation"),
     ],
 )

@@ -129,6 +129,7 @@ def test_bounds_that_miss_the_source_are_told(path):
         ({"pixel_size": 0}, "above zero"),
         ({"pixel_size": (1, 2, 3)}, "two numbers"),
         ({"pixel_size": 30, "crs": 4326}, "in degrees"),
+        ({"bounds": (179, 0, 181, 1), "crs": 4326}, "each side of the antimeridian"),
         ({"pixel_size": 1e-9}, "in the unit of"),
         ({"bounds": (1, 2, 3)}, "west, south, east, north"),
         ({"bounds": "1234"}, "west, south, east, north"),

@@ -130,11 +130,13 @@ def test_heights_of_different_scales_and_types_become_metres(tmp_path):
     members = [
         flat(tmp_path / "a.tif", 1234, **decimetres),
         flat(tmp_path / "b.tif", 400, at(X + 900), dtype="int16", attributes={"units": ["ft"]}),
-        flat(tmp_path / "c.tif", 99.5, at(X + 1800), dtype="float32"),
+        flat(tmp_path / "c.tif", 9000.25, at(X + 1800), dtype="float32"),
     ]
-    for store_as, close in ((None, 1e-4), ("float32", 1e-4), ("int16", 0.051)):
+    for store_as, close in ((None, 1e-4), ("float32", 1e-4), ("int16", 0.51)):
         result = product(gp.mosaic(members), store_as=store_as, **HEIGHTS)
-        assert result.values[0, 0, ::30].tolist() == pytest.approx([123.4, 121.92, 99.5], abs=close)
+        assert result.values[0, 0, ::30].tolist() == pytest.approx(
+            [123.4, 121.92, 9000.25], abs=close
+        )
         assert store_as == "float32" or "convert.members" in result.told
 
 
