@@ -11,6 +11,7 @@ from .cutting import Cutting
 
 # These say which files there are. A change leaves those that stay where they were as they were.
 EXTENT = frozenset({"shape", "size", "names", "grid"})
+_DIGESTED = ("names", "palette", "texts", "metadata", "lineage")
 _SINCE_VERSION_2 = ("level", "lineage", "carried")
 
 
@@ -57,6 +58,13 @@ def described(cutting: Cutting) -> dict[str, Any]:
 
 def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     return [key for key in (*new, *old) if new.get(key) != old.get(key)]
+
+
+def in_words(key: str, old: dict[str, Any], new: dict[str, Any]) -> str:
+    if key in _DIGESTED:
+        return f"it differs in its {key}"
+    was, now = (f"{facts[key]!r:.80}" if facts.get(key) else "none" for facts in (old, new))
+    return f"it differs in its {key}, with {was} against this one's {now}"
 
 
 def from_version_1(

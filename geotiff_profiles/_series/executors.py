@@ -8,8 +8,8 @@ from typing import Any
 
 from .._errors import InputError
 from .._pixels.pipeline import default_workers
+from .._pixels.views import is_persisted
 from .._writing.spec import Spec
-from .jobs import is_persisted
 
 _MOST_IN_FLIGHT = 1024
 

@@ -42,7 +42,7 @@ def _manifest_findings(folder: Path, rsids: Mapping[Path, str | None]) -> Iterat
         done = len(manifest.files) + len(manifest.void)
         message = f"The manifest accounts for {done} of the {manifest.count} files of the series"
         if done == manifest.count:
-            message = f"{min(manifest.pending)} is of an older series, and is yet to be removed"
+            message = f"{min(manifest.pending)} is yet to be written or removed"
         yield Finding("series.incomplete", "error", CLAUSE, message, _RESUME)
     by_target = {path.resolve(): rsid for path, rsid in rsids.items() if folder in path.parents}
     for file in manifest.files.values():
@@ -52,6 +52,11 @@ def _manifest_findings(folder: Path, rsids: Mapping[Path, str | None]) -> Iterat
             faults = [f"{file.name} has the RSID {rsid!r}, but the manifest says {file.rsid!r}"]
         for fault in faults:
             yield Finding("series.file", "error", CLAUSE, fault, _RESUME)
+    for fault in filter(None, (document.fault(folder) for document in manifest.documents)):
+        yield Finding("series.document", "warning", CLAUSE, fault, _RESUME)
+    if manifest.complete and not manifest.files:
+        message = "Every position of the series is void, so it has no file"
+        yield Finding("series.empty", "warning", CLAUSE, message, "check its source")
     for path in rsids:
         if (
             path.is_relative_to(folder)

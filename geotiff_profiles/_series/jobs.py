@@ -1,6 +1,5 @@
 """What a worker does for one file. A job pickles, and reads its own pixels."""
 
-import sys
 import threading
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -11,6 +10,7 @@ from .._conformance.profile import Profile
 from .._conformance.report import Finding
 from .._pixels.samples import wholly_void
 from .._pixels.source import Source, WindowReader
+from .._pixels.views import on_its_own
 from .._writing.output import Destination
 from .._writing.spec import Spec
 from .._writing.staging import make_folder
@@ -118,21 +118,10 @@ def _sources(spec: Spec) -> list[Source]:
     return [*filter(None, (spec.pixels, spec.voids.mask))]
 
 
-def is_persisted(source: Source) -> bool:
-    """Whether a dask array's chunks already live on a cluster."""
-    # A worker's thread may be half-way through importing it, and then there is no cluster.
-    futures_of = getattr(sys.modules.get("distributed"), "futures_of", None)
-    return bool(futures_of and source.is_dask and futures_of(source.array))
-
-
 def _on_its_own(source: Source) -> Source:
-    """A dask array is cut down to the tasks that this file needs, and computed in place."""
     if isinstance(source.array, Padded):
-        return replace(source, array=replace(source.array, inner=_on_its_own(source.array.inner)))
-    if not source.is_dask or is_persisted(source):
-        return source
-    (array,) = sys.modules["dask"].optimize(source.array)
-    return replace(source, array=array, scheduler="synchronous")
+        return replace(source, array=replace(source.array, inner=on_its_own(source.array.inner)))
+    return on_its_own(source)
 
 
 def _is_void(spec: Spec) -> bool:

@@ -87,7 +87,7 @@ class Manifest:
     """Of the files that replaced others, and so have RSIDs and dates of their own."""
     pending: set[str] = field(default_factory=set)
     """The files that are yet to be written or removed. Stale ones may lie there."""
-    documents: list[str] = field(default_factory=list)
+    documents: list[Checksum] = field(default_factory=list)
     version: int = VERSION
     """That it was read in. It is always written in the newest."""
 
@@ -109,7 +109,7 @@ class Manifest:
             "files": [asdict(file) for file in self.ordered()],
             "void": sorted(self.void),
             "pending": sorted(self.pending),
-            "documents": self.documents,
+            "documents": [asdict(file) for file in self.documents],
             "editions": {name: item._asdict() for name, item in sorted(self.editions.items())},
             "proofs": {name: proof._asdict() for name, proof in sorted(self.proofs.items())},
         }
@@ -173,7 +173,7 @@ def _with_version_2(manifest: Manifest, document: Any) -> Manifest:
         proofs={name: _proof(entry) for name, entry in proofs.items()},
         editions={name: _edition(entry) for name, entry in editions.items()},
         pending=set(map(_inside, pending)),
-        documents=list(map(_inside, documents)),
+        documents=list(map(_checksum, documents)),
         version=2,
     )
 

@@ -60,7 +60,7 @@ def named(
     for at in places:
         name = _name(at, names)
         if not stays_inside(name):
-            raise _leaves(name)
+            raise InputError(f"The name {name!r} leaves the folder; give a plain relative name.")
         if PurePosixPath(name).suffix.lower() not in (".tif", ".tiff"):
             raise InputError(f"The name {name!r} is not a GeoTIFF's; end it with .tif.")
         if (stem := stem_of(name)) in stems:
@@ -75,8 +75,12 @@ def named(
 def refuse_links_out_of(folder: Path, names: Iterable[str]) -> None:
     root = os.path.realpath(folder)
     for name in names:
-        if not Path(os.path.realpath(folder / name)).is_relative_to(root):
-            raise _leaves(name)
+        if not (real := Path(os.path.realpath(folder / name))).is_relative_to(root):
+            raise InputError(
+                f"The name {name!r} leaves the folder through a link, to {real}, and nothing "
+                "there is replaced or removed; remove the link, or put what it leads to in its "
+                "place."
+            )
 
 
 def refuse_unportable(names: Iterable[str]) -> None:
@@ -90,10 +94,6 @@ def refuse_unportable(names: Iterable[str]) -> None:
                 raise InputError(
                     f"The name {name!r} {faults[0]}, which Windows cannot hold; give other names."
                 )
-
-
-def _leaves(name: str) -> InputError:
-    return InputError(f"The name {name!r} leaves the folder; give a plain relative name.")
 
 
 def _name(at: SeriesPosition, names: Names) -> str:

@@ -16,30 +16,25 @@ from typing import Any
 
 from .._arguments import flag
 from .._builder import GeoTiffBuilder
-from .._conformance.image import Delivery, images_of
-from .._conformance.markings import shown_marking
-from .._conformance.profile import extensions
 from .._conformance.report import Finding, ProfileViolation, Report
 from .._iso.binding import resized
-from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._pixels.pipeline import default_workers
-from .._tiff.ifd import TiffFile
 from .._version import VERSION
 from .._writing.companions import refuse_foreign_sidecars
 from .._writing.late_findings import NOTHING_SIGNIFICANT
-from .._writing.plan import Plan, planned_coverage
+from .._writing.plan import Plan
 from .._writing.spec import Spec
 from .._writing.staging import folder_of, leftovers, make_folder, write_whole
 from .._writing.writer import Options, Progress, emit_warnings
 from .._xml.documents import Document
-from . import footprints, takeover
+from . import takeover
 from .cutting import Cutting
+from .documents import Documents
 from .executors import executor_of, results_of
-from .extensions import CollectionFile
-from .jobs import Job
-from .manifest import INDEX, MANIFEST, Manifest, Proof
-from .positions import DEFAULT_NAMES, Names, box_of, refuse_links_out_of, stem_of
+from .jobs import Job, Outcome
+from .manifest import MANIFEST, Checksum, Manifest, Proof
+from .positions import DEFAULT_NAMES, Names, refuse_links_out_of, stem_of
 from .result import Series, failure
 from .sheets import sheets
 
@@ -90,21 +85,19 @@ class Run:
         self._folder, self._overwrite = folder_of(folder).absolute(), flag("overwrite", overwrite)
         old = Manifest.read(self._folder)
         self._manifest = takeover.continued(self._folder, old, cutting, overwrite)
-        own = {part for name in self.places for part in self._with_sidecars(name)}
-        self._former = takeover.listed_in(old) - own if old else set()
+        self._documents = Documents(cutting.profile, self.places)
+        self._own = {part for name in self.places for part in self._with_sidecars(name)}
+        self._former = takeover.listed_in(old) - self._own if old else set()
         refuse_links_out_of(self._folder, (*self.places, *self._former))
-        self._coverages: dict[int, Coverage] = {}
-        self._epsgs: dict[str, int] = {}
         self.report = self._checked()
         if not self.report.ok:
             raise ProfileViolation(self.report)
-        self._manifest.documents = [INDEX, *self._collections()]
-        self._former -= set(self._manifest.documents)
-        touched = (*own, *self._former, MANIFEST, *self._manifest.documents)
+        self._own |= {MANIFEST, *self._documents.names}
+        self._former -= self._own
         inputs = (*inputs, *cutting.whole.samples.source_files)
-        takeover.refuse_inputs(self._folder, touched, inputs)
+        takeover.refuse_inputs(self._folder, sorted(self._own | self._former), inputs)
         if not overwrite:
-            new = (*self.places, MANIFEST, *self._manifest.documents)
+            new = (*self.places, MANIFEST, *sorted(self._documents.names))
             takeover.refuse_strangers(self._folder, sorted(old.void) if old else new)
 
     def for_a_caller(
@@ -161,14 +154,10 @@ class Run:
             path = None if stem_of(name) in going else self._folder / name
             plan = Plan(self._cutting.profile, [self._part(name)], path, PurePosixPath(name).name)
             refuse_foreign_sidecars(plan)
-            if (coverage := planned_coverage(plan.ifds[0])) is not None:
-                self._epsgs[name] = coverage.crs.code
-                self._coverages.setdefault(coverage.crs.code, coverage)
+            self._documents.see(name, plan)
             classes |= plan.report.classes
             for finding in plan.report.findings:
                 broken.setdefault(finding.rule, {}).setdefault(name, []).append(finding)
-        tiff = TiffFile(plan.byte_order, plan.ifds, plan.size)
-        self._marking = shown_marking(images_of(Delivery(tiff, new_sidecars=plan.sidecars)))
         findings = []
         for by_name in broken.values():
             name, more = next(iter(by_name)), len(by_name) - 1
@@ -176,16 +165,6 @@ class Run:
             where = "" if len(by_name) == len(self.places) else where
             findings += [_in_a_series(finding, where) for finding in by_name[name]]
         return replace(plan.report, findings=tuple(findings), classes=frozenset(classes))
-
-    def _collections(self) -> dict[str, tuple[CollectionFile, int]]:
-        """By name. A document has one CRS, so there is one for each where files differ in it."""
-        found = {}
-        for file in extensions(self._cutting.profile, CollectionFile):
-            stem, suffix = os.path.splitext(file.name)
-            for epsg in self._coverages:
-                name = f"{stem}-{epsg}{suffix}" if len(self._coverages) > 1 else file.name
-                found[name] = file, epsg
-        return found
 
     @functools.cached_property
     def _identity(self) -> str | None:
@@ -202,7 +181,7 @@ class Run:
     def _carry_out(
         self, pool: Executor, stop: threading.Event | None, options: Options, skip_void: bool
     ) -> Series:
-        manifest, progress, written = self._manifest, options.progress, set[str]()
+        manifest, sync = self._manifest, options.sync
         self._keep_the_proven(pool, skip_void)
         wanted = [name for name in self.places if name not in manifest.proofs]
         make_folder(self._folder)
@@ -211,45 +190,54 @@ class Run:
         in_the_way = {name for name in self._former if stem_of(name) in stems}
         removed, last = takeover.remove(self._folder, in_the_way), self._former - in_the_way
         manifest.pending = last | {part for name in wanted for part in self._with_sidecars(name)}
-        due = self._save(options.sync)
+        if manifest.pending:
+            manifest.pending |= self._documents.names
+        due = self._save(sync)
         work = (replace(options, progress=None), skip_void, stop)
         jobs = ((name, functools.partial(self._job(name).write, *work)) for name in wanted)
-        done, failures, late = manifest.count - len(wanted), {}, Counter[Finding]()
+        failures, late = {}, Counter[Finding]()
         try:
             with contextlib.closing(results_of(pool, jobs)) as results:
-                for name, outcome in results:
+                for done, (name, outcome) in enumerate(results, manifest.count - len(wanted) + 1):
                     if isinstance(outcome, Exception):
                         failures[name] = outcome
                     else:
-                        if outcome.file is None:
-                            removed += takeover.remove(self._folder, self._with_sidecars(name))
-                            manifest.void.add(name)
-                        else:
-                            manifest.files[name] = outcome.file
-                            written.add(name)
-                            late.update(outcome.findings)
-                        manifest.proofs[name] = outcome.proof
-                        manifest.pending.difference_update(self._with_sidecars(name))
+                        removed += self._enter(name, outcome)
+                        late.update(outcome.findings)
                     if time.monotonic() >= due:
-                        due = self._save(options.sync)
-                    if progress is not None:
-                        progress(done := done + 1, manifest.count)
-            if not failures:
-                removed += takeover.remove(self._folder, last)
-                manifest.pending.clear()
+                        due = self._save(sync)
+                    if options.progress is not None:
+                        options.progress(done, manifest.count)
+            removed += self._finish(sync)
+            if failures:
+                raise failure(failures, manifest.count)
+            removed += takeover.remove(self._folder, last)
+            manifest.pending.clear()
         finally:
-            self._save(options.sync)
-        self._finish(options.sync)
-        if failures:
-            raise failure(failures, manifest.count)
-        names = tuple(name for name in self.places if name in written)
-        void, gone = tuple(sorted(manifest.void)), tuple(sorted(removed))
+            self._save(sync)
         # One empty file is no fault, but a series with nothing else in it is.
-        converted = self._cutting.whole.samples.scrutiny is not None
         empty = late.pop(NOTHING_SIGNIFICANT, 0) == len(manifest.files)
-        findings = (*self.report.findings, *late, *[NOTHING_SIGNIFICANT] * (empty and converted))
-        report = replace(self.report, findings=findings)
-        return Series(self._folder, manifest.ordered(), names, void, report, gone)
+        findings = (*self.report.findings, *late, *[NOTHING_SIGNIFICANT] * empty)
+        return Series(
+            self._folder,
+            manifest.ordered(),
+            written=tuple(name for name in wanted if name in manifest.files),
+            void=tuple(sorted(manifest.void)),
+            report=replace(self.report, findings=findings),
+            removed=tuple(sorted(removed)),
+        )
+
+    def _enter(self, name: str, outcome: Outcome) -> list[str]:
+        """Returns what it removed: a file of an older series, where this one is void."""
+        manifest, parts, removed = self._manifest, self._with_sidecars(name), []
+        if outcome.file is None:
+            removed = takeover.remove(self._folder, parts)
+            manifest.void.add(name)
+        else:
+            manifest.files[name] = outcome.file
+        manifest.proofs[name] = outcome.proof
+        manifest.pending.difference_update(parts)
+        return removed
 
     def _keep_the_proven(self, pool: Executor, skip_void: bool) -> None:
         """Drops every other entry from the manifest. Nothing in the folder has changed yet."""
@@ -290,27 +278,19 @@ class Run:
         self._put(MANIFEST, self._manifest.to_bytes(), sync)
         return start + 10 * (time.monotonic() - start)
 
-    def _finish(self, sync: bool) -> None:
-        files = [
-            (file, box_of(self.places[file.name]), self._epsgs[file.name])
-            for file in self._manifest.ordered()
-            if file.name in self._epsgs
-        ]
-        if self._coverages:
-            self._put(INDEX, footprints.index(files, self._marking), sync)
-        for name, (collection, epsg) in self._collections().items():
-            if boxes := [(file.name, box) for file, box, own in files if own == epsg]:
-                self._put(name, collection.make(self._coverages[epsg], boxes).utf8(), sync)
-            else:
-                takeover.remove(self._folder, [name])
+    def _finish(self, sync: bool) -> list[str]:
+        """Writes the documents, and clears up after killed runs. Returns the documents removed."""
+        made = dict(self._documents.made_of(self._manifest.ordered()))
+        for name, data in made.items():
+            self._put(name, data, sync)
+        self._manifest.documents = [Checksum.of(self._folder, name) for name in made]
         by_folder: dict[Path, set[str]] = {}
-        own = (part for name in self.places for part in self._with_sidecars(name))
-        for name in (*own, *self._former, MANIFEST, *self._manifest.documents):
-            path = self._folder / name
+        for path in (self._folder / name for name in self._own | self._former):
             by_folder.setdefault(path.parent, set()).add(path.name)
         for parent, names in by_folder.items():
             for leftover in list(leftovers(parent, names)) if parent.is_dir() else ():
                 leftover.unlink(missing_ok=True)
+        return takeover.remove(self._folder, self._documents.names - made.keys())
 
 
 class SeriesRun(Run):

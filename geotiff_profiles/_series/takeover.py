@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._iso.record import uuid_in
 from .._writing.companions import derived_from
 from .cutting import Cutting
-from .description import EXTENT, described, differences, from_version_1
+from .description import EXTENT, described, differences, from_version_1, in_words
 from .extensions import CollectionFile
 from .manifest import INDEX, MANIFEST, Edition, Manifest
 from .positions import refuse_unportable
@@ -54,8 +54,7 @@ def continued(folder: Path, old: Manifest | None, cutting: Cutting, overwrite: b
         converted = cutting.whole.samples.scrutiny is not None
         recorded = from_version_1(recorded, source, converted=converted, overwrite=overwrite)
     if (changed := differences(recorded, source)) and not overwrite:
-        was, now = recorded.get(changed[0]), source.get(changed[0])
-        raise different(folder, f"its {changed[0]} is {was!r:.80}, and this one's {now!r:.80}")
+        raise different(folder, in_words(changed[0], recorded, source))
     if not EXTENT.issuperset(changed):
         return fresh
     files = {
@@ -68,9 +67,8 @@ def continued(folder: Path, old: Manifest | None, cutting: Cutting, overwrite: b
     editions = {name: edition for name, edition in old.editions.items() if name in places}
     if changed:  # a row and a column, and so an RSID, may have passed to another place
         editions |= {name: fresh.edition for name in places if name not in files}
-    return replace(
-        fresh, edition=old.edition, files=files, void=void, proofs=proofs, editions=editions
-    )
+    kept = replace(old, files=files, void=void, proofs=proofs, editions=editions)
+    return replace(kept, count=len(places), source=source)
 
 
 def listed_in(old: Manifest) -> set[str]:
@@ -79,7 +77,7 @@ def listed_in(old: Manifest) -> set[str]:
     if old.version == 1 and old.source.get("profile") in profile_names():  # it lists no documents
         wrote = profile_of(old.source["profile"])
         names |= {file.name for file in extensions(wrote, CollectionFile)}
-    return (names | {INDEX, *old.documents, *old.pending}) - {MANIFEST}
+    return (names | {INDEX, *(file.name for file in old.documents), *old.pending}) - {MANIFEST}
 
 
 def refuse_inputs(folder: Path, names: Iterable[str], inputs: Iterable[str | Path]) -> None:

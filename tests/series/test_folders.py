@@ -38,6 +38,20 @@ def test_the_report_says_what_repair_would_mend(tmp_path):
     assert "would mend 1 of the 2 failing files" in gp.validate(tmp_path, "dgiwg108").notes[1]
 
 
+def test_an_index_that_was_changed_is_found_and_written_again(delivery):
+    index = delivery / "a/index.geojson"
+    index.write_text(index.read_text().replace("SECRET", "PUBLIC"))
+    assert ids(gp.validate(delivery, "nato").findings) == {"series.document"}
+    assert gp.write_series(nato().security("secret"), index.parent, size=99).written == ()
+    assert gp.validate(delivery, "nato").findings == ()
+
+
+def test_a_series_with_no_file_is_not_passed_in_silence(tmp_path):
+    with pytest.warns(gp.ProfileWarning, match="no significant pixel"):
+        gp.write_series(grey().mask(pixels() < 0), tmp_path, size=99, skip_void=True)
+    assert ids(gp.validate(tmp_path, "dgiwg108").findings) == {"series.empty"}
+
+
 def test_loops_end_and_second_names_are_no_duplicates(delivery):
     (delivery / "0").symlink_to("a")
     (delivery / "a/back").symlink_to("..")

@@ -141,7 +141,7 @@ def with_lineage(builder, **history):
 )
 def test_another_description_is_stale_too(tmp_path, other, key):
     old = gp.write_series(nato().compress("deflate"), tmp_path, size=32)
-    with pytest.raises(gp.InputError, match=f"its {key} is"):
+    with pytest.raises(gp.InputError, match=f"differs in its {key}"):
         gp.write_series(other(), tmp_path, size=32)
     new = gp.write_series(other(), tmp_path, size=32, overwrite=True)
     assert len(new.written) == 4 and not {f.rsid for f in old.files} & {f.rsid for f in new.files}
@@ -163,7 +163,7 @@ def test_version_1_said_the_same_in_other_words(tmp_path, method):
 
     folder = gp.write_series(builder(redacted()), tmp_path / "s", size=SIZE).folder
     as_version_1(folder, marking="NATO SECRET")
-    with pytest.raises(gp.InputError, match="its marking is 'NATO SECRET'"):
+    with pytest.raises(gp.InputError, match="its marking, with 'NATO SECRET'"):
         gp.write_series(builder(redacted()), folder, size=SIZE)
     as_version_1(folder, marking="NATO TOP SECRET", mask=True, lineage=None)
     with pytest.raises(gp.InputError, match="other pixels"):
@@ -238,7 +238,7 @@ def test_nothing_outside_the_folder_is_removed(tmp_path):
     folder = gp.write_series(grey(), tmp_path / "s", size=99, names="in/a.tif").folder
     (folder / "in").rename(tmp_path / "out")
     (folder / "in").symlink_to(tmp_path / "out")
-    with pytest.raises(gp.InputError, match="leaves the folder"):
+    with pytest.raises(gp.InputError, match=r"leaves the folder through a link.*remove the link"):
         gp.write_series(grey(), folder, size=99, overwrite=True)
     manifest = json.loads((folder / "series.json").read_text()) | {"pending": ["../out/a.tif"]}
     (folder / "series.json").write_text(json.dumps(manifest))
