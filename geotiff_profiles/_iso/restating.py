@@ -9,6 +9,7 @@ from .._xml.documents import Document, Element, content, find, find_all, local_n
 from .._xml.nodes import XLINK, Node, decimal, set_text, xs_double
 from . import contents, parts
 from .coverage import Coverage
+from .generation import record_identifier
 from .record import EPSG_CODE, ISO_19115_3, size_elements
 
 _BEFORE_SYSTEMS = (
@@ -20,9 +21,12 @@ _RESOURCE = "identificationInfo/*"
 
 
 def restated(document: Document, file: Coverage) -> Document:
-    """Only what the file contradicts is changed. Where it cannot be corrected, it goes."""
+    """It gets its own identifier, and what the file contradicts is corrected or removed."""
     root = document.root()
     before = Document.of_tree(root)
+    for path in ("fileIdentifier/*", "metadataIdentifier/*/code/*") if file.rsid else ():
+        for identifier in find_all(root, path):  # a catalogue would take it for the old record
+            set_text(identifier, record_identifier(file.rsid))
     _restate_grid(root, file)
     _restate_systems(root, file)
     _restate_values(root, file)

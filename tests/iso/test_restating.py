@@ -15,13 +15,14 @@ BUILDERS = {
     "plain": lambda: placed("esm").elevation(pixels("i2"), vertical_crs=5773),
 }
 FACTS = (
-    "dimensionSize", "MD_Dimension/resolution", "cornerPoints", "cornerPoints/Point/@srsName",
+    "fileIdentifier", "dimensionSize",
+    "MD_Dimension/resolution", "cornerPoints", "cornerPoints/Point/@srsName",
     "referenceSystemInfo", "rangeElement", "fileDecompressionTechnique", "distance/*/@uom",
 )  # fmt: skip
 
 
 def record_and_coverage(name):
-    builder = BUILDERS[name]().metadata(RECORD)
+    builder = BUILDERS[name]().metadata(RECORD).identifier(name)
     plan = Plan(builder.profile, specs_of(builder))
     data = plan.ifds[0].data(50909).rstrip(b"\0")
     return load(data), planned_coverage(plan.ifds[0])
