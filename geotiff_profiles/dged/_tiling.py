@@ -1,6 +1,7 @@
 """From any heights to the tiles of a level: their names, their posts and their records."""
 
 import functools
+import math
 import re
 from dataclasses import dataclass, replace
 from typing import Any, get_args
@@ -20,6 +21,7 @@ from .._geo.vertical import vertical_of
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking
 from .._marking.security import way_to_state
+from .._pixels.scrutiny import Scrutiny
 from .._pixels.source import Source
 from .._series.cutting import Cutting, cuttable, grid_of
 from .._series.positions import SeriesPosition
@@ -71,7 +73,7 @@ def tiling(builder: GeoTiffBuilder, order: Order) -> Cutting:
     spec, level = cuttable(builder), level_of(order.level)
     _refuse_other_heights(spec)
     marking = _marking(spec)
-    if spec.voids.nodata is None and spec.samples.scrutiny is None:
+    if _own_nodata(spec) is None and spec.samples.scrutiny is None:
         spec = replace(spec, voids=replace(spec.voids, nodata=VOID))  # as it is in a tile
     posts = _Posts(spec, order.resampling)
     tiles = tiles_of(posts.boxes_in, posts.epsg, level, order.grid, order.zone)
@@ -83,8 +85,11 @@ def tiling(builder: GeoTiffBuilder, order: Order) -> Cutting:
         tile = by_place[at]
         moved = posts.resampled(tile)
         steps = (*moved.record.lineage, *_rounding(spec, moved, stored))
+        scrutiny = posts.scrutiny(tile)
         return replace(
-            whole.reading(seams.posts(tile), None),
+            whole,
+            samples=replace(whole.samples, source=seams.posts(tile), scrutiny=scrutiny),
+            voids=Voids(nodata=VOID),
             place=Place(_horizontal(tile.epsg), tile.grid),
             record=replace(whole.record, lineage=steps),
             findings=moved.findings,
@@ -159,9 +164,23 @@ class _Posts:
         source = self._spec.pixels
         return tile.continues(self.epsg, grid_of(self._spec), source.height, source.width)
 
+    def scrutiny(self, tile: Tile) -> Scrutiny | None:
+        """The caller's nodata applies before resampling, but the tiles' own only after it."""
+        found, nodata = self._spec.samples.scrutiny, _own_nodata(self._spec)
+        if found is None or nodata is not None:
+            return found and replace(found, called_void=nodata)
+        scaled = (self._heights.z_scale, self._heights.z_offset) != (1, 0)
+        return replace(found, values_kept=found.values_kept and self.keeps(tile) and not scaled)
+
     def keeps_fractions(self, tiles: list[Tile]) -> bool:
         """Whether whole metres would change heights that are already on the grid."""
         return not _in_whole_metres(self._spec) and any(map(self.keeps, tiles))
+
+
+def _own_nodata(spec: Spec) -> float | None:
+    """NaN is a void whether or not it is declared."""
+    nodata = spec.voids.nodata
+    return None if nodata is None or math.isnan(nodata) else nodata
 
 
 def _in_whole_metres(spec: Spec) -> bool:

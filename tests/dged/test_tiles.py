@@ -258,6 +258,20 @@ def test_a_void_that_is_not_declared_is_never_blended_in(tmp_path):
         gp.dged.write_tiles(heights(values, (6.5, 46), 0.01), tmp_path, level=0)
 
 
+def test_a_files_undeclared_voids_are_voids_once_declared_and_else_refused(tmp_path):
+    def converted(void):
+        values = np.full((90, 90), 500, "f4")
+        values[30:40, 30:40] = void
+        source = source_raster(tmp_path / "in.tif", values)
+        return gp.from_raster(source, "dged", vertical_crs=3855).security("unclassified")
+
+    with pytest.raises(gp.SeriesError, match=r"-32767.*resampled"):
+        gp.dged.write_tiles(converted(-32767), tmp_path / "a", level=1)
+    series = gp.dged.write_tiles(converted(-9999).nodata(-9999), tmp_path / "b", level=1)
+    with gdal(series.folder / series.written[-1]) as tile:
+        assert set(np.unique(tile.read())) == {-32767, 500} and series.report.findings == ()
+
+
 def small(**options):
     return heights(rough((20, 20)), (6.9, 45.5), 0.01, **options)
 
@@ -303,7 +317,10 @@ def test_only_the_caller_claims_conformance(tmp_path):
         series = gp.dged.write_tiles(builder, tmp_path / "0", level=0, overwrite=True)
         path = series.folder / series.written[0]
         assert ("ProdSpecComp" in reports(path)) == claims
-        assert xpath(etree.parse(path.with_suffix(".xml")), "keyword") == ["L0"]
+        record = etree.parse(path.with_suffix(".xml"))
+        assert (
+            xpath(record, "keyword") == ["L0"] and xpath(record, "fileIdentifier")[0] not in claim
+        )
 
 
 @pytest.mark.parametrize(
@@ -354,6 +371,7 @@ def test_a_mosaic_in_other_processes_gives_only_the_tiles_of_its_members(tmp_pat
             tmp_path / f"{west}{north}.tif",
             np.full((121, 121), 7, "i2"),
             crs=4326,
+            nodata=-32768,
             transform=Affine(1 / 120, 0, west - 1 / 240, 0, -1 / 120, north + 1 / 240),
         )
         for west, north in list(itertools.product((6, 7), (46, 47)))[:3]
