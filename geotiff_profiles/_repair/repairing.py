@@ -49,13 +49,13 @@ def repaired(
     found: Found, profile: Profile, stated: Vertical | None = None, deep: bool = False
 ) -> GeoTiffBuilder:
     _refuse_what_would_be_lost(found, profile)
-    stray_voids = deep and _has_stray_voids(found)
+    sound = not deep or _segments_are_sound(found)
     for own in extensions(profile, OwnRepair):
         if stated is not None:
             raise InputError(f"A {profile.title} file holds no heights; leave out vertical_crs.")
         return from_own_header(found, profile, own)
     spec, untouched = spec_of(found, profile, stated)
-    spec = stored_as_found(spec, found, profile, may_copy=untouched and not stray_voids)
+    spec = stored_as_found(spec, found, profile, may_copy=untouched and sound)
     spec = _with_its_record_bound(spec, profile)
     resampling = any("from_raster" in error.fix for error in errors_of(profile, spec) or ())
     notes = spec.notes + (_NEVER_RESAMPLES,) * resampling
@@ -81,18 +81,14 @@ def _refuse_what_would_be_lost(found: Found, profile: Profile) -> None:
         )
 
 
-def _has_stray_voids(found: Found) -> bool:
-    """Decodes every segment. Encoding again stores such voids as the nodata, or refuses them."""
+def _segments_are_sound(found: Found) -> bool:
+    """Decodes them all. If not, encoding again mends stray voids, or says what it cannot do."""
     with opened(found.origin) as file:
         scan_pixels(file)
     scans = file.delivery.scans.values()
-    for fault in (fault for scan in scans for fault in scan.faults):
-        raise unreadable(found.name, fault)
-    for reason in (scan.skipped for scan in scans if scan.skipped):
-        raise InputError(
-            f"{found.name} cannot be checked deeply, because {reason}; leave that out."
-        )
-    return any(scan.undeclared_void for scan in scans)
+    if faults := [fault for scan in scans for fault in scan.faults]:
+        raise unreadable(found.name, faults[0])
+    return not any(scan.undeclared_void or scan.skipped for scan in scans)
 
 
 def _with_its_record_bound(spec: Spec, profile: Profile) -> Spec:
