@@ -44,7 +44,8 @@ def run(given: Namespace) -> int:
         say(f"{visible(given.file)}: {tiff.size:,} bytes, {order}-endian{kind}")
         if marking := shown_marking(images):
             say("Marking: " + marking.replace("\n", "\n         "))
-        for image in images:
+        subs = enumerate(tiff.every_ifd[len(images) :], len(images))
+        for image in (*images, *(Image(ifd, file.delivery, index) for index, ifd in subs)):
             say("\n".join(_lines(image)))
         departures = [*tiff.departures, *(fault for image in images for fault in image.key_damage)]
         departures += filter(None, [None if damage else file.placement_fault(images)])

@@ -14,10 +14,10 @@ from .._conformance.registry import profile_names, profile_of
 from .._conformance.report import ProfileViolation, Report, counted
 from .._errors import GeoTiffError, InputError, RefusedInput
 from .._iso.record import identifier_key
-from .._pixels.nodata import number_text
+from .._reading.overrides import overridden
 from .._reading.validation import validate_file
 from .._repair.advice import loses_xml
-from .._repair.repairing import repair
+from .._repair.repairing import NEVER_RESAMPLES, repair
 from .._series.listing import Listing
 from .._series.manifest import Manifest
 from .._tiff.text import visible
@@ -26,7 +26,7 @@ from .._writing.spec import METHODS
 from .._writing.staging import folder_of, make_folder
 from .._writing.writer import Options, approved_plan, write_together
 from . import describing
-from .convert_flags import vertical_crs_value
+from .convert_flags import nodata_value, vertical_crs_value
 from .flags import require_with, used_flags
 from .targets import protect
 from .terminal import FAILED, FINE, UNUSABLE, complain, progress_bar, say
@@ -50,7 +50,7 @@ def add_arguments(command: ArgumentParser) -> None:
         type=vertical_crs_value,
         help="of the heights: a code, a name or user:CITATION",
     )
-    add("--nodata", type=float, help="the value of voids that the file does not declare")
+    add("--nodata", type=nodata_value, help="the value of voids; none turns the file's into a mask")
     add("--new-rsid", action="store_true", help="give each file a new UUID, in its record too")
 
     add = command.add_argument_group("storage, instead of copying the segments").add_argument
@@ -104,7 +104,7 @@ class _Job:
         in_place = source.exists() and target.exists() and target.samefile(source)
         if in_place and used_flags(given) <= _ASKING_NOTHING:
             (report,), rsid = validate_file(source, [self._profile], given.deep)
-            if report.ok:
+            if report.ok and not any(overridden(source)):
                 self._claim(rsid, source)
                 say(f"Left {visible(str(source))} as it is\n{self._wording.report(report)}")
                 return False
@@ -112,7 +112,11 @@ class _Job:
         destination = Destination.of(target)
         if destination.path is None:
             raise InputError(f"{target} is a pipe or a device; give the path of a file.")
-        plan = approved_plan(self._profile, specs_of(builder), destination)
+        try:
+            plan = approved_plan(self._profile, specs_of(builder), destination)
+        except ProfileViolation as refusal:  # without the changes, as none is made
+            notes = tuple(note for note in refusal.report.notes if note == NEVER_RESAMPLES)
+            raise ProfileViolation(replace(refusal.report, notes=notes)) from None
         paths = [target, *(target.with_suffix(suffix) for suffix in plan.sidecars)]
         if in_place:
             self._refuse_harm_in_place(source, builder)
@@ -135,13 +139,7 @@ class _Job:
         given = self._given
         builder = repair(source, self._profile, vertical_crs=given.vertical_crs, deep=given.deep)
         if given.nodata is not None:
-            own = specs_of(builder)[0].voids.nodata
-            if own is not None and number_text(own) != number_text(given.nodata):
-                raise InputError(
-                    f"{source} declares the nodata {number_text(own)}; leave out --nodata or, to "
-                    "store its voids in another way, convert the file."
-                )
-            builder = builder.nodata(given.nodata)
+            builder = builder.nodata(None if given.nodata == "none" else given.nodata)
         if given.compress:
             builder = builder.compress(given.compress, quality=given.quality)
         spec = specs_of(builder)[0]

@@ -1,5 +1,6 @@
 """What checking a file yields."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -69,7 +70,7 @@ class Report:
         }
 
     def __str__(self) -> str:
-        details = [*self.errors, *self.warnings, *(f"Note: {note}." for note in self.notes)]
+        details = [*worst_first(self.findings), *(f"Note: {note}." for note in self.notes)]
         lines = [line for detail in details for line in str(detail).split("\n")]
         return "\n  ".join([headline(self), *lines])
 
@@ -80,8 +81,13 @@ class Report:
         colour = "#2e9e52" if self.ok else "#d93025"
         style = f"border-left:5px solid {colour};padding-left:0.6em;font-weight:600"
         notes = table_html((f"{note}.",) for note in self.notes)
-        table = table_html(map(finding_cells, (*self.errors, *self.warnings)), FINDING_HEAD)
+        table = table_html(map(finding_cells, worst_first(self.findings)), FINDING_HEAD)
         return f'<div><p style="{style}">{text_html(headline(self))}</p>{table}{notes}</div>'
+
+
+def worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    """Errors before warnings, and faults of the container before those that they may cause."""
+    return sorted(findings, key=lambda one: (one.severity, not one.rule.startswith("tiff.")))
 
 
 def finding_cells(finding: Finding) -> tuple[str, ...]:

@@ -3,9 +3,9 @@
 Each fact is worked out when it is asked for, and is right, absent, or an `InputError`.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -88,17 +88,29 @@ def _require_plain_colours(image: Image) -> None:
 
 
 class Found:
-    """`number` counts the file's images from 0, leaving out masks and overviews."""
+    """`number` counts the file's images from 0, leaving out masks and overviews.
 
-    def __init__(self, origin: Origin, number: int = 0) -> None:
+    `alone` ignores the files beside it.
+    """
+
+    def __init__(self, origin: Origin, number: int = 0, *, alone: bool = False) -> None:
         self.origin, self.name = origin, origin.name
         with opened(origin) as file:
+            if alone:
+                file = replace(file, delivery=replace(file.delivery, path=None))
             self.ifds = file.images()
         if faults := file.delivery.tiff.damage:  # what is lost may be the mask, or the marking
             raise file.unreadable(faults[0])
         self.products = [image for image in self.ifds if is_product(image)]
         self.image = self.products[whole("image", number, 0, len(self.products) - 1)]
         self.stored = StoredIfd(origin, self.image)
+        subs = enumerate(file.delivery.tiff.sub_ifds, len(self.ifds))
+        self.under = [
+            Image(ifd, file.delivery, index)
+            for index, (parent, ifd) in subs
+            if parent == self.image.index
+        ]
+        """Its SubIFDs."""
 
     @cached_property
     def notes(self) -> GdalNotes:
@@ -114,19 +126,21 @@ class Found:
     def pixels(self) -> LazyArray:
         return self.stored.pixels()
 
-    def overviews(self) -> Iterator[StoredIfd]:
-        for image in self.ifds[self.image.index + 1 :]:
-            if is_product(image):
-                return
-            if is_overview(image) and not image.tags.integer(Tag.NEW_SUBFILE_TYPE) & MASK_SUBFILE:
-                yield StoredIfd(self.origin, image)
+    @property
+    def overviews(self) -> list[Image]:
+        following = takewhile(lambda one: not is_product(one), self.ifds[self.image.index + 1 :])
+        return [
+            image
+            for image in (*self.under, *following)
+            if is_overview(image) and not image.tags.integer(Tag.NEW_SUBFILE_TYPE) & MASK_SUBFILE
+        ]
 
     @cached_property
     def stored_mask(self) -> StoredIfd | None:
         """The file's own or, failing that, GDAL's beside it."""
-        path = None if self.image.index else beside(self.origin.path, ".msk")
-        if self.image.mask is not None:
-            mask = StoredIfd(self.origin, self.image.mask)
+        path = None if self.image.index else beside(self.image.file.path, ".msk")
+        if own := next((one for one in self.under if one.is_mask), self.image.mask):
+            mask = StoredIfd(self.origin, own)
         elif path is not None:
             mask = Found(Origin(path)).stored
         else:
@@ -150,7 +164,7 @@ class Found:
         colour = [number(word, "NODATA_VALUES item") for word in listed.split()]
         if len(colour) != self.image.samples:
             raise InputError(f"NODATA_VALUES is {listed[:80]!r}; give one value for each band.")
-        return other_than(colour, self.pixels)
+        return Derived(partial(_differs, colour), self.pixels)
 
     @cached_property
     def declared_nodata(self) -> float | None:
@@ -238,11 +252,6 @@ class Found:
                 "remove the one that is wrong."
             )
         return replace(found, vertical=stated)
-
-
-def other_than(colour: list[float], pixels: LazyArray) -> LazyArray:
-    """A mask that is false where every band has its value."""
-    return Derived(partial(_differs, colour), pixels)
 
 
 def _differs(colour: list[float], block: Array) -> Array:

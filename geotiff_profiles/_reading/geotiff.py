@@ -21,7 +21,7 @@ from .._pixels.void_values import undeclared_voids
 from .._tiff.embedded import embedded_documents
 from .._tiff.tags import Photometric
 from .._writing.spec import Alpha
-from .found import Found
+from .found import Found, StoredIfd
 from .origin import FileInput, Origin, named
 from .placing import Transform, transform_of
 
@@ -76,7 +76,8 @@ class GeoTiff:
     @cached_property
     def overviews(self) -> tuple[LazyArray, ...] | None:
         """The pixels of each reduced copy inside the file."""
-        return tuple(self._marked(stored.pixels()) for stored in self._found.overviews()) or None
+        stored = (StoredIfd(self._found.origin, image) for image in self._found.overviews)
+        return tuple(self._marked(one.pixels()) for one in stored) or None
 
     @property
     def nodata(self) -> float | None:

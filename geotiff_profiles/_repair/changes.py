@@ -7,7 +7,7 @@ from .._conformance.report import counted
 from .._geo.keys import decode_keys, key_name
 from .._pixels.decoders import compression_name
 from .._pixels.segments import Storage
-from .._reading.found import Found, is_overview
+from .._reading.found import Found
 from .._tiff.ifd import Entry, Ifd
 from .._tiff.layout import Layout
 from .._tiff.tags import Compression, FieldType, Tag, tag_name, type_name
@@ -37,7 +37,9 @@ class Changes:
         yield from self.of_the_file
         yield from _differences(_fields(self.image), _fields(ifds[0]), "")
         if self.mask is not None and len(ifds) > 1:
-            yield _of_segments("The mask's pixels", self.mask, storages[1])
+            anew = f"The mask is written anew, as {_method(storages[1].codec.compression)}"
+            copied = storages[1].copied
+            yield _of_segments("The mask's pixels", self.mask, storages[1]) if copied else anew
             yield from _differences(_fields(self.mask), _fields(ifds[1]), " in the mask")
         elif len(ifds) > 1:
             yield "Added a transparency mask"
@@ -49,10 +51,8 @@ def _of_the_file(found: Found) -> Iterator[str]:
         yield "Changed the BigTIFF to a classic TIFF"
     if tiff.departures or found.image.key_damage:
         yield f"Laid out the headers anew: {(*tiff.departures, *found.image.key_damage)[0]}"
-    if overviews := sum(is_overview(image) and image.bits > 1 for image in found.ifds):
-        yield f"Dropped {counted(overviews, 'overview')}"
-    elif any(map(is_overview, found.ifds)):
-        yield "Dropped the overviews"
+    if found.overviews:
+        yield f"Dropped {counted(len(found.overviews), 'overview')}"
     if mask is not None and mask.origin is not found.origin and mask.origin.path is not None:
         yield f"Took the mask from {mask.origin.path.name}"
     if found.notes.file is not None:
@@ -65,6 +65,8 @@ def _of_segments(what: str, old: Ifd, storage: Storage) -> str:
     if storage.copied:
         segments = counted(layout.count, f"{_method(code)} {layout.noun}")
         return f"{what} are copied byte for byte, as {segments}"
+    if code == storage.codec.compression == Compression.NONE:
+        return f"{what} stay uncompressed"
     predictor = " with a predictor" if old.integer(Tag.PREDICTOR, 1) > 1 else ""
     new = storage.codec.compression
     loss = "with loss" if new is Compression.JPEG else "without loss"

@@ -22,9 +22,11 @@ from .._pixels.decoders import WEBP
 from .._pixels.source import Array, Source
 from .._pixels.views import mapped, revalued, source_of, with_voids
 from .._reading.found import Found
+from .._reading.overrides import facts_contradicted
 from .._reading.placing import at_points
 from .._tiff.tags import Compression, Photometric, Tag
-from .._writing.spec import Sidecar, Spec, Voids
+from .._tiff.text import in_ascii
+from .._writing.spec import Description, Sidecar, Spec, Voids
 
 _COLOURS = ["red", "green", "blue"]
 
@@ -40,10 +42,14 @@ def spec_of(found: Found, profile: Profile, stated: Vertical | None) -> tuple[Sp
         mended = replace(mended, pixels=stored, nodata=None, has_mask=False)
     spec = specs_of(builder_of(mended, profile, keep=True))[0]
     lossy = found.image.compression in (Compression.JPEG, WEBP)
+    samples = spec.samples
+    if untouched:
+        samples = replace(samples, source_nodata=found.nodata, source_mask=mask)
     harmless = [finding for finding in spec.findings if finding.fix == NOTHING_LOST]
     spec = replace(
         spec,
-        samples=replace(spec.samples, lossy=lossy),
+        samples=replace(samples, lossy=lossy),
+        description=_with_band_order(spec.description, found),
         voids=Voids(mask, found.nodata) if untouched else spec.voids,
         place=replace(spec.place, posts=at_points(found.image, found.name)),
         record=replace(spec.record, rsid=found.rsid),
@@ -90,14 +96,29 @@ def _raster(found: Found, stored: Source, mask: Source | None) -> Raster:
         files=() if found.origin.path is None else (str(found.origin.path),),
         markings=found.markings,
     )
-    if set(_COLOURS) <= set(found.band_kinds) and found.band_kinds[:3] != _COLOURS:
-        message = (
-            f"The bands are {', '.join(found.band_kinds)}, but the first three will read as RGB"
-        )
-        raster = raster.changed("band-order", message, "convert the file to reorder them")
+    if _has_colours_out_of_order(found):
+        message = "The first three bands will read as RGB, so ImageDescription gives their order"
+        fix = "if that matters, convert the file in another order, with gp.source(..., bands=...)"
+        raster = raster.changed("band-order", message, fix)
+    if found.notes.file is not None and (facts := facts_contradicted(found)):
+        message = f"The {' and '.join(facts)} of {found.notes.file.name} prevailed over the tags"
+        raster = raster.changed("overridden", message, "if it is stale, remove it before repairing")
     if names := list(filter(None, found.notes.by_band("description", image.samples))):
         raster = replace(raster, notes=(f"No tag holds the band descriptions {names[:9]}",))
     return raster
+
+
+def _has_colours_out_of_order(found: Found) -> bool:
+    return set(_COLOURS) <= set(found.band_kinds) and found.band_kinds[:3] != _COLOURS
+
+
+def _with_band_order(description: Description, found: Found) -> Description:
+    if not _has_colours_out_of_order(found):
+        return description
+    texts = dict(description.texts)
+    line = in_ascii(f"Bands: {', '.join(kind or 'undefined' for kind in found.band_kinds)}")
+    texts[Tag.IMAGE_DESCRIPTION] = f"{texts.get(Tag.IMAGE_DESCRIPTION, '')}\n{line}".lstrip()
+    return replace(description, texts=tuple(texts.items()))
 
 
 def _masked(block: Array, valid: Array) -> Array:

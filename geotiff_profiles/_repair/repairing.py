@@ -10,10 +10,9 @@ from .._conformance.registry import profile_of
 from .._errors import InputError, RefusedInput
 from .._geo.vertical import Vertical, vertical_of
 from .._reading.files import opened, unreadable
-from .._reading.found import Found
+from .._reading.found import Found, is_product
 from .._reading.origin import FileInput, Origin, named
 from .._reading.validation import scan_pixels
-from .._tiff.parse import parse
 from .._tiff.tags import Tag
 from .._writing.spec import Spec
 from .changes import Changes
@@ -23,8 +22,7 @@ from .rasters import spec_of
 from .storing import stored_as_found
 from .trials import best, errors_of
 
-_NEVER_RESAMPLES = "Repair never resamples; where a fix asks for that, convert the file instead"
-_MOST_SUB_IFDS = 64
+NEVER_RESAMPLES = "Repair never resamples; where a fix asks for that, convert the file instead"
 
 
 def repair(
@@ -58,7 +56,7 @@ def repaired(
     spec = stored_as_found(spec, found, profile, may_copy=untouched and sound)
     spec = _with_its_record_bound(spec, profile)
     resampling = any("from_raster" in error.fix for error in errors_of(profile, spec) or ())
-    notes = spec.notes + (_NEVER_RESAMPLES,) * resampling
+    notes = spec.notes + (NEVER_RESAMPLES,) * resampling
     spec = replace(spec, notes=notes, changes=Changes.of(found))
     return with_spec(GeoTiffBuilder(profile), spec)
 
@@ -70,10 +68,7 @@ def _refuse_what_would_be_lost(found: Found, profile: Profile) -> None:
             "obey, so its position is in doubt; ask its producer to mend it."
         )
     others = 0 if profile._many_images else len(found.products) - 1
-    with found.origin.reading() as reader:
-        for offset in found.image.tags.numbers(Tag.SUB_IFDS)[:_MOST_SUB_IFDS]:
-            chain = parse(reader, offset).ifds if isinstance(offset, int) and offset > 0 else ()
-            others += sum(not ifd.integer(Tag.NEW_SUBFILE_TYPE) & 1 for ifd in chain)
+    others += sum(map(is_product, found.under))
     if others:
         raise RefusedInput(
             f"{found.name} holds {others + 1} images, and a repair would keep only the first; "

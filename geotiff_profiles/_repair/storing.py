@@ -2,25 +2,21 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
-
-import numpy as np
 
 from .._conformance.image import Image
 from .._conformance.profile import Conventions, Profile
 from .._pixels import jpeg
 from .._pixels.codecs import Codec
 from .._pixels.decode import DecodeError, NotDecodable, SegmentReader
-from .._pixels.lazy import Derived
 from .._pixels.nodata import number_text
-from .._pixels.source import Array, Source
-from .._pixels.views import source_of
+from .._pixels.source import Source
 from .._reading import damage
 from .._reading.files import unreadable
-from .._reading.found import Found, StoredIfd, other_than
+from .._reading.found import Found, StoredIfd
 from .._tiff.ifd import Entry, short
 from .._tiff.tags import Compression, FieldType, Photometric, Tag
 from .._writing.copying import Kept, Segments
@@ -40,7 +36,7 @@ def stored_as_found(spec: Spec, found: Found, profile: Profile, *, may_copy: boo
     image, voids = found.image, spec.voids
     pixels = _segments(found.stored, spec.pixels, profile._conventions) if may_copy else None
     stored_mask = found.stored_mask if may_copy else None
-    mask = stored_mask and voids.mask and _segments(stored_mask, voids.mask, None)
+    mask = _segments(stored_mask, voids.mask, None) if stored_mask and voids.mask else None
     kept = Kept(pixels, mask, voids.mask, voids.nodata)
     usual = Encoding(byte_order=image.file.tiff.byte_order, resolution=_resolution(image))
     own = replace(
@@ -53,10 +49,7 @@ def stored_as_found(spec: Spec, found: Found, profile: Profile, *, may_copy: boo
     chosen = replace(spec, description=Description(), record=Record(), sidecars=(), encoding=own)
     plain = replace(chosen, encoding=usual, voids=Voids(), place=replace(spec.place, posts=False))
     if not _rules_broken(profile, chosen) <= _rules_broken(profile, plain):
-        options: list[tuple[Voids, tuple[str, ...]]] = [(voids, ())]
-        if may_copy and voids.nodata is not None:
-            options.append(_nodata_as_mask(found, voids))
-        chosen = _nearest(replace(chosen, encoding=usual), own, kept, options, profile)
+        chosen = _nearest(replace(chosen, encoding=usual), own, kept, profile)
     return replace(chosen, description=spec.description, record=spec.record, sidecars=spec.sidecars)
 
 
@@ -65,13 +58,7 @@ def _rules_broken(profile: Profile, spec: Spec) -> set[str]:
     return {"cannot be planned"} if report is None else {one.rule for one in report.findings}
 
 
-def _nearest(
-    spec: Spec,
-    own: Encoding,
-    kept: Kept,
-    voids: Sequence[tuple[Voids, tuple[str, ...]]],
-    profile: Profile,
-) -> Spec:
+def _nearest(spec: Spec, own: Encoding, kept: Kept, profile: Profile) -> Spec:
     """From the usual storage in `spec`, takes up each part of the file's `own` that may stay."""
 
     def encoded(**changes: Any) -> Spec:
@@ -83,7 +70,8 @@ def _nearest(
     # Readers lose a Z scale under one version, which is only a warning, so warnings count here.
     versions = encoded(geotiff_version=own.geotiff_version), spec
     spec = min(versions, key=lambda candidate: len(_rules_broken(profile, candidate)))
-    floor = min(len(errors_of(profile, replace(spec, voids=held)) or ()) for held, _ in voids)
+    voids = [spec] if spec.samples.source_nodata is None else [spec, _nodata_as_mask(spec)]
+    floor = min(len(errors_of(profile, one) or ()) for one in voids)
     chosen = spec.encoding
     ways = itertools.product(
         (replace(own, method=chosen.method, geotiff_version=chosen.geotiff_version), chosen),
@@ -92,13 +80,8 @@ def _nearest(
         dict.fromkeys((kept.mask, None)),
     )
     candidates = (
-        replace(
-            spec,
-            voids=held,
-            notes=spec.notes + notes,
-            encoding=replace(layout, kept=Kept(image, mask, held.mask, held.nodata)),
-        )
-        for layout, image, (held, notes), mask in ways
+        replace(one, encoding=replace(layout, kept=replace(kept, image=image, mask=mask)))
+        for layout, image, one, mask in ways
     )
     return best(profile, candidates, enough=floor)
 
@@ -127,20 +110,13 @@ def _resolution(image: Image) -> tuple[Fraction, Fraction] | None:
     return (sides[0], sides[1]) if fits else None
 
 
-def _nodata_as_mask(found: Found, voids: Voids) -> tuple[Voids, tuple[str, ...]]:
-    assert found.nodata is not None
-    nodata, mask = number_text(found.nodata), found.mask
-    significant = other_than([found.nodata] * found.image.samples, found.pixels)
-    if mask is None:
-        return Voids(source_of(significant)), (f"Pixels of the nodata {nodata} became a mask",)
-    if found.image.compression is Compression.JPEG:  # which gives that value to any pixel near it
-        return Voids(voids.mask), (f"The mask alone marks voids, not the nodata {nodata}",)
-    both = Derived(_in_both, mask, significant)
-    return Voids(source_of(both)), (f"Pixels of the nodata {nodata} joined the mask",)
-
-
-def _in_both(first: Array, second: Array) -> Array:
-    return np.asarray(first & second)[:, :, 0]
+def _nodata_as_mask(spec: Spec) -> Spec:
+    samples, pixels = spec.samples, f"Pixels of the nodata {number_text(spec.voids.nodata or 0)}"
+    note = f"{pixels} {'became a' if spec.voids.mask is None else 'joined the'} mask"
+    if samples.lossy and spec.voids.mask is not None:  # any pixel near that value may have it
+        samples, note = replace(samples, source_nodata=None), f"{pixels} are void only if masked"
+    voids = replace(spec.voids, nodata=None)
+    return replace(spec, samples=samples, voids=voids, notes=(*spec.notes, note))
 
 
 def _segments(

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from .._conformance.report import counted
+from .._conformance.report import counted, worst_first
 from .._xml.documents import Element
 from .footprints import Mark, footprint_map
 from .markup import Child, table, tag
@@ -41,7 +41,7 @@ def _link(subject: Subject, text: str | None = None) -> Element:
 def _cells(file: Subject) -> tuple[Child, ...]:
     if file.verdict.fault:
         return _link(file), "not checked", file.verdict.fault
-    findings = sorted(file.findings, key=lambda finding: finding.severity)
+    findings = worst_first(file.findings)
     counts = Counter(finding.severity for finding in findings)
     rules = list(dict.fromkeys(finding.rule for finding in findings))
     text = " and ".join(counted(count, severity) for severity, count in counts.items())

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from .._conformance.image import images_of
 from .._conformance.profile import extensions
-from .._conformance.report import FINDING_HEAD, Report, finding_cells, headline
+from .._conformance.report import FINDING_HEAD, Report, finding_cells, headline, worst_first
 from .._reading.files import opened
 from .._xml.documents import Element
 from .extensions import ReportTables
@@ -78,6 +78,6 @@ def _figure(png: bytes | None) -> Element:
 
 def _findings(report: Report) -> Iterator[Element]:
     yield tag("h3", f"Findings under {report.profile}")
-    rows = [(one.severity, finding_cells(one)) for one in (*report.errors, *report.warnings)]
+    rows = [(one.severity, finding_cells(one)) for one in worst_first(report.findings)]
     yield table(FINDING_HEAD, rows) if rows else tag("p", "None.")
     yield from (tag("p.small", f"{note}.") for note in report.notes)

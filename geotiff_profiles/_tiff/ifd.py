@@ -153,3 +153,9 @@ class TiffFile:
     """What breaks TIFF 6.0 but, unlike `damage`, keeps nothing from being read."""
     big: bool = False
     """A BigTIFF has its IFDs, and a `header_fault` too."""
+    sub_ifds: tuple[tuple[int, Ifd], ...] = ()
+    """Those that SubIFDs points to, each with the index in `ifds` of the one that it is under."""
+
+    @property
+    def every_ifd(self) -> tuple[Ifd, ...]:
+        return (*self.ifds, *(ifd for _, ifd in self.sub_ifds))

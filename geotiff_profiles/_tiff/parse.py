@@ -5,7 +5,8 @@ import struct
 import sys
 import threading
 from array import array
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
 from .ifd import FORMATS, ByteOrder, Entry, Ifd, TiffFile
@@ -65,8 +66,7 @@ class _Variant(NamedTuple):
 _CLASSIC, _BIG = _Variant("H", "I", 8, FieldType.DOUBLE), _Variant("Q", "Q", 16, FieldType.IFD8)
 
 
-def parse(reader: Reader, first_ifd: int | None = None) -> TiffFile:
-    """`first_ifd` is the offset of another chain than the header's, as in SubIFDs."""
+def parse(reader: Reader) -> TiffFile:
     header = reader.read(0, 16)
     order = _BYTE_ORDERS.get(header[:2])
     if order is None or len(header) < 8:
@@ -81,7 +81,7 @@ def parse(reader: Reader, first_ifd: int | None = None) -> TiffFile:
         return TiffFile(order, (), reader.size, fault)
     if offset == 0:
         return TiffFile(order, (), reader.size, "The first IFD's offset is 0: there is no image")
-    return _Parser(reader, order, _BIG if big else _CLASSIC).follow(first_ifd or offset)
+    return _Parser(reader, order, _BIG if big else _CLASSIC).follow(offset)
 
 
 class _Parser:
@@ -94,30 +94,48 @@ class _Parser:
         self._damage: list[str] = []
         self._departures: list[str] = []
         self._spans = [(0, variant.header_bytes)]
+        self._seen: set[int] = set()
         self._spent: dict[str, int] = {}
 
     def follow(self, offset: int) -> TiffFile:
-        ifds: dict[int, Ifd] = {}
+        ifds: list[Ifd] = []
+        subs: list[tuple[int, Ifd]] = []
         try:
-            while offset:
-                if offset in ifds:
-                    raise _Unreadable(f"The chain of IFDs loops back to offset {offset}")
-                self._spend("IFDs", 1, MAX_IFDS)
-                ifd, following = self._ifd(offset)
-                ifds[offset], offset = ifd, following
+            ifds += self._chain(offset)  # those before any damage stay
+            for index, ifd in enumerate(ifds):
+                subs += ((index, sub) for sub in self._under(ifd))
         except _Unreadable as stop:
             self._damage.insert(0, str(stop))
         big = self._variant is _BIG
         return TiffFile(
             self._order,
-            tuple(ifds.values()),
+            tuple(ifds),
             self._reader.size,
             "The version number is 43, not 42: it is a BigTIFF" if big else None,
             damage=tuple(self._damage),
             header_spans=tuple(self._spans),
             departures=tuple(self._departures),
             big=big,
+            sub_ifds=tuple(subs),
         )
+
+    def _chain(self, offset: int) -> Iterator[Ifd]:
+        while offset:
+            if offset in self._seen:
+                raise _Unreadable(f"The chain of IFDs loops back to offset {offset}")
+            self._seen.add(offset)
+            self._spend("IFDs", 1, MAX_IFDS)
+            ifd, offset = self._ifd(offset)
+            yield ifd
+
+    def _under(self, parent: Ifd) -> Iterator[Ifd]:
+        """At any depth. Writers list each of them, or chain them, or do both."""
+        waiting = deque(parent.numbers(Tag.SUB_IFDS))
+        while waiting:
+            if isinstance(offset := waiting.popleft(), int) and offset not in self._seen:
+                for ifd in self._chain(offset):
+                    waiting += ifd.numbers(Tag.SUB_IFDS)
+                    yield ifd
 
     def _spend(self, what: str, amount: int, limit: int) -> None:
         self._spent[what] = self._spent.get(what, 0) + amount

@@ -18,9 +18,11 @@ from .._iso.metadata import Metadata
 from .._marking.marking import Marking, headed
 from .._marking.security import Security
 from .._pixels.codecs import DEFAULT_QUALITY
+from .._pixels.samples import significant_pixels
 from .._pixels.scrutiny import Scrutiny
 from .._pixels.segments import Storage
 from .._pixels.source import Array, Source
+from .._pixels.views import mapped
 from .._tiff.ifd import ByteOrder, Entry, Ifd
 from .._tiff.tags import Compression, Tag
 from .._xml.documents import Document
@@ -75,6 +77,18 @@ class Samples:
     """Whether `source` has been through lossy compression already."""
     scrutiny: Scrutiny | None = None
     """Of a converted source, what only reading it can show."""
+    source_mask: Source | None = None
+    """The mask that `source` came with, whose voids no other mask takes back."""
+
+    def within_source_mask(self, valid: Source) -> Source:
+        own = self.source_mask
+        if own is None or valid.streamed or (own.height, own.width) != (valid.height, valid.width):
+            return valid  # which planning refuses, if it does not fit
+        return mapped(_in_both, own, valid)
+
+
+def _in_both(own: Array, valid: Array) -> Array:
+    return np.asarray(own & significant_pixels(valid)[:, :, np.newaxis])
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +189,10 @@ class Spec:
 
     def reading(self, source: Source, mask: Source | None) -> "Spec":
         """The same description of other pixels."""
-        samples, voids = replace(self.samples, source=source), replace(self.voids, mask=mask)
+        samples, voids = (
+            replace(self.samples, source=source, source_mask=None),
+            replace(self.voids, mask=mask),
+        )
         encoding = replace(self.encoding, kept=None)
         return replace(self, samples=samples, voids=voids, encoding=encoding, changes=None)
 

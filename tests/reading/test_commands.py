@@ -14,6 +14,8 @@ from tiff_editor import ASCII, Editor
 import geotiff_profiles as gp
 from geotiff_profiles._cli import main
 
+from .oracle import beside
+
 pytestmark = pytest.mark.filterwarnings("ignore::geotiff_profiles.ProfileWarning")
 RECORD = ["--title", "Sheet", "--abstract", "Orthoimage", "--originator", "Survey unit"]
 
@@ -163,3 +165,14 @@ def test_a_series_is_not_changed_under_its_manifest(run):
         1, "repair", min(Path("sheets").glob("*.tif")).as_posix(), "--profile", "nato", *RECORD
     )
     assert contents() == before
+
+
+def test_what_gdal_would_lay_over_a_conformant_file_is_told_and_taken_in(run):
+    path = grey().write("a.tif").path
+    statistics = "<Metadata><MDI key='STATISTICS_MEAN'>3</MDI></Metadata>"
+    beside(path, f"<SRS>EPSG:32631</SRS><PAMRasterBand band='1'>{statistics}</PAMRasterBand>")
+    run(0, "validate", "a.tif", "--profile", "dgiwg108", "--strict")
+    beside(path, "<GeoTransform>6e5, 0.5, 0, 54e5, 0, -0.5</GeoTransform>")
+    assert "another position" in run(1, "validate", "a.tif", "--profile", "dgiwg108", "--strict")
+    assert "prevailed over the tags" in run(0, "repair", "a.tif", "--profile", "dgiwg108")
+    assert tags("a.tif")[33922][3] == 6e5 and os.listdir() == ["a.tif"]

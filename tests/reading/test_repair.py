@@ -119,7 +119,7 @@ def test_gdals_defaults_are_repaired_to_nato_without_gdal():
         ("uint8", 3, {"compress": "webp"}, False),
         ("uint16", 1, {"compress": "lzw", "predictor": 2}, False),
         ("float32", 1, {"compress": "deflate", "predictor": 3, "nodata": np.nan}, False),
-        ("uint16", 1, {"nbits": 12}, False),
+        ("uint16", 1, {"nbits": 12, "compress": "lzw"}, False),
         ("uint8", 1, {"nbits": 1, "compress": "ccittfax4"}, False),
     ],
     ids=str,
@@ -385,3 +385,45 @@ def test_tags_are_derived_again_from_a_products_own_header(name):
         gp.repair(Editor(good(name)).set(42112, ASCII, marked).bytes(), profile)
     with pytest.raises(gp.InputError, match="tags are made from"):
         gp.repair(good("dgiwg108 record") if name == "irs" else good("irs"), profile)
+
+
+def test_the_files_voids_stay_voids_under_another_nodata_or_mask():
+    data = np.array([[5, -9999, 7, 8]], "int16")
+    options = {"crs": "EPSG:32631+5773", "compress": "lzw"}
+    source_raster("a.tif", data, nodata=-9999, **options)
+    repaired("a.tif", "esm", lambda builder: builder.nodata(-32767))
+    assert tifffile.imread("out.tif").tolist() == [[5, -32767, 7, 8]]
+    source_raster("a.tif", data, mask=data != -9999, **options)
+    repaired("a.tif", "esm", lambda builder: builder.mask(data != 7))
+    with gdal("out.tif") as dataset:
+        assert dataset.dataset_mask().tolist() == [[255, 0, 0, 255]]
+
+
+def test_a_stray_void_that_is_seen_is_not_copied():
+    source_raster("a.tif", np.array([[5, np.nan]], "float32"), crs="EPSG:32631+5773", nodata=-9999)
+    with pytest.raises(gp.InputError, match="deep"):
+        as_bytes(gp.repair("a.tif", "esm").metadata(RECORD))
+
+
+def test_masks_overviews_and_markings_in_sub_ifds():
+    model = Editor(good("dgiwg108"))
+    kinds = {33550: "d", 33922: "d", 34735: "H", 34737: "B"}
+    place = [(tag, kind, len(model.get(tag)), model.get(tag)) for tag, kind in kinds.items()]
+    place[-1] = (34737, "s", 0, bytes(model.get(34737)))
+    with tifffile.TiffWriter("a.tif") as writer:
+        writer.write(pixels(), subifds=2, extratags=place, metadata=None)
+        writer.write(valid(), subfiletype=4, photometric="mask", metadata=None)
+        writer.write(pixels()[::2, ::2], subfiletype=1, description="NATO SECRET", metadata=None)
+    file = gp.read("a.tif")
+    assert np.array_equal(file.overviews[0], pixels()[::2, ::2]) and file.marking == "NATO SECRET"
+    assert "Dropped 1 overview" in repaired("a.tif")
+    assert_same_to_gdal("a.tif")
+    assert tags("out.tif")[270] == "NATO SECRET" and np.array_equal(file.mask, valid())
+
+
+def test_an_unusual_order_of_colours_is_not_erased():
+    order = [rasterio.enums.ColorInterp[name] for name in ("blue", "green", "red")]
+    source_raster("a.tif", pixels("uint16", 3), attributes={"colorinterp": order})
+    written = gp.repair("a.tif", "dgiwg108").write("a.tif")
+    assert ids(written.report.warnings) == {"convert.band-order"}
+    assert tags("a.tif")[270] == "Bands: blue, green, red"
