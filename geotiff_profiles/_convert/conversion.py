@@ -13,6 +13,7 @@ from .._conformance.profile import Profile, extensions
 from .._conformance.registry import profile_of
 from .._errors import InputError
 from .._geo.crs import horizontal_of, split_crs
+from .._geo.units import metres_in
 from .._geo.vertical import Vertical, vertical_of
 from .._pixels.scrutiny import Scrutiny, Suspect
 from .._tiff.text import in_ascii
@@ -156,9 +157,16 @@ def _as_told(raster: Raster, given: Given) -> Raster:
         if (vertical := split_crs(given.crs)[1]) is None:
             raster = replace(raster, maybe_a_picture=True)
         else:
-            raster = replace(raster, vertical=vertical, datums=())
+            # GDAL reports the unit of the CRS that is being replaced as the band's own.
+            old, length = raster.vertical, metres_in(raster.unit)
+            of_crs = old and old.metres and length and math.isclose(old.metres, length)
+            unit = "" if of_crs else raster.unit
+            raster = replace(raster, vertical=vertical, datums=(), unit=unit)
     if given.unit is None:
         return raster
+    if raster.doubt:
+        bands = len(raster.scales)
+        raster = replace(raster, scales=(1.0,) * bands, offsets=(0.0,) * bands)
     return replace(raster, unit=given.unit, unit_given=True, doubt="")
 
 

@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from .._errors import InputError, import_extra
 from .._geo.crs import split_crs
 from .._geo.scaling import Scaling
+from .._geo.units import metres_in
 from .._marking.places import markings_in
 from .._pixels.nodata import as_stored
 from .._pixels.source import Array, Source, Window
@@ -20,8 +22,9 @@ from .coordinates import SLACK, grid_of
 from .dataset import from_path, with_origins
 from .given import Given
 from .handles import Pool, gdal_settings, open_dataset
+from .mending import north_up
 from .mosaics import bands_of
-from .origins import Origins, crs_of, horizontal_in, origins_of, vertical_in_items
+from .origins import Origins, crs_of, horizontal_in, origins_of, vertical_in_items, vertical_in_wkt
 from .raster import Raster, not_placed
 from .virtual_files import gdal_name
 from .voids import holdable, voided
@@ -76,7 +79,7 @@ def from_data_array(given: Given, pool: Pool) -> Raster:
     if path and numbers:
         with contextlib.suppress(InputError):  # a file that is not placed has no mask to align
             file = from_path(Given(path, given.crs, given.nodata, bands=tuple(numbers)), pool)
-            return _with_what_the_array_drops(raster, file)
+            return _with_what_the_array_drops(north_up(raster), north_up(file), array.encoding)
     return raster
 
 
@@ -143,14 +146,17 @@ def _scaling(
 
 
 def _may_have_lost_its_scale(array: Any, stated: Scaling) -> bool:
-    """Arithmetic forgets the file, and with it a Z scale that GDAL hid, or one that it showed."""
-    attributes = array.attrs
-    if stated.scaled:  # attributes outlive the arithmetic that may have applied them
+    """Arithmetic forgets the file and its hidden Z scale, and keeps attributes that it outdates."""
+    attributes, mapping = array.attrs, array.coords.get(array.rio.grid_mapping)
+    from_a_file = "band" in array.coords and mapping is not None and "GeoTransform" in mapping.attrs
+    if array.dtype.kind == "f" and (from_a_file or "AREA_OR_POINT" in attributes):
+        vertical = array.rio.crs and vertical_in_wkt(array.rio.crs.to_wkt(version="WKT2_2019"))
+        if (metres_in(stated.unit) or (vertical.metres if vertical else 1)) != 1:
+            return True
+    if stated.scaled:
         return bool(array.dtype.kind == "f" and "AREA_OR_POINT" in attributes)
     if "AREA_OR_POINT" in attributes:  # GDAL hides a scale only beside vertical keys
         return bool(attributes["AREA_OR_POINT"] == "Point" or stated.unit == "metre")
-    mapping = array.coords.get(array.rio.grid_mapping)
-    from_a_file = "band" in array.coords and mapping is not None and "GeoTransform" in mapping.attrs
     return from_a_file and not stated.unit
 
 
@@ -166,20 +172,41 @@ def _with_voids(raster: Raster, array: Any, given: Given) -> Raster:
     return replace(raster, pixels=pixels, nodata=values[0] if values else None, declared=held)
 
 
-def _with_what_the_array_drops(raster: Raster, file: Raster) -> Raster:
+def _with_what_the_array_drops(raster: Raster, file: Raster, encoding: Mapping[str, Any]) -> Raster:
     if raster.pixels.dtype == file.pixels.dtype:
         meaning = ("colours", "alpha", "bits", "white_is_zero")
         raster = replace(raster, **{field: getattr(file, field) for field in meaning})
-    opened_masked = raster.pixels.dtype.kind == "f" and repr(raster.nodata) == "nan"
-    if not (file.has_mask or file.rival_nodata):
+    window = _window_in(file, raster)
+    behind = None if window is None else file.pixels.part(window)
+    if behind is not None and _converted_by_hand(raster, behind, file):
+        raster = replace(raster, doubt="its values are no longer those of its file")
+    opened_masked = raster.pixels.dtype.kind == "f" and "dtype" in encoding
+    if opened_masked or not (file.has_mask or file.rival_nodata):
         return raster
-    if (window := _window_in(file, raster)) is not None:
-        pixels = mapped(_with_voids_of, raster.pixels, file.pixels.part(window))
-        if file.rival_nodata and not opened_masked:
-            raster = replace(raster, nodata=None, rival_nodata=file.rival_nodata)
-        return replace(raster, pixels=pixels, has_mask=file.has_mask)
-    message = f"The mask of {file.name} is left out, since the array is no longer on its grid"
-    return raster.changed("mask", message, "open it with masked=True, or give .mask(valid)")
+    if behind is None:
+        message = f"The mask of {file.name} is left out, since the array is no longer on its grid"
+        fix = "open it with masked=True, or give .mask(valid)"
+        return raster.changed("mask", message, fix, lost_mask=True)
+    if file.rival_nodata:
+        raster = replace(raster, nodata=None, rival_nodata=file.rival_nodata)
+    pixels = mapped(_with_voids_of, raster.pixels, behind)
+    return replace(raster, pixels=pixels, has_mask=file.has_mask)
+
+
+def _converted_by_hand(raster: Raster, behind: Source, file: Raster) -> bool:
+    """Whether a scale or unit that is still to be applied may have been, judging by one row."""
+    scale, offset, pixels = raster.scales[0], raster.offsets[0], raster.pixels
+    vertical = raster.vertical.metres if raster.vertical else 1
+    if pixels.bands > 1 or (scale, offset, metres_in(raster.unit) or vertical) == (1, 0, 1):
+        return False
+    for row in (pixels.height // 2, pixels.height // 4, pixels.height - 1, 0):
+        window = Window(row, 0, row + 1, pixels.width)
+        own = np.ma.masked_equal(pixels.read(window), 0).astype("f8") * scale + offset
+        filed = behind.read(window).astype("f8") * file.scales[0] + file.offsets[0]
+        differs = np.ma.compressed(abs(own - filed) > 1e-4 * abs(filed))
+        if differs.size:
+            return bool(differs.mean() > 0.5)
+    return False
 
 
 def _with_voids_of(block: Array, other: Array) -> Array:

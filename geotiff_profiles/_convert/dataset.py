@@ -61,7 +61,8 @@ def _raster(dataset: Any, name: str, handles: Handles, given: Given) -> Raster:
         colours=_colours(dataset, picked[0], origins.tiff) if kinds == ["palette"] else None,
         bits=int(structure["NBITS"]) if structure.get("NBITS", "").isdigit() else None,
         white_is_zero=structure.get("MINISWHITE") == "YES",
-        items=dataset.tags(),
+        items=dataset.tags()
+        | {k: v for k, v in dataset.tags(picked[0]).items() if k == "positive"},
     )
     raster = _with_nodata(with_origins(raster, origins, picked), voids, given)
     if prj is not None:

@@ -80,7 +80,8 @@ def source(
     `crs` is the CRS that its coordinates are in, and moves no pixel. A compound one also replaces
     the vertical CRS. `nodata` replaces the value that marks its voids: one, several, or "none".
     `unit` is that of its heights after any scale that it declares: a name such as "ft" or "cm", or
-    a length in metres. `bands` picks and orders its bands, counted from 1.
+    a length in metres. Where the scale is not known, `unit` takes its place.
+    `bands` picks and orders its bands, counted from 1.
     """
     parsed = None if crs is None else parse_crs(crs)
     if parsed is not None:

@@ -67,6 +67,16 @@ def _argument(vertical: Vertical) -> str:
 
 
 def as_heights(raster: Raster, datum: Vertical, stated: Sequence[Vertical]) -> Raster:
+    if raster.lost_mask:
+        raise RefusedInput(
+            f"{raster.name} is no longer on the grid of its file's mask, so its voids would become "
+            "heights; open it with masked=True."
+        )
+    if raster.items.get("positive", "").lower() == "down" and not datum.is_depth:
+        raise RefusedInput(
+            f"{raster.name} says that its values are positive down, but {datum.citation!r} counts "
+            "up; give a CRS of depths, as in vertical_crs='MSL depth'."
+        )
     # A caller's vertical CRS in feet says what the heights are in, as the source's own does.
     verticals = [] if raster.unit_given else [*filter(None, [raster.vertical]), *stated]
     vertical = next((one for one in verticals if one.metres != 1), datum)

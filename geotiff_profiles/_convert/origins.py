@@ -74,7 +74,7 @@ def _horizontal_in(text: str) -> CRS:
 
 
 @functools.lru_cache(maxsize=64)
-def _vertical_in(wkt: str) -> Vertical | None:
+def vertical_in_wkt(wkt: str) -> Vertical | None:
     try:
         return split_crs(crs_of(wkt))[1]
     except InputError:  # a member's own CRS may be no use, and the VRT has another
@@ -109,7 +109,8 @@ def origins_of(dataset: Any, within: tuple[str, ...] = ()) -> Origins:
         _of_vrt_band(name, band, [p for p in made_of.parts(number) if p.file in members], members)
         for number, band in enumerate(own.bands, 1)
     )
-    own = replace(own, bands=bands, leaves_gaps=made_of.leaves_gaps())
+    inner_gaps = any(one.leaves_gaps and one.bands[0].nodata is None for one in members.values())
+    own = replace(own, bands=bands, leaves_gaps=inner_gaps or made_of.leaves_gaps())
     return _with_members(own, list(members.values()))
 
 
@@ -188,10 +189,15 @@ def _of_vrt_band(
 def _of_one_file(dataset: Any, file: str, listed: Sequence[str]) -> Origins:
     name = shown_name(dataset.name)
     parsed = _parsed(file) if dataset.driver == "GTiff" else None
-    if dataset.driver == "GTiff" and not (parsed and parsed.ifds):
+    # An open dataset outlives its file. GDAL still shows its text, and signs of a hidden Z scale.
+    gone = dataset.driver == "GTiff" and parsed is None
+    may_be_heights = dataset.count == 1 and (
+        dataset.units[0] or dataset.tags().get("AREA_OR_POINT") == "Point"
+    )
+    if (gone and may_be_heights) or (parsed and not parsed.ifds):
         raise InputError(
-            f"The tags of {name} cannot be read, so its marking and scale are not known; give the "
-            "path of a sound copy of it."
+            f"The tags of {name} cannot be read, so its marking and scale are not known; keep its "
+            "file or MemoryFile while it is converted, or give the path of a sound copy."
         )
     ifds = parsed.ifds if parsed else ()
     page = _TIFF_PAGE.match(dataset.name)
@@ -212,7 +218,7 @@ def _of_one_file(dataset: Any, file: str, listed: Sequence[str]) -> Origins:
 
 
 def _bands(dataset: Any, name: str, tiff: Image | None) -> Iterator[Band]:
-    vertical = _vertical_in(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
+    vertical = vertical_in_wkt(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
     vertical = vertical or vertical_in_items(dataset.tags())
     facts = zip(dataset.scales, dataset.offsets, dataset.units, dataset.nodatavals, strict=True)
     for scale, offset, unit, nodata in facts:

@@ -34,6 +34,8 @@ class Raster:
     """The values that members call voids, and a VRT does not."""
     leaves_gaps: bool = False
     """Whether a VRT may have pixels that come from no member."""
+    lost_mask: bool = False
+    """Whether its file has a mask that cannot be laid on it."""
     has_mask: bool = False
     """Whether the file gets a transparency mask even beside a nodata."""
     colours: Array | None = None

@@ -20,9 +20,9 @@ def watched(raster: Raster, suspects: set[Suspect]) -> Raster:
     """Heights that note in `suspects` each usual value of a void that is read as significant."""
     assert raster.heights is not None
     scaling = raster.heights.z_scale, raster.heights.z_offset
+    gaps = [0] if raster.leaves_gaps and not (raster.declared or raster.has_mask) else []
     raster = _with_members_voids(raster)
     pixels = raster.pixels
-    gaps = [0] if raster.leaves_gaps and not (raster.declared or raster.has_mask) else []
     values = [*_USUAL_VOIDS, *raster.hidden_nodata, *gaps]
     held = tuple(value for value in values if as_stored(value, pixels.dtype) is not None)
     if not held:

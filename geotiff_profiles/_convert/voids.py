@@ -105,10 +105,11 @@ def _with_one_nodata(raster: Raster) -> Raster:
     if not by_band:
         return raster.changed("nodata", f"{problem}, so their voids became a mask", NOTHING_LOST)
     if not free:
+        wider = {"uint8": "uint16", "int8": "int16"}.get(pixels.dtype.name, "int32")
         raise InputError(
             f"Some pixels of {raster.name} are void in only some bands, and {pixels.dtype} has no "
-            "spare value to say so; give a wider type, as in store_as='int32', or one value for "
-            "all, as in gp.source(..., nodata=0)."
+            f"spare value to say so; give a wider type, as in store_as='{wider}', or give up one "
+            "value in every band, as gp.source(..., nodata=0) does with real zeros."
         )
     message = f"{problem}, so their voids became {number_text(free[0])}, which none of them uses"
     return raster.changed("nodata", message, NOTHING_LOST, nodata=free[0])

@@ -88,6 +88,8 @@ class Vrt:
         """Whether some pixels may come from no member."""
         if self._root.find("GDALWarpOptions") is not None:
             return self._root.find(".//ReprojectTransformer") is not None
+        if any(part.drops_nodata for part in self.parts(1)):
+            return True
         boxes = self._root.findall("VRTRasterBand[1]/*/DstRect")
         covered = sum(float(box.get("xSize", 0)) * float(box.get("ySize", 0)) for box in boxes)
         width, height = (int(self._root.get(f"raster{axis}Size", 0)) for axis in "XY")

@@ -11,7 +11,7 @@ from .vertical import Vertical, vertical_in_keys
 
 _NO_UNIT = {"", "unknown", "unspecified", "none"}
 _ANY_FOOT = 1e-4  # "ft" is written for each country's foot, so the CRS says which
-GIVE_THE_UNIT = "say what one step of its values is, as in gp.source(..., unit='m') or unit='cm'"
+_GIVE_THE_UNIT = "name the one that they are in after any scale, as in gp.source(..., unit='m')"
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,14 @@ class Scaling:
             unit = "that of their vertical CRS" if unnamed else repr(self.unit)
             raise InputError(
                 f"The heights of {name} are in {unit}, which is not a known unit of length; "
-                f"{GIVE_THE_UNIT}."
+                f"{_GIVE_THE_UNIT}."
             )
         if of_crs is None or of_crs == 1:
             return own
         if not math.isclose(own, of_crs, rel_tol=_ANY_FOOT):
             raise InputError(
                 f"The heights of {name} are in {self.unit!r}, but their vertical CRS is in units "
-                f"of {of_crs:g} m; {GIVE_THE_UNIT}."
+                f"of {of_crs:g} m; {_GIVE_THE_UNIT}."
             )
         return of_crs
 
@@ -70,8 +70,9 @@ class Scaling:
         """The scale and offset that give metres. Raises `InputError` unless they are known."""
         if self.doubt:
             raise InputError(
-                f"The scale of the heights of {name} is not known, since {self.doubt}; "
-                f"{GIVE_THE_UNIT}."
+                f"The scale of the heights of {name} is not known, since {self.doubt}; say what "
+                "a value of 1 is, as in gp.source(..., unit='m') or unit='cm'. That takes the "
+                "place of any scale and offset, so add an offset first if they need one."
             )
         if not (0 < self.scale < math.inf and math.isfinite(self.offset)):
             raise InputError(

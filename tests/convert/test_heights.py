@@ -75,7 +75,8 @@ def test_a_vrt_that_scales_its_member(path):
     for parts in ({"source": "<ScaleRatio>0.1</ScaleRatio>"}, {"band": "<Scale>0.1</Scale>"}):
         with pytest.raises(gp.InputError, match=r"not known.*unit="):
             gp.from_raster(side_by_side(vrt, members, **parts), "esm")
-        assert heights_of(gp.source(vrt, unit="dm")).mean() == pytest.approx(100)
+        step = "dm" if "source" in parts else "cm"
+        assert heights_of(gp.source(vrt, unit=step)).mean() == pytest.approx(100)
 
 
 def test_a_members_nodata_is_void_although_the_vrt_omits_it(path):
@@ -207,3 +208,62 @@ def test_the_edges_of_a_warped_vrt_without_a_nodata_are_warned_of(path):
     assert ids(written.report.warnings) == {"convert.undeclared-void"}
     with gdal(written.path) as dataset:
         assert dataset.read(1).min() == 0
+
+
+@pytest.mark.parametrize("meaning", [{"scales": [0.25]}, {"units": ["0.25 m"]}])
+def test_an_array_that_may_have_been_converted_by_hand(path, meaning):
+    array = rioxarray.open_rasterio(source_raster(path, FLAT, attributes=meaning), masked=True)
+    assert heights_of(array, vertical_crs=5773).mean() == 25
+    for changed, unit in ((array / 4, "m"), (array.copy(data=array / 4), "m"), (array + 0, 0.25)):
+        with pytest.raises(gp.InputError, match="not known"):
+            gp.from_raster(changed, "esm", vertical_crs=5773)
+        assert heights_of(gp.source(changed, unit=unit), vertical_crs=5773).mean() == 25
+
+
+@pytest.mark.parametrize(("own", "given", "metres"), [(6360, 5703, 100), (5703, 6360, 30.48006)])
+def test_a_vertical_crs_that_is_replaced_takes_its_unit_with_it(path, own, given, metres):
+    source = gp.source(
+        source_raster(path, FLAT, crs=f"EPSG:32631+{own}"), crs=f"EPSG:32631+{given}"
+    )
+    assert heights_of(source).mean() == pytest.approx(metres)
+
+
+def test_zeros_that_a_vrt_puts_for_voids_are_warned_of(path):
+    member = tile(path, np.where(np.eye(20), np.nan, 100))
+    vrt = side_by_side(path.with_suffix(".vrt"), [member], source="<NODATA>-99999</NODATA>")
+    (warning,) = gp.from_raster(vrt, "esm").write(path.with_stem("b")).report.warnings
+    assert "nodata=0" in warning.fix and heights_of(gp.source(vrt, nodata=0)).count() == 380
+
+
+def test_the_mask_of_an_arrays_file_is_kept_or_the_heights_are_refused(path):
+    valid = np.tri(20, dtype=bool)
+    array = rioxarray.open_rasterio(source_raster(path, FLAT, mask=valid))
+    assert (heights_of(array.sortby("y"), vertical_crs=5773).mask == ~valid).all()
+    with pytest.raises(gp.InputError, match="masked=True"):
+        gp.from_raster(array[:, ::2], "esm", vertical_crs=5773)
+    builder = gp.from_raster(
+        rioxarray.open_rasterio(path, masked=True)[:, ::2], "esm", vertical_crs=5773
+    )
+    assert np.ma.masked_invalid(metres_in(as_bytes(builder))).count() == valid[::2].sum()
+    assert not builder.check().warnings
+
+
+def test_depths_are_not_written_as_heights(path):
+    array = rioxarray.open_rasterio(source_raster(path, FLAT)).assign_attrs(positive="down")
+    with pytest.raises(gp.InputError, match="vertical_crs='MSL depth'"):
+        gp.from_raster(array, "dgiwg108", vertical_crs="EGM96")
+    assert (
+        geokeys(as_bytes(gp.from_raster(array, "dgiwg108", vertical_crs="MSL depth")))[4096] == 5715
+    )
+
+
+def test_a_dataset_whose_file_is_gone(path):
+    with (
+        rasterio.open(source_raster(path, FLAT)) as plain,
+        rasterio.open(tile(path.with_stem("b"))) as own,
+    ):
+        path.unlink()
+        path.with_stem("b").unlink()
+        assert heights_of(plain, vertical_crs=5773).mean() == 100
+        with pytest.raises(gp.InputError, match="keep its file"):
+            gp.from_raster(own, "esm", vertical_crs=5773)
