@@ -30,6 +30,7 @@ class Placement:
     world: World | None
     area: Box | None
     """The area of use of `crs`."""
+    one_of_many: bool
 
     @property
     def in_place(self) -> bool:
@@ -44,7 +45,7 @@ class Placement:
             parts = [("The mosaic", layer.grid.starting_at(*layer.extent[:2]), layer.extent.shape)]
         if posts:
             parts = [(n, g.starting_at(0.5, 0.5), (s[0] - 1, s[1] - 1)) for n, g, s in parts]
-        points = 101 if len(parts) <= _FEW else 2 * _PROBES - 1
+        points = 2 * _PROBES - 1 if self.one_of_many or len(parts) > _FEW else 101
         return [
             (name, footprint(layer.crs, grid, shape, self.to, self.crs, points))
             for name, grid, shape in parts
@@ -112,8 +113,9 @@ def placements(groups: Sequence[Sequence[Layer]], crs: CRS) -> list[list[Placeme
         members.setdefault(layer.crs.srs, []).extend(layer.members)
     to = {srs: transformation(CRS(srs), found, crs) for srs, found in members.items()}
     known = None if crs.is_geographic else lookup(horizontal_of(crs).code)
+    many = sum(map(len, groups)) > _FEW
     area, world = known.area if known else None, world_of(crs)
-    return [[Placement(one, to[one.crs.srs], crs, world, area) for one in g] for g in groups]
+    return [[Placement(one, to[one.crs.srs], crs, world, area, many) for one in g] for g in groups]
 
 
 def transformation(source: CRS, members: Sequence[Member], target: CRS) -> Transformation:
