@@ -49,7 +49,7 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"gp\.(mosaic|stack)\(\w*\)", "several SRC"),
     (r"gp\.repair\(\.\.\.\)", "the repair command"),
     (r"gp\.dged\.write_tiles\(\.\.\.\)", "convert --profile dged"),
-    (r"\b(regrid|overwrite|aligned|skip_void)=True", lambda m: flag_of(m[1])),
+    (r"\b(regrid|overwrite|aligned|skip_void|deep)=True", lambda m: flag_of(m[1])),
     (r"gp\.from_raster\(\.\.\.\)", "convert"),
     (r"gp\.write_series\(\.\.\.\)|(?<=smaller )size=", "--split ROWSxCOLS"),
     (r"gp\.esm\.coverage_gml\(path\)", "convert --gml"),

@@ -209,7 +209,9 @@ def _of_one_file(dataset: Any, file: str, listed: Sequence[str]) -> Origins:
         bands=tuple(_bands(dataset, name, tiff)),
         files=(),
         all_on_disk=bool(file) and dataset.driver in _LIST_EVERY_FILE,
-        markings=markings_in(name, ifds, sidecars, list(_items(dataset))),
+        markings=markings_in(
+            name, parsed.every_ifd if parsed else (), sidecars, list(_items(dataset))
+        ),
         lossy=dataset.driver == "JPEG" or bool(_LOSSY.search(compression)),
         tiff=tiff,
         sidecar=sidecars.get(".xml"),
