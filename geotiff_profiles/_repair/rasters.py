@@ -21,8 +21,8 @@ from .._iso.coverage import Coverage
 from .._pixels.decoders import WEBP
 from .._pixels.source import Array, Source
 from .._pixels.views import mapped, revalued, source_of, with_voids
+from .._reading.contradictions import facts_contradicted
 from .._reading.found import Found
-from .._reading.overrides import facts_contradicted
 from .._reading.placing import at_points
 from .._tiff.tags import Compression, Photometric, Tag
 from .._tiff.text import in_ascii
