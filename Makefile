@@ -19,7 +19,7 @@ test-large: $(VENV)/installed
 	$(BIN)/python -m pytest -q -m large
 
 test-install: $(VENV)/installed
-	$(BIN)/python -m pytest -q -n 2 -m install
+	$(BIN)/python -m pytest -q tests/test_install.py -m install
 
 fuzz-codecs: $(VENV)/installed
 	mkdir -p build

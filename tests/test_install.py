@@ -19,7 +19,7 @@ assert (tifffile.imread("a.tif") == pixels).all()
 """
 
 
-@pytest.mark.parametrize("compiler", [True, False], ids=["compiler", "no compiler"])
+@pytest.mark.parametrize("compiler", [True, False], ids=["compiler", "plain"])
 @pytest.mark.parametrize("form", ["wheel", "git"])
 def test_it_installs_and_runs(form, compiler, tmp_path):
     def python(*arguments, **variables):
