@@ -193,7 +193,8 @@ class GeoTiffBuilder:
         source = Source.of(valid, "The mask", spot_swap=False)
         if source.bands != 1:
             raise InputError(f"The mask has shape {valid.shape}; give one of (rows, cols).")
-        return self._with_voids(replace(self._spec.voids, mask=source))
+        within = self._spec.samples.within_source_mask(source)
+        return self._with_voids(replace(self._spec.voids, mask=within))
 
     def nodata(self, value: float | None) -> "GeoTiffBuilder":
         """Declares the stored `value` of voids (GDAL_NODATA). None takes it back."""

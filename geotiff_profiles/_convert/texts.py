@@ -7,7 +7,7 @@ from dataclasses import replace
 from .._errors import InputError
 from .._geo.keys import Key
 from .._iso.record import CITATION, read_record
-from .._marking.items import banner_and_abstract
+from .._marking.items import banner_and_abstract, markings_in_items
 from .._marking.marking import split
 from .._marking.security import Security
 from .._tiff.embedded import documents_in, embedded_documents
@@ -64,7 +64,10 @@ def carried(
     if text := "\n".join(lines).strip():
         texts[Tag.IMAGE_DESCRIPTION] = text
     left = [
-        key for key in raster.items if key not in _ITEMS.values() and not _UNDERSTOOD.fullmatch(key)
+        key
+        for key, value in raster.items.items()
+        if key not in _ITEMS.values() and not _UNDERSTOOD.fullmatch(key)
+        if not any(markings_in_items([(key, value)]))
     ]
     if left:
         names = ", ".join(left[:6]) + (f" and {len(left) - 6} more" if len(left) > 6 else "")

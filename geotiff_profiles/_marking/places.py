@@ -9,7 +9,7 @@ from dataclasses import replace
 from .._errors import InputError
 from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
 from .._tiff.ifd import Ifd
-from .._tiff.tags import Tag
+from .._tiff.tags import Tag, tag_name
 from .._tiff.text import decoded
 from .._xml import documents as xml
 from . import labels
@@ -20,6 +20,7 @@ from .marking import Marking, read, shortfall, uncovered, unreadable
 from .records import is_record, record_marking
 from .vocabulary import folded, mentions, rank, words_of
 
+_DESCRIPTIONS = (Tag.IMAGE_DESCRIPTION, Tag.DOCUMENT_NAME, Tag.PAGE_NAME)
 _XMP = 700
 _HAS_ISM = "//*[@*[local-name()='classification' and contains(namespace-uri(), ':gov:ic:ism')]]"
 _DEEPEST = 3  # documents within documents
@@ -60,16 +61,12 @@ def markings_in(
 
 def descriptions_in(ifd: Ifd) -> Iterator[Marking]:
     for entry in ifd:
-        if entry.tag in (Tag.IMAGE_DESCRIPTION, Tag.DOCUMENT_NAME) and isinstance(
-            entry.values, bytes
-        ):
-            text = decoded(entry.values)
-            if _is_xml(text) and (found := markings_in_xml(text.encode(), "the description")):
+        if entry.tag in _DESCRIPTIONS and isinstance(entry.values, bytes):
+            text, place = decoded(entry.values), tag_name(entry.tag)
+            if _is_xml(text) and (found := markings_in_xml(text.encode(), f"the XML in {place}")):
                 yield from found
             elif marking := marking_of_description(text):
-                yield marking.at(
-                    "ImageDescription" if entry.tag == Tag.IMAGE_DESCRIPTION else "DocumentName"
-                )
+                yield marking.at(place)
 
 
 def markings_in_other_tags(ifd: Ifd) -> Iterator[Marking]:
@@ -189,7 +186,7 @@ def _named_texts(root: xml.Element) -> Iterator[tuple[str, str]]:
         name, text = xml.local_name(element), (element.text or "").strip()
         if name in ("Item", "MDI") and not _is_xml(text):
             yield element.get("name") or element.get("key", ""), text
-        elif text and names_a_marking(name):
+        elif text and (names_a_marking(name) or (name, root.tag) == ("Description", "PAMDataset")):
             yield name, text
 
 

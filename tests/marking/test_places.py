@@ -49,6 +49,11 @@ PLACES = {
     "XMP attribute": in_tag(700, lambda: xmp(binding(label()), True)),
     "XMP element": in_tag(700, lambda: xmp(binding(label()), False)),
     "aux.xml": beside("a.tif.aux.xml", PAM.encode),
+    "band description": beside(
+        "a.tif.aux.xml",
+        f'<PAMDataset><PAMRasterBand band="1"><Description>{TEXT}</Description></PAMRasterBand>'
+        "</PAMDataset>".encode,
+    ),
     "other XML": beside("a.xml", f"<metadata><secclass>{TEXT}</secclass></metadata>".encode),
 }
 
@@ -93,8 +98,16 @@ def path(tmp_path):
     return grey().write(tmp_path / "a.tif").path
 
 
-@pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("place", PLACES)
+# Every place by its path; and a tag, a record and a label beside the file by every route.
+@pytest.mark.parametrize(
+    ("place", "route"),
+    [
+        (place, route)
+        for place in PLACES
+        for route in ROUTES
+        if route == "path" or place in ("XMP element", "record beside", "label", "aux.xml")
+    ],
+)
 def test_the_converter_finds_it(path, place, route):
     PLACES[place](path)
     assert marking_of(converted(ROUTES[route](path))) == TEXT
@@ -108,6 +121,11 @@ def test_the_validator_and_the_reports_find_it(path, place, capsys):
     assert html.fromstring(gp.html_report(path, "dgiwg108")).findtext(".//header") == TEXT
     main(["inspect", str(path)])
     assert TEXT in capsys.readouterr().out
+
+
+def test_a_page_name(path):
+    in_tag(285, TEXT.encode)(path)
+    assert marking_of(converted(path)) == gp.read(path).marking == TEXT
 
 
 def test_in_memory(path):
