@@ -21,6 +21,7 @@ from ._rules import CLAUSE, placed
 from ._tiles import Tile
 
 _ROWS_AT_ONCE, _FILES_REMEMBERED = 256, 512
+_MOST_POSTS = 2**20  # a side; a degree of level 9 has fewer, so only a damaged header has more
 _TOGETHER = "write neighbours from one source, in one call of gp.dged.write_tiles(...)"
 
 
@@ -71,7 +72,7 @@ def _file(name: str, path: Path) -> _File | None:
         return None
     product = (named.source_type, named.version) if named else (None, None)
     x_step = found.coverage.grid.x_per_col / found.tile.x_step
-    fits = abs(x_step - 1) < 1e-6
+    fits = abs(x_step - 1) < 1e-6 and max(image.height, image.width) <= _MOST_POSTS
     return _File(name, path, found.tile, image.height, image.width, *product) if fits else None
 
 

@@ -1,6 +1,5 @@
 """What a tile must be, beyond an ESM file."""
 
-import math
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from ._record import MEASURES, levels_in, measures_in
 from ._tiles import Tile, is_step, kind_of, steps_between
 
 CLAUSE = "DGED"
+_FARTHEST = 1e9  # far beyond any real coordinate
 WRITE_TILES = "have it made by gp.dged.write_tiles(...)"
 TO_EGM2008 = "have them transformed by converting with to_vertical_crs='EGM2008'"
 
@@ -33,7 +33,7 @@ class Placed(NamedTuple):
 def placed(image: Image) -> Placed | None:
     """None unless the rows are a level's distance apart, in one of its CRSs."""
     coverage, kind = coverage_of(image), kind_of(image.epsg)
-    if coverage is None or kind is None or not all(map(math.isfinite, coverage.box)):
+    if coverage is None or kind is None or not all(abs(at) < _FARTHEST for at in coverage.box):
         return None
     for level in LEVELS.values():
         spacing = level.spacings.get(kind)

@@ -1,10 +1,11 @@
 """Each DGED rule, broken in a tile that was good."""
 
 import shutil
+import struct
 
 import numpy as np
 import pytest
-from support import ids, tolerating_warnings
+from support import as_bytes, ids, tolerating_warnings
 
 import geotiff_profiles as gp
 
@@ -129,6 +130,12 @@ def test_other_products_of_the_same_place_are_not_compared(tmp_path):
     newer = (NAME, EAST.replace("_01", "_02"))
     assert neighbours(tmp_path, west, east, ((0, 0), 6), names=newer)
     assert not neighbours(tmp_path, west, east, names=(NAME, EAST))
+
+
+@pytest.mark.parametrize("x", [1e308, float("inf")])
+def test_a_wild_tiepoint_gives_findings(x):
+    data = as_bytes(tile()).replace(struct.pack("<dd", 12, 56), struct.pack("<dd", x, 56))
+    assert not gp.validate(data, "dged").ok
 
 
 def test_a_damaged_tile_gives_findings(tmp_path):

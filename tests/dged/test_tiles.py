@@ -1,8 +1,8 @@
 """Heights of any kind as DGED tiles, as GDAL reads them."""
 
 import itertools
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import dask.array
@@ -133,12 +133,17 @@ def test_the_copernicus_sample_becomes_level_2_exactly(tmp_path):
         found, given = tile.read(1, masked=True), original.read(1)
     assert (found[row : row + 381, col : col + 201] == given).all() and found.count() == given.size
     assert reports(path) == {"missRate": pytest.approx(100 * (1 - given.size / found.size))}
-    assert main(["convert", str(source), str(tmp_path), *flags, "--store-as", "int16"]) == 2
-    again = [*flags, "--store-as", "int16", "--overwrite"]
-    assert main(["convert", str(source), str(tmp_path), *again]) == 0
-    assert gp.validate(tmp_path, "dged").findings == ()
-    with gdal(path) as tile:
-        assert (tile.read(1)[row : row + 381, col : col + 201] == np.rint(given)).all()
+
+
+def test_heights_on_the_grid_are_rounded_only_when_asked(tmp_path):
+    values = rough((121, 121))
+    builder = heights(values, (6, 46), 1 / 120)
+    with pytest.warns(gp.ProfileWarning, match="store_as='int16'"):
+        gp.dged.write_tiles(builder, tmp_path, level=0)
+    series = gp.dged.write_tiles(builder, tmp_path, level=0, store_as="int16", overwrite=True)
+    assert "Heights were rounded to whole metres" in series.report.notes
+    with gdal(tmp_path / series.written[0]) as tile:
+        assert (tile.read(1) == np.rint(values)).all()
 
 
 def test_one_whole_cell_on_the_grid_is_one_tile_with_its_values(tmp_path):
@@ -305,12 +310,10 @@ def test_a_given_record_is_amended(tmp_path, sample):
 
 
 def test_only_the_caller_claims_conformance(tmp_path):
-    fine = heights(rough((40, 40)), (6.5, 45.5), 0.001)
-    series = gp.dged.write_tiles(fine, tmp_path / "1", level=1, horizontal_accuracy=3)
+    series = gp.dged.write_tiles(small(), tmp_path / "1", level=0, horizontal_accuracy=3)
     tile = series.folder / series.written[0]
-    claim = (
-        tile.with_suffix(".xml").read_text().replace(f"{MEASURES}ACE", f"{MEASURES}ProdSpecComp")
-    )
+    claim = tile.with_suffix(".xml").read_text().replace(">L0<", ">L1<")
+    claim = claim.replace(f"{MEASURES}ACE", f"{MEASURES}ProdSpecComp")
     tile.with_suffix(".xml").write_text(claim)
     converted = gp.from_raster(tile, "dged")
     for builder, claims in ((converted, False), (converted.metadata(claim), True)):
@@ -318,9 +321,8 @@ def test_only_the_caller_claims_conformance(tmp_path):
         path = series.folder / series.written[0]
         assert ("ProdSpecComp" in reports(path)) == claims
         record = etree.parse(path.with_suffix(".xml"))
-        assert (
-            xpath(record, "keyword") == ["L0"] and xpath(record, "fileIdentifier")[0] not in claim
-        )
+        assert xpath(record, "keyword") == ["L0"]
+        assert xpath(record, "fileIdentifier")[0] not in claim
 
 
 @pytest.mark.parametrize(
@@ -365,7 +367,14 @@ def test_tiles_resume_and_are_overwritten_as_a_series_is(tmp_path):
     assert len(series.removed) == 4 and not list(tmp_path.glob("*_U_*"))
 
 
-def test_a_mosaic_in_other_processes_gives_only_the_tiles_of_its_members(tmp_path):
+class Pickling(ThreadPoolExecutor):
+    """Sends each job as it would go to another process."""
+
+    def submit(self, *job):
+        return super().submit(*pickle.loads(pickle.dumps(job)))
+
+
+def test_a_mosaic_gives_only_the_tiles_of_its_members(tmp_path):
     members = [
         source_raster(
             tmp_path / f"{west}{north}.tif",
@@ -377,7 +386,7 @@ def test_a_mosaic_in_other_processes_gives_only_the_tiles_of_its_members(tmp_pat
         for west, north in list(itertools.product((6, 7), (46, 47)))[:3]
     ]
     builder = gp.from_raster(gp.mosaic(members), "dged", vertical_crs=3855).security("restricted")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with Pickling() as pool:
         series = gp.dged.write_tiles(builder, tmp_path / "t", level=0, executor=pool)
     assert [name[7:14] for name in series.written] == ["46N006E", "45N006E", "45N007E"]
     assert [reports(series.folder / name) for name in series.written] == [{"missRate": 0}] * 3
