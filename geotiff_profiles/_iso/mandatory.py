@@ -48,13 +48,16 @@ def missing_elements(root: Element) -> Iterator[str]:
     """Each as "CI_Citation/title". One that gives a reason for being empty is not missing."""
     table = _TABLES[namespace(root).startswith(ISO_19115_3)]
     for element in root.iter(*(f"{{*}}{name}" for name in table)):
-        for name, kind in table[local_name(element)]:
-            if not any(_is_given(child, kind) for child in element.iterchildren(f"{{*}}{name}")):
-                yield f"{local_name(element)}/{name}"
+        wanted = dict(table[local_name(element)])
+        for child in element:
+            if (name := local_name(child)) in wanted and _is_given(child, wanted[name]):
+                del wanted[name]
+        for name in wanted:
+            yield f"{local_name(element)}/{name}"
 
 
 def _is_given(holder: Element, kind: str) -> bool:
-    for value in holder.iterchildren("{*}*"):
+    for value in filter(local_name, holder):  # not comments
         if kind:  # profiles have their own subclasses
             return kind in " ".join((local_name(value), *map(str, value.attrib.values())))
         return bool(len(value) or value.attrib or (value.text or "").strip() or holder.attrib)
