@@ -1,6 +1,7 @@
 """A file to a report."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .._pixels.void_values import undeclared_voids
 from .._tiff.tags import Compression, Tag
 from .files import OpenFile, opened
 from .origin import FileInput, Origin
+from .overrides import overridden
 
 _MOST_FAULTS = 10
 
@@ -31,6 +33,8 @@ def validate_file(
             scan_pixels(file)
         ifds = file.delivery.tiff.ifds
         reports = [judge(profile, file.delivery) for profile in profiles]
+        if file.delivery.path is not None and (more := tuple(overridden(file.delivery.path))):
+            reports = [replace(report, findings=report.findings + more) for report in reports]
         rsid = ifds[0].text(Tag.TIFF_RSID) if ifds else None
         return reports, rsid and rsid.partition("\0")[0]
 
