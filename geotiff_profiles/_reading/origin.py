@@ -74,7 +74,7 @@ class Origin:
 
     @property
     def name(self) -> str:
-        return str(self.path or "The file")
+        return str(self.path or "<stream>")
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[Reader]:

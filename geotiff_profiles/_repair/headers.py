@@ -88,9 +88,10 @@ def _lies_as_found(found: Found, planned: Image) -> bool:
         return old is None and _same_points(*ties)
     corners = [(0, 0), (planned.width, planned.height)]
     slack = _SAME_PLACE * min(abs(new.x_per_col), abs(new.y_per_row))
-    crss = found.whole_crs, placing.crs_of(planned, GdalNotes(), found.name)
-    if crss[0] is not None and not crss[0].equals(crss[1], ignore_axis_order=True):
-        return False
+    if found.image.keys.entries != planned.keys.entries or found.notes.crs:
+        own, derived = found.whole_crs, placing.crs_of(planned, GdalNotes(), found.name)
+        if own is not None and not own.equals(derived, ignore_axis_order=True):
+            return False
     return all(math.dist(old.at(*corner), new.at(*corner)) <= slack for corner in corners)
 
 

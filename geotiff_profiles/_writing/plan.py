@@ -9,12 +9,14 @@ from pathlib import Path
 from .._conformance.image import Delivery, Image, coverage_of
 from .._conformance.profile import Conventions, Profile, judge
 from .._conformance.report import Finding, Report
-from .._errors import InputError
+from .._errors import InputError, RefusedInput
 from .._iso import binding, generation
 from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._iso.record import read_record, same_place
 from .._iso.restating import restated
+from .._marking.items import marking_of_description
+from .._marking.marking import covers
 from .._pixels.samples import Range, Recipe
 from .._pixels.segments import Storage
 from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
@@ -125,7 +127,7 @@ def _plan_image(
         copies = kept.fitting(spec.pixels, voids.mask, voids.nodata, storages, recipe, order)
         storages = tuple(map(as_copied, storages, copies))
     _refuse_what_would_be_lost(spec)
-    spec = _with_rsid(spec, conventions)
+    spec = _with_rsid(_marked_by_its_header(spec, name), conventions)
     measured = measured or Range((0.0,) * spec.pixels.bands, (0.0,) * spec.pixels.bands)
     statistics = entries.statistics(spec, measured, conventions) if spec.encoding.statistics else []
     notes = spec.notes
@@ -174,6 +176,22 @@ def _refuse_what_would_be_lost(spec: Spec) -> None:
     for call, value in given.items():
         if value:
             raise InputError(f"This product's tags come from its own header; leave out {call}.")
+
+
+def _marked_by_its_header(spec: Spec, name: str | None) -> Spec:
+    """A product's own header gives its marking, which must cover any that its pixels came with."""
+    security = spec.description.security
+    if spec.product is None or not security.found:
+        return spec
+    own = marking_of_description(Ifd(spec.product.entries(name)).text(Tag.IMAGE_DESCRIPTION) or "")
+    for found in security.found:
+        if found.restricts and not (own and covers(own, found)):
+            raise RefusedInput(
+                f"{found.place} is marked {found.text!r}, which this product's own header does not "
+                "cover; mark the product so in its header, if that has a place for a marking."
+            )
+    described = replace(spec.description, security=replace(security, found=()))
+    return replace(spec, description=described)
 
 
 def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:

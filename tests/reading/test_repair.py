@@ -427,3 +427,21 @@ def test_an_unusual_order_of_colours_is_not_erased():
     written = gp.repair("a.tif", "dgiwg108").write("a.tif")
     assert ids(written.report.warnings) == {"convert.band-order"}
     assert tags("a.tif")[270] == "Bands: blue, green, red"
+
+
+def test_read_pixels_go_into_a_product_whose_header_covers_their_marking():
+    file = gp.read(good("sidd"))
+    assert as_bytes(gp.sidd.builder(file.pixels, file.xml)) == good("sidd")
+    secret = gp.read(as_bytes(placed().image(pixels()).security("secret")))
+    with pytest.raises(gp.InputError, match="SECRET"):
+        as_bytes(gp.sidd.builder(secret.pixels, file.xml))
+
+
+def test_a_projection_that_geokeys_cannot_name_is_repaired_from_the_header():
+    crs = gp.irs.crs("GVNP", "EVEREST", longitude=77, latitude=20, height=8e5)
+    place = {"upper_left": (1000, 2000), "pixel_size": 12.5}
+    header = gp.irs.FastHeader.for_grid(
+        crs, (37, 53), satellite="IRS 1D", sensor="LISS3", bands="2", **place
+    )
+    data = as_bytes(gp.irs.builder(pixels(), header))
+    assert as_bytes(gp.repair(Editor(data).drop(274).bytes(), "irs")) == data
