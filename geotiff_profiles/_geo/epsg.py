@@ -42,7 +42,9 @@ class EpsgCrs:
         if degrees is None or not all(map(math.isfinite, degrees)):
             return None
         west, south, east, north = degrees
-        return Box(max(west, -180.0), max(south, -90.0), min(east, 180.0), min(north, 90.0))
+        west, east = (min(max(x, -180.0), 180.0) for x in (west, east))
+        south, north = (min(max(y, -90.0), 90.0) for y in (south, north))
+        return Box(west, south, east, north)
 
 
 def is_wgs84(crs: CRS) -> bool:
