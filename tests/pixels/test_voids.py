@@ -116,3 +116,13 @@ def test_what_shows_only_in_the_pixels_stops_the_write(tmp_path, builder, words)
 def test_nodata_needs_no_colour_in_the_palette():
     data = np.array([[0, 255]], "u1")
     assert stored(placed().image(data, palette=[[1, 2, 3]]).nodata(255)) == [0, 255]
+
+
+@pytest.mark.parametrize(("dtype", "value"), [("i2", -32768), ("f4", np.finfo("f4").min)])
+def test_a_height_that_can_only_be_a_void_must_be_declared(dtype, value):
+    heights = np.where(valid(), 100, value).astype(dtype)
+    builder = placed().elevation(heights, vertical_crs="EGM96")
+    with pytest.raises(gp.InputError, match=r"only mean a void; declare it with \.nodata\(-3"):
+        as_bytes(builder)
+    for declared in (builder.nodata(value), builder.mask(valid())):
+        assert gp.validate(as_bytes(declared), "dgiwg108", deep=True).ok
