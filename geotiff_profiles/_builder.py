@@ -2,11 +2,12 @@
 
 import datetime as dt
 import numbers
+import os
 import uuid
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, Literal, get_args
+from typing import IO, TYPE_CHECKING, Any, Literal, get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +56,9 @@ from ._writing.writer import (
     write_together,
 )
 from ._xml import documents as xml
+
+if TYPE_CHECKING:
+    from ._writing.writer import WrittenToPath
 
 _LARGEST_TILE = 2**14
 
@@ -369,6 +373,26 @@ class GeoTiffBuilder:
     def check(self) -> Report:
         """What the profile says of the file, with no pixel read and nothing written."""
         return Plan(self._profile, self._specs).report
+
+    @overload
+    def write(
+        self,
+        target: str | os.PathLike[str],
+        *,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        sync: bool = False,
+    ) -> "WrittenToPath": ...
+
+    @overload
+    def write(
+        self,
+        target: IO[bytes],
+        *,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        sync: bool = False,
+    ) -> Written: ...
 
     def write(
         self,

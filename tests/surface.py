@@ -33,7 +33,9 @@ def _of_class(name, kind):
     for member in sorted(members):
         value = getattr(kind, member, None)
         if not member.startswith("_") or member == "__init__":
-            found[f"{name}.{member}"] = _parameters(value) if inspect.isroutine(value) else None
+            found[f"{name}.{member}"] = (
+                _parameters(value) if inspect.isroutine(value) and callable(value) else None
+            )
     return found
 
 

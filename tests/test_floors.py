@@ -9,6 +9,9 @@ import sys
 import pytest
 from support import ROOT
 
+from geotiff_profiles._conformance import tiff
+from geotiff_profiles._conformance.registry import all_profiles
+
 PACKAGE = ROOT / "geotiff_profiles"
 NARROWS = {
     "_dgiwg108": set(),
@@ -99,3 +102,8 @@ def test_nato_works_without_another_standard(tmp_path, gone):
     listed = run(tmp_path, copy, "-c", command, "profiles").splitlines()
     assert gone not in [line.split()[0] for line in listed]
     assert "--profile" in run(tmp_path, copy, "-c", command, "convert", "--help")
+
+
+def test_every_standard_has_the_rules_that_find_damage():
+    needed = {"tiff.size", *(rule.id for rule in tiff.RULES)}
+    assert all(needed <= {rule.id for rule in profile.rules} for profile in all_profiles())

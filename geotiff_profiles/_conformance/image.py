@@ -108,10 +108,6 @@ class Image:
         self.mask: Image | None = None
         self._facts: dict[object, Any] = {}
 
-    def strings(self, tag: int) -> list[str]:
-        """Those of an ASCII field, which may hold several, without any that are blank."""
-        return [text for text in (self.tags.text(tag) or "").split("\0", 64) if text.strip()]
-
     @property
     def is_mask(self) -> bool:
         kind = self.tags.integer(Tag.NEW_SUBFILE_TYPE)
@@ -133,6 +129,11 @@ class Image:
     @property
     def crs(self) -> epsg.EpsgCrs | None:
         return None if self.epsg is None else epsg.lookup(self.epsg)
+
+
+def strings_of(image: Image, tag: int) -> list[str]:
+    """Those of an ASCII field, which may hold several, without any that are blank."""
+    return [text for text in (image.tags.text(tag) or "").split("\0", 64) if text.strip()]
 
 
 def images_of(file: Delivery) -> list[Image]:
@@ -182,7 +183,7 @@ def coverage_of(image: Image) -> Coverage | None:
         has_opacity=image.has_opacity,
         geotiff_version=".".join(map(str, image.geotiff_version[1:])),
         compression=None if compression is Compression.NONE else compression.name,
-        rsid=next(iter(image.strings(Tag.TIFF_RSID)), None),
+        rsid=next(iter(strings_of(image, Tag.TIFF_RSID)), None),
         copyright=tags.text(Tag.COPYRIGHT),
         collected=parse_datetime(tags.text(Tag.DATE_TIME)),
         software=tags.text(Tag.SOFTWARE),

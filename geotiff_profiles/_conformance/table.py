@@ -105,7 +105,7 @@ class Row:
             return self._problem(image, fault, "leave it out")
         if fields.repeats and not self.repeats and (times := fields.occurrences(self.code)) > 1:
             return self._problem(None, f"occurs {times} times", "write it once")
-        if entry.type not in self.types:
+        if self.types and entry.type not in self.types:
             types = " or ".join(kind.name for kind in self.types)
             return self._problem(None, f"has type {type_name(entry.type)}", f"write it as {types}")
         if self.count and not self.count.fits(entry.count, image):

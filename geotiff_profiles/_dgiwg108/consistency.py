@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .._conformance.attachments import records
-from .._conformance.image import Image, coverage_of
+from .._conformance.image import Image, coverage_of, strings_of
 from .._conformance.rule import Problem, rule
 from .._geo import epsg
 from .._iso import contents
@@ -22,7 +22,7 @@ def consistency(image: Image) -> Iterator[Problem]:
     coverage = coverage_of(image) if records(image) else None
     if coverage is None:
         return
-    rsids = image.strings(Tag.TIFF_RSID)
+    rsids = strings_of(image, Tag.TIFF_RSID)
     for record in records(image):
         if rsids and record.uuid and not any(map(record.binds, rsids)):
             yield Problem(
@@ -113,7 +113,7 @@ def unstated_copyright(image: Image) -> Iterator[Problem]:
 
 
 def _has_notice(image: Image) -> bool:
-    return bool(image.strings(Tag.COPYRIGHT))
+    return bool(strings_of(image, Tag.COPYRIGHT))
 
 
 @rule("dgiwg108.use-limits", clause="DGIWG-108 §13.4, Table 1", severity="warning")

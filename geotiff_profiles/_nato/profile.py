@@ -10,7 +10,7 @@ from pyproj.crs import CoordinateOperation  # type: ignore[attr-defined]
 from pyproj.exceptions import CRSError
 
 from .._conformance.attachments import attachments, records
-from .._conformance.image import Image
+from .._conformance.image import Image, strings_of
 from .._conformance.profile import Conventions, Profile
 from .._conformance.rule import Problem, rule
 from .._conformance.table import Values, forbidden, one_of, optional, required
@@ -89,7 +89,7 @@ def has_metadata(image: Image) -> Iterator[Problem]:
 @rule("nato.binding", clause="AGeoP-11.3 Requirement 3")
 def binding(image: Image) -> Iterator[Problem]:
     """One of the resource's identifiers in the record is the file's RSID."""
-    rsid, found = next(iter(image.strings(Tag.TIFF_RSID)), None), records(image)
+    rsid, found = next(iter(strings_of(image, Tag.TIFF_RSID)), None), records(image)
     if rsid and found and not any(record.binds(rsid) for record in found):
         codes = ", ".join(repr(code[:80]) for code in found[0].identifiers[:4]) or "nothing"
         yield Problem(

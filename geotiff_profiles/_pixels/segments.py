@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import InputError
 from .._tiff.ifd import ByteOrder
 from .._tiff.layout import Layout
 from .._tiff.tags import Compression
@@ -83,6 +84,8 @@ class WindowEncoder:
 
     def __call__(self, window: Window, block: Array, valid: Array | None) -> Encoded:
         samples, significant, measured = to_samples(block, valid, window, self._recipe)
+        if self._storages[0].copied:
+            _refuse_stray_nan(block, significant, self._recipe)
         pieces = list(self._pieces(0, window, samples, self._file_type))
         if significant is not None:
             pieces += self._pieces(1, window, significant[:, :, np.newaxis], significant.dtype)
@@ -143,6 +146,17 @@ class WindowEncoder:
         if len(self._flat_segments) < _MOST_FLAT_SEGMENTS:
             self._flat_segments[key] = data
         return data
+
+
+def _refuse_stray_nan(block: Array, significant: Array | None, recipe: Recipe) -> None:
+    """Encoding would store it as the nodata, but a copy keeps it."""
+    if block.dtype.kind == "f" and not np.isnan(recipe.nodata or 0):
+        stray = np.isnan(block).any(axis=2)
+        if (stray if significant is None else stray & significant).any():
+            raise InputError(
+                "The pixels hold NaN as well as their nodata, so they cannot be copied as they "
+                "are; repair the file with deep=True."
+            )
 
 
 def _contiguous(part: Array, shape: tuple[int, int], dtype: np.dtype[Any], jpeg: bool) -> Array:

@@ -15,7 +15,7 @@ from .._writing.output import Destination
 from .._writing.spec import Spec
 from .._writing.staging import make_folder
 from .._writing.storage import recipe_for
-from .._writing.writer import Options, approved_plan, write_together
+from .._writing.writer import Options, approved_plan, sizes_under_lzw, write_together
 from .description import digest
 from .manifest import Checksum, Proof, SeriesFile
 from .padding import Padded
@@ -30,6 +30,7 @@ class Outcome(NamedTuple):
     proof: Proof
     findings: tuple[Finding, ...] = ()
     """What only its pixels showed."""
+    lzw_sizes: tuple[int, int] = (0, 0)
 
 
 Verdict = Proof | Literal["damaged", "different"]
@@ -97,7 +98,9 @@ class Job:
         place = (str(written.rsid), self._at.row, self._at.col)
         file = SeriesFile(own.name, own.size, own.sha256, *place, tuple(sidecars))
         late = (item for item in written.report.findings if item not in plan.report.findings)
-        return Outcome(file, self._proof_after(spec), tuple(late))
+        return Outcome(
+            file, self._proof_after(spec), tuple(late), sizes_under_lzw(plan, written.size)
+        )
 
     def _watched(self) -> Spec:
         spec = self._spec

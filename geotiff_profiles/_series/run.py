@@ -26,7 +26,7 @@ from .._writing.late_findings import NOTHING_SIGNIFICANT
 from .._writing.plan import Plan
 from .._writing.spec import Spec
 from .._writing.staging import folder_of, leftovers, make_folder, write_whole
-from .._writing.writer import Options, Progress, emit_warnings
+from .._writing.writer import Options, Progress, emit_warnings, note_on_lzw
 from .._xml.documents import Document
 from . import takeover
 from .cutting import Cutting
@@ -195,7 +195,7 @@ class Run:
         due = self._save(sync)
         work = (replace(options, progress=None), skip_void, stop)
         jobs = ((name, functools.partial(self._job(name).write, *work)) for name in wanted)
-        failures, late = {}, Counter[Finding]()
+        failures, late, lzw_sizes = {}, Counter[Finding](), [(0, 0)]
         try:
             with contextlib.closing(results_of(pool, jobs)) as results:
                 for done, (name, outcome) in enumerate(results, manifest.count - len(wanted) + 1):
@@ -204,6 +204,7 @@ class Run:
                     else:
                         removed += self._enter(name, outcome)
                         late.update(outcome.findings)
+                        lzw_sizes.append(outcome.lzw_sizes)
                     if time.monotonic() >= due:
                         due = self._save(sync)
                     if options.progress is not None:
@@ -218,12 +219,14 @@ class Run:
         # One empty file is no fault, but a series with nothing else in it is.
         empty = late.pop(NOTHING_SIGNIFICANT, 0) == len(manifest.files)
         findings = (*self.report.findings, *late, *[NOTHING_SIGNIFICANT] * empty)
+        size, plain = map(sum, zip(*lzw_sizes, strict=True))
+        notes = (*self.report.notes, *note_on_lzw(size, plain, "the files"))
         return Series(
             self._folder,
             manifest.ordered(),
             written=tuple(name for name in wanted if name in manifest.files),
             void=tuple(sorted(manifest.void)),
-            report=replace(self.report, findings=findings),
+            report=replace(self.report, findings=findings, notes=notes),
             removed=tuple(sorted(removed)),
         )
 

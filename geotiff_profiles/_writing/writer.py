@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._arguments import whole
 from .._conformance.display import facts_html
@@ -48,6 +49,15 @@ class Written:
         beside = "\n".join(map(str, self.sidecars))
         facts = {"Size": f"{self.size:,} bytes", "RSID": self.rsid, "Beside it": beside}
         return facts_html(f"Wrote {self.path or 'a stream'}", facts, self.report._repr_html_())
+
+
+if TYPE_CHECKING:
+
+    @dataclass(frozen=True)
+    class WrittenToPath(Written):
+        """Tells a type checker that a write to a path gives that path back."""
+
+        path: Path
 
 
 @dataclass(frozen=True)
@@ -168,16 +178,22 @@ class FileWriter:
         self._placement.finish(plan)
         sidecars = stage_sidecars(plan, transaction)
         size = self._placement.size
-        findings, notes = plan.report.findings + seen, (*plan.report.notes, *_on_size(plan, size))
-        report = replace(plan.report, findings=findings, notes=notes)
+        notes = (*plan.report.notes, *note_on_lzw(*sizes_under_lzw(plan, size), "the file"))
+        report = replace(plan.report, findings=plan.report.findings + seen, notes=notes)
         self.written = Written(plan.path, size, plan.rsid, sidecars, report)
 
 
-def _on_size(plan: Plan, size: int) -> Iterator[str]:
-    plain = plan.header_room + sum(storage.layout.raw_bytes for storage in plan.storages)
-    if size > plain and any(s.codec.compression == Compression.LZW for s in plan.storages):
+def sizes_under_lzw(plan: Plan, size: int) -> tuple[int, int]:
+    """A written file's size, and what it would be uncompressed; zeros unless we encoded LZW."""
+    if not any(s.codec.compression == Compression.LZW and not s.copied for s in plan.storages):
+        return 0, 0
+    return size, plan.header_room + sum(storage.layout.raw_bytes for storage in plan.storages)
+
+
+def note_on_lzw(size: int, plain: int, what: str) -> Iterator[str]:
+    if size > 1.01 * plain:
         yield (
-            f"LZW made the file larger, {size:,} bytes against {plain:,}, as it does with noisy "
+            f"LZW made {what} larger, {size:,} bytes against {plain:,}, as it does with noisy "
             "values; .compress('none') is smaller and faster"
         )
 

@@ -160,3 +160,10 @@ def test_the_report_says_when_lzw_made_the_file_larger():
     assert f"LZW made the file larger, {packed.size:,} bytes against {plain.size:,}" in note
     flat = placed().image(np.zeros((200, 200), "u2")).compress("lzw")
     assert flat.write(io.BytesIO()).report.notes == plain.report.notes
+
+
+def test_a_series_that_lzw_enlarged_says_so(tmp_path):
+    noise = np.random.default_rng(0).integers(0, 256, (128, 128), np.uint8)
+    series = gp.write_series(placed().image(noise).compress("lzw"), tmp_path, size=64)
+    size = sum(file.size for file in series.files)
+    assert f"LZW made the files larger, {size:,} bytes" in series.report.notes[-1]
