@@ -8,6 +8,7 @@ import pytest
 import tifffile
 from support import as_bytes, bands_last, gdal, pixels, placed, unavailable
 
+import geotiff_profiles as gp
 from geotiff_profiles._pixels import lzw
 
 CLEAR, END, RUN = 256, 257, 3836
