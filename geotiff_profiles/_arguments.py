@@ -87,3 +87,8 @@ def path_of(value: Any, what: str) -> Path:
     if not path or "\0" in path:
         raise InputError(f"{what} is {path!r}; give a path.")
     return value if isinstance(value, Path) else Path(path)
+
+
+def is_file(name: str) -> bool:
+    """For a name that is seldom there: `os.path.isfile` takes several times as long to say no."""
+    return os.access(name, os.F_OK) and os.path.isfile(name)

@@ -49,10 +49,12 @@ def sidecar(image: Image) -> Attachment | None:
     return None if data is None else _attachment(data, "The XML beside the file")
 
 
+@fact
 def attachments(image: Image) -> list[Attachment]:
     """Embedded XML prevails: a sidecar is the file's metadata only when there is none."""
     return embedded(image) or ([beside] if (beside := sidecar(image)) else [])
 
 
+@fact
 def records(image: Image) -> list[IsoRecord]:
     return [item.record for item in attachments(image) if item.record is not None]

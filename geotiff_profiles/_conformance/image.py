@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from .._arguments import is_file
 from .._geo import epsg
 from .._geo.grid import Grid
 from .._geo.keys import PIXEL_IS_POINT, Key, decode_keys
@@ -61,13 +62,18 @@ class Delivery:
         real = [os.path.basename(os.path.realpath(self.path))] if self.path else []
         return list(dict.fromkeys(filter(None, [self.name, *real])))
 
+    @functools.cached_property
+    def _stems(self) -> list[tuple[str, str]]:
+        path = os.fspath(self.path or "")
+        linked = [os.path.realpath(path)] if os.path.islink(path) else []
+        return [os.path.splitext(name) for name in (path, *linked)]
+
     def sidecar(self, suffix: str) -> bytes | None:
         if suffix in self.new_sidecars or self.path is None:
             return self.new_sidecars.get(suffix)
-        linked = [os.path.realpath(self.path)] if os.path.islink(self.path) else []
-        for stem, own in map(os.path.splitext, [os.fspath(self.path), *linked]):
+        for stem, own in self._stems:
             for spelling in (suffix, suffix.upper()):
-                if spelling != own and os.path.isfile(stem + spelling):
+                if spelling != own and is_file(stem + spelling):
                     with open(stem + spelling, "rb") as file:
                         return file.read(MAX_BYTES + 1)
         return None

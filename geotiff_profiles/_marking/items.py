@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from .grammar import signs_in
 from .marking import Marking, plain_text, read
-from .vocabulary import LETTERS, highest, rank, system_key
+from .vocabulary import LETTERS, highest, rank, remembered, system_key
 
 _HEADER = re.compile(r"NITF_([FI]S|DES?)(CLAS|CLSY|CODE|CTLH|REL)|DTED_Security\w+")
 _ONLY_MARKINGS = re.compile(
@@ -26,6 +26,7 @@ def banner_and_abstract(description: str) -> tuple[str, str] | None:
     return match and (match[1].strip(), match[2].strip())
 
 
+@remembered
 def marking_of_description(description: str) -> Marking | None:
     parts = banner_and_abstract(description)
     return read(parts[0], "marking") if parts else read(description)

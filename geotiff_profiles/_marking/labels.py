@@ -64,8 +64,8 @@ def _marking(label: Element) -> Marking:
         return read(text, "marking") or unreadable("an empty label")
     system, caveats = policy or fits.system, [*sorted(fits.caveats), *caveats]
     if not caveats:
-        return stated(fits.level, system, parties)
+        return stated(fits.level, system, tuple(parties))
     text = "//".join([plain_text(fits.level, system), *caveats, *release])
     # Its caveats are known for what they are, even if the policy's name is not.
     heard = read("//".join([plain_text(fits.level), *caveats]), "marking") or Marking("")
-    return replace(stated(fits.level, system, parties, text), caveats=heard.caveats)
+    return replace(stated(fits.level, system, tuple(parties), text), caveats=heard.caveats)

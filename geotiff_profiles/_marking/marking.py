@@ -1,5 +1,6 @@
 """A marking as a value, from any text or from its parts, and the one comparison of two."""
 
+import functools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -135,8 +136,9 @@ def plain_text(level: str, system: str | None = None, parties: Sequence[str] = (
     return f"{text} RELEASABLE TO {', '.join(parties)}" if parties else text
 
 
+@functools.lru_cache(maxsize=32)
 def stated(
-    level: str, system: str | None = None, parties: Sequence[str] = (), banner: str | None = None
+    level: str, system: str | None = None, parties: tuple[str, ...] = (), banner: str | None = None
 ) -> Marking:
     """From a caller or a record. The plain form follows the banner, unless that says it all."""
     text = plain_text(level, system, parties)

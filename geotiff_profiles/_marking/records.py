@@ -64,7 +64,7 @@ def _classification(constraint: Element, code: str, parties: list[str]) -> Marki
     if fits is not None and fits.level is not None:
         if fits.caveats and fits.level == _meaning(code) != code and not banner:
             banner = words(code)
-        return stated(fits.level, system or fits.system, parties, banner)
+        return stated(fits.level, system or fits.system, tuple(parties), banner)
     # Whatever the code means, the file must say it too.
     text = "\n".join(dict.fromkeys(filter(None, (banner, words(code)))))
     caveats = frozenset({caveat_named(words(code))})

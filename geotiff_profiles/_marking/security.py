@@ -25,7 +25,7 @@ def given_marking(classification: Any, system: Any, releasable_to: Any, banner: 
     marking = stated(
         level,
         None if system is None else " ".join(text("system", system).split()),
-        [" ".join(party.split()) for party in texts("releasable_to", releasable_to)],
+        tuple(" ".join(party.split()) for party in texts("releasable_to", releasable_to)),
         None if banner is None else text("banner", banner).strip(),
     )
     if contradiction_in(marking.text) or rank(

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from lxml import etree
 
+from .._arguments import is_file
 from .._conformance.image import Image
 from .._errors import InputError
 from .._geo.grid import Grid
@@ -57,7 +58,7 @@ def beside(path: Path | None, *suffixes: str, whole_name: bool = True) -> Path |
         return None
     stem = os.fspath(path) if whole_name else os.path.splitext(path)[0]
     names = (stem + spelling for suffix in suffixes for spelling in (suffix, suffix.upper()))
-    return next((Path(name) for name in names if os.path.isfile(name)), None)
+    return next((Path(name) for name in names if is_file(name)), None)
 
 
 def notes_of(image: Image) -> GdalNotes:

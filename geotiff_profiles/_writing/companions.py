@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._arguments import is_file
 from .._errors import InputError
 from .._tiff.parse import Reader, parse
 from .._tiff.tags import Tag
@@ -86,7 +87,7 @@ def _sidecars(plan: Plan) -> Iterator[tuple[Path, Path, bytes]]:
 
 def _existing(start: str, endings: tuple[str, ...]) -> Iterator[Path]:
     names = (start + spelling for ending in endings for spelling in (ending, ending.upper()))
-    return (Path(name) for name in names if os.path.isfile(name))
+    return (Path(name) for name in names if is_file(name))
 
 
 def _head(path: Path) -> bytes:

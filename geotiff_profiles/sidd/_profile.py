@@ -21,7 +21,7 @@ from .._conformance.table import (
 )
 from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL, SHORT, STRIPPED
 from .._geo.epsg import WGS84
-from .._geo.keys import GEOGRAPHIC, PIXEL_IS_AREA, Key, key_name
+from .._geo.keys import DEGREE, GEOGRAPHIC, PIXEL_IS_AREA, Key, key_name
 from .._tiff.ifd import rational, short, string
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from .._writing.extensions import Joining
@@ -112,16 +112,42 @@ def mask(image: Image) -> Iterator[Problem]:
         )
 
 
-@rule("sidd.unlisted", clause="SIDD Volume 3 Tables 2-3 to 2-7", severity="warning")
-def unlisted(image: Image) -> Iterator[Problem]:
-    """Other tags and GeoKeys are not part of the profile."""
+# Fields that the tables leave out, with the values at which they change nothing for a reader.
+_HARMLESS: dict[int, tuple[float, ...]] = {
+    Tag.FILL_ORDER: (1,),
+    Tag.PREDICTOR: (1,),
+    Tag.SAMPLE_FORMAT: (1,),
+    Key.GEOG_GEODETIC_DATUM: (6326,),
+    Key.GEOG_PRIME_MERIDIAN: (8901,),
+    Key.GEOG_ANGULAR_UNITS: (DEGREE, 9122),
+    Key.GEOG_ELLIPSOID: (7030,),
+    Key.GEOG_SEMI_MAJOR_AXIS: (6378137,),
+    Key.GEOG_PRIME_MERIDIAN_LONG: (0,),
+    Key.PROJECTED_CS_TYPE: (),
+}
+
+
+def _outside_the_tables(image: Image, *, harmful: bool) -> Iterator[str]:
     for table, fields, name in ((TAGS, image.tags, tag_name), (KEYS, image.keys, key_name)):
         for entry in fields:
             if entry.tag not in table and entry.tag not in tiff.TILE_TAGS:
-                yield Problem(
-                    f"{name(entry.tag)} ({entry.tag}) is {entry.shown(6)}, but is not listed",
-                    "leave it out",
-                )
+                fine = _HARMLESS.get(entry.tag)
+                if harmful == (fine is not None and not set(entry.values) <= set(fine)):
+                    yield f"{name(entry.tag)} ({entry.tag}) is {entry.shown(6)}"
+
+
+@rule("sidd.misleading", clause="SIDD Volume 3 Tables 2-3 to 2-6")
+def misleading(image: Image) -> Iterator[Problem]:
+    """No other tag changes how the pixels are read, and no other GeoKey contradicts WGS 84."""
+    for found in _outside_the_tables(image, harmful=True):
+        yield Problem(f"{found}, so readers would show another product", "leave it out")
+
+
+@rule("sidd.unlisted", clause="SIDD Volume 3 Tables 2-3 to 2-7", severity="warning")
+def unlisted(image: Image) -> Iterator[Problem]:
+    """Other tags and GeoKeys are not part of the profile."""
+    for found in _outside_the_tables(image, harmful=False):
+        yield Problem(f"{found}, but is not listed", "leave it out")
 
 
 SIDD = Profile(
@@ -130,6 +156,7 @@ SIDD = Profile(
     (
         *rules.RULES,
         mask,
+        misleading,
         unlisted,
         *TAGS.rules("tag"),
         *KEYS.rules("key"),

@@ -181,6 +181,8 @@ BREAKS = [
     ("sidd.banner", "sidd", swap(XML, 'classification="U"', 'classification="S"')),
     ("sidd.mask", "sidd", lambda e: e.set(254, LONG, [4])),
     ("sidd.unlisted", "sidd", key(2054, 9102)),
+    ("sidd.misleading", "sidd", short(266, 2)),
+    ("sidd.misleading", "sidd", key(2054, 9101)),
     ("sidd.tag.x-resolution", "sidd", lambda e: e.set(282, RATIONAL, [72, 1])),
     ("sidd.key.gt-raster-type", "sidd", key(1025, 2)),
     ("irs.header", "irs", swap(270, "PIXEL SIZE", "PIXEL-SIZE")),
