@@ -17,8 +17,8 @@ from .._pixels.views import source_of, with_voids
 from .._writing.spec import input_warning
 from .members import as_metres, member_of
 from .raster import Raster, not_heights
+from .warping.extents import probes_of
 from .warping.lattice import approximated
-from .warping.placement import probes_of
 
 _TOLERANCE = 0.0005  # metres
 _ROUGH = 2  # metres: more than two global geoids account for, so a datum is only approximated

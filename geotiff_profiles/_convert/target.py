@@ -20,9 +20,9 @@ from .._geo.vertical import Vertical, vertical_of
 from .members import member_of
 from .provenance import name_of
 from .raster import Raster
+from .warping.extents import Placement
 from .warping.lattice import AGREE
 from .warping.layers import Member, layers_of
-from .warping.placement import Placement
 from .warping.scene import Resampling, Scene, Warp
 
 _WIDEST_FOR_UTM = 36  # degrees; further out, the scale is off by 5% and more

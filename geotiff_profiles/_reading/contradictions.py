@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from .._errors import InputError
 from .._geo.scaling import Scaling
 from .found import Found
-from .placing import transform_of
+from .georeference import transform_of
 
 _UNSTATED = (None, Scaling())
 

@@ -10,7 +10,7 @@ from .._conformance.image import Delivery, Image, images_of
 from .._errors import InputError
 from .._pixels.decode import NotDecodable, SegmentReader
 from .._tiff.parse import Reader, parse
-from .origin import FileInput, Origin
+from .file_bytes import FileInput, Origin
 
 __all__ = ["FileInput", "OpenFile", "opened", "unreadable"]
 

@@ -26,10 +26,10 @@ from .._pixels.source import Array
 from .._pixels.stored import StoredPixels
 from .._tiff.tags import MASK_SUBFILE, Photometric, Tag
 from .._writing.spec import Alpha
-from . import damage, placing
+from . import damage, georeference
+from .file_bytes import Origin
 from .files import opened, unreadable
 from .gdal_notes import GdalNotes, beside, notes_of, number
-from .origin import Origin
 
 _OVERVIEW = 1  # a bit of NewSubfileType
 _ALPHAS: dict[int, Alpha] = {1: "premultiplied", 2: "straight"}
@@ -225,11 +225,11 @@ class Found:
 
     @cached_property
     def whole_crs(self) -> CRS | None:
-        return placing.crs_of(self.image, self.notes, self.name)
+        return georeference.crs_of(self.image, self.notes, self.name)
 
     @cached_property
     def grid(self) -> Grid | None:
-        return placing.grid_of(self.image, self.notes, self.name)
+        return georeference.grid_of(self.image, self.notes, self.name)
 
     def by_band(self, role: str, default: float) -> tuple[float, ...]:
         values = self.notes.numbers(role, self.image.samples)
@@ -242,7 +242,7 @@ class Found:
             raise unreadable(self.name, fault)
         unit = self.notes.by_band("unittype", 1)[0] or ""
         noted = Scaling(self.by_band("scale", 1)[0], self.by_band("offset", 0)[0], unit)
-        found = noted.with_keys(self.image.keys, *placing.z_of(self.image))
+        found = noted.with_keys(self.image.keys, *georeference.z_of(self.image))
         stated = self.notes.crs and self.whole_crs and split_crs(self.whole_crs)[1]
         if not stated:
             return found

@@ -21,9 +21,9 @@ from .._pixels.void_values import undeclared_voids
 from .._tiff.embedded import embedded_documents
 from .._tiff.tags import Photometric
 from .._writing.spec import Alpha
+from .file_bytes import FileInput, Origin, named
 from .found import Found, StoredIfd
-from .origin import FileInput, Origin, named
-from .placing import Transform, transform_of
+from .georeference import Transform, transform_of
 
 
 def read(source: FileInput, *, image: int = 0) -> "GeoTiff":

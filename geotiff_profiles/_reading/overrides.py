@@ -5,8 +5,8 @@ from pathlib import Path
 
 from .._conformance.report import Finding
 from .._errors import InputError
+from .file_bytes import Origin
 from .gdal_notes import beside
-from .origin import Origin
 
 
 def overridden(path: Path) -> Iterator[Finding]:

@@ -17,8 +17,8 @@ from .._pixels.source import Array
 from .._pixels.stored import StoredPixels
 from .._pixels.void_values import undeclared_voids
 from .._tiff.tags import Compression, Tag
+from .file_bytes import FileInput, Origin
 from .files import OpenFile, opened
-from .origin import FileInput, Origin
 from .overrides import overridden
 
 _MOST_FAULTS = 10

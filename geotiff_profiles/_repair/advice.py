@@ -8,8 +8,8 @@ from .._conformance.profile import Profile, judge
 from .._conformance.report import Report
 from .._errors import GeoTiffError
 from .._iso.metadata import Metadata
+from .._reading.file_bytes import Origin
 from .._reading.found import Found
-from .._reading.origin import Origin
 from .repairing import repaired
 
 MENDS = "Running gp.repair(...) would mend this file"

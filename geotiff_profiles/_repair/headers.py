@@ -11,7 +11,7 @@ from .._conformance.profile import Profile
 from .._errors import RefusedInput
 from .._marking.marking import covers
 from .._pixels.views import source_of
-from .._reading import placing
+from .._reading import georeference
 from .._reading.found import Found
 from .._reading.gdal_notes import GdalNotes
 from .._tiff.ifd import Ifd, TiffFile
@@ -82,14 +82,14 @@ def _image_of(ifd: Ifd) -> Image:
 
 def _lies_as_found(found: Found, planned: Image) -> bool:
     """True too where the file's own tags do not place it."""
-    old, new = found.grid, placing.grid_of(planned, GdalNotes(), found.name)
+    old, new = found.grid, georeference.grid_of(planned, GdalNotes(), found.name)
     if old is None or new is None:
         ties = (image.tags.numbers(Tag.MODEL_TIEPOINT) for image in (found.image, planned))
         return old is None and _same_points(*ties)
     corners = [(0, 0), (planned.width, planned.height)]
     slack = _SAME_PLACE * min(abs(new.x_per_col), abs(new.y_per_row))
     if found.image.keys.entries != planned.keys.entries or found.notes.crs:
-        own, derived = found.whole_crs, placing.crs_of(planned, GdalNotes(), found.name)
+        own, derived = found.whole_crs, georeference.crs_of(planned, GdalNotes(), found.name)
         if own is not None and not own.equals(derived, ignore_axis_order=True):
             return False
     return all(math.dist(old.at(*corner), new.at(*corner)) <= slack for corner in corners)

@@ -23,7 +23,7 @@ from .._pixels.source import Array, Source
 from .._pixels.views import mapped, revalued, source_of, with_voids
 from .._reading.contradictions import facts_contradicted
 from .._reading.found import Found
-from .._reading.placing import at_points
+from .._reading.georeference import at_points
 from .._tiff.tags import Compression, Photometric, Tag
 from .._tiff.text import in_ascii
 from .._writing.spec import Description, Sidecar, Spec, Voids

@@ -9,9 +9,9 @@ from .._conformance.profile import Profile, extensions
 from .._conformance.registry import profile_of
 from .._errors import InputError, RefusedInput
 from .._geo.vertical import Vertical, vertical_of
+from .._reading.file_bytes import FileInput, Origin, named
 from .._reading.files import opened, unreadable
 from .._reading.found import Found, is_product
-from .._reading.origin import FileInput, Origin, named
 from .._reading.validation import scan_pixels
 from .._tiff.tags import Tag
 from .._writing.spec import Spec

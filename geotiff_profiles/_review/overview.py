@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from .._conformance.report import counted, worst_first
 from .._xml.documents import Element
-from .footprints import Mark, footprint_map
 from .markup import Child, table, tag
+from .overview_map import Mark, footprint_map
 from .subjects import Subject
 
 _MOST_RULES = 3  # named in a file's row

@@ -7,7 +7,7 @@ from .._arguments import flag, path_of
 from .._conformance.profile import Profile
 from .._conformance.registry import profile_of
 from .._errors import InputError
-from .._reading.origin import FileInput, Origin, named
+from .._reading.file_bytes import FileInput, Origin, named
 from .._reading.validation import validate_file
 from .page import page
 from .verdicts import Verdict, verdicts, with_advice

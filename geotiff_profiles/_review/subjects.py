@@ -9,12 +9,12 @@ from .._conformance.image import Image, images_of
 from .._conformance.markings import shown_marking
 from .._conformance.report import Finding
 from .._errors import InputError
-from .._reading import placing
+from .._reading import georeference
 from .._reading.files import OpenFile, opened
 from .._reading.gdal_notes import notes_of
 from .._tiff.ifd import Ifd
 from .._tiff.tags import Tag
-from .footprints import Footprint
+from .overview_map import Footprint
 from .verdicts import Verdict
 
 _MOST_TEXT, _HASH_BYTES = 2000, 2**20
@@ -75,7 +75,10 @@ def _facts(file: OpenFile, image: Image) -> Iterator[tuple[str, str | None]]:
 def _footprint(image: Image, name: str) -> Footprint | None:
     with contextlib.suppress(InputError, OSError):  # the map says how many it could not place
         notes = notes_of(image)
-        crs, grid = placing.crs_of(image, notes, name), placing.grid_of(image, notes, name)
+        crs, grid = (
+            georeference.crs_of(image, notes, name),
+            georeference.grid_of(image, notes, name),
+        )
         if crs is not None and grid is not None and image.height and image.width:
             return Footprint(crs, grid, image.height, image.width)
     return None

@@ -8,8 +8,8 @@ import numpy as np
 from .._errors import InputError
 from .._pixels.nodata import equal_to
 from .._pixels.source import Array
+from .._reading.file_bytes import Origin
 from .._reading.found import Found
-from .._reading.origin import Origin
 from .._tiff.layout import ceil_div
 from .._tiff.tags import Photometric
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._conformance.profile import Profile
 from .._conformance.report import Report
-from .._reading.origin import Origin
+from .._reading.file_bytes import Origin
 from .._series.validation import judged
 
 

@@ -21,7 +21,7 @@ from .manifest import Checksum, Proof, SeriesFile
 from .padding import Padded
 from .positions import SeriesPosition
 from .proofs import Watched, proof_of, runs
-from .trial import would_write
+from .remaking import would_write
 
 
 class Outcome(NamedTuple):

@@ -29,8 +29,8 @@ from .._writing.staging import folder_of, leftovers, make_folder, write_whole
 from .._writing.writer import Options, Progress, emit_warnings, note_on_lzw
 from .._xml.documents import Document
 from . import takeover
+from .collection import Documents
 from .cutting import Cutting
-from .documents import Documents
 from .executors import executor_of, results_of
 from .jobs import Job, Outcome
 from .manifest import MANIFEST, Checksum, Manifest, Proof

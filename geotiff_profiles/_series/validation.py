@@ -9,8 +9,8 @@ from .._conformance.profile import Profile, extensions
 from .._conformance.registry import profile_of
 from .._conformance.report import Finding, Report, counted
 from .._errors import InputError
+from .._reading.file_bytes import Origin
 from .._reading.files import FileInput
-from .._reading.origin import Origin
 from .._reading.validation import validate_file
 from .extensions import FolderRule
 from .folders import findings_in

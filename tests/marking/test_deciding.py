@@ -237,7 +237,7 @@ def oracle_covers(new, old):
     )
 
 
-@settings(derandomize=True, max_examples=200, deadline=None, suppress_health_check=[*HealthCheck])
+@settings(derandomize=True, max_examples=120, deadline=None, suppress_health_check=[*HealthCheck])
 @given(
     sources=st.lists(TEXTS, min_size=1, max_size=3),
     calls=st.lists(

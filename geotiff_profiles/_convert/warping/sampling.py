@@ -10,11 +10,11 @@ from ..._pixels.segments import windows
 from ..._pixels.source import Array, Window
 from . import kernels
 from .canvas import Block
+from .extents import Placement
 from .kernels import BITS, MARGIN, ONE
 from .lattice import AGREE, Lattice, approximated, indices, meeting
 from .layers import Layer
 from .painters import laid, reached
-from .placement import Placement
 
 _MOST_READ = 2**20  # pixels of a layer at a time
 _FAR = 2**52

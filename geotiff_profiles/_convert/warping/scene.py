@@ -13,10 +13,10 @@ from ..._geo.grid import Grid
 from ..._pixels.nodata import as_stored, integer_range
 from ..._pixels.source import Array, Window
 from .canvas import Block
+from .extents import Placement, placements
 from .lattice import AGREE, Lattice, cover, inside
 from .layers import Layer, Member
 from .painters import PIECE, Overlay, Painter, pieces
-from .placement import Placement, placements
 from .reducing import Reducer
 from .sampling import Sampler, agreement
 

@@ -6,8 +6,8 @@ from ..._pixels.source import Array
 from ..._xml.documents import Element
 from .._record import SiddRecord, origin_fitting
 from . import earth
+from .contours import Scene
 from .cuts import CLOCKWISE
-from .scene import Scene
 
 
 class StatedCorners:

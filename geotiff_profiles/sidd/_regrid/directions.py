@@ -10,9 +10,9 @@ from ..._pixels.source import Array
 from ..._xml.documents import Element, content, find, find_all, namespace
 from .._record import number_in
 from . import earth
+from .contours import Scene
 from .elements import ROW_COL, put, put_all, stated
-from .scene import Scene
-from .target import Target
+from .geographic_grid import Target
 
 _COLLECTION = "ExploitationFeatures/Collection"
 _PRODUCT = "ExploitationFeatures/Product"

@@ -11,14 +11,14 @@ from ..._pixels.source import Source
 from ..._writing.spec import input_warning
 from ..._xml.documents import Document, Element, local_name
 from .._record import PixelOrigin, SiddRecord
-from . import restating
+from . import rewriting
 from .blocks import masked_pixels
+from .contours import Scene
 from .corners import StatedCorners
 from .directions import Directions
+from .geographic_grid import target_of
 from .options import Regrid, Resampling
 from .resampling import Resampled
-from .scene import Scene
-from .target import target_of
 
 _SARPY = "sarpy puts whole rows on a pixel's centre; pixel_origin='center' places pixels as it does"
 
@@ -51,18 +51,18 @@ def regridded(
     stale = [
         *directions.restate_angles(),
         *directions.restate_errors(),
-        *restating.restate_polynomials(root, scene),
-        *restating.of_old_pixels(root, scene),
+        *rewriting.restate_polynomials(root, scene),
+        *rewriting.of_old_pixels(root, scene),
     ]
     left_out = dict.fromkeys(
-        [*map(restating.leave_out, stale), *restating.neutral_sharpening(root)]
+        [*map(rewriting.leave_out, stale), *rewriting.neutral_sharpening(root)]
     )
     directions.restate_resolution(target)
-    restating.restate_outlines(root, scene, target, origin)
-    restating.restate_grid(root, scene, target, origin)
+    rewriting.restate_outlines(root, scene, target, origin)
+    rewriting.restate_grid(root, scene, target, origin)
     height = f"{round(scene.height, 3) + 0:.3f}"
     history = {"Operation": "Regridding", "From": old_grid, "Height": height, "PixelOrigin": origin}
-    restating.add_event(root, method, history)
+    rewriting.add_event(root, method, history)
 
     findings = (*doubts, *map(_left_out, left_out))
     note = (
@@ -113,7 +113,7 @@ def _doubts(root: Element, scene: Scene, corners: StatedCorners) -> Iterator[Fin
             "the pixels; the projection was followed",
             "check ReferencePoint and SampleSpacing, or correct the corners",
         )
-    if restating.valid_part(root, scene) is None:
+    if rewriting.valid_part(root, scene) is None:
         yield input_warning(
             "sidd.regrid-doubt",
             "The XML's ValidData holds none of these pixels; the new one, which cannot be empty, "

@@ -9,9 +9,9 @@ from ..._errors import import_extra
 from ..._pixels.segments import windows
 from ..._pixels.source import Array, Source, Window
 from .blocks import Blocks, breaks
+from .contours import Scene
+from .geographic_grid import Target, lattice_of, mesh
 from .options import Resampling
-from .scene import Scene
-from .target import Target, lattice_of, mesh
 
 _KERNELS = {"nearest": "NEAREST", "average": "NEAREST", "bilinear": "BILINEAR", "cubic": "BICUBIC"}
 _TILE = (256, 512)

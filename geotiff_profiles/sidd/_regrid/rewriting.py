@@ -12,11 +12,11 @@ from ..._version import VERSION
 from ..._xml.documents import Element, find, find_all, local_name, namespace, text_at
 from .._record import PixelOrigin, number_in
 from . import earth, elements
+from .contours import Scene
 from .cuts import CHIP, CLOCKWISE, first_edge
 from .elements import LAT_LON, ROW_COL, XYZ, add, child, put_all, put_vertices, remove, stated
+from .geographic_grid import Target, spread
 from .polygons import clipped, densified, hull
-from .scene import Scene
-from .target import Target, spread
 
 _MOST_ORDER = 9
 _TIME_ERROR = 1e-3  # seconds

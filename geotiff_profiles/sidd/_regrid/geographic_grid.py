@@ -8,10 +8,10 @@ import numpy as np
 from ..._errors import InputError, RefusedInput
 from ..._pixels.source import Array
 from . import earth
+from .contours import Scene
 from .cuts import CLOCKWISE
 from .elements import child, unusable
 from .polygons import densified
-from .scene import Scene
 
 _LATTICE_ERROR = 0.01  # pixels, at the probes
 _MOST_NODES = 2**20
