@@ -24,6 +24,7 @@ from ._iso.metadata import Metadata, in_utc
 from ._marking.security import given_marking
 from ._marking.vocabulary import Classification
 from ._pixels.codecs import DEFAULT_QUALITY
+from ._pixels.lazy import LazyArray
 from ._pixels.source import Sliceable, Source, Streamed
 from ._tiff.tags import Tag
 from ._tiff.text import format_datetime
@@ -171,7 +172,11 @@ class GeoTiffBuilder:
             finite("z_offset", z_offset),
             None if store_as is None else stored_type(store_as),
         )
-        return self._with_samples(Samples(source, heights=meaning))
+        given = (1.0, 0.0) if store_as else (meaning.z_scale, meaning.z_offset)
+        nodata = heights._as_heights(given) if isinstance(heights, LazyArray) else None
+        builder = self._with_samples(Samples(source, heights=meaning, source_nodata=nodata))
+        undeclared = nodata is not None and self._spec.voids.nodata is None
+        return builder.nodata(nodata) if undeclared else builder
 
     def georeference(
         self,
@@ -238,8 +243,12 @@ class GeoTiffBuilder:
             raise InputError(f"level={level} is for 'deflate', not {method!r}; leave it out.")
         if quality is not None and not method.startswith("jpeg"):
             raise InputError(f"quality={quality} is for 'jpeg', not {method!r}; leave it out.")
+        old = self._spec.encoding
+        # A repaired file's own strips, which the caller did not choose, may not suit JPEG.
+        unsuited = old.kept and method.startswith("jpeg") and (old.strip_rows or 0) % 16
         encoding = replace(
-            self._spec.encoding,
+            old,
+            strip_rows=None if unsuited else old.strip_rows,
             method=method,
             kept=None,
             level=None if level is None else whole("level", level, 1, 12),

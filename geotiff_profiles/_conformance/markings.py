@@ -46,11 +46,8 @@ def _beside(file: Delivery) -> dict[str, bytes]:
 def markings_of(images: Sequence[Image]) -> tuple[Marking, ...]:
     """From every place in a file and beside it."""
     file = images[0].file
-    return markings_in(
-        file.name or "the file",
-        file.tiff.every_ifd or [image.tags for image in images],
-        _beside(file),
-    )
+    ifds = [*(image.tags for image in images), *(ifd for _, ifd in file.tiff.sub_ifds)]
+    return markings_in(file.name or "the file", ifds, _beside(file))
 
 
 def shown_marking(images: Sequence[Image]) -> str | None:

@@ -64,6 +64,7 @@ def from_data_array(given: Given, pool: Pool) -> Raster:
     numbers = numbers and [numbers[band] for band in picked]
     if origins is not None and origins.bands:
         raster = with_origins(raster, origins, numbers or [1])
+        raster = raster if numbers else replace(raster, bands_in_file=None)
     scalings = [
         _scaling(array, numbers[index] if numbers else None, band, count, origins)
         for index, band in enumerate(picked)

@@ -83,6 +83,7 @@ def with_origins(raster: Raster, origins: Origins, picked: Sequence[int]) -> Ras
         leaves_gaps=origins.leaves_gaps,
         tiff=origins.tiff,
         sidecar=origins.sidecar,
+        bands_in_file=(tuple(picked), len(origins.bands)),
         files=origins.files,
         files_decide=origins.all_on_disk,
         lossy=origins.lossy,

@@ -67,6 +67,8 @@ class Raster:
     files_decide: bool = False
     """Whether the same `files` must give the same pixels."""
     lossy: bool = False
+    bands_in_file: tuple[tuple[int, ...], int] | None = None
+    """Which of its file's bands it holds, from 1, and how many that has."""
     markings: tuple[Marking, ...] = ()
     """Those of every real file behind it."""
     lineage: tuple[str, ...] = ()

@@ -7,6 +7,7 @@ from dataclasses import replace
 from .._errors import InputError
 from .._geo.keys import Key
 from .._iso.record import CITATION, read_record
+from .._iso.restating import with_bands
 from .._marking.items import banner_and_abstract, markings_in_items
 from .._marking.marking import split
 from .._marking.security import Security
@@ -59,7 +60,12 @@ def carried(
             raster = raster.changed("text", message, "give your own with .describe(...)")
 
     raster, document = _xml(raster)
+    if document and raster.bands_in_file:
+        document = with_bands(document, *raster.bands_in_file)
     record = read_record(document.root()) if document else None
+    if record and raster.lineage and xml.find_all(record.root, "dataQualityInfo/*/report"):
+        message = "The record's quality reports are about the source, and were not measured again"
+        raster = raster.changed("quality", message, "if they no longer hold, give your own record")
     lines[:0] = _beyond_the_marking(description)
     if text := "\n".join(lines).strip():
         texts[Tag.IMAGE_DESCRIPTION] = text

@@ -75,7 +75,9 @@ def _others(image: Image) -> Iterator[tuple[str, Marking]]:
 
 
 def _fixed(faults: Iterator[Fault], other: Marking) -> _Found:
-    fix = f"mark the file with {_security_call(other)}, or correct the other marking"
+    fix = f"mark the file with {_security_call(other)}; or correct or remove that other marking"
+    if other.place == "The embedded XML":  # not a record, so it does not follow the marking
+        fix += "; .metadata(gp.Metadata(...)) takes the place of XML that came with the data"
     for fault in faults:
         yield fault.is_error, Problem(fault.message, "mend it" if other.unreadable else fix)
 

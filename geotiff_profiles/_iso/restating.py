@@ -1,8 +1,10 @@
 """Brings what another raster's record says of its grid and its values into step with a file."""
 
 import contextlib
+import copy
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 
 from .._geo import epsg
 from .._xml.documents import Document, Element, content, find, find_all, local_name, namespace
@@ -17,10 +19,11 @@ _BEFORE_SYSTEMS = (
     "metadataStandard metadataProfile alternativeMetadataReference locale otherLocale "
     "metadataLinkage spatialRepresentationInfo referenceSystemInfo"
 )
+_SAMPLE_TYPE = re.compile(r"bool|(u?int|float)\d+")
 _RESOURCE = "identificationInfo/*"
 
 
-def restated(document: Document, file: Coverage) -> Document:
+def restated(document: Document, file: Coverage, *, resampled: bool = False) -> Document:
     """It gets its own identifier, and what the file contradicts is corrected or removed."""
     root = document.root()
     before = Document.of_tree(root)
@@ -29,10 +32,27 @@ def restated(document: Document, file: Coverage) -> Document:
             set_text(identifier, record_identifier(file.rsid))
     _restate_grid(root, file)
     _restate_systems(root, file)
+    _restate_bands(root, file, resampled)
     _restate_values(root, file)
     _restate_compression(root, file)
     after = Document.of_tree(root)
     return document if after == before else after
+
+
+def with_bands(document: Document, picked: Sequence[int], count: int) -> Document:
+    """For some of the `count` bands that it lists, or for all in another order."""
+    if list(picked) == list(range(1, count + 1)):
+        return document
+    root = document.root()
+    for bands in (bands for bands in contents.band_lists(root) if len(bands) == count):
+        holders = [next(band.iterancestors()) for band in bands]
+        for number, old in enumerate(picked, 1):
+            holders[0].addprevious(holder := copy.deepcopy(holders[old - 1]))
+            for label in find_all(holder, "*/sequenceIdentifier/*/aName/*"):
+                if content(label).isdigit():
+                    set_text(label, str(number))
+        remove(holders)
+    return Document.of_tree(root)
 
 
 def remove(elements: Iterable[Element]) -> None:
@@ -112,6 +132,28 @@ def _text_and_links(element: Element) -> str:
         for space in element.iter("{*}codeSpace")
     )
     return " ".join([*element.itertext(), *links, *apart])
+
+
+def _restate_bands(root: Element, file: Coverage, resampled: bool) -> None:
+    def within(name: str) -> list[Element]:
+        return root.findall(f"{{*}}contentInfo//{{*}}{name}")
+
+    types = [item for item in within("RecordType") if _SAMPLE_TYPE.fullmatch(content(item))]
+    retyped = any(content(item) != file.dtype.name for item in types)
+    if retyped:
+        for item in types:
+            set_text(item, file.dtype.name)
+        for kind in within("TypeName/{*}aName/*"):
+            set_text(kind, "real" if file.dtype.kind == "f" else "integer")
+        for bits in within("bitsPerValue/*"):
+            set_text(bits, str(file.bits))
+    if resampled or retyped:
+        for name in ("minValue", "maxValue", "meanValue", "standardDeviation", "numberOfValues"):
+            remove(within(name))
+    scaling = {"scaleFactor": file.z_scale, "offset": file.z_offset} if file.vertical else {}
+    for name, value in scaling.items():
+        for number in within(f"{name}/*"):
+            set_text(number, decimal(value))
 
 
 def _restate_values(root: Element, file: Coverage) -> None:

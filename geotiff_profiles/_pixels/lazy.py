@@ -22,6 +22,20 @@ class LazyArray:
     """The size of the pieces that are decoded whole, if there are such."""
     _markings: tuple[Any, ...] = ()
     """Those of the file that it comes from, for a builder to take over."""
+    _stored_as: tuple[float, float, float | None] | None = None
+    """The scale, offset and nodata of a file's own values, where it states them."""
+
+    def _as_heights(self, given: tuple[float, float]) -> float | None:
+        """Their nodata, if the caller's scale and offset are theirs."""
+        if self._stored_as is None:
+            return None
+        scale, offset, nodata = self._stored_as
+        if (scale, offset) != (1, 0) and not np.allclose(given, (scale, offset), 1e-9, 0):
+            raise InputError(
+                f"These are a file's stored values: metres are value × {scale!r} + {offset!r}; "
+                "give that z_scale and z_offset without store_as, or give the file's .heights."
+            )
+        return nodata
 
     def _read(self, rows: range, cols: range, bands: range) -> Array:
         """A new array of three dimensions. The ranges ascend, and are not empty."""

@@ -24,6 +24,7 @@ class View:
         self.shape, self.dtype = (first.height, first.width, probe.shape[2]), probe.dtype
         self._meta = probe  # a masked one is how a lazy array says that it brings its own voids
         self.reads_on_workers = all(source.reads_on_workers for source in sources)
+        self._markings = tuple(m for one in sources for m in getattr(one.array, "_markings", ()))
         if hasattr(first.array, "window_rows"):
             self.window_rows = first.array.window_rows
         rows = np.diff([0, *first.chunk_ends()]).tolist()[:: -1 if flips[0] else 1]

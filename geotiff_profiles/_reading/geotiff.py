@@ -10,7 +10,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from .._conformance.markings import shown_marking
-from .._errors import RefusedInput
+from .._errors import InputError, RefusedInput
 from .._geo.crs import with_shift
 from .._geo.units import metres_in
 from .._geo.vertical import UserVerticalCrs
@@ -52,7 +52,14 @@ class GeoTiff:
 
         Given to a builder as it is, it brings the file's marking along; a slice of it does not.
         """
-        return self._marked(self._found.pixels)
+        pixels, scaling = self._marked(self._found.pixels), (1.0, 0.0)
+        with contextlib.suppress(InputError):  # a fact in doubt raises only where it is used
+            scaling = (
+                self._found.scaling.in_metres(self._found.name) if self._has_heights else scaling
+            )
+        with contextlib.suppress(InputError):
+            pixels._stored_as = (*scaling, self.nodata)
+        return pixels
 
     @property
     def mask(self) -> LazyArray | None:

@@ -6,11 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from .._conformance.markings import markings_of
 from .._conformance.profile import Profile
 from .._conformance.report import Finding
+from .._errors import InputError
+from .._marking.marking import Marking, covers, read
 from .._pixels.samples import wholly_void
 from .._pixels.source import Source, WindowReader
 from .._pixels.views import on_its_own
+from .._reading.files import opened
 from .._writing.output import Destination
 from .._writing.spec import Spec
 from .._writing.staging import make_folder
@@ -60,7 +64,7 @@ class Job:
     def inspect(self, file: SeriesFile | None, old: Proof | None, drop_void: bool) -> Verdict:
         """A proof, if the file, or the void that stands for it, is what `write` would make."""
         if file is not None and file.faults(self._folder):
-            return "damaged"
+            return "different" if self._is_marked_higher(file) else "damaged"
         if file is not None and drop_void and _is_void(self._spec):
             return "different"
         new = self._proof
@@ -100,6 +104,19 @@ class Job:
         late = (item for item in written.report.findings if item not in plan.report.findings)
         return Outcome(
             file, self._proof_after(spec), tuple(late), sizes_under_lzw(plan, written.size)
+        )
+
+    def _is_marked_higher(self, file: SeriesFile) -> bool:
+        """Writing a changed file anew must not lower a marking that it has been given since."""
+        try:
+            with opened(self._folder / file.name) as there:
+                found = markings_of(there.images())
+        except InputError:
+            return False
+        own = read(self._spec.description.image_description) or Marking("")
+        return any(
+            (other.restricts or other.doubts) and not other.unreadable and not covers(own, other)
+            for other in found
         )
 
     def _watched(self) -> Spec:

@@ -230,7 +230,7 @@ def _record(
     extent = coverage.extent if coverage else None
     notice = dict(spec.description.texts).get(Tag.COPYRIGHT)
     if record.carried and coverage:
-        document = restated(document, coverage)
+        document = restated(document, coverage, resampled=bool(record.lineage))
     document = binding.bind(document, record.rsid, extent, marking, notice)
     return binding.with_lineage(document, record.lineage, record.sources)
 

@@ -66,7 +66,7 @@ class TileRecord:
         root, posts = restated(document, tile).root(), tile.height * tile.width
         figures = dict(self.accuracies) | {"missRate": 100 * (posts - significant) / posts}
         for report in find_all(root, _REPORTS):
-            if (measure := _measure_of(report)) in figures or (measure and self.carried):
+            if self.carried or _measure_of(report) in figures:
                 remove([report])
         for keyword in find_all(root, _KEYWORDS):
             if content(keyword) in _LEVEL_KEYWORDS:

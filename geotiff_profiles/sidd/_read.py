@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._conformance.image import Image
+from .._marking.items import banner_and_abstract
 from .._pixels.source import Array
 from .._reading.files import FileInput, OpenFile, opened
 from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
@@ -23,6 +24,8 @@ class Product:
     sicd_xmls: list[bytes]
     palette: Array | None
     """(256, 3); uint8 unless the colours need 16 bits."""
+    banner: str | None = None
+    """It may say more than the XML, so give it as `banner=` when you write the pixels again."""
 
 
 def read(path: FileInput) -> list[Product]:
@@ -44,7 +47,8 @@ def _product(file: OpenFile, image: Image) -> Product:
         raise file.unreadable(f"IFD {image.index + 1} has no usable SIDD XML in tag 50909")
     what = f"The XML in IFD {image.index + 1}"
     require_kind(xml.load_with_root(documents[0], what)[1], "SIDD", what)
-    return Product(_pixels(file, image), documents[0], documents[1:], _palette(image))
+    banner, _ = banner_and_abstract(image.description) or (None, None)
+    return Product(_pixels(file, image), documents[0], documents[1:], _palette(image), banner)
 
 
 def _pixels(file: OpenFile, image: Image) -> Array:
