@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rasterio
 from products import irs_header
 from sidd_regrid import planar_xml
 from support import (
@@ -30,16 +31,20 @@ SECRET = PLAIN.replace('classification="U"', 'classification="S"')
 def test_marked_pixels_need_a_banner_that_covers_them():
     marked = gp.read(as_bytes(grey().security("secret"))).pixels
     with pytest.raises(gp.InputError, match="marked 'SECRET'"):
-        gp.sidd.builder(marked, PLAIN, regrid=True)
+        gp.sidd.builder(marked, PLAIN, regrid=True).check()
     with tolerating_warnings():
         product = as_bytes(gp.sidd.builder(marked, SECRET, regrid=True))
     assert tags(product)[270].startswith("SECURITY BANNER: SECRET ABSTRACT")
     assert gp.sidd.read(product)[0].banner == "SECRET"
 
 
-def test_marked_pixels_do_not_become_an_unmarked_irs_product(tmp_path):
-    marked = gp.read(as_bytes(grey().security("secret"))).pixels
-    with pytest.raises(gp.ProfileViolation, match="marking"):
+@pytest.mark.parametrize("text", ["SECRET", "Orthoimage - NATO Secret"])
+def test_marked_pixels_do_not_become_an_unmarked_irs_product(tmp_path, text):
+    source = source_raster(tmp_path / "a.tif", pixels())
+    with rasterio.open(source, "r+") as file:
+        file.update_tags(TIFFTAG_IMAGEDESCRIPTION=text)
+    marked = gp.read(source).pixels
+    with pytest.raises(gp.InputError, match=f"marked '{text}'"):
         gp.irs.write_product(tmp_path, dict.fromkeys((2, 3, 4), marked), irs_header(), rgb=True)
 
 

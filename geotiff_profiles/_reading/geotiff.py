@@ -182,7 +182,7 @@ class GeoTiff:
     @property
     def _has_heights(self) -> bool:
         found = self._found
-        if found.image.samples != 1 or self.pixels.dtype.kind in "bc" or found.colours is not None:
+        if found.image.samples != 1 or found.pixels.dtype.kind in "bc" or found.colours is not None:
             return False
         return found.scaling.vertical is not None or metres_in(found.scaling.unit) is not None
 

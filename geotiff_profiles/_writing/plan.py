@@ -185,7 +185,7 @@ def _marked_by_its_header(spec: Spec, name: str | None) -> Spec:
         return spec
     own = marking_of_description(Ifd(spec.product.entries(name)).text(Tag.IMAGE_DESCRIPTION) or "")
     for found in security.found:
-        if found.restricts and not (own and covers(own, found)):
+        if (found.restricts or found.doubts) and not (own and covers(own, found)):
             raise RefusedInput(
                 f"{found.place} is marked {found.text!r}, which this product's own header does not "
                 "cover; mark the product so in its header, if that has a place for a marking."

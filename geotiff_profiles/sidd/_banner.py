@@ -7,7 +7,7 @@ from typing import Any
 from .._conformance.image import Image
 from .._conformance.markings import faults_against, labels_and_items
 from .._conformance.rule import Problem
-from .._errors import InputError, RefusedInput
+from .._errors import InputError
 from .._marking.ism import Ism
 from .._marking.items import banner_and_abstract, header_marking
 from .._marking.marking import Marking, read
@@ -55,15 +55,6 @@ def covers(banner: str, sicd: Element) -> bool:
     """Whether an image with this banner may carry this SICD, with nothing left in doubt."""
     other = sicd_marking(sicd)
     return other is None or not any(faults_against(banner, read(banner, "marking"), other, ""))
-
-
-def require_cover_of_pixels(markings: Iterable[Marking], banner: str) -> None:
-    for other in markings:
-        if any(faults_against(banner, read(banner, "marking"), other, "")):
-            raise RefusedInput(
-                f"The pixels are marked {other.text!r} ({other.place}), which the banner "
-                f"{banner!r} does not cover; mark the SIDD XML as they are."
-            )
 
 
 def require_cover_of_nitf(securities: Iterable[Any], ism: Ism, banner: str | None) -> None:

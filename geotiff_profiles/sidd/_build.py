@@ -11,13 +11,13 @@ from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.report import Finding
 from .._geo.crs import horizontal_of
 from .._geo.epsg import WGS84
+from .._marking.security import Security
 from .._pixels.source import Sliceable, Streamed
 from .._tiff.ifd import Entry, string
 from .._tiff.tags import FieldType, Tag
 from .._tiff.text import format_datetime, with_character_references
 from .._writing.spec import Description, Place, Spec, input_warning
 from .._xml import documents as xml
-from ._banner import require_cover_of_pixels
 from ._record import PixelOrigin, SiddRecord, read_sidd, require_kind
 from ._regrid.options import Regrid, changes, regrid_of
 from ._sicds import Holding, lacking
@@ -79,8 +79,7 @@ def builder(
     document, root = xml.load_with_root(sidd_xml, "The SIDD XML")
     require_kind(root, "SIDD", "The SIDD XML")
     record, options = read_sidd(root), regrid_of(regrid)
-    marking = record.ism.banner or "" if banner is None else text("banner", banner).strip()
-    require_cover_of_pixels(getattr(pixels, "_markings", ()), marking)
+    brought = Security().finding(getattr(pixels, "_markings", ()))  # regridded pixels have none
     fitting = record.origin_of_corners()
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
@@ -98,10 +97,11 @@ def builder(
         sicds.append(document.ascii())
     if palette is None:
         palette = record.remapping if record.colours is None else record.colours
+    marking = record.ism.banner or "" if banner is None else text("banner", banner).strip()
     plain = GeoTiffBuilder("sidd").image(pixels, palette=palette)
     spec = replace(
         specs_of(plain)[0],
-        description=Description(),  # the banner stands for any marking that the pixels brought
+        description=Description(security=brought),
         product=_SiddTags(record, marking, sidd, tuple(sicds)),
         place=Place(horizontal_of(WGS84), record.grid(pixel_origin)),
         findings=(*findings, *_origin_warnings(fitting, pixel_origin)),
