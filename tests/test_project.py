@@ -111,5 +111,6 @@ def test_the_readme_s_example_passes_strict_mypy(tmp_path):
     # On the path, the package is seen as an installed one is: by its py.typed.
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     command = [sys.executable, "-m", "mypy", "--strict", "example.py"]
+    command += ["--cache-dir", str(ROOT / ".mypy_cache")]  # lint has read the libraries' stubs
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

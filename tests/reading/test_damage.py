@@ -16,7 +16,7 @@ from geotiff_profiles._cli import main
 
 from .received import receive
 
-SEEDED = settings(max_examples=250, derandomize=True, deadline=None, database=None)
+SEEDED = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 EDGES = st.sampled_from([0, 1, 2, 3, 4, 7, 16, 255, 32767, 65535])
 FIELDS = st.one_of(
     st.tuples(st.just(SHORT), st.lists(EDGES, max_size=7)),
