@@ -7,8 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._conformance.report import ProfileViolation
-from .._errors import GeoTiffError, ProfileWarning, RefusedInput, SeriesError
+from .._errors import GeoTiffError, ProfileWarning, SeriesError
 from .arguments import parser
 from .flags import in_flags
 from .terminal import FAILED, UNUSABLE, complain
@@ -40,10 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains too
         return _PIPE_CLOSED
     except (GeoTiffError, OSError) as error:
-        refused = isinstance(error, ProfileViolation | RefusedInput)
-        said = Wording(arguments).of(error)
-        complain(f"{'Refused' if refused else 'Error'}: {said}")
-        return FAILED if refused else UNUSABLE
+        return Wording(arguments).complain_of(error)
     except KeyboardInterrupt:
         complain("Interrupted; no file was left half written.")
         return _INTERRUPTED

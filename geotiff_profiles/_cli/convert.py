@@ -12,13 +12,13 @@ from typing import Any
 from .._builder import GeoTiffBuilder, specs_of, warned
 from .._conformance.profile import extensions
 from .._conformance.registry import profile_of
-from .._conformance.report import ProfileViolation, Report, counted
+from .._conformance.report import Report, counted
 from .._convert.conversion import from_raster
 from .._convert.extensions import OwnInput, PlannedFolder, RasterFlags
 from .._convert.given import source
 from .._convert.mosaics import mosaic, stack
 from .._convert.provenance import some_of
-from .._errors import GeoTiffError, InputError, RefusedInput, import_extra
+from .._errors import GeoTiffError, InputError, import_extra
 from .._series.extensions import OwnSeries
 from .._series.positions import DEFAULT_NAMES
 from .._series.run import Run, SeriesRun
@@ -30,10 +30,10 @@ from .._writing.staging import folder_of, make_folder
 from .._writing.writer import Options, approved_plan, write_together
 from .convert_flags import add_arguments, deflate_level, refuse_idle_flags
 from .describing import described
-from .flags import in_flags, report_in_flags
 from .sources import Found, rasters_in
 from .targets import protect
-from .terminal import FAILED, FINE, UNUSABLE, complain, progress_bar, say
+from .terminal import FINE, progress_bar, say
+from .wording import Wording
 
 __all__ = ["add_arguments", "run"]
 
@@ -104,11 +104,7 @@ def _each(rasters: Sequence[Found], given: Namespace) -> int:
                 raise InputError(f"Another source would also become {target}; rename one.")
             _one_file(_builder(raster.path, one), one, target.parent)
         except (GeoTiffError, OSError) as error:
-            refused = isinstance(error, ProfileViolation | RefusedInput)
-            failures[raster.path] = FAILED if refused else UNUSABLE
-            violation = isinstance(error, ProfileViolation) and str(report_in_flags(error.report))
-            cause = violation or in_flags(str(error))
-            complain(f"{'Refused' if refused else 'Error'}: {visible(raster.path)}: {cause}")
+            failures[raster.path] = Wording(given).complain_of(error, visible(raster.path))
     verb = "Would convert" if given.dry_run else "Converted"
     done = f"{verb} {len(rasters) - len(failures)} of {counted(len(rasters), 'raster')}"
     failed = [f"{len(failures)} failed:", *(f"  {visible(path)}" for path in failures)]
@@ -186,7 +182,7 @@ def _write(
             written = write_together(files, Options(progress=progress))
         report = _with_what_writing_showed(report, [one.report for one in written])
     verb = "Would write" if given.dry_run else "Wrote"
-    say(f"{verb} {visible(', '.join(map(str, paths)))}\n{report_in_flags(report)}")
+    say(f"{verb} {visible(', '.join(map(str, paths)))}\n{Wording(given).report(report)}")
 
 
 def _with_what_writing_showed(report: Report, written: Sequence[Report]) -> Report:
@@ -211,7 +207,7 @@ def _series(checked: Run, given: Namespace, *, skip_void: bool) -> None:
         removed = f", {len(series.removed)} removed" if series.removed else ""
         others = f"{kept} already there, {void} void{removed}"
         summary = f"Wrote {counted(len(series.written), 'file')} ({others})"
-    say(f"{summary} in {visible(given.target)}\n{report_in_flags(report)}")
+    say(f"{summary} in {visible(given.target)}\n{Wording(given).report(report)}")
 
 
 def _client(address: str) -> Any:

@@ -5,13 +5,11 @@ import re
 import shlex
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 
-from .._conformance.report import Report
 from .._errors import InputError
 
 _PYTHON_ONLY = "the Python API"
-_RECORD = "--title, --abstract and --originator"
+RECORD_FLAGS = "--title, --abstract and --originator"
 _TEXT = r"""(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 _NUMBER = r"-?(?:\d+\.?\d*(?:e[+-]?\d+)?|inf|nan)"
 _LITERAL = rf"{_TEXT}|{_NUMBER}|\[(?:(?:{_TEXT}|{_NUMBER})(?:, )?)+\]"
@@ -38,8 +36,11 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\.compress\('([\w-]+)'\)", r"--compress \1"),
     (r"\.compress\(method\)", "--compress"),
     (r"\.encoding\(geotiff_version='([\d.]+)'\)", r"--geotiff-version \1"),
-    (r"\.metadata\((gp\.Metadata\(\.\.\.\)|\.\.\.)\)", _RECORD),
-    (r"\.metadata\(.*band_descriptions=.*?\)\)", f"--band-descriptions blue,... with {_RECORD}"),
+    (r"\.metadata\((gp\.Metadata\(\.\.\.\)|\.\.\.)\)", RECORD_FLAGS),
+    (
+        r"\.metadata\(.*band_descriptions=.*?\)\)",
+        f"--band-descriptions blue,... with {RECORD_FLAGS}",
+    ),
     (r"gp\.Metadata(?= can hold them)", "--band-descriptions"),
     (r", as \.mask\(valid\) with \.nodata\(value\) does", ", as convert does"),
     (r"gp\.Metadata", "an XML record"),
@@ -132,8 +133,3 @@ def in_flags(text: str) -> str:
     for pattern, replacement in _PHRASES:
         text = re.sub(pattern, replacement, text)
     return re.sub("\0", lambda _: flags.pop(0), text)
-
-
-def report_in_flags(report: Report) -> Report:
-    findings = tuple(replace(finding, fix=in_flags(finding.fix)) for finding in report.findings)
-    return replace(report, findings=findings, notes=tuple(map(in_flags, report.notes)))

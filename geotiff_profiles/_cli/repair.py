@@ -29,7 +29,7 @@ from . import describing
 from .convert_flags import nodata_value, vertical_crs_value
 from .flags import require_with, used_flags
 from .targets import protect
-from .terminal import FAILED, FINE, UNUSABLE, complain, progress_bar, say
+from .terminal import FAILED, FINE, complain, progress_bar, say
 from .wording import Wording
 
 _ASKING_NOTHING = {"run", "source", "target", "profile", "dry_run", "overwrite", "deep"}
@@ -88,9 +88,7 @@ class _Job:
             try:
                 changed += self.file(file, target / file.relative_to(source), in_folder=True)
             except (GeoTiffError, OSError) as error:
-                refused = isinstance(error, ProfileViolation | RefusedInput)
-                failures.append(FAILED if refused else UNUSABLE)
-                complain(f"{'Refused' if refused else 'Error'}: {file}: {self._wording.of(error)}")
+                failures.append(self._wording.complain_of(error, str(file)))
         verb = "Would repair" if self._given.dry_run else "Repaired"
         left = len(files) - changed - len(failures)
         rest = f"{left} left alone, {len(failures)} failed"
