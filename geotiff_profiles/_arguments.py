@@ -3,7 +3,7 @@
 import numbers
 import os
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -89,6 +89,8 @@ def path_of(value: Any, what: str) -> Path:
     return value if isinstance(value, Path) else Path(path)
 
 
-def is_file(name: str) -> bool:
-    """For a name that is seldom there: `os.path.isfile` takes several times as long to say no."""
-    return os.access(name, os.F_OK) and os.path.isfile(name)
+def existing(start: str, endings: Iterable[str]) -> Iterator[Path]:
+    """The files whose names are `start` and one of these endings, as given or in capitals."""
+    names = (start + spelling for ending in endings for spelling in (ending, ending.upper()))
+    # They are seldom there, and `os.path.isfile` takes several times as long to say no.
+    return (Path(name) for name in names if os.access(name, os.F_OK) and os.path.isfile(name))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from .._arguments import is_file
+from .._arguments import existing
 from .._geo import epsg
 from .._geo.grid import Grid
 from .._geo.keys import PIXEL_IS_POINT, Key, decode_keys
@@ -72,9 +72,9 @@ class Delivery:
         if suffix in self.new_sidecars or self.path is None:
             return self.new_sidecars.get(suffix)
         for stem, own in self._stems:
-            for spelling in (suffix, suffix.upper()):
-                if spelling != own and is_file(stem + spelling):
-                    with open(stem + spelling, "rb") as file:
+            for path in existing(stem, [suffix]):
+                if path != Path(stem + own):
+                    with path.open("rb") as file:
                         return file.read(MAX_BYTES + 1)
         return None
 

@@ -56,7 +56,7 @@ class DatasetWindows:
             self.window_rows = min(self._patch[0], max(1, _RUN_BYTES // row_bytes))
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        window = Window(key[1].start, key[2].start, key[1].stop, key[2].stop)
+        window = Window.of(key[1:])
         block = np.empty((len(self._bands), *window.shape), self.dtype)
         void = np.empty(block.shape, bool) if self._has_voids else None
         waiting = self._by_lane(window)

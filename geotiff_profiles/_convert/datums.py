@@ -96,7 +96,7 @@ class _Shifted:
         return np.ma.MaskedArray([]) if self.pixels.masked or self.wanted else np.empty(0)
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        window = Window(key[0].start, key[1].start, key[0].stop, key[1].stop)
+        window = Window.of(key)
         block = self.pixels.read(window)
         heights, void = np.ma.getdata(block)[:, :, 0], np.ma.getmaskarray(block)[:, :, 0]
         shifts = approximated(self._shifts, window, _TOLERANCE)[0]

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import RefusedInput
-from .._pixels.nodata import integer_range
 from .._pixels.source import Array
 from .._pixels.views import mapped, revalued, with_voids
 from .._writing.spec import Alpha
 from .heights import in_metres
+from .mending import opaque_in
 from .mosaics import Composite, Stack, bands_of
 from .provenance import described
 from .raster import NOTHING_LOST, Raster
@@ -89,8 +89,7 @@ def _clear_is_void(block: Array) -> Array:
 
 def _opaque(block: Array) -> Array:
     values, void = np.ma.getdata(block), np.ma.getmaskarray(block)
-    full = 1 if values.dtype.kind == "f" else integer_range(values.dtype)[1]
-    opacity = np.full_like(values[:, :, :1], full)
+    opacity = np.full_like(values[:, :, :1], opaque_in(values.dtype))
     return np.ma.MaskedArray(np.dstack([values, opacity]), np.dstack([void, void.all(axis=2)]))
 
 

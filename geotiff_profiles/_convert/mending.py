@@ -135,8 +135,12 @@ def _premultiplying_told(raster: Raster) -> Raster:
     return raster.changed("alpha", message, "keep the source, if you need the unmultiplied colours")
 
 
+def opaque_in(dtype: np.dtype[Any]) -> int:
+    return 1 if dtype.kind == "f" else integer_range(dtype)[1]
+
+
 def _alpha_is_binary(pixels: Source) -> bool:
-    full = 1 if pixels.dtype.kind == "f" else integer_range(pixels.dtype)[1]
+    full = opaque_in(pixels.dtype)
     seen: set[float] = set()
     for block in runs_of(pixels):
         alpha = np.ma.getdata(block)[:, :, -1]

@@ -60,7 +60,7 @@ class _Significant:
         return replace(self, pixels=self.pixels.part(window), valid=valid, corner=corner)
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        window = Window(key[0].start, key[1].start, key[0].stop, key[1].stop)
+        window = Window.of(key)
         block = _read(self.pixels, window).astype(self.dtype, copy=False)
         values = np.ma.getdata(block)
         if self.dtype.kind == "f":

@@ -10,9 +10,8 @@ from pyproj.exceptions import ProjError
 
 from .._tiff.ifd import Entry, Ifd
 from .epsg import WGS84
-from .keys import DEGREE, GEOGRAPHIC, METRE, USER_DEFINED, Key, key_name
+from .keys import DEGREE, GEOGRAPHIC, METRE, TO_WGS84, USER_DEFINED, Key, key_name
 
-_TO_WGS84 = 2062
 _GEOCENTRIC, _GREENWICH, _SUPPLIERS_DEGREE = 3, 8901, 9122
 _POLAR, _MERCATOR, _LAMBERT_1SP = 15, 7, 9
 _ESRI = "ESRI PE String = "
@@ -56,7 +55,7 @@ def _remembered(fields: tuple[Any, ...]) -> CRS | None:
         crs = _crs(keys)
     except ProjError as error:
         raise UnknownCrs(f"PROJ does not know it ({str(error)[:200]})") from error
-    shift = keys.numbers(_TO_WGS84)
+    shift = keys.numbers(TO_WGS84)
     if crs is None or len(shift) not in (3, 7):
         return crs
     bound = CRS.from_proj4(f"+proj=longlat +ellps=WGS84 +towgs84={','.join(map(str, shift))}")

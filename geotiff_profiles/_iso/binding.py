@@ -28,7 +28,6 @@ _UP_TO_CONSTRAINTS = (
     "resourceMaintenance graphicOverview resourceFormat descriptiveKeywords "
     "resourceSpecificUsage resourceConstraints "
 )
-_BEFORE_LINEAGE = "identificationInfo contentInfo distributionInfo dataQualityInfo"
 _SPATIAL = "spatialRepresentationType spatialResolution temporalResolution topicCategory extent "
 
 
@@ -225,14 +224,14 @@ class _Editor:
                 return found
             return (
                 self._at(self._root)
-                .insert("mdb:resourceLineage", _BEFORE_LINEAGE)
+                .insert("mdb:resourceLineage", parts.UP_TO_QUALITY)
                 .add("mrl:LI_Lineage")
                 .element
             )
         found = find(self._root, "dataQualityInfo/*/lineage/*")
         if found is not None:
             return found
-        holder = self._at(self._root).insert("gmd:dataQualityInfo", _BEFORE_LINEAGE)
+        holder = self._at(self._root).insert("gmd:dataQualityInfo", parts.UP_TO_QUALITY)
         quality = holder.add("gmd:DQ_DataQuality")
         parts.add_code(quality, "gmd:scope/gmd:DQ_Scope/gmd:level/gmd:MD_ScopeCode", "dataset")
         return quality.add("gmd:lineage/gmd:LI_Lineage").element

@@ -10,6 +10,7 @@ from .._xml.nodes import GML, XLINK, Node, decimal
 from .metadata import Contact
 from .record import BOX_SIDES, GMD, GMI
 
+UP_TO_QUALITY = "identificationInfo contentInfo distributionInfo dataQualityInfo"
 NAMESPACES = {
     "gmi": GMI,
     "gmd": GMD,

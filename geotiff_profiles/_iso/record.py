@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from .._geo.epsg import longitude_span
 from .._geo.grid import Box
 from .._marking.marking import Marking
-from .._marking.records import CONSTRAINTS, record_marking
+from .._marking.records import CONSTRAINTS, is_record, record_marking
 from .._xml.documents import (
     Element,
     code_of,
@@ -81,7 +81,7 @@ class IsoRecord:
 def read_record(root: Element) -> IsoRecord | None:
     """None when the document is not an ISO record."""
     known = namespace(root) in _ISO_19139 or namespace(root).startswith(ISO_19115_3)
-    if not known or local_name(root) not in ("MD_Metadata", "MI_Metadata"):
+    if not known or not is_record(root):
         return None
     constraints = find_all(root, CONSTRAINTS)
     legal = [item for item in constraints if local_name(item) == "MD_LegalConstraints"]

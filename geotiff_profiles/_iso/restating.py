@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from .._geo import epsg
 from .._xml.documents import Document, Element, content, find, find_all, local_name, namespace
-from .._xml.nodes import XLINK, Node, decimal, set_text, xs_double
+from .._xml.nodes import XLINK, Node, decimal, remove, set_text, xs_double
 from . import contents, parts
 from .coverage import Coverage
 from .generation import record_identifier
@@ -53,11 +53,6 @@ def with_bands(document: Document, picked: Sequence[int], count: int) -> Documen
                     set_text(label, str(number))
         remove(holders)
     return Document.of_tree(root)
-
-
-def remove(elements: Iterable[Element]) -> None:
-    for element in list(elements):
-        next(element.iterancestors()).remove(element)
 
 
 def _restate_grid(root: Element, file: Coverage) -> None:

@@ -1,4 +1,4 @@
-"""ISM security attributes, as a SIDD has them,, as the banner that they stand for."""
+"""ISM security attributes, as a SIDD has them, as the banner that they stand for."""
 
 from dataclasses import dataclass, replace
 

@@ -56,6 +56,11 @@ class Window(NamedTuple):
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
+    @classmethod
+    def of(cls, key: tuple[slice, ...]) -> "Window":
+        """The inverse of `slices`."""
+        return cls(key[0].start, key[1].start, key[0].stop, key[1].stop)
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.bottom - self.top, self.right - self.left

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lxml import etree
 
-from .._arguments import is_file
+from .._arguments import existing
 from .._conformance.image import Image
 from .._errors import InputError
 from .._geo.grid import Grid
@@ -57,8 +57,7 @@ def beside(path: Path | None, *suffixes: str, whole_name: bool = True) -> Path |
     if path is None:
         return None
     stem = os.fspath(path) if whole_name else os.path.splitext(path)[0]
-    names = (stem + spelling for suffix in suffixes for spelling in (suffix, suffix.upper()))
-    return next((Path(name) for name in names if is_file(name)), None)
+    return next(existing(stem, suffixes), None)
 
 
 def notes_of(image: Image) -> GdalNotes:

@@ -131,7 +131,7 @@ def _segments(
         return None
     if image.tags.integer(Tag.FILL_ORDER, 1) != 1 or image.layout is None:
         return None
-    first = _first_segment(stored)
+    first = _first_segment(stored, int(offsets[0]), int(lengths[0]))
     entries = [] if conventions is None else list(_statistics(image, conventions))
     if compression is Compression.JPEG:
         entries += _jpeg_entries(stored, first)
@@ -140,9 +140,9 @@ def _segments(
     return Segments(source, image.layout, codec, order, tuple(entries), offsets, lengths, reading)
 
 
-def _first_segment(stored: StoredIfd) -> bytes:
+def _first_segment(stored: StoredIfd, offset: int, length: int) -> bytes:
     """Its start, at least."""
-    image, (offsets, lengths) = stored.image, damage.spans(stored.image)
+    image = stored.image
     with stored.origin.reading() as reader:
         with contextlib.suppress(NotDecodable):
             segments = SegmentReader(reader, image.tags, image.file.tiff.byte_order)
@@ -153,7 +153,7 @@ def _first_segment(stored: StoredIfd) -> bytes:
             except DecodeError as error:
                 fault = f"{layout.noun.title()} 0 does not decode: {error}"
                 raise unreadable(stored.origin.name, fault) from error
-        return reader.read(int(offsets[0]), min(int(lengths[0]), 2**17))
+        return reader.read(offset, min(length, 2**17))
 
 
 def _jpeg_entries(stored: StoredIfd, first: bytes) -> Iterator[Entry]:

@@ -12,10 +12,6 @@ from .manifest import CLAUSE, Manifest
 _RESUME = "run the same write again, which writes only what is missing or damaged"
 
 
-def tiffs_in(folder: Path) -> list[Path]:
-    return Listing.of(folder).tiffs
-
-
 def findings_in(listing: Listing, rsids: Mapping[Path, str | None]) -> Iterator[Finding]:
     """`rsids` has every TIFF that could be opened."""
     yield from listing.findings

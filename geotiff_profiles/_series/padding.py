@@ -48,7 +48,7 @@ class Padded:
         return np.ma.MaskedArray([]) if self.masked or self.inner.masked else None
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        asked = Window(key[0].start, key[1].start, key[0].stop, key[1].stop)
+        asked = Window.of(key)
         values = np.zeros((*asked.shape, self.shape[2]), self.dtype)
         void = np.full(values.shape, self.masked)
         if both := asked.overlap(self.at):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._arguments import is_file
+from .._arguments import existing
 from .._errors import InputError
 from .._tiff.parse import Reader, parse
 from .._tiff.tags import Tag
@@ -32,19 +32,19 @@ _ERDAS = b"EHFA_HEADER_TAG"
 def derived_from(product: Path) -> Iterator[Path]:
     """What readers would lay over a new file of this name, though it is about the old one."""
     for path in _names_of(product):
-        yield from _existing(str(path), _CACHES)
+        yield from existing(str(path), _CACHES)
         stem = os.path.splitext(path)[0]
-        for cache in _existing(stem, _SHARED_CACHES):
+        for cache in existing(stem, _SHARED_CACHES):
             data = _head(cache)  # an Erdas file names the raster that it depends on
             if data.startswith(_ERDAS) and os.fsencode(path.name) + b"\0" in data:
                 yield cache
-        if path.exists() and (placing := list(_existing(stem, _WORLD_FILES))):
+        if path.exists() and (placing := list(existing(stem, _WORLD_FILES))):
             yield from () if _namesake(path, path) else placing
 
 
 def refuse_foreign_sidecars(plan: Plan) -> None:
     for path, sidecar, data in _sidecars(plan):
-        for old in _existing(os.path.splitext(sidecar)[0], (sidecar.suffix,)):
+        for old in existing(os.path.splitext(sidecar)[0], (sidecar.suffix,)):
             held = _head(old)
             if held == data or _is_about(held, path):
                 continue
@@ -63,7 +63,7 @@ def stage_sidecars(plan: Plan, transaction: Transaction) -> tuple[Path, ...]:
         if (real := os.path.realpath(sidecar)) not in staged:
             staged.add(real)
             transaction.create(sidecar, access_of=path).write(data)
-        for old in _existing(os.path.splitext(sidecar)[0], (sidecar.suffix,)):
+        for old in existing(os.path.splitext(sidecar)[0], (sidecar.suffix,)):
             if not (sidecar.exists() and old.samefile(sidecar)):  # in capitals
                 transaction.remove(old)
     return tuple(plan.path.with_suffix(suffix) for suffix in plan.sidecars if plan.path)
@@ -83,11 +83,6 @@ def _sidecars(plan: Plan) -> Iterator[tuple[Path, Path, bytes]]:
                 if (data := own.make(coverage, path.name)) is not None:
                     made[own.suffix] = data
         yield from ((path, path.with_suffix(suffix), data) for suffix, data in made.items())
-
-
-def _existing(start: str, endings: tuple[str, ...]) -> Iterator[Path]:
-    names = (start + spelling for ending in endings for spelling in (ending, ending.upper()))
-    return (Path(name) for name in names if is_file(name))
 
 
 def _head(path: Path) -> bytes:

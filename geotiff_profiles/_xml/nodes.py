@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
 from lxml import etree
@@ -34,6 +34,11 @@ def xs_double(value: float) -> str:
 def set_text(element: Element, text: str) -> None:
     del element[:]
     element.text = text
+
+
+def remove(elements: Iterable[Element]) -> None:
+    for element in list(elements):
+        next(element.iterancestors()).remove(element)
 
 
 class Node:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from .._iso import parts
 from .._iso.coverage import Coverage
 from .._iso.record import ISO_19115_3
-from .._iso.restating import namespaces_of, remove, restated
+from .._iso.restating import namespaces_of, restated
 from .._xml.documents import Document, Element, content, find, find_all, namespace
-from .._xml.nodes import XLINK, Node, decimal
+from .._xml.nodes import XLINK, Node, decimal, remove
 from ._levels import LEVELS
 
 MEASURES = "http://dgiwg.org/metadata/qualityMeasure/"
@@ -32,7 +32,6 @@ _ALSO_IN_19115_3 = (
     "spatialRepresentationType spatialResolution temporalResolution topicCategory extent "
     "additionalDocumentation processingLevel"
 )
-_BEFORE_QUALITY = "identificationInfo contentInfo distributionInfo dataQualityInfo"
 
 
 def levels_in(root: Element) -> list[str]:
@@ -126,7 +125,7 @@ class _Writer:
             if scope is not None and scope.get("codeListValue") == "dataset":
                 return Node(found, self._names)
         mdq, mcc = self._mdq, self._mcc
-        holder = self._root.insert(f"{self._mdb}:dataQualityInfo", _BEFORE_QUALITY)
+        holder = self._root.insert(f"{self._mdb}:dataQualityInfo", parts.UP_TO_QUALITY)
         quality = holder.add(f"{mdq}:DQ_DataQuality")
         kind = "mcc:MD_Scope" if self._newer else "gmd:DQ_Scope"
         parts.add_code(quality, f"{mdq}:scope/{kind}/{mcc}:level/{mcc}:MD_ScopeCode", "dataset")

@@ -87,7 +87,7 @@ class _Joined:
         return np.ma.MaskedArray([])
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        asked = Window(key[0].start, key[1].start, key[0].stop, key[1].stop)
+        asked = Window.of(key)
         block = self.own.read(asked)
         for edge, line, ratio in self.loans:
             if (both := asked.overlap(edge)) is None:

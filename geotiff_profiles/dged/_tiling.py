@@ -15,7 +15,7 @@ from .._conformance.registry import profile_of
 from .._convert.heights import metres_of
 from .._convert.regridding import Regridding
 from .._errors import InputError, RefusedInput
-from .._geo.crs import Horizontal, horizontal_of
+from .._geo.crs import horizontal_of
 from .._geo.grid import Box
 from .._geo.vertical import vertical_of
 from .._iso.metadata import Metadata
@@ -84,16 +84,16 @@ def tiling(builder: GeoTiffBuilder, order: Order) -> Cutting:
     def part(at: SeriesPosition) -> Spec:
         tile = by_place[at]
         moved = posts.resampled(tile)
-        steps = (*moved.record.lineage, *_rounding(spec, moved, stored))
+        rounding = _rounding(spec, moved, stored)
         scrutiny = posts.scrutiny(tile)
         return replace(
             whole,
             samples=replace(whole.samples, source=seams.posts(tile), scrutiny=scrutiny),
             voids=Voids(nodata=VOID),
-            place=Place(_horizontal(tile.epsg), tile.grid),
-            record=replace(whole.record, lineage=steps),
+            place=Place(horizontal_of(tile.epsg), tile.grid),
+            record=replace(whole.record, lineage=(*moved.record.lineage, *rounding)),
             findings=moved.findings,
-            notes=(*moved.notes, *_rounding(spec, moved, stored), *_about_the_record(spec)),
+            notes=(*moved.notes, *rounding, *_about_the_record(spec)),
         )
 
     places = {_name(tile, order, marking): at for at, tile in by_place.items()}
@@ -128,11 +128,6 @@ def _marking(spec: Spec) -> Marking:
             f"A DGED tile's name gives its classification, which is never assumed; {fix}."
         )
     return marking
-
-
-@functools.cache
-def _horizontal(epsg: int) -> Horizontal:
-    return horizontal_of(epsg)
 
 
 class _Posts:

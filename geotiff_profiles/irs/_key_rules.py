@@ -17,7 +17,7 @@ from .._conformance.image import Image
 from .._conformance.rule import Problem, rule
 from .._errors import InputError
 from .._geo.epsg import lookup
-from .._geo.keys import DEGREE, USER_DEFINED, Key, key_name
+from .._geo.keys import DEGREE, TO_WGS84, USER_DEFINED, Key, key_name
 from .._tiff.ifd import Entry, Ifd
 from .._tiff.tags import FieldType, Tag
 from . import _placement as placement
@@ -28,7 +28,6 @@ from ._usgs_tables import ELLIPSOIDS
 
 _SAME_AXES = 0.1  # metres
 _SAME_CORNERS = 0.2  # metres, which is what angles to six decimals allow, as in the example
-_TO_WGS84 = 2062  # libgeotiff's key for a datum shift
 _CODED_EARTHS = (
     Key.GEOGRAPHIC_TYPE,
     Key.GEOG_GEODETIC_DATUM,
@@ -90,8 +89,8 @@ def ellipsoid(image: Image) -> Iterator[Problem]:
     flattened = Key.GEOG_SEMI_MINOR_AXIS in keys or Key.GEOG_INV_FLATTENING in keys
     if not coded and not (Key.GEOG_SEMI_MAJOR_AXIS in keys and (flattened or axes[0] == axes[1])):
         yield Problem(f"The GeoKeys do not give the axes of {usgs.ellipsoid}, {axes}", USE_WRITER)
-    if any(keys.numbers(_TO_WGS84)):
-        yield Problem(f"GeoKey {_TO_WGS84} shifts the datum, which the header does not", USE_WRITER)
+    if any(keys.numbers(TO_WGS84)):
+        yield Problem(f"GeoKey {TO_WGS84} shifts the datum, which the header does not", USE_WRITER)
 
 
 def _wrong_axes(keys: Ifd, major: float, minor: float) -> Iterator[Entry]:

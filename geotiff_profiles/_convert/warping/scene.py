@@ -165,7 +165,7 @@ class Resampled:
         return replace(self, painters=painters, window=window, origin=None)
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        asked = Window(key[0].start, key[1].start, key[0].stop, key[1].stop).moved(*self.window[:2])
+        asked = Window.of(key).moved(*self.window[:2])
         nodata = None if self.nodata is None else as_stored(self.nodata, self.dtype)
         values = np.full((self.shape[2], *asked.shape), nodata or 0, self.dtype)
         void = np.ones((1 if len(self.painters) == 1 else len(values), *asked.shape), bool)

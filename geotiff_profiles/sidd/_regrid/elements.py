@@ -9,6 +9,7 @@ from numpy.polynomial.polynomial import polyval2d
 from ..._errors import InputError
 from ..._pixels.source import Array
 from ..._xml.documents import Element, content, find, find_all, local_name, namespace, text_at
+from ..._xml.nodes import set_text
 from .._record import number_in
 
 ROW_COL = ("Row", "Col")
@@ -73,8 +74,7 @@ def evaluated(coefficients: Array, points: Array) -> Array:
 
 
 def put(element: Element, value: float) -> None:
-    del element[:]  # comments, which could split the text
-    element.text = repr(value.item() if isinstance(value, np.generic) else value)
+    set_text(element, repr(value.item() if isinstance(value, np.generic) else value))
 
 
 def put_all(parent: Element, names: Iterable[str], values: Iterable[float]) -> None:
@@ -110,9 +110,3 @@ def put_vertices(polygon: Element, names: Iterable[str], vertices: Array) -> Non
         vertex = add(polygon, "Vertex", index=str(index))
         for name, value in zip(names, values, strict=True):
             add_common(vertex, name, value)
-
-
-def remove(element: Element) -> None:
-    parent = element.getparent()
-    assert parent is not None
-    parent.remove(element)

@@ -10,11 +10,12 @@ from ..._errors import InputError, RefusedInput
 from ..._pixels.source import Array
 from ..._version import VERSION
 from ..._xml.documents import Element, find, find_all, local_name, namespace, text_at
+from ..._xml.nodes import remove
 from .._record import PixelOrigin, number_in
 from . import earth, elements
 from .contours import Scene
 from .cuts import CHIP, CLOCKWISE, first_edge
-from .elements import LAT_LON, ROW_COL, XYZ, add, child, put_all, put_vertices, remove, stated
+from .elements import LAT_LON, ROW_COL, XYZ, add, child, put_all, put_vertices, stated
 from .geographic_grid import Target, spread
 from .polygons import clipped, densified, hull
 
@@ -157,10 +158,10 @@ def leave_out(element: Element) -> str:
     path, identifier = elements.path_to(element), text_at(element, "Identifier")[:60]
     parent = element.getparent()
     assert parent is not None
-    remove(element)
+    remove([element])
     emptied = local_name(parent) == "Annotations" and find(parent, "Annotation") is None
     if emptied or local_name(parent) == "NoiseLevel":
-        remove(parent)
+        remove([parent])
     return f"{path} {identifier!r}" if identifier else path
 
 
@@ -168,15 +169,13 @@ def restate_grid(root: Element, scene: Scene, target: Target, origin: PixelOrigi
     grid = scene.surface.element
     grid.tag = etree.QName(namespace(grid), "GeographicProjection").text
     for name in ("ProductPlane", "StripmapDirection", "CurvatureRadius"):
-        for element in find_all(grid, name):
-            remove(element)
+        remove(find_all(grid, name))
     put_all(child(grid, "ReferencePoint/ECEF"), XYZ, scene.ground(np.zeros(2)))
     point = target.positions(np.zeros(2)) + first_edge(origin)
     put_all(child(grid, "ReferencePoint/Point"), ROW_COL, point)
     put_all(child(grid, "SampleSpacing"), ROW_COL, target.spacing)
     put_all(child(root, "Measurement/PixelFootprint"), ROW_COL, target.shape)
-    for chip in find_all(root, CHIP):
-        remove(chip)
+    remove(find_all(root, CHIP))
 
 
 def add_event(root: Element, method: str, descriptors: Mapping[str, str]) -> None:
