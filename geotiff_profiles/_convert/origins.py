@@ -266,14 +266,21 @@ def _sidecars(file: str) -> dict[str, tuple[str, bytes]]:
         for suffix in sidecar_suffixes(os.path.splitext(name)[1])
         if (sidecar := beside(name, suffix))
     }
-    if ".xml" in found and _is_a_namesakes(found[".xml"][1], file):
-        del found[".xml"]
+    for suffix in (".xml", ".gml"):
+        if suffix in found and _is_a_namesakes(found[suffix][1], file):
+            del found[suffix]
     return found
 
 
 def _is_a_namesakes(sidecar: bytes, file: str) -> bool:
-    """As when cell.dt1 was converted before, to cell.tif and cell.xml."""
-    stem, suffix = os.path.splitext(file)
-    other = None if suffix.lower() == ".tif" else _parsed(stem + ".tif")
-    rsid = other.ifds[0].text(Tag.TIFF_RSID) if other and other.ifds else None
-    return bool(rsid and rsid.encode() in sidecar)
+    """As when cell.dt1 was converted before, to cell.tif with cell.xml and cell.gml."""
+    stem = os.path.splitext(file)[0]
+    for name in (stem + suffix for suffix in (".tif", ".tiff", ".TIF", ".TIFF")):
+        other = None if name.lower() == file.lower() else _parsed(name)
+        if other is None or not other.ifds:
+            continue
+        rsid = other.ifds[0].text(Tag.TIFF_RSID)
+        cited = b"fileReference>" + os.fsencode(os.path.basename(name)) + b"<"
+        if cited in sidecar or (rsid and rsid.encode() in sidecar):
+            return True
+    return False

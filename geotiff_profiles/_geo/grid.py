@@ -11,6 +11,8 @@ from .._errors import InputError
 from .._tiff.ifd import Entry, Ifd, double
 from .._tiff.tags import FieldType, Tag
 
+_WORLD_FILE_BYTES = 4096
+_ROUNDING = 0.05  # of a pixel
 _At = TypeVar("_At", float, NDArray[Any])
 
 
@@ -86,6 +88,34 @@ class Grid:
         (col, row, _, x, y), (dx, dy) = tie.values[:5], scale.values[:2]
         grid = cls(x - col * dx, y + row * dy, dx, -dy, posts)
         return grid if math.isfinite(grid.x + grid.y) and dx and dy else None
+
+    @classmethod
+    def of_world_file(cls, data: bytes, name: str) -> "Grid":
+        """From the six numbers of a world file, which place the centre of the first pixel."""
+        words = data[:_WORLD_FILE_BYTES].decode("utf-8-sig", "replace").split()[:6]
+        values = []
+        for word in words:
+            try:
+                values.append(float(word.replace(",", ".")))
+            except ValueError:
+                raise InputError(
+                    f"The line of {name} is {word[:40]!r}; make it a number."
+                ) from None
+        if len(values) < 6:
+            raise InputError(f"{name} has {len(values)} numbers; give a world file its six.")
+        x_per_col, y_per_col, x_per_row, y_per_row, x, y = values
+        return cls(x, y, x_per_col, y_per_row, True, x_per_row, y_per_col)
+
+    def agrees_with(self, other: "Grid", height: int, width: int) -> bool:
+        """Whether both put an image of this size in the same place, apart from rounding."""
+        pixel = min(
+            math.hypot(self.x_per_col, self.y_per_col), math.hypot(self.x_per_row, self.y_per_row)
+        )
+        return all(
+            math.dist(self.at(col, row), other.at(col, row)) <= _ROUNDING * pixel
+            for col in (0, width)
+            for row in (0, height)
+        )
 
     @property
     def rotated(self) -> bool:

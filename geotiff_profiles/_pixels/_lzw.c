@@ -316,7 +316,9 @@ static PyObject *py_decode(PyObject *Py_UNUSED(module), PyObject *arguments) {
         Py_BEGIN_ALLOW_THREADS
         size = decode(data.buf, (size_t)data.len, out, (size_t)most, strings, &damage);
         Py_END_ALLOW_THREADS
-        result = Py_BuildValue("y#n", out, (Py_ssize_t)size, damage);
+        /* Not the "y#" format: built on Python 3.13 or later, it fails on 3.11 and 3.12. */
+        PyObject *decoded = PyBytes_FromStringAndSize((const char *)out, (Py_ssize_t)size);
+        result = decoded == NULL ? NULL : Py_BuildValue("Nn", decoded, damage);
     }
     free(out);
     free(strings);

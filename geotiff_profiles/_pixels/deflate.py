@@ -11,7 +11,7 @@ try:
 except ImportError:  # it has no wheels for this processor
     _isal = None
 
-_ISAL_LEVEL = 2  # level 1 gives different bytes on different threads
+_ISAL_LEVEL = 2
 _WINDOW = 2**15  # how far back DEFLATE can refer
 _TOLERATED = 1.042  # on the sample; then the whole is within 5% of libdeflate's default
 _PLACES = (0.09, 0.37, 0.62, 0.88, 0.23, 0.51, 0.74, 0.97)  # uneven, so as not to keep step
@@ -32,7 +32,13 @@ def _libdeflate(data: Any, level: int) -> bytes:
 
 
 def _quickly(data: bytes | memoryview) -> bytes:
-    return _isal.compress(data, _ISAL_LEVEL) if _isal else _libdeflate(data, 1)
+    if _isal is None:
+        return _libdeflate(data, 1)
+    # ISA-L hashes a stack address together with the first byte of a stream, so its output would
+    # differ from thread to thread. A flush after that byte keeps the address out of the result.
+    compressor = _isal.compressobj(_ISAL_LEVEL)
+    start = compressor.compress(data[:1]) + compressor.flush(_isal.Z_SYNC_FLUSH)
+    return b"".join([start, compressor.compress(data[1:]), compressor.flush()])
 
 
 def _level_needed(data: memoryview) -> int | None:

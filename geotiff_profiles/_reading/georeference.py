@@ -14,7 +14,7 @@ from .._geo.keys import PIXEL_IS_POINT, Key
 from .._tiff.tags import Tag
 from . import damage
 from .files import unreadable
-from .gdal_notes import GdalNotes, beside, number
+from .gdal_notes import GdalNotes, beside
 
 _WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
 _WORLD_FILE_BYTES = 4096
@@ -127,12 +127,7 @@ def _of_world_file(image: Image) -> Grid | None:
     if path is None:
         return None
     with path.open("rb") as file:
-        words = file.read(_WORLD_FILE_BYTES).decode("utf-8-sig", "replace").split()
-    values = [number(word.replace(",", "."), f"line of {path.name}") for word in words[:6]]
-    if len(values) < 6:
-        raise InputError(f"{path} has {len(values)} numbers; give a world file its six.")
-    x_per_col, y_per_col, x_per_row, y_per_row, x, y = values
-    return Grid(x, y, x_per_col, y_per_row, True, x_per_row, y_per_col)
+        return Grid.of_world_file(file.read(_WORLD_FILE_BYTES), path.name)
 
 
 def _in_doubt(name: str, cause: str) -> InputError:

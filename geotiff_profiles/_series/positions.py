@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from .._conformance.report import Finding
 from .._errors import InputError
 from .._geo.grid import Box
 from .manifest import stays_inside
@@ -83,17 +84,28 @@ def refuse_links_out_of(folder: Path, names: Iterable[str]) -> None:
             )
 
 
-def refuse_unportable(names: Iterable[str]) -> None:
-    """A series is delivered to other machines."""
+def portability_warnings(names: Iterable[str]) -> list[Finding]:
+    """Warns of a name that Windows cannot hold, since a series is delivered to other machines.
+
+    A name that this machine cannot hold either is refused.
+    """
+    warnings = []
     for name in names:
-        for part in name.split("/"):
-            faults = [why for form, why in _NOT_ON_WINDOWS.items() if re.search(form, part, re.I)]
-            if len(part.encode()) > _LONGEST_PART:
-                faults.append(f"has a part of more than {_LONGEST_PART} bytes")
-            if faults:
-                raise InputError(
-                    f"The name {name!r} {faults[0]}, which Windows cannot hold; give other names."
-                )
+        parts = name.split("/")
+        if any(len(part.encode()) > _LONGEST_PART for part in parts):
+            raise InputError(
+                f"The name {name!r} has a part of more than {_LONGEST_PART} bytes, which file "
+                "systems cannot hold; give other names."
+            )
+        for pattern, fault in _NOT_ON_WINDOWS.items():
+            if not any(re.search(pattern, part, re.I) for part in parts):
+                continue
+            message = f"The name {name!r} {fault}, which Windows cannot hold"
+            if os.name == "nt":
+                raise InputError(f"{message}; give other names.")
+            fix = "give other names, if the series may be copied to Windows"
+            warnings.append(Finding("series.name", "warning", "input", message, fix))
+    return warnings[:1]
 
 
 def _name(at: SeriesPosition, names: Names) -> str:

@@ -34,7 +34,7 @@ from .cutting import Cutting
 from .executors import executor_of, results_of
 from .jobs import Job, Outcome
 from .manifest import MANIFEST, Checksum, Manifest, Proof
-from .positions import DEFAULT_NAMES, Names, refuse_links_out_of, stem_of
+from .positions import DEFAULT_NAMES, Names, portability_warnings, refuse_links_out_of, stem_of
 from .result import Series, failure
 from .sheets import sheets
 
@@ -84,12 +84,14 @@ class Run:
         self._cutting, self.places = cutting, cutting.places
         self._folder, self._overwrite = folder_of(folder).absolute(), flag("overwrite", overwrite)
         old = Manifest.read(self._folder)
+        name_warnings = portability_warnings(self.places)
         self._manifest = takeover.continued(self._folder, old, cutting, overwrite)
         self._documents = Documents(cutting.profile, self.places)
         self._own = {part for name in self.places for part in self._with_sidecars(name)}
         self._former = takeover.listed_in(old) - self._own if old else set()
         refuse_links_out_of(self._folder, (*self.places, *self._former))
-        self.report = self._checked()
+        report = self._checked()
+        self.report = replace(report, findings=(*report.findings, *name_warnings))
         if not self.report.ok:
             raise ProfileViolation(self.report)
         self._own |= {MANIFEST, *self._documents.names}

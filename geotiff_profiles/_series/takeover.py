@@ -17,7 +17,6 @@ from .cutting import Cutting
 from .description import EXTENT, described, differences, from_version_1, in_words
 from .extensions import CollectionFile
 from .manifest import INDEX, MANIFEST, Edition, Manifest
-from .positions import refuse_unportable
 
 _WAY_OUT = "write it into a new folder, or replace that with overwrite=True"
 
@@ -44,8 +43,6 @@ def refuse_strangers(folder: Path, names: Iterable[str]) -> None:
 def continued(folder: Path, old: Manifest | None, cutting: Cutting, overwrite: bool) -> Manifest:
     """This run's manifest, with those entries of the old one that may yet be proven."""
     places, source = cutting.places, described(cutting)
-    if old is None or old.source.get("names") != source["names"]:  # 0.1.0 let any name pass
-        refuse_unportable(places)
     fresh = Manifest(new_edition(source.get("identifier")), len(places), source)
     if old is None:
         return fresh

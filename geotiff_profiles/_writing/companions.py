@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .._arguments import existing
 from .._errors import InputError
+from .._geo.grid import Grid
 from .._tiff.parse import Reader, parse
 from .._tiff.tags import Tag
 from .._xml.documents import MAX_BYTES
@@ -29,8 +30,11 @@ _DATASETS = frozenset({
 _ERDAS = b"EHFA_HEADER_TAG"
 
 
-def derived_from(product: Path) -> Iterator[Path]:
-    """What readers would lay over a new file of this name, though it is about the old one."""
+def derived_from(product: Path, plan: Plan | None = None) -> Iterator[Path]:
+    """What readers would lay over a new file of this name, though it is about the old one.
+
+    A world file that agrees with the `plan` of the new file is not stale.
+    """
     for path in _names_of(product):
         yield from existing(str(path), _CACHES)
         stem = os.path.splitext(path)[0]
@@ -38,8 +42,20 @@ def derived_from(product: Path) -> Iterator[Path]:
             data = _head(cache)  # an Erdas file names the raster that it depends on
             if data.startswith(_ERDAS) and os.fsencode(path.name) + b"\0" in data:
                 yield cache
-        if path.exists() and (placing := list(existing(stem, _WORLD_FILES))):
-            yield from () if _namesake(path, path) else placing
+        stale = [file for file in existing(stem, _WORLD_FILES) if not _agrees(file, plan)]
+        if stale and path.exists() and not _namesake(path, path):
+            yield from stale
+
+
+def _agrees(world_file: Path, plan: Plan | None) -> bool:
+    spec = plan.images[0].spec if plan else None
+    if spec is None or spec.place.grid is None:
+        return False
+    try:
+        grid = Grid.of_world_file(_head(world_file), world_file.name)
+    except InputError:
+        return False
+    return spec.place.grid.agrees_with(grid, spec.pixels.height, spec.pixels.width)
 
 
 def refuse_foreign_sidecars(plan: Plan) -> None:
@@ -57,7 +73,9 @@ def refuse_foreign_sidecars(plan: Plan) -> None:
 
 
 def stage_sidecars(plan: Plan, transaction: Transaction) -> tuple[Path, ...]:
-    """Returns those beside the path as it was given."""
+    """Adds the new sidecars and removes stale ones. Returns those beside the path as given."""
+    for stale in derived_from(plan.path, plan) if plan.path else ():
+        transaction.remove(stale)
     staged = set()
     for path, sidecar, data in _sidecars(plan):
         if (real := os.path.realpath(sidecar)) not in staged:

@@ -12,7 +12,6 @@ from typing import IO, Any
 
 from .._errors import InputError
 from .._pixels.codecs import Buffer
-from .companions import derived_from
 from .staging import Transaction, local_path, mode_of, reserve
 
 Target = str | os.PathLike[str] | IO[bytes]
@@ -89,8 +88,6 @@ def sink_for(
         file = transaction.create(destination.path)
         reserve(file, size)
         yield Sink(file, seekable=True, fresh=True)
-        for stale in derived_from(destination.path):
-            transaction.remove(stale)
         return
     with contextlib.ExitStack() as stack:
         stream = destination.stream

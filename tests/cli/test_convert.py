@@ -131,3 +131,12 @@ def test_a_marking_is_replaced_as_the_fix_says(convert):
 )
 def test_values_reach_a_shell_unchanged(python, words):
     assert shlex.split(in_flags(python)) == words
+
+
+@pytest.mark.parametrize("product", ["cell.tif", "cell.tiff"])
+def test_a_conversion_beside_its_source_can_be_repeated(convert, product):
+    source_raster("cell.img", pixels("int16"), driver="HFA")
+    record = ("--title", "Cell", "--abstract", "Heights", "--originator", "Unit", "--sidecar")
+    for _ in range(2):
+        convert(0, "cell.img", product, *HEIGHTS, *record, "--gml", "--overwrite")
+    assert product in Path("cell.gml").read_text()

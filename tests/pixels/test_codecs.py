@@ -1,9 +1,11 @@
 """The choice of DEFLATE encoder, bytes that no thread changes, and awkward or damaged segments."""
 
 import os
+import re
 import subprocess
 import sys
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import fuzz_codecs
 import imagecodecs
@@ -44,7 +46,8 @@ REPEATING = {
 def test_deflate_is_quick_on_noise_and_never_a_twentieth_larger(name, with_isal, monkeypatch):
     data = (NOISY | REPEATING)[name]().tobytes()
     if with_isal:
-        quick = pytest.importorskip("isal.isal_zlib").compress(data, 2)
+        pytest.importorskip("isal")
+        quick = deflate._quickly(data)
     else:
         monkeypatch.setattr(deflate, "_isal", None)
         quick = imagecodecs.deflate_encode(data, 1)
@@ -102,3 +105,26 @@ def test_every_codec_that_is_decoded_is_fuzzed():
     seeds = (next(fuzz_codecs.seeds(method))[0] for method in fuzz_codecs.SEEDS)
     fuzzed = {ifd.integer(Tag.COMPRESSION) for ifd in seeds}
     assert fuzzed | {Compression.DEFLATE, Compression.ADOBE_DEFLATE} == {*TO_BYTES, *TO_SAMPLES}
+
+
+def test_deflate_gives_the_same_bytes_on_every_thread_whatever_a_segment_starts_with():
+    """ISA-L alone does not: for a few first samples, its output depends on the thread's stack."""
+    noise = np.random.default_rng(0).integers(0, 900, 64, dtype="<u2")
+
+    def compress_with_every_first_sample():
+        streams = []
+        for first in range(2**15):
+            noise[0] = first
+            noise[20:36] = noise[:16]
+            streams.append(deflate._quickly(noise.tobytes()))
+        return streams
+
+    with ThreadPoolExecutor(1) as other_thread:
+        there = other_thread.submit(compress_with_every_first_sample).result()
+    assert compress_with_every_first_sample() == there
+
+
+def test_the_c_module_uses_no_format_that_depends_on_the_building_python():
+    source = (ROOT / "geotiff_profiles/_pixels/_lzw.c").read_text()
+    formats = re.findall(r'(?:Py_BuildValue|PyArg_Parse\w*)\([^"]*"([^"]*)"', source)
+    assert formats and not any("#" in text for text in formats)

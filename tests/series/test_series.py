@@ -126,8 +126,7 @@ def test_names(tmp_path):
     ["{row}.tif", "../{row}{col}.tif", "/{row}{col}.tif", "out/{row}{col}.tif", "{rows}.tif",
      "{row}{col}.xml", "a\\{row}{col}.tif",
      lambda at: "aA"[at.col] + f"{at.row}.tif", lambda at: 1,
-     "{row}:{col}.tif", "a?{row}{col}.tif", "nul.{row}{col}.tif", "COM{col}/{row}.tif",
-     "{row}./{col}.tif", "{row} /{col}.tif", "x" * 250 + "{row}{col}.tif"],
+     "x" * 250 + "{row}{col}.tif"],
 )  # fmt: skip
 def test_bad_names(tmp_path, names):
     (tmp_path / "s").mkdir()
@@ -135,6 +134,21 @@ def test_bad_names(tmp_path, names):
     with pytest.raises(gp.InputError, match="name"):
         gp.write_series(grey(), tmp_path / "s", size=SIZE, names=names)
     assert os.listdir(tmp_path) == ["s"] and os.listdir(tmp_path / "s") == ["out"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["T10:30_{row}_{col}.tif", "a?{row}{col}.tif", "nul.{row}{col}.tif", "COM{col}/{row}.tif",
+     "{row}./{col}.tif", "{row} /{col}.tif"],
+)  # fmt: skip
+def test_a_name_that_only_windows_cannot_hold_is_a_warning_elsewhere(tmp_path, names):
+    if os.name == "nt":
+        with pytest.raises(gp.InputError, match="Windows cannot hold"):
+            gp.write_series(grey(), tmp_path, size=SIZE, names=names)
+        return
+    with pytest.warns(gp.ProfileWarning, match="Windows cannot hold"):
+        series = gp.write_series(grey(), tmp_path, size=SIZE, names=names)
+    assert len(series.files) == 4 and gp.validate(tmp_path, "dgiwg108").ok
 
 
 @pytest.mark.parametrize("url", ["memory://b/s", "s3://b/s", Path("s3://b/s"), "/vsis3/b/s"])

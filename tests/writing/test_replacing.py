@@ -152,3 +152,11 @@ def test_a_group_that_cannot_be_kept_gains_nothing(tmp_path, monkeypatch, old, n
         pytest.skip("there is no other group to give the file to")
     monkeypatch.setattr(os, "chown", refused)
     assert grey().write(path).path.stat().st_mode & 0o777 == new
+
+
+@pytest.mark.parametrize(("easting", "kept"), [(500_000.25, True), (500_000.5, False)])
+def test_a_world_file_is_removed_only_if_it_disagrees(tmp_path, easting, kept):
+    flat(7).write(tmp_path / "a.tif")
+    (tmp_path / "a.tfw").write_text(f"0.5\n0\n0\n-0.5\n{easting}\n5399999.75\n")
+    flat(8).write(tmp_path / "a.tif")
+    assert (tmp_path / "a.tfw").exists() == kept
