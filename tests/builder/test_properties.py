@@ -1,5 +1,7 @@
 """Any combination of calls is refused with our own error, or gives a sound file."""
 
+from collections import Counter
+
 import numpy as np
 import rasterio
 from hypothesis import HealthCheck, assume, given, settings
@@ -43,20 +45,102 @@ CALLS = st.one_of(
 )
 
 
-@settings(
-    max_examples=600, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+SHAPES = st.tuples(st.integers(1, 40), st.integers(10, 40))
+VOIDS = one_of(None, None, "lowest", "nan")
+HEIGHTS = one_of({}, {}, {"z_scale": 0.01}, {"store_as": "int16"}, {"store_as": "float32"})
+
+# Nearly all of these are refused.
+ANY_CASE = st.fixed_dictionaries(
+    {
+        "profile": one_of("dgiwg108", "dgiwg108", "nato", *profile_names()),
+        "dtype": one_of("u1", "u1", "?", "u2", ">u2", "i1", "i2", "i4", "f4", "f2", "f8", "u4"),
+        "bands": one_of(1, 1, 1, 3, 3, 4, 2, 8, 9),
+        "shape": SHAPES,
+        "kind": one_of("image", "image", "elevation", "palette", "opacity"),
+        "void": VOIDS,
+        "heights": HEIGHTS,
+        "calls": st.lists(CALLS, max_size=5),
+    }
 )
-@given(
-    profile=one_of("dgiwg108", "dgiwg108", "nato", *profile_names()),
-    dtype=one_of("u1", "u1", "?", "u2", ">u2", "i1", "i2", "i4", "f4", "f2", "f8", "u4"),
-    bands=one_of(1, 1, 1, 3, 3, 4, 2, 8, 9),
-    shape=st.tuples(st.integers(1, 40), st.integers(10, 40)),
-    kind=one_of("image", "image", "elevation", "palette", "opacity"),
-    void=one_of(None, None, "lowest", "nan"),
-    heights=one_of({}, {}, {"z_scale": 0.01}, {"store_as": "int16"}, {"store_as": "float32"}),
-    calls=st.lists(CALLS, max_size=5),
+
+# What the profiles take: the profile, the kind of data, its types and its numbers of bands.
+ALLOWED = [
+    ("dgiwg108", "image", ("u1",), (1, 3, 4)),
+    ("dgiwg108", "image", ("?",), (1,)),
+    ("dgiwg108", "image", ("u2", ">u2", "i1", "i2", "i4", "f4"), (1, 3, 4, 8)),
+    ("dgiwg108", "palette", ("u1",), (1,)),
+    ("dgiwg108", "opacity", ("u1", "u2", "i2", "f4"), (4, 8)),
+    ("dgiwg108", "elevation", ("f4", "i2", "i4", "u2"), (1,)),
+    ("nato", "image", ("u1",), (1, 3, 4)),
+    ("nato", "image", ("u1", "u2", ">u2"), (1, 3, 4, 8)),
+    ("nato", "opacity", ("u1", "u2"), (4, 8)),
+    ("esm", "elevation", ("f4", "i2", "i4"), (1,)),
+]
+LIKELY_CALLS = st.one_of(
+    call("tiles", one_of(16, 32, (16, 48))),
+    call("strips", one_of(None, 1, 16, 1000)),
+    call("nodata", one_of(0, 1, None)),
+    call("describe", description=st.text("ab 1", max_size=6), citation=one_of("a")),
+    call("security", one_of("secret", "unclassified"), system=one_of("NATO")),
+    call("metadata", one_of(RECORD), bind=st.booleans()),
+    call(
+        "encoding",
+        byte_order=one_of("little", "big"),
+        planar=st.booleans(),
+        geotiff_version=one_of("1.0", "1.1"),
+        resolution=st.floats(1, 1000),
+        statistics=st.booleans(),
+    ),
+    call("mask"),
 )
-def test_refused_or_sound(profile, dtype, bands, shape, kind, void, heights, calls):
+
+
+@st.composite
+def likely_case(draw):
+    """Data that the profile takes and calls that suit it, sometimes with one call of any kind."""
+    profile, kind, dtypes, counts = draw(one_of(*ALLOWED))
+    dtype, bands = draw(one_of(*dtypes)), draw(one_of(*counts))
+    methods = ["none", "lzw"] if profile == "esm" else ["none", "lzw", "deflate"]
+    if dtype == "?":
+        methods += ["packbits", "huffman"]
+    if (dtype, kind) == ("u1", "image") and bands < 8:
+        methods += ["jpeg", "jpeg-rgb" if bands == 3 else "jpeg"]
+    calls = [draw(call("compress", one_of(*methods))), *draw(st.lists(LIKELY_CALLS, max_size=4))]
+    if draw(one_of(False, False, False, True)):
+        calls.append(draw(CALLS))
+    return {
+        "profile": profile,
+        "dtype": dtype,
+        "bands": bands,
+        "shape": draw(SHAPES),
+        "kind": kind,
+        "void": draw(VOIDS),
+        "heights": draw(HEIGHTS) if dtype == "f4" else {},
+        "calls": draw(st.permutations(calls)),
+    }
+
+
+def test_refused_or_sound():
+    """A refusal proves little, so most cases must give a file to check."""
+    seen = Counter()
+    for cases, count in ((likely_case(), 300), (ANY_CASE, 130)):
+
+        @settings(
+            max_examples=count,
+            derandomize=True,
+            deadline=None,
+            suppress_health_check=list(HealthCheck),
+        )
+        @given(cases)
+        def check(case):
+            seen[refused_or_sound(**case)] += 1
+
+        check()
+    assert seen["lossless"] + seen["jpeg"] > seen.total() / 2, seen
+    assert seen["jpeg"] >= 3 and seen["refused"] >= 40, seen
+
+
+def refused_or_sound(profile, dtype, bands, shape, kind, void, heights, calls):
     """Sound by deep validation too, whatever extreme values the pixels hold."""
     assume(shape[0] > 1 or bands == 1 or kind != "elevation")  # else it is one band, given first
     data = pixels(dtype, bands, shape)
@@ -80,7 +164,7 @@ def test_refused_or_sound(profile, dtype, bands, shape, kind, void, heights, cal
         with tolerating_warnings():
             product = as_bytes(builder)
     except (gp.InputError, gp.ProfileViolation):
-        return
+        return "refused"
     report = gp.validate(product, profile, deep=True)
     assert report.ok, report
     assert gp.validate(product, gp.DGIWG108).ok
@@ -89,8 +173,9 @@ def test_refused_or_sound(profile, dtype, bands, shape, kind, void, heights, cal
         where = mask if "TM" in report.classes else ...
         if "JPEG" in str(dataset.compression).upper():
             assert np.abs(bands_last(dataset).astype(int) - data)[where].mean() < 60
-        else:
-            stored, given = (a[where].astype(float) for a in (bands_last(dataset), data))
-            real, rounded = ~np.isnan(given), kind == "elevation" and "store_as" in heights
-            np.testing.assert_allclose(stored[real], given[real], 1e-7 * rounded, 0.5 * rounded)
-            np.testing.assert_array_equal(stored[~real], np.nan if real.all() else dataset.nodata)
+            return "jpeg"
+        stored, given = (a[where].astype(float) for a in (bands_last(dataset), data))
+        real, rounded = ~np.isnan(given), kind == "elevation" and "store_as" in heights
+        np.testing.assert_allclose(stored[real], given[real], 1e-7 * rounded, 0.5 * rounded)
+        np.testing.assert_array_equal(stored[~real], np.nan if real.all() else dataset.nodata)
+        return "lossless"
