@@ -237,16 +237,30 @@ def oracle_covers(new, old):
     )
 
 
-@settings(derandomize=True, max_examples=120, deadline=None, suppress_health_check=[*HealthCheck])
-@given(
-    sources=st.lists(TEXTS, min_size=1, max_size=3),
-    calls=st.lists(
-        st.tuples(st.sampled_from([*MARKINGS]), st.lists(TEXTS, max_size=2)), max_size=2
-    ),
-    carried_record=st.booleans(),
-)
-def test_whatever_leads_to_a_file(tmp_path_factory, sources, calls, carried_record):
-    folder = tmp_path_factory.mktemp("marked")
+def test_whatever_leads_to_a_file(tmp_path_factory):
+    """A refusal proves little, so many of the cases must give a file to check."""
+    made = []
+
+    @settings(
+        derandomize=True, max_examples=150, deadline=None, suppress_health_check=[*HealthCheck]
+    )
+    @given(
+        sources=st.lists(TEXTS, min_size=1, max_size=3),
+        calls=st.lists(
+            st.tuples(st.sampled_from([*MARKINGS]), st.lists(TEXTS, max_size=2)), max_size=2
+        ),
+        carried_record=st.booleans(),
+    )
+    def check(sources, calls, carried_record):
+        folder = tmp_path_factory.mktemp("marked")
+        made.append(leads_to_a_file(folder, sources, calls, carried_record))
+
+    check()
+    assert made.count(True) >= 60 and made.count(False) >= 10
+
+
+def leads_to_a_file(folder, sources, calls, carried_record):
+    """Checks the file's marking, or that the refusal had a reason."""
     for number, text in enumerate(sources):
         if carried_record and text in MARKINGS:
             own = grey().metadata(RECORD).security(LEVELS[MARKINGS[text][0]], banner=text)
@@ -270,7 +284,7 @@ def test_whatever_leads_to_a_file(tmp_path_factory, sources, calls, carried_reco
             oracle_covers(b, a) for n, a in enumerate(chain) for b in chain[max(n, len(sources)) :]
         )
         assert not easy
-        return
+        return False
     tag = tags(product)[270]
     own, named = tag.partition("\n")[0], {text for _, quoted in calls for text in quoted}
     assert own == calls[-1][0] if calls else own in sources
@@ -286,3 +300,4 @@ def test_whatever_leads_to_a_file(tmp_path_factory, sources, calls, carried_reco
     assert gp.validate(product, "dgiwg108").ok and gp.read(product).marking == tag.removesuffix(
         "\nSheet 12"
     )
+    return True
