@@ -45,6 +45,7 @@ KEYED = ("dgiwg108", "esm", "irs")
 
 
 def tiff(data):
+    """Whether the file could be opened, and so met every check."""
     reports, _ = validate_file(data, all_profiles(), deep=True)
     assert all(finding.message and finding.fix for r in reports for finding in r.findings)
     with contextlib.suppress(gp.InputError):
@@ -55,6 +56,8 @@ def tiff(data):
         thumbnail.thumbnail(file, images)
         for fields in features.TABLES.values():
             assert list(annex_b.filled_in(fields, images[0], reports[0]))
+        return True
+    return False
 
 
 def tiff_parser(data):
@@ -90,10 +93,12 @@ def key_values():
 
 
 def header(data):
+    """Whether the header could be parsed, and so was written and parsed again."""
     if parsed := header_parser(data):
         assert gp.irs.FastHeader.parse(parsed.to_bytes()) == parsed
         with contextlib.suppress(gp.InputError):
             assert str(gp.irs.builder(gp.Streamed((37, 53), "u1"), parsed).check())
+    return parsed is not None
 
 
 def header_parser(data):

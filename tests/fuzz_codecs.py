@@ -15,6 +15,7 @@ import os
 import random
 import tempfile
 import time
+import zlib
 from pathlib import Path
 
 import imagecodecs
@@ -117,12 +118,15 @@ def decoder_target(method):
     assert all(decoded(ifd, data) for ifd, data in sound)
 
     def one_round(rng):
+        """Whether there were pixels to compare."""
         ifd, data = rng.choice(sound)
         if rng.random() < 0.1:
             _, data = rng.choice(sound)  # a sound stream, perhaps of another size or type
         elif Tag.JPEG_TABLES in ifd and rng.random() < 0.3:
             tables = mutated(ifd.data(Tag.JPEG_TABLES), rng)
             ifd = Ifd.merged(ifd, [Entry(Tag.JPEG_TABLES, FieldType.UNDEFINED, tables)])
+        elif method == "deflate" and rng.random() < 0.5:  # else the checksum refuses nearly all
+            data = zlib.compress(mutated(zlib.decompress(data), rng))
         else:
             data = mutated(data, rng)
         results = []
@@ -130,6 +134,7 @@ def decoder_target(method):
             fill_new_memory_with(byte)
             results.append(decoded(ifd, data))
         assert results[0] == results[1], "the pixels depend on stray memory"
+        return results[0] is not None
 
     return one_round
 
@@ -148,6 +153,7 @@ def our_lzw(rng):
     with without_the_module():
         expected = outcome(lzw.decode, damaged, most)
     assert outcome(lzw.decode, exact(damaged), most) == expected
+    return True
 
 
 def exact(data):
@@ -188,13 +194,14 @@ def main():
     with open(given.last, "wb", buffering=0) as last:
         for name in given.targets:
             one_round, end = target(name), time.process_time() + given.seconds
+            compared = 0
             for number in range(given.first, given.first + given.rounds):
                 last.seek(0)
                 last.write(f"{name} --first {number}".ljust(40).encode())
-                one_round(random.Random(f"{name} {number}"))
+                compared += one_round(random.Random(f"{name} {number}"))
                 if time.process_time() > end:
                     break
-            print(f"{name}: {number + 1 - given.first} rounds", flush=True)
+            print(f"{name}: {number + 1 - given.first} rounds, {compared} compared", flush=True)
 
 
 if __name__ == "__main__":

@@ -99,6 +99,8 @@ def test_no_damaged_segment_kills_the_process_or_shows_stray_memory():
     done = subprocess.run(command, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count(": 300 rounds") == len(fuzz_codecs.TARGETS)
+    # Stray memory can show only in a round that gives pixels.
+    assert min(map(int, re.findall(r"(\d+) compared", done.stdout))) >= 15, done.stdout
 
 
 def test_every_codec_that_is_decoded_is_fuzzed():

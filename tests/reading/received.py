@@ -10,6 +10,7 @@ FACTS = [name for name in vars(gp.GeoTiff) if name[0] != "_" and name != "close"
 
 
 def receive(data, profile):
+    """Whether the file could be repaired, and so met the last check."""
     with contextlib.suppress(gp.InputError), gp.read(data) as file:
         for name in FACTS:
             with contextlib.suppress(gp.InputError):
@@ -24,3 +25,5 @@ def receive(data, profile):
         builder.write(stream)
         report = gp.validate(stream, profile, deep=True)
         assert report.ok, report
+        return True
+    return False

@@ -1,5 +1,6 @@
 """Damaged files get findings or our own error, in bounded memory."""
 
+import re
 import struct
 import tracemalloc
 import zlib
@@ -34,32 +35,68 @@ FIELDS = st.one_of(
 
 
 @pytest.mark.parametrize("target", [fuzz.tiff, fuzz.keys, fuzz.header])
-@SEEDED
-@given(st.data())
-def test_changed_bytes(target, data):
-    damaged = bytearray(data.draw(st.sampled_from(fuzz.seeds(target))))
-    reach = len(damaged) if target is fuzz.header else min(len(damaged), 700)
-    values = st.sampled_from(b"\0\1\xff09-. ") | st.integers(0, 255)
-    for at, value in data.draw(st.lists(st.tuples(st.integers(0, reach - 1), values), max_size=4)):
-        damaged[at] = value
-    target(bytes(damaged[: data.draw(st.none() | st.integers(0, len(damaged)))]))
+def test_changed_bytes(target):
+    accepted = []
+
+    @SEEDED
+    @given(st.data())
+    def check(data):
+        damaged = bytearray(data.draw(st.sampled_from(fuzz.seeds(target))))
+        reach = len(damaged) if target is fuzz.header else min(len(damaged), 700)
+        values = st.sampled_from(b"\0\1\xff09-. ") | st.integers(0, 255)
+        changes = st.lists(st.tuples(st.integers(0, reach - 1), values), max_size=4)
+        for at, value in data.draw(changes):
+            damaged[at] = value
+        accepted.append(
+            target(bytes(damaged[: data.draw(st.none() | st.integers(0, len(damaged)))]))
+        )
+
+    check()
+    if target is fuzz.tiff:  # keys always get a report, and headers have the next test
+        assert accepted.count(True) >= 50
 
 
-@SEEDED
-@given(
-    st.sampled_from(list(BUILDERS)),
-    st.lists(st.tuples(st.sampled_from(gp.Tag), FIELDS), max_size=3),
-    st.lists(st.tuples(st.sampled_from(gp.Key), EDGES | st.floats() | st.just("text")), max_size=2),
-)
-def test_changed_fields(name, fields, keys):
-    editor = Editor(good(name))
-    for key, value in keys:
-        editor.key(key, value)
-    for tag, (kind, values) in fields:
-        editor.set(tag, kind, values)
-    fuzz.tiff(editor.bytes())
-    if zlib.crc32(editor.bytes()) % 4 == 0:  # the rest takes several times as long
-        receive(editor.bytes(), name.split()[0])
+def test_changed_numbers_in_a_header():
+    """Changes at random nearly always spoil a label or the length, and the header is refused."""
+    (sound,), parsed = fuzz.seeds(fuzz.header), []
+    digits = [found.start() for found in re.finditer(rb"\d", sound)]
+    change = st.tuples(st.sampled_from(digits), st.sampled_from(b"0123456789-. "))
+
+    @SEEDED
+    @given(st.lists(change, min_size=1, max_size=3))
+    def check(changes):
+        damaged = bytearray(sound)
+        for at, value in changes:
+            damaged[at] = value
+        parsed.append(fuzz.header(bytes(damaged)))
+
+    check()
+    assert parsed.count(True) >= 60
+
+
+def test_changed_fields():
+    opened, repaired = [], []
+
+    @SEEDED
+    @given(
+        st.sampled_from(list(BUILDERS)),
+        st.lists(st.tuples(st.sampled_from(gp.Tag), FIELDS), max_size=3),
+        st.lists(
+            st.tuples(st.sampled_from(gp.Key), EDGES | st.floats() | st.just("text")), max_size=2
+        ),
+    )
+    def check(name, fields, keys):
+        editor = Editor(good(name))
+        for key, value in keys:
+            editor.key(key, value)
+        for tag, (kind, values) in fields:
+            editor.set(tag, kind, values)
+        opened.append(fuzz.tiff(editor.bytes()))
+        if zlib.crc32(editor.bytes()) % 4 == 0:  # the rest takes several times as long
+            repaired.append(receive(editor.bytes(), name.split()[0]))
+
+    check()
+    assert opened.count(True) >= 80 and repaired.count(True) >= 3
 
 
 def bomb():
