@@ -24,7 +24,7 @@ from rasters import SAMPLES, available, raster
 from sidd_streaming import sidd_xml
 
 import geotiff_profiles as gp
-from geotiff_profiles._pixels.codecs import Codec, in_use
+from geotiff_profiles._pixels.encoding import Codec, describe_codecs
 
 TILE, QUALITY, ROUNDS = 512, 85, 5
 PLACE = {"crs": rasterio.CRS.from_epsg(32631), "transform": Affine(0.5, 0, 5e5, 0, -0.5, 54e5)}
@@ -263,7 +263,7 @@ SECTIONS |= {"convert": conversions, "start": start, "other": other}
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(SECTIONS):
         sys.exit(__doc__)
-    print(in_use(), flush=True)
+    print(describe_codecs(), flush=True)
     if not SAMPLES.exists():
         print(f"The real samples are left out, since there is no {SAMPLES}.")
     warnings.simplefilter("ignore", gp.ProfileWarning)

@@ -65,29 +65,28 @@ _HOMES = {
     "_conformance.report": "Finding ProfileViolation Report",
     "_conformance.rule": "Problem Rule rule",
     "_convert.conversion": "from_raster",
-    "_convert.given": "source",
-    "_convert.mosaics": "mosaic stack",
-    "_reading.geotiff": "GeoTiff read",
-    "_repair.repairing": "repair",
-    "_review.report": "html_report",
-    "dged._profile": "DGED",
+    "_dgiwg108.profile": "DGIWG108",
     "_errors": "GeoTiffError InputError MissingExtraError ProfileWarning SeriesError",
     "_geo.keys": "Key",
     "_geo.vertical": "UserVerticalCrs",
     "_iso.metadata": "Contact Metadata",
+    "_nato.profile": "NATO",
     "_pixels.source": "Streamed",
-    "_dgiwg108.profile": "DGIWG108",
+    "_reading.geotiff": "GeoTiff read",
+    "_repair.repair": "repair",
+    "_review.page": "html_report",
+    "_review.validation": "validate",
+    "_series.manifest": "SeriesFile",
+    "_series.positions": "SeriesPosition",
+    "_series.run": "Series write_series",
+    "_sources.overrides": "mosaic source stack",
+    "_tiff.tags": "Compression Photometric Tag",
+    "_writing.row_writer": "RowWriter",
+    "_writing.writer": "Written",
+    "dged._profile": "DGED",
     "esm._profile": "ESM",
     "irs._profile": "IRS",
-    "_nato.profile": "NATO",
     "sidd._profile": "SIDD",
-    "_series.positions": "SeriesPosition",
-    "_series.manifest": "SeriesFile",
-    "_series.validation": "validate",
-    "_series.run": "Series write_series",
-    "_tiff.tags": "Compression Photometric Tag",
-    "_writing.rows": "RowWriter",
-    "_writing.writer": "Written",
 }
 
 if _typing.TYPE_CHECKING:
@@ -98,8 +97,6 @@ if _typing.TYPE_CHECKING:
     from ._conformance.report import Finding, ProfileViolation, Report
     from ._conformance.rule import Problem, Rule, rule
     from ._convert.conversion import from_raster
-    from ._convert.given import source
-    from ._convert.mosaics import mosaic, stack
     from ._dgiwg108.profile import DGIWG108
     from ._errors import GeoTiffError, InputError, MissingExtraError, ProfileWarning, SeriesError
     from ._geo.keys import Key
@@ -108,14 +105,15 @@ if _typing.TYPE_CHECKING:
     from ._nato.profile import NATO
     from ._pixels.source import Streamed
     from ._reading.geotiff import GeoTiff, read
-    from ._repair.repairing import repair
-    from ._review.report import html_report
+    from ._repair.repair import repair
+    from ._review.page import html_report
+    from ._review.validation import validate
     from ._series.manifest import SeriesFile
     from ._series.positions import SeriesPosition
     from ._series.run import Series, write_series
-    from ._series.validation import validate
+    from ._sources.overrides import mosaic, source, stack
     from ._tiff.tags import Compression, Photometric, Tag
-    from ._writing.rows import RowWriter
+    from ._writing.row_writer import RowWriter
     from ._writing.writer import Written
     from .dged._profile import DGED
     from .esm._profile import ESM

@@ -14,19 +14,19 @@ from ._errors import InputError
 _Choice = TypeVar("_Choice", bound=str)
 
 
-def choice(name: str, value: _Choice, allowed: Collection[str]) -> _Choice:
+def check_choice(name: str, value: _Choice, allowed: Collection[str]) -> _Choice:
     if not isinstance(value, str) or value not in allowed:
         raise InputError(f"{name} is {value!r}; choose one of {', '.join(map(repr, allowed))}.")
     return value
 
 
-def flag(name: str, value: object) -> bool:
+def check_bool(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} is {value!r}; give True or False.")
     return bool(value)
 
 
-def whole(name: str, value: object, low: int = 1, high: int = 2**32 - 1) -> int:
+def check_int(name: str, value: object, low: int = 1, high: int = 2**32 - 1) -> int:
     if isinstance(value, (int, numbers.Integral)) and not isinstance(value, bool):
         number = int(value)
         if low <= number <= high:
@@ -34,7 +34,7 @@ def whole(name: str, value: object, low: int = 1, high: int = 2**32 - 1) -> int:
     raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high}.")
 
 
-def finite(name: str, value: Any) -> float:
+def check_finite(name: str, value: Any) -> float:
     real = isinstance(value, (float, int, numbers.Real)) and not isinstance(value, bool)
     if (
         real
@@ -46,14 +46,14 @@ def finite(name: str, value: Any) -> float:
     raise InputError(f"{name} is {value!r}; give a finite number.")
 
 
-def positive(name: str, value: object) -> float:
-    number = finite(name, value)
+def check_positive(name: str, value: object) -> float:
+    number = check_finite(name, value)
     if number <= 0:
         raise InputError(f"{name} is {value!r}; give a number above zero.")
     return number
 
 
-def pair(name: str, value: Any, *, or_one: bool = False) -> tuple[Any, Any]:
+def check_pair(name: str, value: Any, *, or_one: bool = False) -> tuple[Any, Any]:
     """Two values; with `or_one`, a single value stands for both."""
     if or_one and (isinstance(value, str) or not np.iterable(value)):
         return value, value
@@ -64,22 +64,22 @@ def pair(name: str, value: Any, *, or_one: bool = False) -> tuple[Any, Any]:
     return first, second
 
 
-def text(name: str, value: object) -> str:
+def check_text(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{name} is {value!r}; give some text, or leave it out.")
     return value
 
 
-def texts(name: str, values: Any) -> tuple[str, ...]:
+def check_texts(name: str, values: Any) -> tuple[str, ...]:
     """A sequence of texts; a lone string is one text, not its letters."""
     if isinstance(values, str) or not np.iterable(values):
         values = (values,)
     if isinstance(values, set | frozenset):
         values = sorted(values, key=str)  # the same bytes in every run
-    return tuple(text(name, value) for value in values)
+    return tuple(check_text(name, value) for value in values)
 
 
-def path_of(value: Any, what: str) -> Path:
+def check_path(value: Any, what: str) -> Path:
     try:
         path = os.fsdecode(value)
     except TypeError:
@@ -89,7 +89,7 @@ def path_of(value: Any, what: str) -> Path:
     return value if isinstance(value, Path) else Path(path)
 
 
-def existing(start: str, endings: Iterable[str]) -> Iterator[Path]:
+def existing_files(start: str, endings: Iterable[str]) -> Iterator[Path]:
     """The files whose names are `start` and one of these endings, as given or in capitals."""
     names = (start + spelling for ending in endings for spelling in (ending, ending.upper()))
     # They are seldom there, and `os.path.isfile` takes several times as long to say no.

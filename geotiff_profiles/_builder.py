@@ -12,48 +12,55 @@ from typing import IO, TYPE_CHECKING, Any, Literal, get_args, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import choice, finite, flag, pair, positive, text, texts, whole
-from ._conformance.profile import Profile, extensions
-from ._conformance.registry import profile_of
+from ._arguments import (
+    check_bool,
+    check_choice,
+    check_finite,
+    check_int,
+    check_pair,
+    check_positive,
+    check_text,
+    check_texts,
+)
+from ._conformance.profile import Profile, extensions, get_profile
 from ._conformance.report import Finding, Report
 from ._errors import InputError
-from ._geo.crs import horizontal_of
+from ._geo.crs import parse_horizontal_crs
 from ._geo.grid import Grid
-from ._geo.vertical import vertical_of
+from ._geo.vertical import Heights, parse_vertical_crs
 from ._iso.metadata import Metadata, in_utc
-from ._marking.security import given_marking
+from ._marking.security import parse_marking_arguments
 from ._marking.vocabulary import Classification
-from ._pixels.codecs import DEFAULT_QUALITY
+from ._pixels.encoding import DEFAULT_QUALITY
 from ._pixels.lazy import LazyArray
-from ._pixels.source import Sliceable, Source, Streamed
+from ._pixels.samples import Alpha
+from ._pixels.source import PixelSource, Sliceable, Streamed
 from ._tiff.tags import Tag
 from ._tiff.text import format_datetime
 from ._writing.extensions import Joining
-from ._writing.output import Destination, Target
+from ._writing.output import Destination, WriteTarget
 from ._writing.plan import Plan
-from ._writing.rows import RowWriter
+from ._writing.row_writer import RowWriter
 from ._writing.spec import (
     METHODS,
-    Alpha,
-    Description,
-    Encoding,
-    Heights,
-    Method,
-    Place,
-    Record,
-    Samples,
+    CompressionMethod,
+    EncodingSpec,
+    Georeference,
+    RecordSpec,
+    SampleSpec,
     Spec,
     StoredType,
-    Voids,
-    palette_of,
-    stored_type,
+    TextSpec,
+    VoidSpec,
+    parse_palette,
+    parse_stored_type,
 )
 from ._writing.writer import (
-    Options,
     Progress,
+    WriteOptions,
     Written,
-    approved_plan,
     emit_warnings,
+    plan_or_refuse,
     write_together,
 )
 from ._xml import documents as xml
@@ -74,7 +81,7 @@ class GeoTiffBuilder:
     __slots__ = ("_profile", "_specs")
 
     def __init__(self, profile: Profile | str) -> None:
-        self._profile = profile_of(profile)
+        self._profile = get_profile(profile)
         self._specs: tuple[Spec, ...] = (Spec(),)
 
     @property
@@ -98,7 +105,7 @@ class GeoTiffBuilder:
     def _with(self, spec: Spec) -> "GeoTiffBuilder":
         return self._of(spec, *self._specs[1:])
 
-    def _with_samples(self, samples: Samples) -> "GeoTiffBuilder":
+    def _with_samples(self, samples: SampleSpec) -> "GeoTiffBuilder":
         old, description = self._spec.samples, self._spec.description
         kept = replace(samples, source_files=old.source_files, release=old.release)
         # Pixels that `read` gave bring their file's markings with them.
@@ -106,16 +113,16 @@ class GeoTiffBuilder:
             description = replace(description, security=description.security.finding(markings))
         return self._with(replace(self._spec, samples=kept, description=description))
 
-    def _with_voids(self, voids: Voids) -> "GeoTiffBuilder":
+    def _with_voids(self, voids: VoidSpec) -> "GeoTiffBuilder":
         return self._with(replace(self._spec, voids=voids))
 
-    def _with_encoding(self, encoding: Encoding) -> "GeoTiffBuilder":
+    def _with_encoding(self, encoding: EncodingSpec) -> "GeoTiffBuilder":
         return self._with(replace(self._spec, encoding=encoding))
 
-    def _with_description(self, description: Description) -> "GeoTiffBuilder":
+    def _with_description(self, description: TextSpec) -> "GeoTiffBuilder":
         return self._with(replace(self._spec, description=description))
 
-    def _with_record(self, record: Record) -> "GeoTiffBuilder":
+    def _with_record(self, record: RecordSpec) -> "GeoTiffBuilder":
         return self._with(replace(self._spec, record=record))
 
     def image(
@@ -132,9 +139,9 @@ class GeoTiffBuilder:
         `bool` is bi-level. `bands="first"` takes (bands, rows, cols). `palette` is (n, 3), in 8 or
         16 bits. `alpha`, "straight" or "premultiplied", makes the last band opacity.
         """
-        first = choice("bands", bands, ("last", "first")) == "first"
-        source = Source.of(pixels, "The image", bands_first=first)
-        colours = None if palette is None else palette_of(palette)
+        first = check_choice("bands", bands, ("last", "first")) == "first"
+        source = PixelSource.of(pixels, "The image", bands_first=first)
+        colours = None if palette is None else parse_palette(palette)
         bits = 1 if source.dtype == bool else min(16, 8 * source.dtype.itemsize)
         if colours is not None and (source.bands > 1 or len(colours) > 2**bits):
             raise InputError(
@@ -142,13 +149,13 @@ class GeoTiffBuilder:
                 f"{source.dtype}; give one band of indices, and no more colours than it can index."
             )
         if alpha is not None:
-            choice("alpha", alpha, get_args(Alpha))
+            check_choice("alpha", alpha, get_args(Alpha))
             if alpha == "straight" and source.dtype.kind != "u":
                 raise InputError(
                     f"Straight opacity in {source.dtype} has no full-scale value; give uint8 or "
                     "uint16, or premultiply it yourself."
                 )
-        return self._with_samples(Samples(source, colours, alpha))
+        return self._with_samples(SampleSpec(source, colours, alpha))
 
     def elevation(
         self,
@@ -165,16 +172,16 @@ class GeoTiffBuilder:
         `vertical_crs` may be left out only when `georeference` is given a compound CRS.
         """
         single_band_first = len(getattr(heights, "shape", ())) == 3 and heights.shape[0] == 1
-        source = Source.of(heights, "The heights", bands_first=single_band_first)
+        source = PixelSource.of(heights, "The heights", bands_first=single_band_first)
         meaning = Heights(
-            None if vertical_crs is None else vertical_of(vertical_crs),
-            positive("z_scale", z_scale),
-            finite("z_offset", z_offset),
-            None if store_as is None else stored_type(store_as),
+            None if vertical_crs is None else parse_vertical_crs(vertical_crs),
+            check_positive("z_scale", z_scale),
+            check_finite("z_offset", z_offset),
+            None if store_as is None else parse_stored_type(store_as),
         )
         given = (1.0, 0.0) if store_as else (meaning.z_scale, meaning.z_offset)
         nodata = heights._as_heights(given) if isinstance(heights, LazyArray) else None
-        builder = self._with_samples(Samples(source, heights=meaning, source_nodata=nodata))
+        builder = self._with_samples(SampleSpec(source, heights=meaning, source_nodata=nodata))
         undeclared = nodata is not None and self._spec.voids.nodata is None
         return builder.nodata(nodata) if undeclared else builder
 
@@ -195,11 +202,11 @@ class GeoTiffBuilder:
         pixel yourself.
         """
         grid = Grid.given(transform, upper_left, first_post, pixel_size)
-        return self._with(replace(self._spec, place=Place(horizontal_of(crs), grid)))
+        return self._with(replace(self._spec, place=Georeference(parse_horizontal_crs(crs), grid)))
 
     def mask(self, valid: Sliceable | Streamed) -> "GeoTiffBuilder":
         """A transparency mask: `valid` is (rows, cols), and true or non-zero is significant."""
-        source = Source.of(valid, "The mask", spot_swap=False)
+        source = PixelSource.of(valid, "The mask", spot_swap=False)
         if source.bands != 1:
             raise InputError(f"The mask has shape {valid.shape}; give one of (rows, cols).")
         within = self._spec.samples.within_source_mask(source)
@@ -211,26 +218,26 @@ class GeoTiffBuilder:
             raise InputError(f"nodata is {value!r}; give one number, which serves every band.")
         nodata: float | None
         if isinstance(value, numbers.Integral):
-            nodata = whole("nodata", int(value), -(2**1023), 2**1023)
+            nodata = check_int("nodata", int(value), -(2**1023), 2**1023)
         else:
             nodata = None if value is None else float(value)
         return self._with_voids(replace(self._spec.voids, nodata=nodata))
 
     def tiles(self, size: int | tuple[int, int] = 512) -> "GeoTiffBuilder":
         """Tiles of `size` pixels a side, or of (rows, cols)."""
-        sides = pair("The tile size", size, or_one=True)
-        rows, cols = (whole("The tile size", side, 1, _LARGEST_TILE) for side in sides)
+        sides = check_pair("The tile size", size, or_one=True)
+        rows, cols = (check_int("The tile size", side, 1, _LARGEST_TILE) for side in sides)
         return self._with_encoding(
             replace(self._spec.encoding, layout="tiles", tile_shape=(rows, cols))
         )
 
     def strips(self, rows: int | None = None) -> "GeoTiffBuilder":
         """Strips of `rows` rows, or of the profile's usual size."""
-        rows = None if rows is None else whole("rows", rows)
+        rows = None if rows is None else check_int("rows", rows)
         return self._with_encoding(replace(self._spec.encoding, layout="strips", strip_rows=rows))
 
     def compress(
-        self, method: Method, *, level: int | None = None, quality: int | None = None
+        self, method: CompressionMethod, *, level: int | None = None, quality: int | None = None
     ) -> "GeoTiffBuilder":
         """Compresses the strips or tiles.
 
@@ -238,7 +245,7 @@ class GeoTiffBuilder:
         "huffman". `level` (1 to 12, by default chosen from the data) is for "deflate". `quality` (1
         to 100, by default 85) is for the two kinds of JPEG.
         """
-        choice("The compression", method, METHODS)
+        check_choice("The compression", method, METHODS)
         if level is not None and method != "deflate":
             raise InputError(f"level={level} is for 'deflate', not {method!r}; leave it out.")
         if quality is not None and not method.startswith("jpeg"):
@@ -251,8 +258,8 @@ class GeoTiffBuilder:
             strip_rows=None if unsuited else old.strip_rows,
             method=method,
             kept=None,
-            level=None if level is None else whole("level", level, 1, 12),
-            quality=DEFAULT_QUALITY if quality is None else whole("quality", quality, 1, 100),
+            level=None if level is None else check_int("level", level, 1, 12),
+            quality=DEFAULT_QUALITY if quality is None else check_int("quality", quality, 1, 100),
         )
         return self._with_encoding(encoding)
 
@@ -289,10 +296,10 @@ class GeoTiffBuilder:
         }
         old = self._spec.description
         tags = dict(old.texts)
-        tags |= {tag: text(tag.name.lower(), v) for tag, v in given.items() if v is not None}
+        tags |= {tag: check_text(tag.name.lower(), v) for tag, v in given.items() if v is not None}
         if datetime is not None:
             tags[Tag.DATE_TIME] = format_datetime(in_utc("datetime", datetime))
-        citation = old.citation if citation is None else text("citation", citation)
+        citation = old.citation if citation is None else check_text("citation", citation)
         return self._with_description(replace(old, texts=tuple(tags.items()), citation=citation))
 
     def security(
@@ -311,14 +318,14 @@ class GeoTiffBuilder:
         caveats. A marking that the data came with may be raised; to lower or dismiss one, quote
         its exact text, or each one's, in `replaces`.
         """
-        new = given_marking(classification, system, releasable_to, banner)
-        quoted = () if replaces is None else texts("replaces", replaces)
+        new = parse_marking_arguments(classification, system, releasable_to, banner)
+        quoted = () if replaces is None else check_texts("replaces", replaces)
         old = self._spec.description
         return self._with_description(replace(old, security=old.security.marked(new, quoted)))
 
     def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":
         """Gives TIFF_RSID: `rsid` must be unique to the file, and under NATO a UUID."""
-        given = str(rsid) if isinstance(rsid, uuid.UUID) else text("rsid", rsid)
+        given = str(rsid) if isinstance(rsid, uuid.UUID) else check_text("rsid", rsid)
         return self._with_record(replace(self._spec.record, rsid=given))
 
     def metadata(
@@ -333,8 +340,8 @@ class GeoTiffBuilder:
         bound = replace(
             self._spec.record,
             metadata=record if isinstance(record, Metadata) else xml.load(record),
-            embed=flag("embed", embed),
-            bind=flag("bind", bind),
+            embed=check_bool("embed", embed),
+            bind=check_bool("bind", bind),
             carried=False,
         )
         return self._with_record(bound)
@@ -356,18 +363,18 @@ class GeoTiffBuilder:
         """
         new = self._spec.encoding
         if byte_order is not None:
-            big = choice("byte_order", byte_order, ("little", "big")) == "big"
+            big = check_choice("byte_order", byte_order, ("little", "big")) == "big"
             new = replace(new, byte_order=">" if big else "<")
         if planar is not None:
-            new = replace(new, planar=flag("planar", planar))
+            new = replace(new, planar=check_bool("planar", planar))
         if geotiff_version is not None:
-            version = choice("geotiff_version", geotiff_version, ("1.0", "1.1"))
+            version = check_choice("geotiff_version", geotiff_version, ("1.0", "1.1"))
             new = replace(new, geotiff_version=version)
         if resolution is not None:
-            across, down = map(_dpi, pair("resolution", resolution, or_one=True))
+            across, down = map(_dpi, check_pair("resolution", resolution, or_one=True))
             new = replace(new, resolution=(across, down))
         if statistics is not None:
-            new = replace(new, statistics=flag("statistics", statistics))
+            new = replace(new, statistics=check_bool("statistics", statistics))
         return self._with_encoding(new)
 
     def append(self, other: "GeoTiffBuilder") -> "GeoTiffBuilder":
@@ -405,7 +412,7 @@ class GeoTiffBuilder:
 
     def write(
         self,
-        target: Target,
+        target: WriteTarget,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
@@ -417,7 +424,7 @@ class GeoTiffBuilder:
         counts rows. `sync` forces the file and its name to disk. Raises `ProfileViolation` before
         touching the target.
         """
-        options = Options(workers, progress, sync)
+        options = WriteOptions(workers, progress, sync)
         try:
             plan, destination = self._approved(target)
             (written,) = write_together([(plan, destination)], options)
@@ -431,7 +438,7 @@ class GeoTiffBuilder:
 
     def open(
         self,
-        target: Target,
+        target: WriteTarget,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
@@ -441,12 +448,12 @@ class GeoTiffBuilder:
 
         `target`, `workers`, `progress` and `sync` are as for `write`.
         """
-        options = Options(workers, progress, sync)
+        options = WriteOptions(workers, progress, sync)
         return RowWriter(*self._approved(target), options)
 
-    def _approved(self, target: Target) -> tuple[Plan, Destination]:
+    def _approved(self, target: WriteTarget) -> tuple[Plan, Destination]:
         destination = Destination.of(target)
-        plan = approved_plan(self._profile, self._specs, destination)
+        plan = plan_or_refuse(self._profile, self._specs, destination)
         emit_warnings(plan.report)
         return plan, destination
 
@@ -461,12 +468,12 @@ def with_spec(builder: GeoTiffBuilder, spec: Spec) -> GeoTiffBuilder:
     return builder._with(spec)
 
 
-def warned(builder: GeoTiffBuilder, *findings: Finding) -> GeoTiffBuilder:
+def with_warnings(builder: GeoTiffBuilder, *findings: Finding) -> GeoTiffBuilder:
     spec = specs_of(builder)[0]
     return with_spec(builder, replace(spec, findings=spec.findings + findings))
 
 
 def _dpi(value: object) -> Fraction:
-    if not 0.001 <= positive("resolution", value) <= 1e6:
+    if not 0.001 <= check_positive("resolution", value) <= 1e6:
         raise InputError(f"resolution is {value!r}; give 0.001 to 1,000,000 dots an inch.")
-    return Fraction(finite("resolution", value)).limit_denominator(4000)
+    return Fraction(check_finite("resolution", value)).limit_denominator(4000)

@@ -19,7 +19,7 @@ if __name__ == "__main__":
 
     with atheris.instrument_imports(include=["geotiff_profiles"]):
         import geotiff_profiles._cli
-        from geotiff_profiles._conformance.registry import all_profiles
+        from geotiff_profiles._conformance.profile import all_profiles
 
         all_profiles()
 
@@ -28,17 +28,16 @@ from tiff_editor import BYTE, SHORT, Editor
 
 import geotiff_profiles as gp
 from geotiff_profiles._cli import inspect
-from geotiff_profiles._conformance.registry import all_profiles
+from geotiff_profiles._conformance.profile import all_profiles
 from geotiff_profiles._dgiwg108 import annex_b, features
 from geotiff_profiles._geo.keys import decode_keys
 from geotiff_profiles._iso.record import read_record
-from geotiff_profiles._reading.files import opened
 from geotiff_profiles._reading.validation import validate_file
-from geotiff_profiles._review import thumbnail
-from geotiff_profiles._tiff.embedded import embedded_documents
-from geotiff_profiles._tiff.ifd import Entry, Ifd
+from geotiff_profiles._review import summaries
+from geotiff_profiles._sources.files import open_tiff
+from geotiff_profiles._tiff.ifd import Entry, Ifd, embedded_documents
 from geotiff_profiles._tiff.layout import Layout
-from geotiff_profiles._tiff.parse import Reader, parse
+from geotiff_profiles._tiff.parse import ByteReader, parse_tiff
 from geotiff_profiles._xml.documents import load_with_root
 
 KEYED = ("dgiwg108", "esm", "irs")
@@ -50,10 +49,10 @@ def tiff(data):
     assert all(finding.message and finding.fix for r in reports for finding in r.findings)
     with contextlib.suppress(gp.InputError):
         gp.sidd.read(data)
-    with contextlib.suppress(gp.InputError), opened(data) as file:
+    with contextlib.suppress(gp.InputError), open_tiff(data) as file:
         images = file.images()
         assert list(inspect._lines(images[0]))
-        thumbnail.thumbnail(file, images)
+        summaries.thumbnail(file, images)
         for fields in features.TABLES.values():
             assert list(annex_b.filled_in(fields, images[0], reports[0]))
         return True
@@ -61,7 +60,7 @@ def tiff(data):
 
 
 def tiff_parser(data):
-    file = parse(Reader(io.BytesIO(data)))
+    file = parse_tiff(ByteReader(io.BytesIO(data)))
     assert file.ifds or file.damage or file.header_fault
     assert not file.ifds or max(map(sum, file.header_spans)) <= len(data)
     for ifd in file.ifds:
@@ -88,7 +87,7 @@ def shorts(data):
 
 @cache
 def key_values():
-    (ifd,) = parse(Reader(io.BytesIO(good("irs")))).ifds
+    (ifd,) = parse_tiff(ByteReader(io.BytesIO(good("irs")))).ifds
     return ifd.get(34736), ifd.get(34737)
 
 

@@ -23,9 +23,9 @@ import numpy as np
 from support import pixels, source_raster
 
 from geotiff_profiles._pixels import lzw
-from geotiff_profiles._pixels.decode import DecodeError, SegmentReader
+from geotiff_profiles._pixels.decoding import DecodeError, SegmentReader
 from geotiff_profiles._tiff.ifd import Entry, Ifd
-from geotiff_profiles._tiff.parse import Reader, parse
+from geotiff_profiles._tiff.parse import ByteReader, parse_tiff
 from geotiff_profiles._tiff.tags import FieldType, Tag
 
 _ANY = [("u1", 3, {}), ("i2", 1, {"predictor": 2}), ("f4", 1, {"predictor": 3})]
@@ -62,8 +62,8 @@ def seeds(method):
                 data = data // 8 % 2 if "nbits" in options else data
                 path = Path(folder, "seed.tif")
                 source_raster(path, data, compress=method, blockysize=shape[0], **options)
-                reader = Reader(io.BytesIO(path.read_bytes()))
-            ifd = parse(reader).ifds[0]
+                reader = ByteReader(io.BytesIO(path.read_bytes()))
+            ifd = parse_tiff(reader).ifds[0]
             yield ifd, SegmentReader(reader, ifd, "<").encoded(0)
 
 
@@ -98,7 +98,7 @@ def outcome(function, *arguments):
 def decoded(ifd, data):
     placed = {Tag.STRIP_OFFSETS: 0, Tag.STRIP_BYTE_COUNTS: len(data)}
     ifd = Ifd.merged(ifd, [Entry(tag, FieldType.LONG, [value]) for tag, value in placed.items()])
-    segments = SegmentReader(Reader(io.BytesIO(data)), ifd, "<")
+    segments = SegmentReader(ByteReader(io.BytesIO(data)), ifd, "<")
     try:
         ((_, block),) = segments.blocks(0)
     except DecodeError:

@@ -10,7 +10,7 @@ import inspect
 import json
 
 import geotiff_profiles as gp
-from geotiff_profiles._cli.arguments import parser
+from geotiff_profiles._cli.__init__ import parser
 
 
 def _parameters(function):

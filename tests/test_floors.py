@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 from geotiff_profiles._conformance import tiff
-from geotiff_profiles._conformance.registry import all_profiles
+from geotiff_profiles._conformance.profile import all_profiles
 
 PACKAGE = ROOT / "geotiff_profiles"
 NARROWS = {
@@ -25,8 +25,9 @@ FLOORS = [
     "_version _errors _arguments _tiff _pixels _geo _xml",
     "_iso _marking",
     "_conformance",
+    "_sources",
     "_builder _writing _reading",
-    "_convert _series _review _repair",
+    "_convert _warp _series _review _repair",
     " ".join(NARROWS),
     "_cli __main__ __init__",
 ]

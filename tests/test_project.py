@@ -15,7 +15,7 @@ import rule_tables
 from support import ROOT, gdal, shared, tolerating_warnings
 
 import geotiff_profiles as gp
-from geotiff_profiles._cli.arguments import parser
+from geotiff_profiles._cli.__init__ import parser
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -1,16 +1,20 @@
 """The command line: arguments in, text and exit codes out."""
 
+import argparse
 import atexit
 import gc
+import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any, NoReturn
 
 from .._errors import GeoTiffError, ProfileWarning, SeriesError
-from .arguments import parser
+from .._version import VERSION
 from .flags import in_flags
-from .terminal import FAILED, UNUSABLE, complain
+from .terminal import EXIT_BAD_INPUT, EXIT_OK, EXIT_REFUSED, complain, say
 from .wording import Wording
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -30,11 +34,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except SystemExit as stop:
-        return stop.code if isinstance(stop.code, int) else UNUSABLE
+        return stop.code if isinstance(stop.code, int) else EXIT_BAD_INPUT
     except SeriesError as error:
         lines = [f"  {name}: {in_flags(str(cause))}" for name, cause in error.failures.items()]
         complain("\n".join(["These files failed; run again to write only them.", *lines]))
-        return FAILED
+        return EXIT_REFUSED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains too
         return _PIPE_CLOSED
@@ -43,3 +47,65 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("Interrupted; no file was left half written.")
         return _INTERRUPTED
+
+
+_COMMANDS = {
+    "convert": "write a raster as a conformant product",
+    "validate": "check files or folders",
+    "repair": "make GeoTIFFs conform, keeping their encoded pixels",
+    "inspect": "print a file's IFDs, tags and GeoKeys",
+    "profiles": "list the profiles, or one's rules",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, command: str | None = None, **options: Any) -> None:
+        super().__init__(**options, allow_abbrev=False)  # a new flag would break an abbreviation
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # as in --nodata -3.4e38
+        self._waiting = command
+
+    def _load(self) -> None:
+        if self._waiting is not None:
+            module = importlib.import_module(f".{self._waiting}", __package__)
+            self._waiting = None
+            self.set_defaults(run=module.run)
+            module.add_arguments(self)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        self._load()
+        return super().parse_known_args(args, namespace)
+
+    def format_help(self) -> str:
+        self._load()
+        return super().format_help()
+
+    def error(self, message: str) -> NoReturn:
+        complain(f"{self.prog}: {message}\nSee {self.prog} --help.")
+        raise SystemExit(EXIT_BAD_INPUT)
+
+
+class _Version(argparse.Action):
+    def __call__(self, *_: Any) -> NoReturn:
+        from .._pixels.encoding import describe_codecs  # numpy, which --help does without
+
+        say(f"{VERSION}\n{describe_codecs()}")
+        raise SystemExit(EXIT_OK)
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(
+        prog="geotiff-profiles",
+        description="Write and check GeoTIFF under defence and agency profiles.",
+        epilog="Exit 0: fine. 1: refused or not conformant. 2: bad usage or unreadable input.",
+    )
+    main.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="print the version, and the codecs in use",
+    )
+    commands = main.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in _COMMANDS.items():
+        commands.add_parser(name, help=purpose, command=name)
+    return main

@@ -9,37 +9,33 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._builder import GeoTiffBuilder, specs_of, warned
-from .._conformance.profile import extensions
-from .._conformance.registry import profile_of
-from .._conformance.report import Report, counted
+from .._builder import GeoTiffBuilder, specs_of, with_warnings
+from .._conformance.profile import extensions, get_profile
+from .._conformance.report import Report, count_noun, input_warning
 from .._convert.conversion import from_raster
 from .._convert.extensions import OwnInput, PlannedFolder, RasterFlags
-from .._convert.given import source
-from .._convert.mosaics import mosaic, stack
-from .._convert.provenance import some_of
+from .._convert.mosaic import abbreviate_list
 from .._errors import GeoTiffError, InputError, import_extra
 from .._series.extensions import OwnSeries
 from .._series.positions import DEFAULT_NAMES
-from .._series.run import Run, SeriesRun
-from .._tiff.text import visible
+from .._series.run import SeriesWriter, SheetWriter
+from .._sources.overrides import mosaic, source, stack
+from .._tiff.text import escape_controls
 from .._writing.output import Destination
 from .._writing.plan import Plan
-from .._writing.spec import input_warning
-from .._writing.staging import folder_of, make_folder
-from .._writing.writer import Options, approved_plan, write_together
+from .._writing.transaction import check_local_folder, make_folder
+from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from .convert_flags import add_arguments, deflate_level, refuse_idle_flags
-from .describing import described
-from .sources import Found, rasters_in
-from .targets import protect
-from .terminal import FINE, progress_bar, say
+from .inputs import InputRaster, find_inputs
+from .record_flags import apply_record_flags
+from .terminal import EXIT_OK, progress_bar, refuse_to_overwrite, say
 from .wording import Wording
 
 __all__ = ["add_arguments", "run"]
 
 
 def run(given: Namespace) -> int:
-    profile = profile_of(given.profile)
+    profile = get_profile(given.profile)
     refuse_idle_flags(given, profile)
     own = next(iter(extensions(profile, OwnInput)), None)
     if own is None:
@@ -50,7 +46,7 @@ def run(given: Namespace) -> int:
         _write(made.plans, made.report, given, made.sources, made.folder)
     else:
         _one_file(made, given)
-    return FINE
+    return EXIT_OK
 
 
 def _stored(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
@@ -63,11 +59,13 @@ def _stored(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
 
 
 def _rasters(given: Namespace, tiling: OwnSeries | None) -> int:
-    found = rasters_in(given.sources, given.target)
+    found = find_inputs(given.sources, given.target)
     given.inputs = [*found.lists, *(raster.path for raster in found.rasters)]
     if found.passed_over:
-        names = some_of(found.passed_over)
-        say(f"Passed over {counted(len(found.passed_over), 'name')}, not rasters: {visible(names)}")
+        names = abbreviate_list(found.passed_over)
+        say(
+            f"Passed over {count_noun(len(found.passed_over), 'name')}, not rasters: {escape_controls(names)}"
+        )
     one_product = given.split or given.stack or tiling
     if found.several and not one_product and _is_a_folder(given.target):
         return _each(found.rasters, given)
@@ -79,20 +77,20 @@ def _rasters(given: Namespace, tiling: OwnSeries | None) -> int:
         names = DEFAULT_NAMES if given.names is None else given.names
         inputs = [*found.lists, *filter(None, [given.metadata])]
         options = {"aligned": given.aligned, "overwrite": given.overwrite, "inputs": inputs}
-        checked = SeriesRun(builder, given.target, given.split, names, **options)
+        checked = SheetWriter(builder, given.target, given.split, names, **options)
         _series(checked, given, skip_void=given.skip_void)
     else:
         _one_file(builder, given)
-    return FINE
+    return EXIT_OK
 
 
 def _is_a_folder(target: str) -> bool:
     return os.path.isdir(target) or not os.path.splitext(target)[1]
 
 
-def _each(rasters: Sequence[Found], given: Namespace) -> int:
+def _each(rasters: Sequence[InputRaster], given: Namespace) -> int:
     """Each raster becomes its own product, whatever became of the others."""
-    folder, failures = folder_of(given.target), {}
+    folder, failures = check_local_folder(given.target), {}
     targets = [folder / raster.name.with_suffix(".tif") for raster in rasters]
     wanted = Counter(str(target).casefold() for target in targets)
     inputs = {os.path.realpath(path) for path in given.inputs}
@@ -104,12 +102,15 @@ def _each(rasters: Sequence[Found], given: Namespace) -> int:
                 raise InputError(f"Another source would also become {target}; rename one.")
             _one_file(_builder(raster.path, one), one, target.parent)
         except (GeoTiffError, OSError) as error:
-            failures[raster.path] = Wording(given).complain_of(error, visible(raster.path))
+            failures[raster.path] = Wording(given).complain_of(error, escape_controls(raster.path))
     verb = "Would convert" if given.dry_run else "Converted"
-    done = f"{verb} {len(rasters) - len(failures)} of {counted(len(rasters), 'raster')}"
-    failed = [f"{len(failures)} failed:", *(f"  {visible(path)}" for path in failures)]
-    say(f"{done} into {visible(given.target)}" + ("; " + "\n".join(failed) if failures else ""))
-    return max(failures.values(), default=FINE)
+    done = f"{verb} {len(rasters) - len(failures)} of {count_noun(len(rasters), 'raster')}"
+    failed = [f"{len(failures)} failed:", *(f"  {escape_controls(path)}" for path in failures)]
+    say(
+        f"{done} into {escape_controls(given.target)}"
+        + ("; " + "\n".join(failed) if failures else "")
+    )
+    return max(failures.values(), default=EXIT_OK)
 
 
 def _builder(raster: Any, given: Namespace) -> GeoTiffBuilder:
@@ -131,7 +132,7 @@ def _builder(raster: Any, given: Namespace) -> GeoTiffBuilder:
         bounds=given.bounds,
         to_vertical_crs=given.to_vertical_crs,
     )
-    builder = described(_with_voids(_stored(builder, given), given), given)
+    builder = apply_record_flags(_with_voids(_stored(builder, given), given), given)
     for own in extensions(builder.profile, RasterFlags):
         builder = own.apply(builder, given)
     return builder.encoding(geotiff_version=given.geotiff_version)
@@ -146,7 +147,9 @@ def _with_voids(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
     message = (
         f"JPEG would not preserve the nodata {spec.voids.nodata:g}, so its pixels became a mask"
     )
-    return warned(builder.nodata(None), input_warning("convert.nodata", message, "none is needed"))
+    return with_warnings(
+        builder.nodata(None), input_warning("convert.nodata", message, "none is needed")
+    )
 
 
 def _one_file(builder: GeoTiffBuilder, given: Namespace, folder: Path | None = None) -> None:
@@ -155,8 +158,10 @@ def _one_file(builder: GeoTiffBuilder, given: Namespace, folder: Path | None = N
         raise InputError(f"{given.target} is a pipe or a device; give the path of a file.")
     spec = specs_of(builder)[0]
     if not spec.record.embed:
-        protect(destination.path.with_suffix(".xml"), spec.samples.source_files, overwrite=True)
-    plan = approved_plan(builder.profile, specs_of(builder), destination)
+        refuse_to_overwrite(
+            destination.path.with_suffix(".xml"), spec.samples.source_files, overwrite=True
+        )
+    plan = plan_or_refuse(builder.profile, specs_of(builder), destination)
     _write([plan], plan.report, given, spec.samples.source_files, folder)
 
 
@@ -171,7 +176,7 @@ def _write(
     paths += [paths[0].with_suffix(suffix) for suffix in plans[0].sidecars]
     inputs = [*given.inputs, *filter(None, [given.metadata]), *sources]
     for path in paths:
-        protect(path, inputs, given.overwrite)
+        refuse_to_overwrite(path, inputs, given.overwrite)
     if folder is None and not paths[0].absolute().parent.is_dir():
         raise InputError(f"The folder {paths[0].parent} does not exist; create it first.")
     if not given.dry_run:
@@ -179,10 +184,10 @@ def _write(
             make_folder(folder)
         with progress_bar("rows") as progress:
             files = [(plan, Destination.of(plan.path)) for plan in plans]
-            written = write_together(files, Options(progress=progress))
+            written = write_together(files, WriteOptions(progress=progress))
         report = _with_what_writing_showed(report, [one.report for one in written])
     verb = "Would write" if given.dry_run else "Wrote"
-    say(f"{verb} {visible(', '.join(map(str, paths)))}\n{Wording(given).report(report)}")
+    say(f"{verb} {escape_controls(', '.join(map(str, paths)))}\n{Wording(given).report(report)}")
 
 
 def _with_what_writing_showed(report: Report, written: Sequence[Report]) -> Report:
@@ -193,21 +198,21 @@ def _with_what_writing_showed(report: Report, written: Sequence[Report]) -> Repo
     return replace(report, findings=findings, notes=tuple(dict.fromkeys(notes)))
 
 
-def _series(checked: Run, given: Namespace, *, skip_void: bool) -> None:
+def _series(checked: SeriesWriter, given: Namespace, *, skip_void: bool) -> None:
     report = checked.report
     if given.dry_run:
-        summary = f"Would write {counted(len(checked.places), 'file')}"
+        summary = f"Would write {count_noun(len(checked.places), 'file')}"
     else:
         with contextlib.ExitStack() as held:
             client = given.scheduler and held.enter_context(_client(given.scheduler))
             progress = held.enter_context(progress_bar("files"))
-            series = checked.write(client or None, Options(1, progress), skip_void)
+            series = checked.write(client or None, WriteOptions(1, progress), skip_void)
         report = series.report
         kept, void = len(series.files) - len(series.written), len(series.void)
         removed = f", {len(series.removed)} removed" if series.removed else ""
         others = f"{kept} already there, {void} void{removed}"
-        summary = f"Wrote {counted(len(series.written), 'file')} ({others})"
-    say(f"{summary} in {visible(given.target)}\n{Wording(given).report(report)}")
+        summary = f"Wrote {count_noun(len(series.written), 'file')} ({others})"
+    say(f"{summary} in {escape_controls(given.target)}\n{Wording(given).report(report)}")
 
 
 def _client(address: str) -> Any:

@@ -5,15 +5,14 @@ import re
 from collections.abc import Callable
 from typing import Any, get_args
 
-from .._conformance.profile import Profile, extensions
-from .._conformance.registry import all_profiles, profile_names
+from .._conformance.profile import Profile, all_profiles, extensions, profile_names
 from .._convert.extensions import Flags, OwnInput, RasterFlags
-from .._convert.warping.scene import Resampling
 from .._errors import InputError
 from .._geo.vertical import UserVerticalCrs
 from .._series.extensions import OwnSeries
+from .._warp.scene import Resampling
 from .._writing.spec import METHODS, StoredType
-from . import describing
+from . import record_flags
 from .flags import flag_of, refuse_both, require_with, used_flags
 
 _EVERYWHERE = {"run", "sources", "target", "profile", "dry_run", "overwrite", "compress", "tiles",
@@ -108,7 +107,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
     add("--store-as", choices=get_args(StoredType), help="round values to this type")
 
-    describing.add_arguments(command)
+    record_flags.add_arguments(command)
 
     add = command.add_argument_group("series").add_argument
     add("--split", type=_size, metavar="ROWSxCOLS", help="write a folder of files of this size")
@@ -158,7 +157,7 @@ def refuse_idle_flags(given: argparse.Namespace, profile: Profile) -> None:
             require_with(used, name, needed)
     refuse_both(used, "tiles", "strips")
     if own_input is None:
-        describing.refuse_idle_flags(given)
+        record_flags.refuse_idle_flags(given)
 
 
 def deflate_level(given: argparse.Namespace, profile: Profile) -> int | None:

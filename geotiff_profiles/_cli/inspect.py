@@ -5,21 +5,19 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from enum import IntEnum
 
-from .._arguments import path_of
+from .._arguments import check_path
+from .._conformance.attachments import shown_marking
 from .._conformance.image import Image
-from .._conformance.markings import shown_marking
 from .._errors import InputError
 from .._geo.keys import key_name
-from .._reading.damage import damage_in
-from .._reading.files import opened
-from .._reading.found import is_overview
-from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
-from .._tiff.ifd import Entry
+from .._sources.damage import damage_in
+from .._sources.files import open_tiff
+from .._sources.tiff import is_overview
+from .._tiff.ifd import MOST_DOCUMENTS, Entry, embedded_documents
 from .._tiff.tags import FieldType, Tag, tag_name, type_name
-from .._tiff.text import visible
-from .._writing.staging import make_folder, write_whole
-from .targets import protect
-from .terminal import FAILED, FINE, complain, say
+from .._tiff.text import escape_controls
+from .._writing.transaction import make_folder, write_atomically
+from .terminal import EXIT_OK, EXIT_REFUSED, complain, refuse_to_overwrite, say
 
 _MOST_IN_ALL, _MOST_TEXT, _MOST_FAULTS = 4096, 8192, 20
 
@@ -33,7 +31,7 @@ def add_arguments(command: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> int:
-    with opened(given.file) as file:
+    with open_tiff(given.file) as file:
         images, tiff = file.images(), file.delivery.tiff
     damage = list(damage_in(images))
     if given.xml or given.extract_xml is not None:
@@ -41,7 +39,7 @@ def run(given: Namespace) -> int:
     else:
         order = "little" if tiff.byte_order == "<" else "big"
         kind = ", BigTIFF" if tiff.big else ""
-        say(f"{visible(given.file)}: {tiff.size:,} bytes, {order}-endian{kind}")
+        say(f"{escape_controls(given.file)}: {tiff.size:,} bytes, {order}-endian{kind}")
         if marking := shown_marking(images):
             say("Marking: " + marking.replace("\n", "\n         "))
         subs = enumerate(tiff.every_ifd[len(images) :], len(images))
@@ -53,7 +51,7 @@ def run(given: Namespace) -> int:
             say(f"Departure from the format: {fault}")
     for fault in damage[:_MOST_FAULTS]:
         complain(f"Damaged: {fault}")
-    return FAILED if damage else FINE
+    return EXIT_REFUSED if damage else EXIT_OK
 
 
 def _lines(image: Image) -> Iterator[str]:
@@ -92,14 +90,17 @@ def _extract(images: list[Image], given: Namespace) -> None:
         for data in documents:
             _print_xml(data)
     if given.extract_xml is not None:
-        folder, stem = path_of(given.extract_xml, "--extract-xml"), path_of(given.file, "FILE").stem
+        folder, stem = (
+            check_path(given.extract_xml, "--extract-xml"),
+            check_path(given.file, "FILE").stem,
+        )
         paths = [folder / f"{stem}.{number}.xml" for number in range(1, len(documents) + 1)]
         for path in paths:
-            protect(path, [given.file], given.overwrite)
+            refuse_to_overwrite(path, [given.file], given.overwrite)
         make_folder(folder)
         for path, data in zip(paths, documents, strict=True):
-            write_whole(path, data)
-            complain(f"Wrote {visible(str(path))}")
+            write_atomically(path, data)
+            complain(f"Wrote {escape_controls(str(path))}")
 
 
 def _print_xml(data: bytes) -> None:

@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from .._conformance.registry import all_profiles, profile_names, profile_of
-from .terminal import FINE, say
+from .._conformance.profile import all_profiles, get_profile, profile_names
+from .terminal import EXIT_OK, say
 
 
 def add_arguments(command: ArgumentParser) -> None:
@@ -14,9 +14,9 @@ def run(given: Namespace) -> int:
     if given.profile is None:
         for profile in all_profiles():
             say(f"{profile.name:10}{profile.title}, {len(profile.rules)} rules")
-        return FINE
-    profile = profile_of(given.profile)
+        return EXIT_OK
+    profile = get_profile(given.profile)
     say(profile.title)
     for rule in profile.rules:
         say(f"{rule.id} ({rule.clause}) [{rule.severity}]\n  {rule.summary}")
-    return FINE
+    return EXIT_OK

@@ -7,29 +7,25 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from .._arguments import path_of
+from .._arguments import check_path
 from .._builder import GeoTiffBuilder, specs_of, with_spec
-from .._conformance.profile import Profile
-from .._conformance.registry import profile_names, profile_of
-from .._conformance.report import ProfileViolation, Report, counted
+from .._conformance.profile import Profile, get_profile, profile_names
+from .._conformance.report import ProfileViolation, Report, count_noun
 from .._errors import GeoTiffError, InputError, RefusedInput
 from .._iso.record import identifier_key
-from .._reading.overrides import overridden
-from .._reading.validation import validate_file
-from .._repair.advice import loses_xml
-from .._repair.repairing import NEVER_RESAMPLES, repair
-from .._series.listing import Listing
+from .._reading.validation import sidecar_override_warnings, validate_file
+from .._repair.repair import NEVER_RESAMPLES, loses_xml, repair
+from .._review.folders import FolderListing
 from .._series.manifest import Manifest
-from .._tiff.text import visible
+from .._tiff.text import escape_controls
 from .._writing.output import Destination
 from .._writing.spec import METHODS
-from .._writing.staging import folder_of, make_folder
-from .._writing.writer import Options, approved_plan, write_together
-from . import describing
+from .._writing.transaction import check_local_folder, make_folder
+from .._writing.writer import WriteOptions, plan_or_refuse, write_together
+from . import record_flags
 from .convert_flags import nodata_value, vertical_crs_value
 from .flags import require_with, used_flags
-from .targets import protect
-from .terminal import FAILED, FINE, complain, progress_bar, say
+from .terminal import EXIT_OK, EXIT_REFUSED, complain, progress_bar, refuse_to_overwrite, say
 from .wording import Wording
 
 _ASKING_NOTHING = {"run", "source", "target", "profile", "dry_run", "overwrite", "deep"}
@@ -56,18 +52,20 @@ def add_arguments(command: ArgumentParser) -> None:
     add = command.add_argument_group("storage, instead of copying the segments").add_argument
     add("--compress", type=str.lower, choices=list(METHODS))
     add("--quality", type=int, help="of JPEG, 1 to 100")
-    describing.add_arguments(command)
+    record_flags.add_arguments(command)
 
 
 def run(given: Namespace) -> int:
-    describing.refuse_idle_flags(given)
+    record_flags.refuse_idle_flags(given)
     require_with(used_flags(given), "quality", "compress")
-    source, job = path_of(given.source, "SRC"), _Job(given, profile_of(given.profile))
+    source, job = check_path(given.source, "SRC"), _Job(given, get_profile(given.profile))
     if source.is_dir():
-        return job.folder(source, source if given.target is None else folder_of(given.target))
-    target = source if given.target is None else path_of(given.target, "DST")
+        return job.folder(
+            source, source if given.target is None else check_local_folder(given.target)
+        )
+    target = source if given.target is None else check_path(given.target, "DST")
     job.file(source, target / source.name if target.is_dir() else target)
-    return FINE
+    return EXIT_OK
 
 
 class _Job:
@@ -78,7 +76,7 @@ class _Job:
 
     def folder(self, source: Path, target: Path) -> int:
         """Each file is repaired, whatever became of the others."""
-        listing, failures, changed = Listing.of(source), [], 0
+        listing, failures, changed = FolderListing.of(source), [], 0
         apart = os.path.realpath(source) != (real := os.path.realpath(target))
         files = [f for f in listing.tiffs if not (apart and _is_earlier_output(f, source, real))]
         self._inputs = set(map(os.path.realpath, files))
@@ -92,9 +90,9 @@ class _Job:
         verb = "Would repair" if self._given.dry_run else "Repaired"
         left = len(files) - changed - len(failures)
         rest = f"{left} left alone, {len(failures)} failed"
-        say(f"{verb} {changed} of {counted(len(files), 'file')}: {rest}")
+        say(f"{verb} {changed} of {count_noun(len(files), 'file')}: {rest}")
         unseen = any(finding.severity == "error" for finding in listing.findings)
-        return max(failures, default=FAILED if unseen else FINE)
+        return max(failures, default=EXIT_REFUSED if unseen else EXIT_OK)
 
     def file(self, source: Path, target: Path, *, in_folder: bool = False) -> bool:
         """Whether there was anything to write."""
@@ -102,16 +100,16 @@ class _Job:
         in_place = source.exists() and target.exists() and target.samefile(source)
         if in_place and used_flags(given) <= _ASKING_NOTHING:
             (report,), rsid = validate_file(source, [self._profile], given.deep)
-            if report.ok and not any(overridden(source)):
+            if report.ok and not any(sidecar_override_warnings(source)):
                 self._claim(rsid, source)
-                say(f"Left {visible(str(source))} as it is\n{self._wording.report(report)}")
+                say(f"Left {escape_controls(str(source))} as it is\n{self._wording.report(report)}")
                 return False
         builder = self._builder(source)
         destination = Destination.of(target)
         if destination.path is None:
             raise InputError(f"{target} is a pipe or a device; give the path of a file.")
         try:
-            plan = approved_plan(self._profile, specs_of(builder), destination)
+            plan = plan_or_refuse(self._profile, specs_of(builder), destination)
         except ProfileViolation as refusal:  # without the changes, as none is made
             notes = tuple(note for note in refusal.report.notes if note == NEVER_RESAMPLES)
             raise ProfileViolation(replace(refusal.report, notes=notes)) from None
@@ -121,7 +119,9 @@ class _Job:
         else:
             others = [target] if os.path.realpath(target) in self._inputs else []
             for path in paths:
-                protect(path, [source, *others, *filter(None, [given.metadata])], given.overwrite)
+                refuse_to_overwrite(
+                    path, [source, *others, *filter(None, [given.metadata])], given.overwrite
+                )
         if not (in_folder or target.absolute().parent.is_dir()):
             raise InputError(f"The folder {target.parent} does not exist; create it first.")
         self._claim(plan.rsid, source)
@@ -129,7 +129,9 @@ class _Job:
         if not given.dry_run:
             make_folder(target.parent)
             with progress_bar("rows") as progress:
-                report = write_together([(plan, destination)], Options(progress=progress))[0].report
+                report = write_together([(plan, destination)], WriteOptions(progress=progress))[
+                    0
+                ].report
         self._tell(paths, report, in_place)
         return True
 
@@ -146,7 +148,9 @@ class _Job:
             record = replace(spec.record, rsid=str(uuid.uuid4()), bind=bind)
         else:  # a UUID in a record that is given for many files is not each one's
             record = replace(spec.record, new_rsid=given.metadata is not None)
-        return describing.described(with_spec(builder, replace(spec, record=record)), given)
+        return record_flags.apply_record_flags(
+            with_spec(builder, replace(spec, record=record)), given
+        )
 
     def _refuse_harm_in_place(self, source: Path, builder: GeoTiffBuilder) -> None:
         if self._given.target is not None and not self._given.overwrite:
@@ -168,7 +172,7 @@ class _Job:
 
     def _tell(self, paths: list[Path], report: Report, in_place: bool) -> None:
         verbs = ("Repaired", "Would repair") if in_place else ("Wrote", "Would write")
-        names = visible(", ".join(map(str, paths)))
+        names = escape_controls(", ".join(map(str, paths)))
         say(f"{verbs[self._given.dry_run]} {names}\n{self._wording.report(report)}")
 
 

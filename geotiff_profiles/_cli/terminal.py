@@ -1,22 +1,27 @@
 """All that the command line prints goes through here, so a file cannot steer the terminal."""
 
 import contextlib
+import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from .._errors import MissingExtraError, import_extra
-from .._tiff.text import visible
+from .._errors import InputError, MissingExtraError, import_extra
+from .._tiff.text import escape_controls
 
 if TYPE_CHECKING:
     from .._writing.writer import Progress
 
-FINE, FAILED, UNUSABLE = 0, 1, 2
+EXIT_OK, EXIT_REFUSED, EXIT_BAD_INPUT = 0, 1, 2
 
 
 def _print(text: str, stream: TextIO) -> None:
     encoding = stream.encoding or "utf-8"
-    print(visible(text, "\n").encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    print(
+        escape_controls(text, "\n").encode(encoding, "backslashreplace").decode(encoding),
+        file=stream,
+    )
 
 
 def say(text: str) -> None:
@@ -44,3 +49,10 @@ def progress_bar(unit: str) -> "Iterator[Progress | None]":
             bar.update(done - bar.n)
 
         yield advance
+
+
+def refuse_to_overwrite(path: Path, inputs: Iterable[str | Path], overwrite: bool) -> None:
+    if path.exists() and any(os.path.exists(one) and path.samefile(one) for one in inputs):
+        raise InputError(f"{path} is an input, which is never overwritten; choose another name.")
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"{path} exists; choose another name, or replace it with --overwrite.")

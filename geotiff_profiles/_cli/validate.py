@@ -6,14 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._arguments import path_of
-from .._conformance.registry import all_profiles, profile_names, profile_of
-from .._conformance.report import counted
-from .._review.verdicts import Verdict, verdicts
-from .._tiff.text import visible
-from .._writing.staging import write_whole
-from .targets import protect
-from .terminal import FAILED, FINE, UNUSABLE, complain, say
+from .._arguments import check_path
+from .._conformance.profile import all_profiles, get_profile, profile_names
+from .._conformance.report import count_noun
+from .._review.validation import Verdict, verdicts
+from .._tiff.text import escape_controls
+from .._writing.transaction import write_atomically
+from .terminal import EXIT_BAD_INPUT, EXIT_OK, EXIT_REFUSED, complain, refuse_to_overwrite, say
 from .wording import Wording
 
 
@@ -34,15 +33,15 @@ def add_arguments(command: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> int:
-    profiles = [profile_of(given.profile)] if given.profile else all_profiles()
-    target = None if given.html is None else path_of(given.html, "--html")
+    profiles = [get_profile(given.profile)] if given.profile else all_profiles()
+    target = None if given.html is None else check_path(given.html, "--html")
     if target is not None:
         from .._review import page  # the codecs and the map, which a plain check does without
 
-        protect(target, given.paths, given.overwrite or page.is_a_report(target))
+        refuse_to_overwrite(target, given.paths, given.overwrite or page.is_a_report(target))
     found, wording = [], Wording(given)
     for name in given.paths:
-        path = path_of(name, "PATH")
+        path = check_path(name, "PATH")
         for verdict in verdicts(path, profiles, deep=given.deep, strict=given.strict):
             reports = {key: wording.report(report) for key, report in verdict.reports.items()}
             shown = str(verdict.source) if len(given.paths) > 1 else verdict.name
@@ -54,15 +53,17 @@ def run(given: Namespace) -> int:
     if given.json:
         print(json.dumps([_plain(verdict) for verdict in found], indent=2))
     if target is not None:
-        protect(target, [one.source for one in found if isinstance(one.source, Path)], True)
-        write_whole(target, page.page(found, deep=given.deep).encode())
+        refuse_to_overwrite(
+            target, [one.source for one in found if isinstance(one.source, Path)], True
+        )
+        write_atomically(target, page.page(found, deep=given.deep).encode())
     if any(verdict.fault for verdict in found):
-        return UNUSABLE
-    return FINE if all(verdict.meets for verdict in found) else FAILED
+        return EXIT_BAD_INPUT
+    return EXIT_OK if all(verdict.meets for verdict in found) else EXIT_REFUSED
 
 
 def _text(verdict: Verdict) -> str:
-    path = visible(str(verdict.source))
+    path = escape_controls(str(verdict.source))
     if len(verdict.reports) == 1:
         (report,) = verdict.reports.values()
         strictly = "\n  Fails, because of --strict." if report.ok and not verdict.meets else ""
@@ -70,7 +71,7 @@ def _text(verdict: Verdict) -> str:
     shown = {profile.name: report for profile, report in verdict.shown.items() if profile}
     if verdict.meets:
         met = [
-            name + (f" ({counted(len(report.warnings), 'warning')})" if report.warnings else "")
+            name + (f" ({count_noun(len(report.warnings), 'warning')})" if report.warnings else "")
             for name, report in shown.items()
         ]
         return f"{path}: meets {', '.join(met)}"

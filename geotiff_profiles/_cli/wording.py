@@ -7,7 +7,7 @@ from dataclasses import replace
 from .._conformance.report import ProfileViolation, Report
 from .._errors import RefusedInput
 from .flags import RECORD_FLAGS, flag_of, in_flags
-from .terminal import FAILED, UNUSABLE, complain
+from .terminal import EXIT_BAD_INPUT, EXIT_REFUSED, complain
 
 _QUOTED = r"""(?:'[^']*'|"[^"]*")"""
 _VALUE = (
@@ -85,7 +85,7 @@ class Wording:
         else:
             cause = self.text(str(error))
         complain(f"{'Refused' if refused else 'Error'}: {f'{file}: ' if file else ''}{cause}")
-        return FAILED if refused else UNUSABLE
+        return EXIT_REFUSED if refused else EXIT_BAD_INPUT
 
     def _in_words(self, match: re.Match[str]) -> str:
         flag, value = match["flag"], match["value"]

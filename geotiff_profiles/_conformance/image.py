@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from .._arguments import existing
+from .._arguments import existing_files
 from .._geo import epsg
 from .._geo.grid import Grid
 from .._geo.keys import PIXEL_IS_POINT, Key, decode_keys
-from .._geo.vertical import Vertical
+from .._geo.vertical import VerticalCrs
 from .._iso.coverage import Coverage
-from .._pixels.decode import sample_type
+from .._pixels.decoding import sample_dtype
 from .._pixels.nodata import parse_nodata
 from .._tiff.ifd import Ifd, TiffFile
 from .._tiff.layout import Layout
@@ -39,7 +39,7 @@ class PixelScan:
 
 
 @dataclass(frozen=True)
-class Delivery:
+class FileUnderTest:
     tiff: TiffFile
     path: Path | None = None
     """Where the file is, or will be; its sidecars are looked for there."""
@@ -72,7 +72,7 @@ class Delivery:
         if suffix in self.new_sidecars or self.path is None:
             return self.new_sidecars.get(suffix)
         for stem, own in self._stems:
-            for path in existing(stem, [suffix]):
+            for path in existing_files(stem, [suffix]):
                 if path != Path(stem + own):
                     with path.open("rb") as file:
                         return file.read(MAX_BYTES + 1)
@@ -82,7 +82,7 @@ class Delivery:
 class Image:
     """One IFD. A fact that its tags do not give, or garble, is None or zero, never an error."""
 
-    def __init__(self, ifd: Ifd, file: Delivery, index: int = 0) -> None:
+    def __init__(self, ifd: Ifd, file: FileUnderTest, index: int = 0) -> None:
         self.tags = ifd
         self.file = file
         self.index = index
@@ -90,7 +90,7 @@ class Image:
         self.width = ifd.integer(Tag.IMAGE_WIDTH)
         self.samples = ifd.integer(Tag.SAMPLES_PER_PIXEL, 1)
         self.bits = ifd.integer(Tag.BITS_PER_SAMPLE, 1)
-        self.dtype = sample_type(ifd)
+        self.dtype = sample_dtype(ifd)
         self.layout = Layout.of(ifd)
         self.tiled = Tag.TILE_WIDTH in ifd or Tag.TILE_OFFSETS in ifd
         code = ifd.integer(Tag.COMPRESSION, 1)
@@ -105,7 +105,7 @@ class Image:
         self.epsg = (
             self.keys.integer(Key.PROJECTED_CS_TYPE) or self.keys.integer(Key.GEOGRAPHIC_TYPE)
         ) or None
-        self.vertical = Vertical.of_keys(self.keys)
+        self.vertical = VerticalCrs.of_keys(self.keys)
         self.grid = Grid.of_tags(ifd, self.keys.integer(Key.GT_RASTER_TYPE) == PIXEL_IS_POINT)
         scale, tiepoint = ifd.numbers(Tag.MODEL_PIXEL_SCALE), ifd.numbers(Tag.MODEL_TIEPOINT)
         self.z_scale: float = scale[2] if len(scale) > 2 else 0.0
@@ -142,7 +142,7 @@ def strings_of(image: Image, tag: int) -> list[str]:
     return [text for text in (image.tags.text(tag) or "").split("\0", 64) if text.strip()]
 
 
-def images_of(file: Delivery) -> list[Image]:
+def images_of(file: FileUnderTest) -> list[Image]:
     """Every IFD, each mask also attached to the image that it follows."""
     images = [Image(ifd, file, index) for index, ifd in enumerate(file.tiff.ifds)]
     owner = images[0] if images else None
@@ -154,7 +154,7 @@ def images_of(file: Delivery) -> list[Image]:
     return images
 
 
-def fact(work_out: Callable[[Image], _Fact]) -> Callable[[Image], _Fact]:
+def cached_per_image(work_out: Callable[[Image], _Fact]) -> Callable[[Image], _Fact]:
     """Works something out once for an image, however many rules ask for it."""
 
     @functools.wraps(work_out)
@@ -166,7 +166,7 @@ def fact(work_out: Callable[[Image], _Fact]) -> Callable[[Image], _Fact]:
     return remembered
 
 
-@fact
+@cached_per_image
 def coverage_of(image: Image) -> Coverage | None:
     """None unless the image has a north-up grid in a two-dimensional EPSG CRS."""
     crs, grid, tags = image.crs, image.grid, image.tags

@@ -2,16 +2,18 @@
 
 import difflib
 import functools
+import importlib
+import importlib.util
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from .._arguments import text, texts
+from .._arguments import check_text, check_texts
 from .._errors import InputError
-from .._iso.generation import DMF
+from .._iso.generate import DMF
 from .._tiff.ifd import Entry, rational, short
 from .._tiff.tags import FieldType, Tag
-from .image import Delivery, Image, images_of
+from .image import FileUnderTest, Image, images_of
 from .report import Finding, Report
 from .rule import Problem, Rule
 
@@ -74,7 +76,7 @@ class Profile:
         warnings.
         """
         added = (add,) if isinstance(add, Rule) else tuple(add)
-        waived = texts("waive", waive)
+        waived = check_texts("waive", waive)
         ids = [known.id for known in self.rules]
         for new in added:
             if not isinstance(new, Rule):
@@ -92,7 +94,7 @@ class Profile:
                 raise InputError(f"{id!r} keeps the file readable, so it cannot be waived.")
         return replace(
             self,
-            name=text("name", name),
+            name=check_text("name", name),
             title=f"{name} (derived from {self.title})",
             rules=self.rules + added,
             _waived=self._waived | set(waived),
@@ -113,9 +115,9 @@ def _derive(parent: Profile, name: str, add: Sequence[Rule], waive: Sequence[str
 
 
 def _registered(name: str) -> Profile:
-    from .registry import profile_of  # which imports this module
+    pass  # which imports this module
 
-    return profile_of(name)
+    return get_profile(name)
 
 
 def extensions(profile: Profile, kind: type[_Extension]) -> list[_Extension]:
@@ -123,11 +125,11 @@ def extensions(profile: Profile, kind: type[_Extension]) -> list[_Extension]:
     return [item for item in profile._extensions if isinstance(item, kind)]
 
 
-def judge(profile: Profile, file: Delivery) -> Report:
+def check_file(profile: Profile, file: FileUnderTest) -> Report:
     ifds = images_of(file)
     images = [image for image in ifds if not (image.index and image.is_mask)]
     images = images if profile._many_images else images[:1]
-    subjects: dict[str, Sequence[Image | Delivery]] = {
+    subjects: dict[str, Sequence[Image | FileUnderTest]] = {
         "file": [file],
         "ifd": ifds,
         "image": images,
@@ -135,7 +137,7 @@ def judge(profile: Profile, file: Delivery) -> Report:
     }
     findings: list[Finding] = []
     codes = frozenset(e.tag for image in ifds for e in (*image.tags.entries, *image.keys.entries))
-    problems: list[tuple[Image | Delivery, Problem]] = []
+    problems: list[tuple[Image | FileUnderTest, Problem]] = []
     for rule in _rules_in_play(profile, codes, bool(subjects["mask"])):
         for subject in subjects[rule.scope]:
             for problem in rule.check(subject):
@@ -163,7 +165,7 @@ def _rules_in_play(profile: Profile, codes: frozenset[int], masked: bool) -> tup
 
 
 def _findings(
-    rule: Rule, problems: list[tuple[Image | Delivery, Problem]], waived: bool, several: bool
+    rule: Rule, problems: list[tuple[Image | FileUnderTest, Problem]], waived: bool, several: bool
 ) -> Iterator[Finding]:
     for subject, problem in problems:
         place = ""
@@ -177,3 +179,44 @@ def _findings(
             problem.fix.rstrip("."),
             waived,
         )
+
+
+# Each name's module, which holds the profile under that name in capitals, and what it narrows.
+_STANDARDS = {
+    "dgiwg108": ("_dgiwg108.profile", None),
+    "nato": ("_nato.profile", "dgiwg108"),
+    "esm": ("esm._profile", "dgiwg108"),
+    "dged": ("dged._profile", "esm"),
+    "sidd": ("sidd._profile", None),
+    "irs": ("irs._profile", None),
+}
+_PACKAGE = __name__.partition(".")[0]
+
+
+def profile_names() -> list[str]:
+    """Of the standards whose folders are installed."""
+    return list(filter(_is_installed, _STANDARDS))
+
+
+@functools.cache
+def _is_installed(name: str) -> bool:
+    module, wider = _STANDARDS[name]
+    found = importlib.util.find_spec(f"{_PACKAGE}.{module.partition('.')[0]}")
+    present = found is not None and found.origin is not None  # not only a __pycache__ left behind
+    return present and (wider is None or _is_installed(wider))
+
+
+def all_profiles() -> list[Profile]:
+    return [get_profile(name) for name in profile_names()]
+
+
+def get_profile(profile: Profile | str) -> Profile:
+    if isinstance(profile, Profile):
+        return profile
+    name = profile.lower() if isinstance(profile, str) else ""
+    if name not in _STANDARDS or not _is_installed(name):
+        names = ", ".join(map(repr, profile_names()))
+        raise InputError(f"The profile is {profile!r}; choose one of {names}.")
+    module = importlib.import_module(f"{_PACKAGE}.{_STANDARDS[name][0]}")
+    found: Profile = getattr(module, name.upper())
+    return found

@@ -1,11 +1,12 @@
 """What checking a file yields."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from html import escape
 from typing import Any, Literal
 
 from .._errors import GeoTiffError
-from .display import table_html, text_html
+from .._tiff.text import escape_controls
 
 Severity = Literal["error", "warning"]
 CLASS_ORDER = ("B", "TM", "IT", "ED", "MB", "CO")
@@ -99,14 +100,14 @@ def ordered_classes(report: Report) -> list[str]:
     return [name for name in CLASS_ORDER if name in report.classes]
 
 
-def counted(count: int, noun: str) -> str:
+def count_noun(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def headline(report: Report) -> str:
-    warnings = counted(len(report.warnings), "warning") if report.warnings else ""
+    warnings = count_noun(len(report.warnings), "warning") if report.warnings else ""
     if report.errors:
-        errors = counted(len(report.errors), "error")
+        errors = count_noun(len(report.errors), "error")
         return f"{errors}{warnings and ' and '}{warnings} under {report.profile}"
     classes = f" (classes {', '.join(ordered_classes(report))})" if report.classes else ""
     return f"Conforms to {report.profile}{classes}{warnings and ', with '}{warnings}"
@@ -118,3 +119,34 @@ class ProfileViolation(GeoTiffError):
     def __init__(self, report: Report) -> None:
         super().__init__(report)
         self.report = report
+
+
+_MOST_ROWS = 30
+_CELL = 'style="text-align:left;vertical-align:top;white-space:pre-line"'
+
+
+def text_html(text: object) -> str:
+    return escape(escape_controls(str(text), "\n"))
+
+
+def table_html(rows: Iterable[Sequence[object]], head: Sequence[str] = ()) -> str:
+    """The first rows, and how many more there are. Empty when there are none."""
+    body = list(rows)
+    lines = [_row("th", head)] * bool(head) + [_row("td", row) for row in body[:_MOST_ROWS]]
+    more = f"<p>and {len(body) - _MOST_ROWS:,} more</p>" if len(body) > _MOST_ROWS else ""
+    return f"<table>{''.join(lines)}</table>{more}" if body else ""
+
+
+def facts_html(title: str, facts: Mapping[str, object], *more: str) -> str:
+    """A title over the facts that have a value, then `more`, which is HTML already."""
+    table = table_html((name, value) for name, value in facts.items() if value not in (None, ""))
+    return f"<div><p><b>{text_html(title)}</b></p>{table}{''.join(more)}</div>"
+
+
+def _row(kind: str, cells: Sequence[object]) -> str:
+    return f"<tr>{''.join(f'<{kind} {_CELL}>{text_html(cell)}</{kind}>' for cell in cells)}</tr>"
+
+
+def input_warning(rule: str, message: str, fix: str) -> Finding:
+    """A warning about the input rather than the tags, so that no rule can give it."""
+    return Finding(rule, "warning", "input", message, fix)

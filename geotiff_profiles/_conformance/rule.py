@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from .._arguments import choice, text
+from .._arguments import check_choice, check_text
 from .report import Severity
 
 if TYPE_CHECKING:
-    from .image import Delivery, Image
+    from .image import FileUnderTest, Image
 
 Scope = Literal["file", "ifd", "image", "mask"]
 
@@ -47,20 +47,20 @@ def rule(
     `id` names it in reports, and `clause` says where its requirement stands. `severity` is "error"
     or "warning". `scope` says which IFDs it sees: each product "image", the "mask", or every "ifd".
     """
-    return _decorator(id, clause, severity, choice("scope", scope, ("image", "mask", "ifd")))
+    return _decorator(id, clause, severity, check_choice("scope", scope, ("image", "mask", "ifd")))
 
 
 def file_rule(
     id: str, *, clause: str, severity: Severity = "error"
-) -> Callable[[Callable[["Delivery"], Iterable[Problem]]], Rule]:
+) -> Callable[[Callable[["FileUnderTest"], Iterable[Problem]]], Rule]:
     return _decorator(id, clause, severity, "file")
 
 
 def _decorator(
     id: str, clause: str, severity: Severity, scope: Scope
 ) -> Callable[[Callable[[Any], Iterable[Problem]]], Rule]:
-    text("A rule's id", id)
-    choice("severity", severity, ("error", "warning"))
+    check_text("A rule's id", id)
+    check_choice("severity", severity, ("error", "warning"))
 
     def decorate(check: Callable[[Any], Iterable[Problem]]) -> Rule:
         summary = " ".join((inspect.getdoc(check) or id).split("\n\n")[0].split())

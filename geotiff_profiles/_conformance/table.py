@@ -16,55 +16,57 @@ from .rule import Problem, Rule, Scope
 
 
 @dataclass(frozen=True)
-class When:
+class Condition:
     text: str
     holds: Callable[[Image], bool]
 
 
 @dataclass(frozen=True)
-class Count:
+class CountCheck:
     text: str
     fits: Callable[[int, Image], bool]
 
 
 @dataclass(frozen=True)
-class Values:
+class ValueCheck:
     text: str
     fit: Callable[[Entry], bool]
 
 
-def exactly(count: int) -> Count:
-    return Count(str(count), lambda found, _: found == count)
+def exactly(count: int) -> CountCheck:
+    return CountCheck(str(count), lambda found, _: found == count)
 
 
 ONE = exactly(1)
-PER_SAMPLE = Count("one a sample", lambda found, image: found == image.samples)
-ONE_OR_PER_SAMPLE = Count("1, or one a sample", lambda found, image: found in (1, image.samples))
+PER_SAMPLE = CountCheck("one a sample", lambda found, image: found == image.samples)
+ONE_OR_PER_SAMPLE = CountCheck(
+    "1, or one a sample", lambda found, image: found in (1, image.samples)
+)
 
 
-def one_of(*allowed: int) -> Values:
+def one_of(*allowed: int) -> ValueCheck:
     """Every value of the field is one of these."""
     names = [f"{int(v)} ({v.name})" if isinstance(v, IntEnum) else str(v) for v in allowed]
     text = " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
     members = frozenset(allowed)
-    return Values(text, lambda entry: members.issuperset(entry.values))
+    return ValueCheck(text, lambda entry: members.issuperset(entry.values))
 
 
-POSITIVE = Values("above zero", lambda entry: all(value > 0 for value in entry.values))
-NOT_BLANK = Values("some text", lambda entry: bool(entry.text.strip()))
+POSITIVE = ValueCheck("above zero", lambda entry: all(value > 0 for value in entry.values))
+NOT_BLANK = ValueCheck("some text", lambda entry: bool(entry.text.strip()))
 
-Facet = FieldType | Count | Values
+RowConstraint = FieldType | CountCheck | ValueCheck
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     code: Tag | Key
     presence: Literal["required", "optional", "forbidden"]
     types: tuple[FieldType, ...] = ()
-    count: Count | None = None
-    values: tuple[Values, ...] = ()
-    when: When | None = None
-    only_when: When | None = None
+    count: CountCheck | None = None
+    values: tuple[ValueCheck, ...] = ()
+    when: Condition | None = None
+    only_when: Condition | None = None
     repeats: bool = False
     fix: str | Callable[[Image], str] | None = None
     clause: str = ""
@@ -127,53 +129,53 @@ class Row:
 def _row(
     code: Tag | Key,
     presence: Literal["required", "optional"],
-    facets: tuple[Facet, ...],
+    facets: tuple[RowConstraint, ...],
     fix: str | Callable[[Image], str] | None,
-) -> Row:
-    return Row(
+) -> TableRow:
+    return TableRow(
         code,
         presence,
         types=tuple(facet for facet in facets if isinstance(facet, FieldType)),
-        count=next((facet for facet in facets if isinstance(facet, Count)), None),
-        values=tuple(facet for facet in facets if isinstance(facet, Values)),
+        count=next((facet for facet in facets if isinstance(facet, CountCheck)), None),
+        values=tuple(facet for facet in facets if isinstance(facet, ValueCheck)),
         fix=fix,
     )
 
 
 def required(
     code: Tag | Key,
-    *facets: Facet,
-    when: When | None = None,
+    *facets: RowConstraint,
+    when: Condition | None = None,
     only_then: bool = False,
     fix: str | Callable[[Image], str] | None = None,
-) -> Row:
+) -> TableRow:
     row = _row(code, "required", facets, fix)
     return replace(row, when=when, only_when=when if only_then else None)
 
 
 def optional(
     code: Tag | Key,
-    *facets: Facet,
-    only: When | None = None,
+    *facets: RowConstraint,
+    only: Condition | None = None,
     repeats: bool = False,
     fix: str | Callable[[Image], str] | None = None,
-) -> Row:
+) -> TableRow:
     return replace(_row(code, "optional", facets, fix), only_when=only, repeats=repeats)
 
 
-def forbidden(code: Tag | Key, *, fix: str | Callable[[Image], str] | None = None) -> Row:
-    return Row(code, "forbidden", fix=fix)
+def forbidden(code: Tag | Key, *, fix: str | Callable[[Image], str] | None = None) -> TableRow:
+    return TableRow(code, "forbidden", fix=fix)
 
 
 @dataclass(frozen=True)
 class Table:
-    rows: dict[int, Row]
+    rows: dict[int, TableRow]
 
     @classmethod
-    def of(cls, prefix: str, clause: str, *rows: Row) -> "Table":
+    def of(cls, prefix: str, clause: str, *rows: TableRow) -> "Table":
         return cls({}).narrowed(prefix, clause, *rows)
 
-    def narrowed(self, prefix: str, clause: str, *rows: Row) -> "Table":
+    def narrowed(self, prefix: str, clause: str, *rows: TableRow) -> "Table":
         """With these rows laid over. Each keeps the types, count and values of the one beneath."""
         merged = dict(self.rows)
         for row in rows:

@@ -12,28 +12,28 @@ from .._tiff.ifd import UNSIGNED, Entry
 from .._tiff.layout import Layout
 from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Photometric, Tag, tag_name
 from .._tiff.text import ascii_spelling, parse_datetime
-from .image import Delivery, Image
+from .image import FileUnderTest, Image
 from .rule import Problem, Rule, file_rule, rule
-from .table import Count, Values, When
+from .table import Condition, CountCheck, ValueCheck
 
 # Facets that several standards' tables share.
 ASCII, SHORT, LONG = FieldType.ASCII, FieldType.SHORT, FieldType.LONG
 RATIONAL, DOUBLE = FieldType.RATIONAL, FieldType.DOUBLE
-HAS_KEYS = When("in GeoKeyDirectory", lambda image: Tag.GEO_KEY_DIRECTORY in image.tags)
-GEOTIFF_1_0 = Values("version 1.1.0 (GeoTIFF 1.0)", lambda entry: entry.values[:3] == (1, 1, 0))
+HAS_KEYS = Condition("in GeoKeyDirectory", lambda image: Tag.GEO_KEY_DIRECTORY in image.tags)
+GEOTIFF_1_0 = ValueCheck("version 1.1.0 (GeoTIFF 1.0)", lambda entry: entry.values[:3] == (1, 1, 0))
 TILE_TAGS = (Tag.TILE_WIDTH, Tag.TILE_LENGTH, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS)
 UNCOMPRESSED = "store the pixels as they are, with .compress('none')"
-STRIPPED = When("with strips", lambda image: not image.tiled)
-TILED = When("with tiles", lambda image: image.tiled)
-PALETTE = When("for palette colour", lambda image: image.photometric == Photometric.PALETTE)
-SEVERAL_SAMPLES = When("with several samples", lambda image: image.samples > 1)
-COLOUR_MAP_COUNT = Count("3 × 2^bits", lambda found, image: found == 3 << min(image.bits, 32))
-DATE_TIME = Values(
+STRIPPED = Condition("with strips", lambda image: not image.tiled)
+TILED = Condition("with tiles", lambda image: image.tiled)
+PALETTE = Condition("for palette colour", lambda image: image.photometric == Photometric.PALETTE)
+SEVERAL_SAMPLES = Condition("with several samples", lambda image: image.samples > 1)
+COLOUR_MAP_COUNT = CountCheck("3 × 2^bits", lambda found, image: found == 3 << min(image.bits, 32))
+DATE_TIME = ValueCheck(
     "a date and time, as YYYY:MM:DD HH:MM:SS",
     # UTC has leap seconds, which Python's times lack.
     lambda e: e.count == 20 and parse_datetime(e.text.replace("23:59:60", "23:59:59")) is not None,
 )
-FINITE = Values("finite", lambda entry: all(abs(value) < np.inf for value in entry.values))
+FINITE = ValueCheck("finite", lambda entry: all(abs(value) < np.inf for value in entry.values))
 
 _REWRITE = "the file is damaged; copy it again, or write it anew from its source"
 _REPAIR = "write the file anew, as gp.repair(...) does"
@@ -42,7 +42,7 @@ _STRIP_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.ROWS_PER_STRIP)
 
 
 @file_rule("tiff.header", clause="TIFF 6.0 §2")
-def header(file: Delivery) -> Iterator[Problem]:
+def header(file: FileUnderTest) -> Iterator[Problem]:
     """The file is a classic TIFF, not a BigTIFF."""
     if file.tiff.header_fault:
         fix = "write it as a classic TIFF, as gp.repair(...) does"
@@ -50,7 +50,7 @@ def header(file: Delivery) -> Iterator[Problem]:
 
 
 @file_rule("tiff.structure", clause="TIFF 6.0 §2")
-def structure(file: Delivery) -> Iterator[Problem]:
+def structure(file: FileUnderTest) -> Iterator[Problem]:
     """IFDs and their values lie inside the file, on word boundaries, and form no loop."""
     for damage in file.tiff.damage:
         yield Problem(damage, _REWRITE)
@@ -62,7 +62,7 @@ def size(fix: str) -> Rule:
     """The way out differs from profile to profile."""
 
     @file_rule("tiff.size", clause="TIFF 6.0 §2")
-    def fits(file: Delivery) -> Iterator[Problem]:
+    def fits(file: FileUnderTest) -> Iterator[Problem]:
         """The file is smaller than 4 GiB."""
         if file.tiff.size > MAX_FILE_SIZE:
             yield Problem(
@@ -144,7 +144,7 @@ def _multiple_of_16(side: int) -> int:
 
 
 @file_rule("tiff.segments", clause="TIFF 6.0 §3, §15")
-def segments(file: Delivery) -> Iterator[Problem]:
+def segments(file: FileUnderTest) -> Iterator[Problem]:
     """Each strip or tile lies inside the file, overlaps nothing, and is as long as it must be."""
     if file.planned or not file.tiff.ifds:
         return

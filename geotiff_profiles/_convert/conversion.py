@@ -7,36 +7,34 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import path_of
+from .._arguments import check_path
 from .._builder import GeoTiffBuilder, specs_of, with_spec
-from .._conformance.profile import Profile, extensions
-from .._conformance.registry import profile_of
+from .._conformance.profile import Profile, extensions, get_profile
 from .._errors import InputError
-from .._geo.crs import horizontal_of, split_crs
+from .._geo.crs import parse_horizontal_crs, split_crs
 from .._geo.units import metres_in
-from .._geo.vertical import Vertical, vertical_of
-from .._pixels.scrutiny import Scrutiny, Suspect
-from .._tiff.text import in_ascii
-from .._writing.spec import Place, Samples, Spec, StoredType, stored_type
-from . import heights, mending, texts, voids
-from .data_array import from_data_array
-from .dataset import from_dataset, from_path
+from .._geo.vertical import VerticalCrs, parse_vertical_crs
+from .._pixels.samples import SuspectValue, UndeclaredVoidCheck
+from .._sources.gdal import from_dataset, from_path
+from .._sources.gdal_pixels import DatasetPool
+from .._sources.overrides import SourceOverrides, describe_source, distribute_overrides
+from .._sources.raster import Raster, not_heights_error
+from .._sources.stamps import SourceDigest
+from .._sources.xarray import from_data_array
+from .._tiff.text import to_ascii
+from .._warp.scene import Resampling
+from .._writing.spec import Georeference, SampleSpec, Spec, StoredType, parse_stored_type
+from . import heights, metadata, normalise, voids
 from .extensions import ConversionStep, OwnInput
-from .given import Given, in_words, pushed_down
-from .handles import Pool
-from .identity import Identity
-from .placing import placed
-from .raster import Raster, not_heights
-from .suspects import watched
-from .target import Target
-from .warping.scene import Resampling
+from .target_grid import TargetGrid, warp_to_target
+from .voids import watch_for_undeclared_voids
 
 
 @dataclass(frozen=True)
-class Intent:
+class ValueRequest:
     """What the caller says of the values of every raster in a source."""
 
-    stated: tuple[Vertical, ...] = ()
+    stated: tuple[VerticalCrs, ...] = ()
     store_as: np.dtype[Any] | None = None
     needs_heights: bool = False
 
@@ -65,32 +63,32 @@ def from_raster(
     `vertical_crs` says what heights are in, where the source does not, and `to_vertical_crs`
     transforms them to another datum with PROJ's grids. `store_as` rounds values to another type.
     """
-    chosen = profile_of(profile)
+    chosen = get_profile(profile)
     for own in extensions(chosen, OwnInput):
         raise InputError(
             f"A {chosen.title} file is made from its own header, which a plain raster lacks; "
             f"use {own.function}."
         )
-    target = Target.given(crs, pixel_size, bounds, resampling, to_vertical_crs)
-    stated = (None if vertical_crs is None else vertical_of(vertical_crs), target.vertical)
-    intent = Intent(
+    target = TargetGrid.given(crs, pixel_size, bounds, resampling, to_vertical_crs)
+    stated = (None if vertical_crs is None else parse_vertical_crs(vertical_crs), target.vertical)
+    intent = ValueRequest(
         tuple(filter(None, stated)),
-        None if store_as is None else stored_type(store_as),
+        None if store_as is None else parse_stored_type(store_as),
         target.to_vertical is not None,
     )
-    reading = _Reading(chosen, intent)
-    source = pushed_down(Given(source), reading.pool)
+    reading = _MemberReader(chosen, intent)
+    source = distribute_overrides(SourceOverrides(source), reading.pool)
     try:
-        raster = placed(source, reading.read, target)
-        builder = builder_of(raster, chosen)
+        raster = warp_to_target(source, reading.read, target)
+        builder = make_builder(raster, chosen)
     finally:
         reading.pool.close()
     spec, leaves = specs_of(builder)[0], reading.rasters
-    options = repr((chosen.name, intent, target, in_words(source), raster.lineage))
+    options = repr((chosen.name, intent, target, describe_source(source), raster.lineage))
     known = all(leaf.files_decide for leaf in leaves)
     samples = replace(
         spec.samples,
-        source_identity=Identity(options, raster.files) if known else None,
+        source_identity=SourceDigest(options, raster.files) if known else None,
         release=reading.pool.close,
         lossy=any(leaf.lossy for leaf in leaves),
         scrutiny=reading.scrutiny(raster, spec, target),
@@ -99,27 +97,29 @@ def from_raster(
 
 
 @dataclass
-class _Reading:
+class _MemberReader:
     """Reads each raster of one source, and remembers what concerns them all."""
 
     profile: Profile
-    intent: Intent
-    pool: Pool = field(default_factory=Pool)
-    suspects: set[Suspect] = field(default_factory=set)
+    intent: ValueRequest
+    pool: DatasetPool = field(default_factory=DatasetPool)
+    suspects: set[SuspectValue] = field(default_factory=set)
     rasters: list[Raster] = field(default_factory=list)
 
-    def read(self, given: Given) -> Raster:
-        raster = mending.mended(_as_told(self._opened(given), given), self.profile._conventions)
-        raster = _decided(raster, self.profile, self.intent)
+    def read(self, given: SourceOverrides) -> Raster:
+        raster = normalise.normalise_raster(
+            _apply_overrides(self._opened(given), given), self.profile._conventions
+        )
+        raster = _detect_heights(raster, self.profile, self.intent)
         if raster.heights is not None:
-            raster = watched(raster, self.suspects)
+            raster = watch_for_undeclared_voids(raster, self.suspects)
         self.rasters.append(raster)
-        return _as_stored(raster, self.profile, self.intent)
+        return _convert_to_stored_type(raster, self.profile, self.intent)
 
-    def _opened(self, given: Given) -> Raster:
+    def _opened(self, given: SourceOverrides) -> Raster:
         source = given.source
         if isinstance(source, str | bytes | os.PathLike):
-            path_of(source, "The source")
+            check_path(source, "The source")
             return from_path(given, self.pool)
         if hasattr(source, "read_masks"):
             return from_dataset(given, self.pool)
@@ -130,7 +130,7 @@ class _Reading:
             "rioxarray DataArray, or several as gp.mosaic(sources)."
         )
 
-    def scrutiny(self, raster: Raster, spec: Spec, target: Target) -> Scrutiny:
+    def scrutiny(self, raster: Raster, spec: Spec, target: TargetGrid) -> UndeclaredVoidCheck:
         nodata, own = spec.voids.nodata, raster.heights
         declared = any(leaf.declared for leaf in self.rasters)
         chosen = nodata is not None and own is None and not math.isnan(nodata)
@@ -140,7 +140,7 @@ class _Reading:
         lowest_is_void = bool(
             own and nodata is None and raster.pixels.masked and not raster.has_mask
         )
-        return Scrutiny(
+        return UndeclaredVoidCheck(
             knows_its_voids=chosen or (declared and (nodata is not None or lowest_is_void)),
             values_kept=steps <= {as_read} and not moved,
             lowest_is_void=lowest_is_void,
@@ -148,7 +148,7 @@ class _Reading:
         )
 
 
-def _as_told(raster: Raster, given: Given) -> Raster:
+def _apply_overrides(raster: Raster, given: SourceOverrides) -> Raster:
     """With what the caller says of its heights in place of what it says itself."""
     raster = replace(raster, sources=(os.path.basename(raster.name),))
     if given.nodata is not None:
@@ -170,50 +170,50 @@ def _as_told(raster: Raster, given: Given) -> Raster:
     return replace(raster, unit=given.unit, unit_given=True, doubt="")
 
 
-def understood(raster: Raster, profile: Profile, intent: Intent) -> Raster:
+def interpret_values(raster: Raster, profile: Profile, intent: ValueRequest) -> Raster:
     """With `heights` if it holds them, and in a type that the profile or the caller asks for."""
-    return _as_stored(_decided(raster, profile, intent), profile, intent)
+    return _convert_to_stored_type(_detect_heights(raster, profile, intent), profile, intent)
 
 
-def _decided(raster: Raster, profile: Profile, intent: Intent) -> Raster:
+def _detect_heights(raster: Raster, profile: Profile, intent: ValueRequest) -> Raster:
     steps = extensions(profile, ConversionStep)
     needed = intent.needs_heights or any(step.needs_heights for step in steps)
     picture = heights.looks_like_a_picture(raster, profile._conventions.holds_heights)
     if not (needed or intent.stated) and (picture or not raster.may_be_heights):
         return raster
-    datum = heights.datum_of(raster, intent.stated)
+    datum = heights.choose_vertical_datum(raster, intent.stated)
     if datum is not None and raster.may_be_heights:
         return heights.as_heights(raster, datum, intent.stated)
     if needed:
-        raise not_heights(raster)
+        raise not_heights_error(raster)
     return raster
 
 
-def _as_stored(raster: Raster, profile: Profile, intent: Intent) -> Raster:
+def _convert_to_stored_type(raster: Raster, profile: Profile, intent: ValueRequest) -> Raster:
     if intent.store_as is not None:
-        convert = mending.cast if raster.heights is None else heights.stored_as
+        convert = normalise.cast_raster if raster.heights is None else heights.prepare_for_storing
         raster = convert(raster, intent.store_as)
     elif raster.heights is not None:
-        raster = heights.with_unit_told(raster)
+        raster = heights.warn_of_unit(raster)
     for step in extensions(profile, ConversionStep):
         raster = step.apply(raster)
     return raster
 
 
-def builder_of(raster: Raster, profile: Profile, *, keep: bool = False) -> GeoTiffBuilder:
+def make_builder(raster: Raster, profile: Profile, *, keep: bool = False) -> GeoTiffBuilder:
     """With `keep`, the file stays the resource that it was."""
-    raster, held = voids.settled(raster, profile._conventions)
+    raster, held = voids.choose_void_storage(raster, profile._conventions)
     scaling = ""
     if raster.heights is None:
         raster, scaling = _scaling_in_words(raster)
-    raster, description, record = texts.carried(raster, scaling, keep=keep)
+    raster, description, record = metadata.carry_metadata(raster, scaling, keep=keep)
     palette = None if raster.colours is None else raster.colours[:, :3]
     spec = Spec(
-        samples=Samples(
+        samples=SampleSpec(
             raster.pixels, palette, raster.alpha, raster.heights, source_files=raster.files
         ),
         voids=held,
-        place=Place(horizontal_of(raster.crs), raster.grid),
+        place=Georeference(parse_horizontal_crs(raster.crs), raster.grid),
         description=description,
         record=record,
         findings=raster.findings,
@@ -229,7 +229,7 @@ def _scaling_in_words(raster: Raster) -> tuple[Raster, str]:
         if raster.may_be_heights:
             fix = "if it holds heights after all, convert it under 'esm'"
         raster = raster.changed("vertical-crs", message, fix)
-    unit = in_ascii(" ".join(raster.unit.split())) if raster.vertical is None else ""
+    unit = to_ascii(" ".join(raster.unit.split())) if raster.vertical is None else ""
     if set(raster.scales) == {1} and set(raster.offsets) == {0}:
         return raster, f"Unit: {unit}" if unit else ""
     scales, offsets = (" ".join(map(str, values)) for values in (raster.scales, raster.offsets))

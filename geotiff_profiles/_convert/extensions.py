@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from .._builder import GeoTiffBuilder
     from .._conformance.report import Report
+    from .._sources.raster import Raster
     from .._writing.plan import Plan
-    from .raster import Raster
 
 Flags = Mapping[str, Mapping[str, Any]]
 """Each flag, with its options for argparse."""

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import RefusedInput
-from .._geo.scaling import Scaling
-from .._geo.vertical import Vertical
+from .._geo.vertical import Heights, VerticalCrs
 from .._pixels.nodata import number_text
 from .._pixels.samples import HIGHEST_GROUND
-from .._pixels.source import Array, Source
-from .._pixels.views import revalued
-from .._writing.spec import Heights
-from .raster import NOTHING_LOST, Raster, not_heights
-from .voids import with_nodata_for
+from .._pixels.source import Array, PixelSource
+from .._pixels.views import map_values
+from .._sources.raster import NOTHING_LOST, Raster, not_heights_error
+from .._sources.scaling import Scaling
+from .voids import adapt_nodata
 
 
 def looks_like_a_picture(raster: Raster, profile_holds_heights: bool) -> bool:
@@ -29,12 +28,12 @@ def looks_like_a_picture(raster: Raster, profile_holds_heights: bool) -> bool:
     return raster.maybe_a_picture or sum(signs) >= 2
 
 
-def datum_of(raster: Raster, stated: Sequence[Vertical]) -> Vertical | None:
+def choose_vertical_datum(raster: Raster, stated: Sequence[VerticalCrs]) -> VerticalCrs | None:
     """The one vertical CRS, in metres, of every file behind the raster and of the caller."""
     own = raster.datums or ((raster.name, raster.vertical and raster.vertical.in_metres()),)
     known = [(name, vertical) for name, vertical in own if vertical is not None]
     if stated and not raster.may_be_heights:
-        raise not_heights(raster)
+        raise not_heights_error(raster)
     if len(known) > 1:
         (first, one), (second, other) = known[:2]
         raise RefusedInput(
@@ -60,13 +59,13 @@ def datum_of(raster: Raster, stated: Sequence[Vertical]) -> Vertical | None:
     return datums[0] if datums else None
 
 
-def _argument(vertical: Vertical) -> str:
+def _argument(vertical: VerticalCrs) -> str:
     if vertical.epsg:
         return f"'EPSG:{vertical.epsg}'"
     return f"gp.UserVerticalCrs({vertical.citation!r})"
 
 
-def as_heights(raster: Raster, datum: Vertical, stated: Sequence[Vertical]) -> Raster:
+def as_heights(raster: Raster, datum: VerticalCrs, stated: Sequence[VerticalCrs]) -> Raster:
     if raster.lost_mask:
         raise RefusedInput(
             f"{raster.name} is no longer on the grid of its file's mask, so its voids would become "
@@ -86,7 +85,7 @@ def as_heights(raster: Raster, datum: Vertical, stated: Sequence[Vertical]) -> R
     return replace(raster, heights=Heights(datum, scale, offset))
 
 
-def with_unit_told(raster: Raster) -> Raster:
+def warn_of_unit(raster: Raster) -> Raster:
     assert raster.heights is not None
     heights = raster.heights
     length = heights.z_scale / raster.scales[0]
@@ -99,17 +98,17 @@ def with_unit_told(raster: Raster) -> Raster:
     return raster.changed("unit", message, "have metres stored with store_as='float32'")
 
 
-def stored_as(raster: Raster, stored: np.dtype[Any]) -> Raster:
+def prepare_for_storing(raster: Raster, stored: np.dtype[Any]) -> Raster:
     """The writer takes metres, and rounds them to whole steps of the source's scale, or not."""
     assert raster.heights is not None
     heights = replace(raster.heights, store_as=stored)
-    raster = with_nodata_for(with_unit_told(replace(raster, heights=heights)), stored)
+    raster = adapt_nodata(warn_of_unit(replace(raster, heights=heights)), stored)
     if stored.kind == "f":
-        return in_metres(_in_floats(raster, "f4"))
+        return convert_to_metres(_in_floats(raster, "f4"))
     return _in_floats(raster, "f4" if (heights.z_scale, heights.z_offset) == (1, 0) else "f8")
 
 
-def in_metres(raster: Raster) -> Raster:
+def convert_to_metres(raster: Raster) -> Raster:
     """Heights as floating-point metres, with no scale or offset left to apply."""
     assert raster.heights is not None
     heights, nodata = raster.heights, raster.nodata
@@ -128,12 +127,12 @@ def _in_floats(raster: Raster, least: str) -> Raster:
     return replace(raster, pixels=metres_of(raster.pixels, scale, offset, least))
 
 
-def metres_of(pixels: Source, scale: float, offset: float, least: str = "f8") -> Source:
+def metres_of(pixels: PixelSource, scale: float, offset: float, least: str = "f8") -> PixelSource:
     """In a floating-point type no narrower than `least`."""
     dtype = np.result_type(pixels.dtype, least)
     if (scale, offset, dtype) == (1, 0, pixels.dtype):
         return pixels
-    return revalued(partial(_metres, scale, offset, dtype), pixels)
+    return map_values(partial(_metres, scale, offset, dtype), pixels)
 
 
 def _metres(scale: float, offset: float, dtype: np.dtype[Any], values: Array) -> Array:

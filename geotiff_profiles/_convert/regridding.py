@@ -9,33 +9,30 @@ import numpy as np
 from pyproj import CRS
 
 from .._errors import InputError
-from .._geo.crs import horizontal_of
-from .._geo.footprint import in_one_world
+from .._geo.crs import parse_horizontal_crs
+from .._geo.footprint import split_at_antimeridian
 from .._geo.grid import Box, Grid
 from .._geo.keys import USER_DEFINED
-from .._geo.transformation import world_of
-from .._pixels.nodata import equal_to, number_text
-from .._pixels.samples import significant_pixels
-from .._pixels.source import Array, Source, Window
-from .._pixels.views import source_of, with_voids
-from .._pixels.void_values import undeclared_voids
-from .._writing.spec import Place, Spec
-from .placing import require_a_fitting_method, what_was_done
-from .target import resampling_of
-from .voids import AllSignificant
-from .warping.kernels import working_type
-from .warping.lattice import Lattice
-from .warping.layers import Member, layers_of
-from .warping.painters import Painter
-from .warping.scene import Origin, Resampled, Resampling, Scene, Warp
+from .._geo.transformation import longitude_range
+from .._pixels.nodata import equal_to, number_text, undeclared_voids
+from .._pixels.samples import valid_pixels
+from .._pixels.source import Array, PixelSource, Window
+from .._pixels.views import AllValid, source_of, with_voids
+from .._warp.kernels import working_type
+from .._warp.lattice import Lattice
+from .._warp.layers import Member, layers_of
+from .._warp.painters import Painter
+from .._warp.scene import Composition, Resampling, Warp, WarpedPixels, WarpHistory
+from .._writing.spec import Georeference, Spec
+from .target_grid import check_resampling, describe_warp, require_a_fitting_method
 
 
 @dataclass(frozen=True, eq=False)
-class _Significant:
+class _MaskedPixels:
     """Pixels, with every kind of void that a spec can have as their mask."""
 
-    pixels: Source
-    valid: Source | None
+    pixels: PixelSource
+    valid: PixelSource | None
     nodata: float | None = None
     scaling: tuple[float, float] | None = None
     """Of heights that are to be searched for undeclared voids, which blending would hide."""
@@ -55,7 +52,7 @@ class _Significant:
         sources = filter(None, (self.pixels, self.valid))
         return all(s.reads_on_workers or isinstance(s.array, np.ndarray) for s in sources)
 
-    def cut_to(self, window: Window) -> "_Significant":
+    def cut_to(self, window: Window) -> "_MaskedPixels":
         valid, corner = self.valid and self.valid.part(window), window.moved(*self.corner)[:2]
         return replace(self, pixels=self.pixels.part(window), valid=valid, corner=corner)
 
@@ -68,7 +65,7 @@ class _Significant:
         if self.nodata is not None:
             block = with_voids(block, equal_to(values, self.nodata))
         if self.valid is not None:
-            block = with_voids(block, ~significant_pixels(_read(self.valid, window))[:, :, None])
+            block = with_voids(block, ~valid_pixels(_read(self.valid, window))[:, :, None])
         found = self.scaling and undeclared_voids(values, self.nodata, self.scaling)
         if found is not None and (found := found & ~np.ma.getmask(block)).any():
             row, col = np.argwhere(found)[0, :2] + window.moved(*self.corner)[:2]
@@ -80,12 +77,12 @@ class _Significant:
         return block
 
 
-def _read(source: Source, window: Window) -> Array:
+def _read(source: PixelSource, window: Window) -> Array:
     """A window is small, and may be read inside a task of the caller's own cluster."""
     return replace(source, scheduler="synchronous").read(window)
 
 
-class Regridding:
+class Regridder:
     """Where the spec was itself resampled by `from_raster`, its members are read instead.
 
     Values keep their unit. They keep their type too, unless they are to be `unrounded` floats.
@@ -96,12 +93,12 @@ class Regridding:
     ) -> None:
         own_crs, grid = _place_of(spec)
         pixels, mask = spec.pixels, spec.voids.mask
-        if mask is not None and isinstance(mask.array, AllSignificant):
+        if mask is not None and isinstance(mask.array, AllValid):
             mask = None
-        self._resampling = resampling_of(resampling)
+        self._resampling = check_resampling(resampling)
         self._keep: Warp | None = None
         if (origin := _origin(spec)) is None:
-            significant = _Significant(pixels, mask, _void_value(spec), _unsearched_scaling(spec))
+            significant = _MaskedPixels(pixels, mask, _void_value(spec), _unsearched_scaling(spec))
             classes = spec.samples.palette is not None or pixels.dtype == bool
             scene = _scene(source_of(significant), own_crs, grid, spec.samples.heights is not None)
             scene = replace(scene, classes=classes)
@@ -109,8 +106,8 @@ class Regridding:
             scene, spec = origin.scene, _without(spec, origin.told)
             self._resampling = self._resampling or origin.resampling
             if mask is not None or origin.cropped:
-                valid = mask or source_of(AllSignificant(pixels.height, pixels.width))
-                kept = _scene(source_of(_Significant(valid, valid)), own_crs, grid, scene.heights)
+                valid = mask or source_of(AllValid(pixels.height, pixels.width))
+                kept = _scene(source_of(_MaskedPixels(valid, valid)), own_crs, grid, scene.heights)
                 self._keep = Warp(kept, crs)
         require_a_fitting_method("the image", scene, self._resampling)
         self._spec, self._warp = spec, Warp(scene, crs)
@@ -146,7 +143,7 @@ class Regridding:
         lattice, window = Lattice.under(grid, height, width)
         painters, methods = self._painters(self._warp, lattice, self._resampling)
         whole = Window(0, 0, height, width)
-        array: Any = Resampled.of(
+        array: Any = WarpedPixels.of(
             self._warp.scene,
             painters,
             window,
@@ -164,17 +161,17 @@ class Regridding:
                 nodata=None,
                 reads_on_workers=self._keep.scene.members[0].pixels.reads_on_workers,
             )
-            array = _Significant(source_of(array), source_of(kept.cut_to(whole)))
+            array = _MaskedPixels(source_of(array), source_of(kept.cut_to(whole)))
         spec = self._spec.reading(source_of(array), None)
-        steps, findings = what_was_done(self._warp, grid, methods)
-        crs = horizontal_of(self._warp.crs)
+        steps, findings = describe_warp(self._warp, grid, methods)
+        crs = parse_horizontal_crs(self._warp.crs)
         scrutiny = spec.samples.scrutiny
         if scrutiny is not None and methods:
             scrutiny = replace(scrutiny, values_kept=False)
         return replace(
             spec,
             samples=replace(spec.samples, source_nodata=None, scrutiny=scrutiny),
-            place=Place(replace(crs, vertical=spec.vertical), grid),
+            place=Georeference(replace(crs, vertical=spec.vertical), grid),
             record=replace(spec.record, lineage=(*spec.record.lineage, *steps)),
             findings=(*spec.findings, *findings),
             notes=(*spec.notes, *steps),
@@ -219,12 +216,12 @@ def _unsearched_scaling(spec: Spec) -> tuple[float, float] | None:
     return (heights.z_scale, heights.z_offset) if heights.store_as is None else (1, 0)
 
 
-def _origin(spec: Spec) -> Origin | None:
+def _origin(spec: Spec) -> WarpHistory | None:
     """None if the builder has since been told something else of the pixels' place or voids."""
     array, pixels = spec.pixels.array, spec.pixels
-    if not isinstance(array, Resampled) or (origin := array.origin) is None:
+    if not isinstance(array, WarpedPixels) or (origin := array.origin) is None:
         return None
-    crs, own = spec.place.crs, horizontal_of(origin.crs)
+    crs, own = spec.place.crs, parse_horizontal_crs(origin.crs)
     same_place = (
         spec.place.grid == origin.grid and crs and (crs.code, crs.name) == (own.code, own.name)
     )
@@ -242,9 +239,9 @@ def _without(spec: Spec, told: tuple[object, ...]) -> Spec:
     )
 
 
-def _scene(pixels: Source, crs: CRS, grid: Grid, heights: bool) -> Scene:
+def _scene(pixels: PixelSource, crs: CRS, grid: Grid, heights: bool) -> Composition:
     member = Member("The image", pixels, crs, grid, tuple(range(pixels.bands)))
-    return Scene([layers_of([member])], heights, classes=False)
+    return Composition([layers_of([member])], heights, classes=False)
 
 
 def _boxes(warp: Warp, posts: bool) -> list[Box]:
@@ -253,5 +250,5 @@ def _boxes(warp: Warp, posts: bool) -> list[Box]:
         for name, box in one.footprints(posts=posts):
             if box is None and one.area is None:
                 raise InputError(f"Some of {name} has no place in {warp.crs.name}; choose another.")
-            boxes += in_one_world(box or one.area, world_of(warp.crs))  # type: ignore[arg-type]
+            boxes += split_at_antimeridian(box or one.area, longitude_range(warp.crs))  # type: ignore[arg-type]
     return boxes

@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from .._conformance.attachments import attachments, embedded, records, sidecar
-from .._conformance.image import Image, fact
-from .._conformance.markings import (
-    Fault,
+from .._conformance.attachments import (
+    MarkingFault,
+    attachments,
     description_of,
+    embedded,
     faults_against,
     labels_and_items,
     marking_beside,
     own_marking,
+    records,
+    sidecar,
 )
+from .._conformance.image import Image, cached_per_image
 from .._conformance.rule import Problem, rule
 from .._iso.record import IsoRecord
 from .._marking.grammar import signs_in
@@ -20,7 +23,7 @@ from .._marking.marking import Marking, plain_text
 from .._marking.security import contradiction_in
 from .._marking.vocabulary import CLASSIFICATIONS, highest, mentions, party_keys, rank, words
 from .._tiff.tags import Tag
-from .._tiff.text import in_ascii
+from .._tiff.text import to_ascii
 
 _Found = Iterator[tuple[bool, Problem]]
 """Each problem, and whether it is an error."""
@@ -40,7 +43,7 @@ def doubtful_marking(image: Image) -> Iterator[Problem]:
     return (problem for is_error, problem in _problems(image) if not is_error)
 
 
-@fact
+@cached_per_image
 def _problems(image: Image) -> list[tuple[bool, Problem]]:
     own, text, every = own_marking(image), description_of(image), records(image)
     found = list(_within_description(own, every)) if own else []
@@ -74,7 +77,7 @@ def _others(image: Image) -> Iterator[tuple[str, Marking]]:
         yield marking.place[0].upper() + marking.place[1:], marking
 
 
-def _fixed(faults: Iterator[Fault], other: Marking) -> _Found:
+def _fixed(faults: Iterator[MarkingFault], other: Marking) -> _Found:
     fix = f"mark the file with {_security_call(other)}; or correct or remove that other marking"
     if other.place == "The embedded XML":  # not a record, so it does not follow the marking
         fix += "; .metadata(gp.Metadata(...)) takes the place of XML that came with the data"
@@ -148,11 +151,11 @@ def _stated_in_record(own: Marking, record: IsoRecord) -> _Found:
 
 def _security_call(marking: Marking) -> str:
     if marking.level not in CLASSIFICATIONS:
-        return f".security(...) and banner={in_ascii(marking.text)[:300]!r}"
+        return f".security(...) and banner={to_ascii(marking.text)[:300]!r}"
     system = f", system={marking.system!r}" if marking.system else ""
     parties = f", releasable_to={list(marking.parties)}" if marking.parties else ""
     plain = marking.text == plain_text(marking.level, marking.system, marking.parties)
-    banner = "" if plain else f", banner={in_ascii(marking.banner or marking.text)[:300]!r}"
+    banner = "" if plain else f", banner={to_ascii(marking.banner or marking.text)[:300]!r}"
     return f".security({marking.level!r}{system}{parties}{banner})"
 
 

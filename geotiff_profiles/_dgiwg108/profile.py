@@ -12,10 +12,10 @@ from .._conformance.table import (
     ONE_OR_PER_SAMPLE,
     PER_SAMPLE,
     POSITIVE,
-    Count,
+    Condition,
+    CountCheck,
     Table,
-    Values,
-    When,
+    ValueCheck,
     exactly,
     forbidden,
     one_of,
@@ -49,18 +49,18 @@ from .._tiff.tags import (
 from . import consistency, georeference, marking, metadata, raster
 from .annex_b import ANNEX_B
 
-YCBCR = When("for YCbCr", lambda image: image.photometric is Photometric.YCBCR)
-JPEG = When("with JPEG", lambda image: image.compression is Compression.JPEG)
-MULTI_BAND = When("with 4 or more samples", lambda image: image.samples > 3)
-IS_GEOGRAPHIC = When("for a geographic model", lambda image: _model(image) == GEOGRAPHIC)
-IS_PROJECTED = When("for a projected model", lambda image: _model(image) == PROJECTED)
-HAS_HEIGHTS = When("with a vertical CRS", lambda image: image.vertical is not None)
-UNROTATED = When("unless rotated", lambda image: Tag.MODEL_TRANSFORMATION not in image.tags)
+YCBCR = Condition("for YCbCr", lambda image: image.photometric is Photometric.YCBCR)
+JPEG = Condition("with JPEG", lambda image: image.compression is Compression.JPEG)
+MULTI_BAND = Condition("with 4 or more samples", lambda image: image.samples > 3)
+IS_GEOGRAPHIC = Condition("for a geographic model", lambda image: _model(image) == GEOGRAPHIC)
+IS_PROJECTED = Condition("for a projected model", lambda image: _model(image) == PROJECTED)
+HAS_HEIGHTS = Condition("with a vertical CRS", lambda image: image.vertical is not None)
+UNROTATED = Condition("unless rotated", lambda image: Tag.MODEL_TRANSFORMATION not in image.tags)
 
 GEOREFERENCE = "place the raster with .georeference(crs, ...)"
 _SAMPLE_TYPES = (FieldType.FLOAT, DOUBLE, FieldType.BYTE, FieldType.SBYTE, SHORT, FieldType.SSHORT,
                  LONG, FieldType.SLONG)  # fmt: skip
-_BLACK_AND_WHITE = Values(
+_BLACK_AND_WHITE = ValueCheck(
     "a black below its white for each component",
     lambda entry: all(
         below and above and black * above < white * below
@@ -97,8 +97,8 @@ _TABLE_1 = Table.of(
     required(
         Tag.EXTRA_SAMPLES,
         SHORT,
-        Count("samples − 3", lambda found, image: found == image.samples - 3),
-        Values(
+        CountCheck("samples − 3", lambda found, image: found == image.samples - 3),
+        ValueCheck(
             "0 for each band, then 1 if there is opacity",
             lambda entry: not any(entry.values[:-1]) and entry.values[-1] in (0, 1),
         ),
@@ -176,7 +176,7 @@ TAGS = (
         required(
             Tag.GEO_KEY_DIRECTORY,
             SHORT,
-            Values(
+            ValueCheck(
                 "version 1.1.0 or 1.1.1",
                 lambda entry: entry.values[:3] in ((1, 1, 0), (1, 1, 1)),
             ),
@@ -205,7 +205,7 @@ MASK_TAGS = _TABLE_1.narrowed(
     required(Tag.PHOTOMETRIC_INTERPRETATION, SHORT, ONE, one_of(Photometric.MASK)),
     required(
         Tag.IMAGE_DESCRIPTION,
-        Values(repr(MASK_DESCRIPTION), lambda entry: entry.text == MASK_DESCRIPTION),
+        ValueCheck(repr(MASK_DESCRIPTION), lambda entry: entry.text == MASK_DESCRIPTION),
     ),
     forbidden(Tag.COLOR_MAP),
     forbidden(Tag.COPYRIGHT),

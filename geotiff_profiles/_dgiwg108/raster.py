@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._conformance.image import Delivery, Image
+from .._conformance.image import FileUnderTest, Image
 from .._conformance.rule import Problem, file_rule, rule
-from .._pixels.nodata import as_stored, integer_range, number_text
+from .._pixels.nodata import integer_range, number_text, stored_value
 from .._pixels.samples import HIGHEST_GROUND
 from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag, tag_name
 
@@ -19,7 +19,7 @@ _STATISTICS = (
 
 
 @file_rule("dgiwg108.ifds", clause="DGIWG-108 §12, §13.1")
-def ifds(file: Delivery) -> Iterator[Problem]:
+def ifds(file: FileUnderTest) -> Iterator[Problem]:
     """One image, and at most a transparency mask after it."""
     for index, ifd in enumerate(file.tiff.ifds[1:], 1):
         kind = ifd.integer(Tag.NEW_SUBFILE_TYPE)
@@ -134,7 +134,7 @@ def nodata(image: Image) -> Iterator[Problem]:
             f"GDAL_NODATA is {text[:40]!r}, which is not one number",
             "write one number for all bands, or 'nan'",
         )
-    elif as_stored(image.nodata, image.dtype) is None:
+    elif stored_value(image.nodata, image.dtype) is None:
         held = (
             "within its range"
             if image.dtype.kind == "f"

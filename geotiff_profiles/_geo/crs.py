@@ -13,16 +13,16 @@ from .._tiff.ifd import Entry, short, string
 from .._tiff.text import ascii_spelling
 from .epsg import WGS84, is_wgs84
 from .keys import DEGREE, GEOGRAPHIC, METRE, PROJECTED, USER_DEFINED, Key
-from .vertical import ELLIPSOIDAL, Vertical, vertical_of
+from .vertical import ELLIPSOIDAL, VerticalCrs, parse_vertical_crs
 
 
 @dataclass(frozen=True)
-class Horizontal:
+class HorizontalCrs:
     code: int
     """USER_DEFINED when no EPSG CRS that a GeoKey can name is equal to it."""
     name: str
     geographic: bool
-    vertical: Vertical | None = None
+    vertical: VerticalCrs | None = None
     """The vertical part, when the CRS was compound or three-dimensional."""
     wkt: str | None = field(default=None, compare=False, repr=False)
     """Of a CRS that has no code, so that pixels can still be resampled from it."""
@@ -54,51 +54,51 @@ def parse_crs(value: Any) -> CRS:
         ) from error
 
 
-def split_crs(crs: CRS) -> tuple[CRS, Vertical | None]:
+def split_crs(crs: CRS) -> tuple[CRS, VerticalCrs | None]:
     """The two-dimensional part of a CRS, and its vertical part if it has one."""
     vertical = None
     if crs.is_bound and crs.source_crs is not None:
         crs = crs.source_crs
     if crs.is_compound:
-        crs, vertical = split_crs(crs.sub_crs_list[0])[0], vertical_of(crs.sub_crs_list[-1])
+        crs, vertical = split_crs(crs.sub_crs_list[0])[0], parse_vertical_crs(crs.sub_crs_list[-1])
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(
             f"{crs.name!r} is a {crs.type_name}, which cannot place a raster on a map; "
             "give a geographic or projected CRS."
         )
     if len(crs.axis_info) == 3:
-        vertical = ELLIPSOIDAL if is_wgs84(crs) else vertical_of(crs)
+        vertical = ELLIPSOIDAL if is_wgs84(crs) else parse_vertical_crs(crs)
         crs = crs.to_2d()
     return crs, vertical
 
 
-def with_shift(crs: CRS) -> CRS:
+def horizontal_with_shift(crs: CRS) -> CRS:
     """The two-dimensional part, still bound to WGS 84 by any shift (TOWGS84) that it came with."""
     if crs.is_compound and not crs.is_bound:
-        return with_shift(crs.sub_crs_list[0])
+        return horizontal_with_shift(crs.sub_crs_list[0])
     plain = split_crs(crs)[0]
     if not crs.is_bound or crs.target_crs is None:
         return plain
     return CRS(BoundCRS(plain, crs.target_crs.to_2d(), crs.coordinate_operation).to_wkt())
 
 
-def horizontal_of(value: Any) -> Horizontal:
+def parse_horizontal_crs(value: Any) -> HorizontalCrs:
     if not isinstance(value, str | int):
         value = value.to_wkt() if hasattr(value, "to_wkt") else parse_crs(value).to_wkt()
     return _horizontal(value)
 
 
 @functools.lru_cache(maxsize=256)
-def _horizontal(value: str | int) -> Horizontal:
+def _horizontal(value: str | int) -> HorizontalCrs:
     parsed = parse_crs(value)
     crs, vertical = split_crs(parsed)
     code = epsg_code(crs)
     if code is None:
         name = crs.name if crs.name != "unknown" else str(value)[:120]
-        return Horizontal(
-            USER_DEFINED, name, crs.is_geographic, vertical, with_shift(parsed).to_wkt()
+        return HorizontalCrs(
+            USER_DEFINED, name, crs.is_geographic, vertical, horizontal_with_shift(parsed).to_wkt()
         )
-    return Horizontal(code, CRS.from_epsg(code).name, crs.is_geographic, vertical)
+    return HorizontalCrs(code, CRS.from_epsg(code).name, crs.is_geographic, vertical)
 
 
 def epsg_code(crs: CRS) -> int | None:

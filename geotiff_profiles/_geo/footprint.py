@@ -8,16 +8,16 @@ from pyproj import CRS, Transformer
 
 from .crs import split_crs
 from .grid import Box, Grid
-from .transformation import Points, Transformation, World, on_earth, world_of
+from .transformation import LongitudeRange, Points, Transformation, clip_to_poles, longitude_range
 
 _HALVINGS = 24
 _ASTRAY = 1e5  # metres: more than any projection's inverse is off by
 
 
-def mesh(crs: CRS, grid: Grid, shape: tuple[int, int], points: int) -> Points:
+def probe_points(crs: CRS, grid: Grid, shape: tuple[int, int], points: int) -> Points:
     """Evenly over a raster, from outer edge to outer edge."""
     steps = np.linspace(0, 1, points)
-    return on_earth(crs, *grid.at(steps * shape[1], steps[:, np.newaxis] * shape[0]))
+    return clip_to_poles(crs, *grid.at(steps * shape[1], steps[:, np.newaxis] * shape[0]))
 
 
 def footprint(
@@ -27,10 +27,10 @@ def footprint(
 
     Where x repeats, the box's middle is within the world, and a side may lie beyond it.
     """
-    world = world_of(target)
+    world = longitude_range(target)
     if to.operation is None:
         return _centred(grid.box(*shape), world)
-    probes = mesh(source, grid, shape, points)
+    probes = probe_points(source, grid, shape, points)
     x, y = to.forward(*probes)
     whole = not np.isnan(x).any() and _seen(source, *probes).all()
     if not whole:
@@ -59,7 +59,7 @@ def footprint(
     return _centred(Box(float(x.min()), south, float(x.max()), north), world)
 
 
-def in_one_world(box: Box, world: World | None) -> list[Box]:
+def split_at_antimeridian(box: Box, world: LongitudeRange | None) -> list[Box]:
     """The box, in two parts if it crosses the antimeridian."""
     if world is None:
         return [box]
@@ -70,19 +70,19 @@ def in_one_world(box: Box, world: World | None) -> list[Box]:
     return [part for part in parts if part.west < part.east]
 
 
-def extent(crs: CRS, box: Box, target: CRS) -> Box | None:
+def transform_extent(crs: CRS, box: Box, target: CRS) -> Box | None:
     """Around `box`, in `target`. West exceeds east across the antimeridian."""
     grid = Grid(box.west, box.north, box.east - box.west, box.south - box.north)
-    to = Transformation.between(crs, target, mesh(crs, grid, (1, 1), 9))
+    to = Transformation.between(crs, target, probe_points(crs, grid, (1, 1), 9))
     if (found := footprint(crs, grid, (1, 1), to, target, 101)) is None:
         return None
-    parts = sorted(in_one_world(found, world_of(target)))
+    parts = sorted(split_at_antimeridian(found, longitude_range(target)))
     if parts[0].east >= parts[-1].west:
         return found._replace(west=parts[0].west, east=parts[-1].east)
     return found._replace(west=parts[-1].west, east=parts[0].east)
 
 
-def _centred(box: Box, world: World | None) -> Box:
+def _centred(box: Box, world: LongitudeRange | None) -> Box:
     if world is None:
         return box
     middle = (box.west + box.east) / 2
@@ -102,7 +102,7 @@ def _to_degrees(wkt: str) -> Transformation:
 
 def _seen(crs: CRS, x: Any, y: Any) -> Any:
     """Whether points are on the Earth. Beyond a world map's outline, PROJ may wrap them round."""
-    if world_of(crs):
+    if longitude_range(crs):
         return np.ones(np.shape(x), bool)
     to_degrees = _to_degrees(crs.srs)
     return np.hypot(*np.subtract(to_degrees.back(*to_degrees.forward(x, y)), (x, y))) < _ASTRAY

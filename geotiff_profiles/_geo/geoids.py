@@ -18,7 +18,7 @@ from pyproj.transformer import AreaOfInterest, TransformerGroup
 from .._errors import RefusedInput
 from .epsg import WGS84
 from .transformation import offline
-from .vertical import Vertical
+from .vertical import VerticalCrs
 
 _SYSTEM_FOLDERS = (f"{sys.prefix}/share/proj", "/usr/local/share/proj", "/usr/share/proj")
 _GRIDS = re.compile(r"(?<=grids=)\S+")
@@ -45,7 +45,7 @@ class HeightShift:
 
     @classmethod
     def between(
-        cls, source: Vertical, target: Vertical, longitude: Any, latitude: Any
+        cls, source: VerticalCrs, target: VerticalCrs, longitude: Any, latitude: Any
     ) -> "HeightShift":
         """PROJ's best for those places on WGS 84, among the operations that reach most of them."""
         found = np.isfinite(longitude) & np.isfinite(latitude)
@@ -93,7 +93,7 @@ class HeightShift:
         )
 
 
-def _with_wgs84(vertical: Vertical) -> CRS | None:
+def _with_wgs84(vertical: VerticalCrs) -> CRS | None:
     """Latitude, longitude and a height in metres."""
     with contextlib.suppress(ProjError):
         crs = CRS.from_epsg(vertical.epsg or 0)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
 
-from .._arguments import finite, pair, positive
+from .._arguments import check_finite, check_pair, check_positive
 from .._errors import InputError
 from .._tiff.ifd import Entry, Ifd, double
 from .._tiff.tags import FieldType, Tag
@@ -61,8 +61,11 @@ class Grid:
             if pixel_size is not None:
                 raise InputError("A transform holds its own pixel size; leave pixel_size out.")
             return cls.of_affine(transform)
-        x, y = (finite(named[0], value) for value in pair(named[0], anchors[named[0]]))
-        dx, dy = (positive("pixel_size", v) for v in pair("pixel_size", pixel_size, or_one=True))
+        x, y = (check_finite(named[0], value) for value in check_pair(named[0], anchors[named[0]]))
+        dx, dy = (
+            check_positive("pixel_size", v)
+            for v in check_pair("pixel_size", pixel_size, or_one=True)
+        )
         return cls(x, y, dx, -dy, posts=first_post is not None)
 
     @classmethod
@@ -72,7 +75,7 @@ class Grid:
                 f"transform is {transform!r}. Bare numbers could be in GDAL's order or rasterio's; "
                 "give an Affine, or upper_left and pixel_size."
             )
-        a, b, c, d, e, f = (finite(f"transform.{n}", getattr(transform, n)) for n in "abcdef")
+        a, b, c, d, e, f = (check_finite(f"transform.{n}", getattr(transform, n)) for n in "abcdef")
         if a * e == b * d:
             raise InputError(f"transform {(a, b, c, d, e, f)} has a pixel size of zero; mend it.")
         return cls(c, f, a, e, x_per_row=b, y_per_col=d)

@@ -24,7 +24,7 @@ _NO_SHIFT = 2e-4  # metres: twice the difference between the GRS 80 and WGS 84 e
 _FALSE_EASTING = "8806"
 
 
-class World(NamedTuple):
+class LongitudeRange(NamedTuple):
     """The x of a CRS in which it repeats with longitude."""
 
     west: float
@@ -40,12 +40,12 @@ class World(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _world(wkt: str) -> World | None:
+def _world(wkt: str) -> LongitudeRange | None:
     crs = split_crs(CRS(wkt))[0]
     unit = crs.axis_info[0].unit_conversion_factor
     if crs.is_geographic:
         turn = round(math.tau / unit, 6)
-        return World(-turn / 2, turn)
+        return LongitudeRange(-turn / 2, turn)
     try:
         project = Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True).transform
     except ProjError:
@@ -56,10 +56,10 @@ def _world(wkt: str) -> World | None:
     width = float(x[0, 3] - x[0, 0]) * 4 / 3
     eastings = (p for p in crs.coordinate_operation.params if p.code == _FALSE_EASTING)
     middle = sum(float(p.value) * p.unit_conversion_factor for p in eastings) / unit
-    return World(middle - width / 2, width)
+    return LongitudeRange(middle - width / 2, width)
 
 
-def world_of(crs: CRS) -> World | None:
+def longitude_range(crs: CRS) -> LongitudeRange | None:
     """For a geographic or a cylindrical CRS."""
     return _world(crs.srs)
 
@@ -157,8 +157,8 @@ def _meet(first: Any, second: Any) -> bool:
     return first.west > first.east or Box(*first.bounds).meets(Box(*second.bounds))
 
 
-def on_earth(crs: CRS, x: Any, y: Any) -> Points:
+def clip_to_poles(crs: CRS, x: Any, y: Any) -> Points:
     """Half of a pixel whose post is on a pole lies beyond it."""
-    if crs.is_geographic and (world := world_of(crs)):
+    if crs.is_geographic and (world := longitude_range(crs)):
         y = np.clip(y, -world.width / 4, world.width / 4)
     return x, y

@@ -6,12 +6,13 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from pyproj import CRS
 from pyproj.database import query_crs_info
 from pyproj.enums import PJType
 from pyproj.exceptions import CRSError
 
-from .._arguments import text
+from .._arguments import check_text
 from .._errors import InputError
 from .._tiff.ifd import Entry, Ifd, short, string
 from .._tiff.text import ascii_spelling
@@ -41,17 +42,17 @@ class UserVerticalCrs:
     citation: str
 
     def __post_init__(self) -> None:
-        text("The citation", self.citation)
+        check_text("The citation", self.citation)
 
 
 @dataclass(frozen=True)
-class Vertical:
+class VerticalCrs:
     code: int
     citation: str
     unit: int = METRE
 
     @classmethod
-    def of_keys(cls, keys: Ifd) -> "Vertical | None":
+    def of_keys(cls, keys: Ifd) -> "VerticalCrs | None":
         if Key.VERTICAL_CS_TYPE not in keys:
             return None
         return cls(
@@ -83,7 +84,7 @@ class Vertical:
         """The length of its unit, if that is known."""
         return 1.0 if self.unit == METRE else metres_in_code(self.unit)
 
-    def in_metres(self) -> "Vertical":
+    def in_metres(self) -> "VerticalCrs":
         """The same datum and direction, in metres."""
         if self.unit == METRE:
             return self
@@ -91,8 +92,8 @@ class Vertical:
             return twin
         citation = re.sub(r"\s*\(\w+:\d+\)", "", _UNIT_IN_NAME.sub("", self.citation))
         with contextlib.suppress(InputError):
-            return replace(vertical_of(citation), unit=METRE)
-        return Vertical(self.code, citation)
+            return replace(parse_vertical_crs(citation), unit=METRE)
+        return VerticalCrs(self.code, citation)
 
     @property
     def is_depth(self) -> bool:
@@ -104,18 +105,18 @@ class Vertical:
         return any(_squeezed(name) in _squeezed(self.citation) for name in names)
 
 
-ELLIPSOIDAL = Vertical(WGS84_ELLIPSOID, CITATIONS[WGS84_ELLIPSOID])
+ELLIPSOIDAL = VerticalCrs(WGS84_ELLIPSOID, CITATIONS[WGS84_ELLIPSOID])
 
 
-def vertical_of(value: Any) -> Vertical:
-    if isinstance(value, Vertical):
+def parse_vertical_crs(value: Any) -> VerticalCrs:
+    if isinstance(value, VerticalCrs):
         return value
     if isinstance(value, UserVerticalCrs):
-        return Vertical(USER_DEFINED, value.citation)
+        return VerticalCrs(USER_DEFINED, value.citation)
     if isinstance(value, str):
         for code, names in _NAMES.items():
             if _squeezed(value) in map(_squeezed, names):
-                return Vertical(code, names[0])
+                return VerticalCrs(code, names[0])
     try:
         crs = CRS.from_user_input(value)
     except (CRSError, TypeError, ValueError, AttributeError):
@@ -132,9 +133,9 @@ def vertical_of(value: Any) -> Vertical:
     return _of_crs(crs)
 
 
-def vertical_in_keys(keys: Ifd) -> Vertical | None:
+def vertical_in_keys(keys: Ifd) -> VerticalCrs | None:
     """What another producer's GeoKeys mean, in the unit of their code if they have one."""
-    stated = Vertical.of_keys(keys)
+    stated = VerticalCrs.of_keys(keys)
     if stated is None:
         return None
     if stated.code == _WGS84_IN_GEOTIFF_1_0:
@@ -143,19 +144,19 @@ def vertical_in_keys(keys: Ifd) -> Vertical | None:
         return known
     citation = stated.citation.replace("|", "/")
     named = citation.strip() and citation.lower() != "unknown"
-    return Vertical(USER_DEFINED, citation, stated.unit) if named else None
+    return VerticalCrs(USER_DEFINED, citation, stated.unit) if named else None
 
 
 @functools.lru_cache(maxsize=64)
-def _of_code(code: int) -> Vertical | None:
+def _of_code(code: int) -> VerticalCrs | None:
     try:
-        return vertical_of(code)
+        return parse_vertical_crs(code)
     except InputError:
         return None
 
 
 @functools.lru_cache(maxsize=64)
-def _twin_in_metres(code: int) -> Vertical | None:
+def _twin_in_metres(code: int) -> VerticalCrs | None:
     """The EPSG CRS that differs from this one at most in its unit."""
     try:
         crs = CRS.from_epsg(code)
@@ -171,21 +172,29 @@ def _twin_in_metres(code: int) -> Vertical | None:
     return None
 
 
-def _of_crs(crs: CRS) -> Vertical:
+def _of_crs(crs: CRS) -> VerticalCrs:
     if crs.is_compound:
         return _of_crs(crs.sub_crs_list[-1])
     if crs.is_bound and crs.source_crs is not None:
         return _of_crs(crs.source_crs)
     authority = crs.to_authority(min_confidence=90)
     if authority and authority[0] == "EPSG" and int(authority[1]) in CITATIONS:
-        return Vertical(int(authority[1]), CITATIONS[int(authority[1])])
+        return VerticalCrs(int(authority[1]), CITATIONS[int(authority[1])])
     # Table 5 admits any other system only as user-defined, with its identity in the citation.
     citation = crs.name if crs.is_vertical else f"{crs.name} ellipsoidal height"
     if authority:
         citation += f" ({authority[0]}:{authority[1]})"
     unit = unit_code(crs.axis_info[-1].unit_conversion_factor) or USER_DEFINED
-    return Vertical(USER_DEFINED, ascii_spelling(citation).replace("|", "/"), unit)
+    return VerticalCrs(USER_DEFINED, ascii_spelling(citation).replace("|", "/"), unit)
 
 
 def _squeezed(name: str) -> str:
     return re.sub(r"[\W_]", "", name).upper()
+
+
+@dataclass(frozen=True)
+class Heights:
+    vertical: VerticalCrs | None
+    z_scale: float = 1.0
+    z_offset: float = 0.0
+    store_as: np.dtype[Any] | None = None

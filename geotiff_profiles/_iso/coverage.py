@@ -9,8 +9,8 @@ import numpy as np
 
 from .._geo.epsg import EpsgCrs
 from .._geo.grid import Box, Grid
-from .._geo.vertical import Vertical
-from .._pixels.nodata import as_stored
+from .._geo.vertical import VerticalCrs
+from .._pixels.nodata import stored_value
 from .._xml.nodes import decimal
 
 
@@ -22,7 +22,7 @@ class Coverage:
     dtype: np.dtype[Any]
     grid: Grid
     crs: EpsgCrs
-    vertical: Vertical | None
+    vertical: VerticalCrs | None
     z_scale: float
     z_offset: float
     nodata: float | None
@@ -56,7 +56,7 @@ class Coverage:
         """Whether `value`, in another document's spelling, is stored as the file's nodata is."""
         if self.nodata is None:
             return False
-        own, other = (as_stored(number, self.dtype) for number in (self.nodata, value))
+        own, other = (stored_value(number, self.dtype) for number in (self.nodata, value))
         if own is None or other is None:
             return value == self.nodata
         # Single precision is often printed to six digits.

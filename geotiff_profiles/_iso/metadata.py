@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from datetime import UTC, date, datetime
 from typing import Literal, get_args
 
-from .._arguments import choice, positive, text, texts
+from .._arguments import check_choice, check_positive, check_text, check_texts
 from .._errors import InputError
 from .._xml.nodes import xml_safe
 
@@ -70,15 +70,17 @@ class Metadata:
             if not isinstance(party, Contact) and (party is not None or name == "originator"):
                 _check_texts(self, (name,), ())
         for name in ("keywords", "topics", "band_descriptions", "use_limits"):
-            values = tuple(xml_safe(name, value) for value in texts(name, getattr(self, name)))
+            values = tuple(
+                xml_safe(name, value) for value in check_texts(name, getattr(self, name))
+            )
             object.__setattr__(self, name, values)
         for topic in self.topics:
-            choice("A topic", topic, get_args(Topic))
+            check_choice("A topic", topic, get_args(Topic))
         if self.language is not None and not re.fullmatch("[a-z]{3}", str(self.language)):
             raise InputError(f"language is {self.language!r}; give an ISO 639-2 code like 'eng'.")
         for name in ("horizontal_accuracy", "vertical_accuracy"):
             if getattr(self, name) is not None:
-                positive(name, getattr(self, name))
+                check_positive(name, getattr(self, name))
         for name in ("created", "published", "revised", "date_stamp"):
             moment = getattr(self, name)
             if isinstance(moment, datetime):
@@ -105,4 +107,4 @@ def _check_texts(record: object, required: Sequence[str], optional: Sequence[str
         if name in required and not (isinstance(value, str) and value.strip()):
             raise InputError(f"{name} is {value!r}, but the record requires it; give some text.")
         if value is not None:
-            xml_safe(name, text(name, value))
+            xml_safe(name, check_text(name, value))

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from .._geo.epsg import longitude_span
 from .._geo.grid import Box
+from .._marking.containers import CONSTRAINTS, is_record, record_marking
 from .._marking.marking import Marking
-from .._marking.records import CONSTRAINTS, is_record, record_marking
 from .._xml.documents import (
     Element,
     code_of,

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from . import vocabulary as known
-from .vocabulary import any_of, folded, highest, level_named, rank, remembered, words_of
+from .vocabulary import any_of, cache_short_texts, fold_text, highest, level_named, rank, words_of
 
 _LONGEST_LINE = 4096  # that can be understood; signs are sought in any
 _LETTERS = re.compile(r"[^\W\d]+")
@@ -52,7 +52,7 @@ _LEVEL_SIGN = (
 _NATIONAL_SIGN = rf"{_START}(?:{any_of(known.NATIONAL.split(','))}){_END}"
 
 
-class Line(NamedTuple):
+class ParsedLine(NamedTuple):
     """A line that fits the grammar. One of caveats or parties alone has no level."""
 
     level: str | None = None
@@ -84,14 +84,14 @@ class Signs(NamedTuple):
         return highest(level for _, level in self.levels)
 
 
-def parsed(line: str, letters: bool = False) -> Line | None:
+def parse_line(line: str, letters: bool = False) -> ParsedLine | None:
     """`letters` says that the line is from a field in which S alone means secret."""
     return _parsed(line, letters) if len(line) <= _LONGEST_LINE else None
 
 
 @functools.lru_cache(maxsize=1024)
-def _parsed(line: str, letters: bool) -> Line | None:
-    text = folded(line).strip(" *=#-.!")
+def _parsed(line: str, letters: bool) -> ParsedLine | None:
+    text = fold_text(line).strip(" *=#-.!")
     if text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1].strip()
     if label := _pattern(_LABEL).match(text):
@@ -99,17 +99,17 @@ def _parsed(line: str, letters: bool) -> Line | None:
     head, rest = _head(text.lstrip("/ "), letters)
     if head is None:
         tail = _tail(text, None, unknown_too=False) if text else None
-        return tail if tail != Line() else None
+        return tail if tail != ParsedLine() else None
     tail = _tail(rest, head.level, unknown_too=text.isupper())
     return tail and head._replace(caveats=head.caveats | tail.caveats, parties=tail.parties)
 
 
-def _head(text: str, letters: bool) -> tuple[Line | None, str]:
+def _head(text: str, letters: bool) -> tuple[ParsedLine | None, str]:
     for source, eu_level in _EU.items() if "UE" in text.upper() else ():
         if match := _pattern(source + _END).match(text):
-            return Line(eu_level, "EU", in_words=True), text[match.end() :]
+            return ParsedLine(eu_level, "EU", in_words=True), text[match.end() :]
     if match := _pattern(rf"(?:(?-i:CUI)|CONTROLLED UNCLASSIFIED INFORMATION){_END}").match(text):
-        return Line("unclassified", None, frozenset({"CUI"})), text[match.end() :]
+        return ParsedLine("unclassified", None, frozenset({"CUI"})), text[match.end() :]
     if match := _pattern(_HEAD).match(text):
         level, system = level_named(match["level"]), match["system"]
         caveats = {*(match["context"] or "").upper().split("/"), known.CONTROLLED.get(level or "")}
@@ -117,24 +117,24 @@ def _head(text: str, letters: bool) -> tuple[Line | None, str]:
         if not odd and (level != "protected" or match["level"].isupper()):
             if system and known.system_key(system) == "NATO":
                 system = "NATO"
-            return Line(level, system, frozenset(filter(None, caveats)), (), True), text[
+            return ParsedLine(level, system, frozenset(filter(None, caveats)), (), True), text[
                 match.end() :
             ]
     match = _pattern(rf"(?-i:{_LETTER})(?= ?//{'|/|$' * letters})").match(text)
     if match and (letters or text.isupper()):
         nato = known.NATO_LETTERS.get(match[0])
-        return Line(known.LETTERS[nato or match[0]], nato and "NATO"), text[match.end() :]
+        return ParsedLine(known.LETTERS[nato or match[0]], nato and "NATO"), text[match.end() :]
     return None, text
 
 
-def _tail(rest: str, level: str | None, *, unknown_too: bool) -> Line | None:
+def _tail(rest: str, level: str | None, *, unknown_too: bool) -> ParsedLine | None:
     """An unknown caveat follows // or, with `unknown_too`, a single slash."""
     caveats, parties, after_slash = set[str](), list[str](), False
     while True:
         gap = _pattern(r"[ /,;:.-]*").match(rest)
         assert gap is not None
         if not (rest := rest[gap.end() :]):
-            return Line(None, None, frozenset(caveats), tuple(dict.fromkeys(parties)))
+            return ParsedLine(None, None, frozenset(caveats), tuple(dict.fromkeys(parties)))
         unknown_too |= "//" in gap[0]
         after_slash = unknown_too if "/" in gap[0] else after_slash and gap[0] in (" ", ", ")
         if match := _pattern(_KNOWN).match(rest):
@@ -181,7 +181,7 @@ def signs_in(line: str) -> Signs:
 
 def may_be_marked(text: str) -> bool:
     """A quick look, which spares ordinary text the patterns."""
-    plain = folded(text).upper()
+    plain = fold_text(text).upper()
     return (
         "//" in plain or "S) " in plain or not _telling_words().isdisjoint(_LETTERS.findall(plain))
     )
@@ -197,9 +197,9 @@ def _telling_words() -> frozenset[str]:
     return frozenset(max(words_of(phrase), key=len) for phrase in phrases)
 
 
-@remembered
+@cache_short_texts
 def _signs_in(line: str) -> Signs:
-    text, national, caveats = folded(line), [], set()
+    text, national, caveats = fold_text(line), [], set()
 
     def take_national(match: re.Match[str]) -> str:
         if not _is_wording(match):

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from .grammar import Line, caveat_named, may_be_marked, parsed, signs_in
-from .vocabulary import folded, highest, mentions, party_keys, rank, system_key, words, words_of
+from .grammar import ParsedLine, caveat_named, may_be_marked, parse_line, signs_in
+from .vocabulary import fold_text, highest, mentions, party_keys, rank, system_key, words, words_of
 
 SOURCE_LINE = "Source marking: "
-Field = Literal["prose", "description", "marking"]
+FieldKind = Literal["prose", "description", "marking"]
 """Where a text stands: in any field, in one that may hold a marking, or in one only for that."""
 # Limits on the work that one text can cause.
 _MOST_TEXT, _MOST_LINES, _MOST_MARKING = 2**20, 20_000, 2**15
@@ -121,7 +121,7 @@ def covers(marking: Marking, other: Marking) -> bool:
     return not shortfall(marking, other)
 
 
-def uncovered(markings: Iterable[Marking]) -> list[Marking]:
+def highest_markings(markings: Iterable[Marking]) -> list[Marking]:
     """Those that no other covers. Of equals, the first that has a level is kept."""
     kept: list[Marking] = []
     for new in sorted(dict.fromkeys(markings), key=lambda marking: marking.level is None):
@@ -137,12 +137,12 @@ def plain_text(level: str, system: str | None = None, parties: Sequence[str] = (
 
 
 @functools.lru_cache(maxsize=32)
-def stated(
+def make_marking(
     level: str, system: str | None = None, parties: tuple[str, ...] = (), banner: str | None = None
 ) -> Marking:
     """From a caller or a record. The plain form follows the banner, unless that says it all."""
     text = plain_text(level, system, parties)
-    heard = (banner and read(banner, "marking")) or Marking("")
+    heard = (banner and read_marking(banner, "marking")) or Marking("")
     if banner:
         named = system is None or system_key(system) in heard.systems or mentions(banner, system)
         listed = all(mentions(banner, party) for party in parties)
@@ -150,7 +150,7 @@ def stated(
     # As the plain form is read: the system NATO/ISAF is NATO's, with a caveat.
     given, own = (
         party_keys(parties),
-        parsed(plain_text(level, system)) or parsed(words(level)) or Line(),
+        parse_line(plain_text(level, system)) or parse_line(words(level)) or ParsedLine(),
     )
     return Marking(
         text,
@@ -159,38 +159,38 @@ def stated(
         (*parties, *(party for party in heard.parties if not party_keys([party]) <= given)),
         heard.caveats | own.caveats,
         heard.systems | {system_key(name) for name in [own.system or system] if name},
-        heard.wording + tuple(line for line in heard.doubts if parsed(line) is None),
+        heard.wording + tuple(line for line in heard.doubts if parse_line(line) is None),
         banner=banner,
     )
 
 
 def _spells(banner: str, level: str) -> bool:
     for line in banner.splitlines():
-        fits = parsed(line)
+        fits = parse_line(line)
         if (fits.in_words and fits.level) == level if fits else signs_in(line).in_capitals == level:
             return True
     return False
 
 
-class _Heard(NamedTuple):
+class _MarkedLine(NamedTuple):
     text: str
-    fits: Line | None
+    fits: ParsedLine | None
     from_source: bool
 
 
-def read(text: str, where: Field = "description") -> Marking | None:
+def read_marking(text: str, where: FieldKind = "description") -> Marking | None:
     """Understood, doubtful (it has `doubts`), or None for ordinary text."""
-    return split(text, where)[0]
+    return split_marking(text, where)[0]
 
 
-def split(text: str, where: Field = "description") -> tuple[Marking | None, list[str]]:
+def split_marking(text: str, where: FieldKind = "description") -> tuple[Marking | None, list[str]]:
     """The marking, made of the lines that state it, and the other lines."""
-    lines, others, from_source = list[_Heard](), list[str](), False
+    lines, others, from_source = list[_MarkedLine](), list[str](), False
     every = text.replace("\0", "\n").splitlines()
     if where != "marking" and not may_be_marked(text):
         return None, every
     if len(text) > _MOST_TEXT or len(every) > _MOST_LINES:
-        return unreadable("an overlong text"), every
+        return unreadable_marking("an overlong text"), every
     under_level = False
     for at, line in enumerate(every):
         bare = line.strip()
@@ -204,22 +204,22 @@ def split(text: str, where: Field = "description") -> tuple[Marking | None, list
         )
         signs = signs_in(bare)
         if bare and (fits or forced or (signs and not (where == "prose" and signs.faint))):
-            lines.append(_Heard(line.strip(), fits, from_source))
+            lines.append(_MarkedLine(line.strip(), fits, from_source))
             under_level = fits is not None and (under_level or fits.level is not None)
         else:
             others += [line] if bare or others else []
             under_level = False
     if sum(len(line.text) + 100 for line in lines) > _MOST_MARKING:
-        return unreadable("an overlong text"), every
+        return unreadable_marking("an overlong text"), every
     return (_joined(lines) if lines else None), others
 
 
-def unreadable(place: str) -> Marking:
+def unreadable_marking(place: str) -> Marking:
     text = f"unreadable: {place}"
     return Marking(text, doubts=(text,), unreadable=True, place=place)
 
 
-def headed(marking: str, description: str) -> str:
+def put_marking_first(marking: str, description: str) -> str:
     """A description under its marking; after a blank line, if it would be read as a caveat."""
     first = description.partition("\n")[0].strip()
     apart = (
@@ -228,12 +228,12 @@ def headed(marking: str, description: str) -> str:
     return ("\n\n" if apart else "\n").join(filter(None, (marking, description)))
 
 
-def _fit(line: str, where: Field, under_level: bool) -> Line | None:
-    fits = parsed(line, where == "marking")
+def _fit(line: str, where: FieldKind, under_level: bool) -> ParsedLine | None:
+    fits = parse_line(line, where == "marking")
     if fits is None:
-        codeword = under_level and _CODEWORDS.fullmatch(folded(line)) and not signs_in(line)
+        codeword = under_level and _CODEWORDS.fullmatch(fold_text(line)) and not signs_in(line)
         names = frozenset(map(caveat_named, filter(str.strip, re.split("[,/]", line))))
-        return Line(caveats=names) if codeword else None
+        return ParsedLine(caveats=names) if codeword else None
     signs = signs_in(line)
     if fits.level is None:  # "Staff" and "OR" are caveats only in capitals, under a level
         counts = where == "marking" or signs or (under_level and line.isupper())
@@ -243,11 +243,11 @@ def _fit(line: str, where: Field, under_level: bool) -> Line | None:
 
 def _heads_a_level(line: str, following: list[str]) -> bool:
     """As a caller's own banner does, which is written above the plain form."""
-    fits = parsed(following[0]) if following and line.isupper() else None
+    fits = parse_line(following[0]) if following and line.isupper() else None
     return fits is not None and fits.in_words and not any(map(str.isdigit, line))
 
 
-def _joined(lines: list[_Heard]) -> Marking:
+def _joined(lines: list[_MarkedLine]) -> Marking:
     text = "\n".join(line.text for line in lines)
     fitting = [line.fits for line in lines if line.fits]
     level = highest(fits.level for fits in fitting)

@@ -7,18 +7,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from .._errors import InputError
-from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
-from .._tiff.ifd import Ifd
+from .._tiff.ifd import MOST_DOCUMENTS, Ifd, embedded_documents
 from .._tiff.tags import Tag, tag_name
-from .._tiff.text import decoded
+from .._tiff.text import decode_text
 from .._xml import documents as xml
-from . import labels
+from . import containers
+from .containers import is_record, record_marking
+from .fields import (
+    header_marking,
+    marking_of_description,
+    markings_in_items,
+    names_a_marking,
+    read_ism,
+)
 from .grammar import signs_in, starts_a_name
-from .ism import read_ism
-from .items import header_marking, marking_of_description, markings_in_items, names_a_marking
-from .marking import Marking, read, shortfall, uncovered, unreadable
-from .records import is_record, record_marking
-from .vocabulary import folded, mentions, rank, words_of
+from .marking import Marking, highest_markings, read_marking, shortfall, unreadable_marking
+from .vocabulary import fold_text, mentions, rank, words_of
 
 _DESCRIPTIONS = (Tag.IMAGE_DESCRIPTION, Tag.DOCUMENT_NAME, Tag.PAGE_NAME)
 _XMP = 700
@@ -56,13 +60,13 @@ def markings_in(
     found += markings_in_items(pair for pair in pairs if not _is_xml(pair[1]))
     for key, value in dict.fromkeys(pair for pair in pairs if _is_xml(pair[1])):
         found += markings_in_xml(value.encode(errors="replace"), f"the item {key[:80]}")
-    return tuple(marking.at(f"{marking.place} of {name}") for marking in reconciled(found))
+    return tuple(marking.at(f"{marking.place} of {name}") for marking in reconcile_markings(found))
 
 
 def descriptions_in(ifd: Ifd) -> Iterator[Marking]:
     for entry in ifd:
         if entry.tag in _DESCRIPTIONS and isinstance(entry.values, bytes):
-            text, place = decoded(entry.values), tag_name(entry.tag)
+            text, place = decode_text(entry.values), tag_name(entry.tag)
             if _is_xml(text) and (found := markings_in_xml(text.encode(), f"the XML in {place}")):
                 yield from found
             elif marking := marking_of_description(text):
@@ -74,12 +78,12 @@ def markings_in_other_tags(ifd: Ifd) -> Iterator[Marking]:
         if data := ifd.data(tag).rstrip(b"\0"):
             yield from markings_in_xml(data, place)
     if Tag.GEO_METADATA in ifd and len(embedded_documents(ifd)) > MOST_DOCUMENTS:
-        yield unreadable("the embedded XML")
+        yield unreadable_marking("the embedded XML")
 
 
-def reconciled(found: Iterable[Marking]) -> list[Marking]:
+def reconcile_markings(found: Iterable[Marking]) -> list[Marking]:
     """A description in its record's own words is that record's marking, not a second one."""
-    tops = uncovered(found)
+    tops = highest_markings(found)
     if any(top.restricts for top in tops):  # NITF's segments and SICDs are each marked, if only U
         tops = [top for top in tops if top.restricts or top.doubts or top.wording]
     own = next((top for top in tops if top.place == "ImageDescription"), None)
@@ -118,7 +122,7 @@ def bears(description: str, marking: Marking) -> bool:
         return mentions(description, marking.text)
     wanted = r"\W+".join(words_of(marking.text))
     for line in dict.fromkeys(description[: 2**16].splitlines()):
-        text, signs = folded(line), signs_in(line)
+        text, signs = fold_text(line), signs_in(line)
         if signs.national or rank(signs.level) > rank(marking.level):
             continue  # "SECRET" within "TRES SECRET" is another marking's word
         for match in re.finditer(
@@ -141,17 +145,17 @@ def markings_in_xml(
         _, root = xml.load_with_root(data)
     except InputError:
         text = data.replace(b"\0", b"")
-        suspect = _MAY_BE_MARKED.search(text) or signs_in(decoded(text[: 2**16]))
-        return [unreadable(place)] if label or suspect or len(data) > xml.MAX_BYTES else []
+        suspect = _MAY_BE_MARKED.search(text) or signs_in(decode_text(text[: 2**16]))
+        return [unreadable_marking(place)] if label or suspect or len(data) > xml.MAX_BYTES else []
     found = markings_in_tree(root, place)
     for inner in _documents_within(root) if depth < _DEEPEST else ():
         found += markings_in_xml(inner, place, depth=depth + 1)
-    return found if found or not label else [unreadable(place)]
+    return found if found or not label else [unreadable_marking(place)]
 
 
 def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
     """Records, labels and SAR documents, wherever in the tree they stand."""
-    found: list[Marking | None] = [*labels.labels_in(root)]
+    found: list[Marking | None] = [*containers.labels_in(root)]
     structured = bool(found)
     for element in root.iter("{*}MD_Metadata", "{*}MI_Metadata", "{*}SICD", "{*}SIDD", "des"):
         structured = True
@@ -171,7 +175,7 @@ def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
 
 
 def sicd_marking(sicd: xml.Element) -> Marking | None:
-    return read(xml.text_at(sicd, "CollectionInfo/Classification"), "marking")
+    return read_marking(xml.text_at(sicd, "CollectionInfo/Classification"), "marking")
 
 
 def _fields(segment: xml.Element) -> Iterator[tuple[str, str]]:
@@ -191,7 +195,7 @@ def _named_texts(root: xml.Element) -> Iterator[tuple[str, str]]:
 
 
 def _documents_within(root: xml.Element) -> Iterator[bytes]:
-    yield from (text.encode() for text in labels.bindings_in_xmp(root))
+    yield from (text.encode() for text in containers.bindings_in_xmp(root))
     for element in root.iter("Item", "MDI"):
         if _is_xml(element.text or ""):
             yield (element.text or "").encode()

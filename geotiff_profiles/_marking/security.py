@@ -5,28 +5,39 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from .._arguments import text, texts
+from .._arguments import check_text, check_texts
 from .._errors import InputError, RefusedInput
-from .._tiff.text import in_ascii
-from .grammar import parsed, signs_in
-from .marking import SOURCE_LINE, Marking, covers, plain_text, read, shortfall, stated, uncovered
+from .._tiff.text import to_ascii
+from .grammar import parse_line, signs_in
+from .marking import (
+    SOURCE_LINE,
+    Marking,
+    covers,
+    highest_markings,
+    make_marking,
+    plain_text,
+    read_marking,
+    shortfall,
+)
 from .vocabulary import CLASSIFICATIONS, highest, level_named, party_keys, rank
 
 _MOST_LISTED = 12
 
 
-def given_marking(classification: Any, system: Any, releasable_to: Any, banner: Any) -> Marking:
+def parse_marking_arguments(
+    classification: Any, system: Any, releasable_to: Any, banner: Any
+) -> Marking:
     level = level_named(str(classification))
     if level is None or level not in CLASSIFICATIONS:
         raise InputError(
             f"The classification is {classification!r}; choose one of "
             f"{', '.join(map(repr, CLASSIFICATIONS))}, and put the rest in system= or banner=."
         )
-    marking = stated(
+    marking = make_marking(
         level,
-        None if system is None else " ".join(text("system", system).split()),
-        tuple(" ".join(party.split()) for party in texts("releasable_to", releasable_to)),
-        None if banner is None else text("banner", banner).strip(),
+        None if system is None else " ".join(check_text("system", system).split()),
+        tuple(" ".join(party.split()) for party in check_texts("releasable_to", releasable_to)),
+        None if banner is None else check_text("banner", banner).strip(),
     )
     if contradiction_in(marking.text) or rank(
         highest(map(_level_of, marking.text.splitlines())) or level
@@ -36,7 +47,7 @@ def given_marking(classification: Any, system: Any, releasable_to: Any, banner: 
             f"{level!r}; make them agree."
         )
     if "NOFORN" in marking.caveats and party_keys(marking.parties) - {"USA"}:
-        own = read(marking.text.partition(SOURCE_LINE)[0])
+        own = read_marking(marking.text.partition(SOURCE_LINE)[0])
         if own and "NOFORN" in own.caveats:
             raise InputError(
                 f"The marking would read {marking.text!r}, which both releases the data and "
@@ -46,13 +57,13 @@ def given_marking(classification: Any, system: Any, releasable_to: Any, banner: 
 
 
 def _level_of(line: str) -> str | None:
-    fits = parsed(line)
+    fits = parse_line(line)
     return fits.level if fits else signs_in(line).level
 
 
 def contradiction_in(text: str) -> tuple[str, str] | None:
     """The first level that a text spells out, and a higher one that it goes on to state."""
-    lines = [(parsed(line), signs_in(line).in_capitals) for line in text.splitlines()]
+    lines = [(parse_line(line), signs_in(line).in_capitals) for line in text.splitlines()]
     spelt = (fits.level if fits else loud for fits, loud in lines if not fits or fits.in_words)
     first = next(filter(None, spelt), None)
     top = highest(fits.level if fits else loud for fits, loud in lines)
@@ -100,7 +111,7 @@ class Security:
             # An earlier call binds a later one, as a source does.
             olds.append(new)
         olds.pop()
-        kept = [old for old in uncovered(olds) if not covers(new, old)]
+        kept = [old for old in highest_markings(olds) if not covers(new, old)]
         added = dict.fromkeys(party for old in olds for party in shortfall(new, old).parties)
         if added:
             message = (
@@ -114,7 +125,7 @@ class Security:
 
 def _carried(found: tuple[Marking, ...]) -> Decision:
     _refuse_the_unreadable(found)
-    tops = uncovered(found)
+    tops = highest_markings(found)
     if len(tops) > 1:
         raise RefusedInput(
             f"The data has several markings, and none covers the others: {_listed(tops)}. One is "
@@ -134,30 +145,30 @@ def _carried(found: tuple[Marking, ...]) -> Decision:
 
 def _legible(marking: Marking) -> Marking:
     """In ASCII, and in a form that is known for a marking outside the field that it came from."""
-    text = in_ascii(marking.text)
-    heard = read(text)
+    text = to_ascii(marking.text)
+    heard = read_marking(text)
     if marking.level and marking.banner and not (heard and (heard.level or heard.doubts)):
         text += f"\n{plain_text(marking.level, marking.system, marking.parties)}"
     elif heard is None:
         text = SOURCE_LINE + text
-    return replace(marking, text=text, banner=marking.banner and in_ascii(marking.banner))
+    return replace(marking, text=text, banner=marking.banner and to_ascii(marking.banner))
 
 
 def way_to_state(marking: Marking) -> str:
-    quoted = in_ascii(marking.text)
+    quoted = to_ascii(marking.text)
     return f"give .security(...) with banner={quoted!r}, or with replaces={quoted!r}"
 
 
 def _without(olds: list[Marking], quoted: tuple[str, ...]) -> tuple[list[Marking], list[Marking]]:
     """Those that stay, and those that are replaced. A doubtful line may be dismissed alone."""
-    names = {in_ascii(name.strip().replace("\r\n", "\n")) for name in quoted}
+    names = {to_ascii(name.strip().replace("\r\n", "\n")) for name in quoted}
     staying, dismissed = [], []
     for old in olds:
         lines = old.text.splitlines()
-        rest = [line for line in lines if line not in old.doubts or in_ascii(line) not in names]
-        if in_ascii(old.text) in names or names >= set(map(in_ascii, lines)):
+        rest = [line for line in lines if line not in old.doubts or to_ascii(line) not in names]
+        if to_ascii(old.text) in names or names >= set(map(to_ascii, lines)):
             dismissed.append(old)
-        elif rest != lines and (remainder := read("\n".join(rest), "marking")):
+        elif rest != lines and (remainder := read_marking("\n".join(rest), "marking")):
             staying.append(remainder.at(old.place))
             dismissed += [Marking(line, place=old.place) for line in lines if line not in rest]
         else:
@@ -182,7 +193,7 @@ def _refuse_a_way_down(new: Marking, olds: list[Marking]) -> None:
         elif not all(map(new.has_signs_of, gap.doubts)):
             causes[old] = "lacks those words, whose level is not known"
     if causes:
-        quoted = list(dict.fromkeys(in_ascii(old.text) for old in causes))[:_MOST_LISTED]
+        quoted = list(dict.fromkeys(to_ascii(old.text) for old in causes))[:_MOST_LISTED]
         raise RefusedInput(
             f"The data is already marked {_listed(list(causes))}, and {new.text!r} "
             f"{next(iter(causes.values()))}. Give a marking that covers it, with its words in "
@@ -204,7 +215,7 @@ def _keeping(new: Marking, olds: list[Marking]) -> Marking:
     """With the text of each old marking that it does not cover, which releases to nobody."""
     if not olds:
         return new
-    lines = (SOURCE_LINE + in_ascii(old.text) for old in olds)
+    lines = (SOURCE_LINE + to_ascii(old.text) for old in olds)
     whole = "\n".join([new.text, *dict.fromkeys(lines)])
     return replace(
         new,

@@ -127,14 +127,14 @@ _Result = TypeVar("_Result")
 _REFERENCE = re.compile(r"&#(\d{2,5});")
 
 
-def remembered(work_out: Callable[[str], _Result]) -> Callable[[str], _Result]:
+def cache_short_texts(work_out: Callable[[str], _Result]) -> Callable[[str], _Result]:
     """For short texts only, so that a file's long ones are not kept alive."""
     cached = functools.lru_cache(maxsize=1024)(work_out)
     return lambda text: cached(text) if len(text) <= 1024 else work_out(text)
 
 
-@remembered
-def folded(text: str) -> str:
+@cache_short_texts
+def fold_text(text: str) -> str:
     """Without accents, invisible characters or odd spacing, but in its own letter case."""
     text = _REFERENCE.sub(lambda match: chr(int(match[1])), text)
     if not text.isascii():
@@ -143,9 +143,9 @@ def folded(text: str) -> str:
     return " ".join(text.translate(_PLAIN_LETTERS).split())
 
 
-@remembered
+@cache_short_texts
 def words_of(text: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"\w+", folded(text).upper()))
+    return tuple(re.findall(r"\w+", fold_text(text).upper()))
 
 
 def mentions(text: str, phrase: str) -> bool:

@@ -13,7 +13,7 @@ from .._conformance.attachments import attachments, records
 from .._conformance.image import Image, strings_of
 from .._conformance.profile import Conventions, Profile
 from .._conformance.rule import Problem, rule
-from .._conformance.table import Values, forbidden, one_of, optional, required
+from .._conformance.table import ValueCheck, forbidden, one_of, optional, required
 from .._conformance.tiff import GEOTIFF_1_0
 from .._dgiwg108 import georeference as dgiwg_georeference
 from .._dgiwg108 import metadata as dgiwg_metadata
@@ -55,7 +55,7 @@ TAGS = (
         optional(Tag.SAMPLE_FORMAT, one_of(1), fix=f"{_AS_IMAGERY}; {_USE_ESM}"),
         required(
             Tag.TIFF_RSID,
-            Values("a UUID", lambda entry: uuid_in(entry.text) is not None),
+            ValueCheck("a UUID", lambda entry: uuid_in(entry.text) is not None),
             fix="give .identifier(rsid) a UUID, or leave it out to have one made",
         ),
     )

@@ -18,20 +18,20 @@ _PLACES = (0.09, 0.37, 0.62, 0.88, 0.23, 0.51, 0.74, 0.97)  # uneven, so as not 
 _NEEDLE = 24
 
 
-def in_use() -> str:
+def implementation() -> str:
     return "ISA-L and libdeflate" if _isal else "libdeflate"
 
 
 def encode(data: memoryview, level: int | None) -> bytes:
     level = level or _level_needed(data)
-    return _libdeflate(data, level) if level else _quickly(data)
+    return _libdeflate(data, level) if level else _compress_fast(data)
 
 
 def _libdeflate(data: Any, level: int) -> bytes:
     return bytes(imagecodecs.deflate_encode(data, level))
 
 
-def _quickly(data: bytes | memoryview) -> bytes:
+def _compress_fast(data: bytes | memoryview) -> bytes:
     if _isal is None:
         return _libdeflate(data, 1)
     # ISA-L hashes a stack address together with the first byte of a stream, so its output would
@@ -48,7 +48,7 @@ def _level_needed(data: memoryview) -> int | None:
     piece = 4096 if len(data) > 2**19 else 2048
     starts = [int(place * (len(data) - piece)) for place in _PLACES]
     sample = b"".join(data[start : start + piece] for start in starts[:4])
-    quick = len(_quickly(sample))
+    quick = len(_compress_fast(sample))
     if quick < 0.1 * len(sample):  # long runs, on which level 4 can lose half as much again
         return 5
     if quick <= _TOLERATED * len(_libdeflate(sample, 4)) and not _repeats_afar(data, starts):

@@ -21,7 +21,7 @@ _ENDS = np.cumsum(_WIDTHS)
 _STARTS = _ENDS - _WIDTHS
 
 
-def in_use() -> str:
+def implementation() -> str:
     return "the C module" if _compiled else "imagecodecs, since the C module is not built"
 
 

@@ -2,10 +2,13 @@
 
 import math
 import re
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .source import Array
 
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.ASCII)
@@ -15,7 +18,7 @@ def parse_nodata(text: str) -> float | None:
     return float(text) if _NUMBER.fullmatch(text.strip()) else None
 
 
-def as_stored(value: float, dtype: np.dtype[Any]) -> float | None:
+def stored_value(value: float, dtype: np.dtype[Any]) -> float | None:
     """`value` as a sample of `dtype` holds it, or None if it cannot."""
     if dtype.kind == "f":
         with np.errstate(all="ignore"):
@@ -28,7 +31,7 @@ def as_stored(value: float, dtype: np.dtype[Any]) -> float | None:
 
 def nodata_text(value: float, dtype: np.dtype[Any]) -> str:
     """Text that parses back, as a double, to the very value that is stored."""
-    stored = as_stored(value, dtype)
+    stored = stored_value(value, dtype)
     return number_text(value if stored is None else stored)
 
 
@@ -44,19 +47,19 @@ def integer_range(dtype: np.dtype[Any]) -> tuple[int, int]:
 
 def equal_to(samples: Array, value: float) -> Array:
     """Like `==`, but NaN equals NaN, and nothing equals a value beyond the type."""
-    stored = as_stored(value, samples.dtype)
+    stored = stored_value(value, samples.dtype)
     if stored is None:
         return np.zeros(samples.shape, bool)
     matches: Array = np.isnan(samples) if math.isnan(stored) else samples == stored
     return matches
 
 
-def read_as_void(samples: Array, nodata: float) -> Array:
+def matches_nodata(samples: Array, nodata: float) -> Array:
     """As GDAL reads them: in floats, also NaN, and what lies within rounding of `nodata`."""
     void = equal_to(samples, nodata)
     if samples.dtype.kind != "f" or math.isnan(nodata):
         return void
-    if as_stored(nodata, samples.dtype) is None:
+    if stored_value(nodata, samples.dtype) is None:
         return np.isnan(samples)
     # Near the largest float the sum overflows, and GDAL takes everything there as void.
     with np.errstate(all="ignore"):
@@ -64,3 +67,65 @@ def read_as_void(samples: Array, nodata: float) -> Array:
         reach *= 2 * np.finfo(np.float32).eps
         void |= ~(np.abs(samples - nodata) >= reach)
     return void
+
+
+_NO_HEIGHT = 1e30  # producers round the most negative float in many ways, and some use its opposite
+_DEEPEST = -12_000  # metres
+
+
+def undeclared_voids(
+    samples: Array, nodata: float | None, heights: tuple[float, float] | None
+) -> Array | None:
+    """Where `samples` hold a void's value other than `nodata`, or None if they do nowhere.
+
+    Those are NaN and, in heights, the type's most negative value (DGIWG-108 §13.13). `heights` is
+    their Z scale and offset. A mask declares voids too: leave out what it covers.
+    """
+    if not samples.size:
+        return None
+    if samples.dtype.kind == "f":
+        found = _in_floats(samples, nodata, heights is not None)
+    else:
+        found = None if heights is None else _in_integers(samples, nodata, *heights)
+    if found is not None and nodata is not None:
+        found &= ~equal_to(samples, nodata)
+    return found if found is not None and found.any() else None
+
+
+def _in_floats(samples: Array, nodata: float | None, heights: bool) -> Array | None:
+    if not heights:
+        return None if nodata is not None and math.isnan(nodata) else np.isnan(samples)
+    limit = min(_NO_HEIGHT, float(np.finfo(samples.dtype).max))
+    if -limit < samples.min() and samples.max() < limit:
+        return None
+    found: Array = ~(np.abs(samples) < limit)
+    return found
+
+
+def _in_integers(samples: Array, nodata: float | None, scale: float, offset: float) -> Array | None:
+    if samples.dtype.kind != "i" or samples.itemsize == 1:
+        return None
+    lowest = int(np.iinfo(samples.dtype).min)
+    # In fine steps it is a real height, once voids are declared to be something else.
+    if nodata == lowest or (nodata is not None and lowest * scale + offset > _DEEPEST):
+        return None
+    return samples == lowest if samples.min() == lowest else None
+
+
+def check_nodata_fits(
+    name: str, values: tuple[float, ...], dtype: np.dtype[Any]
+) -> tuple[float, ...]:
+    for value in values:
+        if stored_value(value, dtype) is None:
+            raise InputError(
+                f"The nodata {number_text(value)} cannot be in {name}, whose type is {dtype}; "
+                "give the value that its voids have, or leave it out."
+            )
+    return values
+
+
+def find_nodata(samples: Array, values: Sequence[float]) -> Array:
+    """Where `samples` hold NaN or one of `values`."""
+    if values:
+        return reduce(np.logical_or, (matches_nodata(samples, value) for value in values))
+    return equal_to(samples, math.nan)

@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
-from .nodata import equal_to, integer_range, number_text
+from .nodata import equal_to, integer_range, number_text, undeclared_voids
 from .source import Array, Window
-from .void_values import undeclared_voids
 
 HIGHEST_GROUND = 9000  # metres; a nodata smaller than this could also be meant as a height
 
 
-class Range(NamedTuple):
+class ValueRange(NamedTuple):
     """The least and greatest significant sample of each band; infinite where there is none."""
 
     low: tuple[float, ...]
@@ -22,11 +21,11 @@ class Range(NamedTuple):
     count: int = 0  # type: ignore[assignment]
     """Of the first band's significant samples."""
 
-    def joined(self, other: "Range | None") -> "Range":
+    def joined(self, other: "ValueRange | None") -> "ValueRange":
         if other is None:
             return self
         low, high = map(min, self.low, other.low), map(max, self.high, other.high)
-        return Range(tuple(low), tuple(high), self.count + other.count)
+        return ValueRange(tuple(low), tuple(high), self.count + other.count)
 
     @property
     def empty(self) -> bool:
@@ -34,14 +33,14 @@ class Range(NamedTuple):
 
 
 @dataclass
-class Sighting:
+class ValidPixelSeen:
     """Whether any window so far had a significant pixel."""
 
     significant: bool = False
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SampleConversion:
     stored: np.dtype[Any]
     nodata: float | None = None
     former_nodata: float | None = None
@@ -56,12 +55,12 @@ class Recipe:
     """Whether the source marks all its voids, so that a pixel equal to `nodata` is not one."""
     heights: tuple[float, float] | None = field(default=None, compare=False)
     """Their scale and offset, if the samples are heights."""
-    sighting: Sighting | None = field(default=None, compare=False)
+    sighting: ValidPixelSeen | None = field(default=None, compare=False)
 
 
 def to_samples(
-    block: Array, valid: Array | None, window: Window, recipe: Recipe
-) -> tuple[Array, Array | None, Range | None]:
+    block: Array, valid: Array | None, window: Window, recipe: SampleConversion
+) -> tuple[Array, Array | None, ValueRange | None]:
     """The stored samples, the mask and the range of one window. `block` is never modified."""
     if (sighting := recipe.sighting) and not (
         sighting.significant or wholly_void(block, valid, recipe)
@@ -71,7 +70,7 @@ def to_samples(
     void = _own_voids(block, recipe)
     if recipe.quantise is not None:
         void = _either(void, _void_heights(samples, window, recipe))
-    significant = None if valid is None else significant_pixels(valid)
+    significant = None if valid is None else valid_pixels(valid)
     if recipe.has_mask:
         if significant is None:
             significant = np.ones(window.shape, bool)
@@ -98,7 +97,7 @@ def to_samples(
     return samples, significant, _range(samples, void, recipe) if recipe.measure else None
 
 
-def significant_pixels(valid: Array) -> Array:
+def valid_pixels(valid: Array) -> Array:
     """A mask's window as booleans of shape (rows, cols)."""
     values = np.ma.filled(valid, 0)[:, :, 0]
     if values.dtype.kind == "f" and np.isnan(values).any():
@@ -106,7 +105,7 @@ def significant_pixels(valid: Array) -> Array:
     return values if values.dtype == bool else values != 0
 
 
-def wholly_void(block: Array, valid: Array | None, recipe: Recipe) -> bool:
+def wholly_void(block: Array, valid: Array | None, recipe: SampleConversion) -> bool:
     void = _own_voids(block, recipe)
     samples = np.ma.getdata(block)
     if samples.dtype.kind == "f":
@@ -114,11 +113,11 @@ def wholly_void(block: Array, valid: Array | None, recipe: Recipe) -> bool:
     if recipe.nodata is not None and not recipe.voids_known:
         void = _either(void, equal_to(samples, recipe.nodata))
     if valid is not None:
-        void = _either(void, ~significant_pixels(valid)[:, :, np.newaxis])
+        void = _either(void, ~valid_pixels(valid)[:, :, np.newaxis])
     return void is not None and bool(void.all())
 
 
-def _own_voids(block: Array, recipe: Recipe) -> Array | None:
+def _own_voids(block: Array, recipe: SampleConversion) -> Array | None:
     mask = np.ma.getmask(block)
     void = None if mask is np.ma.nomask else np.asarray(mask)
     if recipe.former_nodata is not None:
@@ -149,7 +148,7 @@ def _first(found: Array, window: Window) -> str:
     return f"row {window.top + row}, column {window.left + col}"
 
 
-def _void_heights(heights: Array, window: Window, recipe: Recipe) -> Array | None:
+def _void_heights(heights: Array, window: Window, recipe: SampleConversion) -> Array | None:
     void = np.isnan(heights) if heights.dtype.kind == "f" else None
     if recipe.nodata is None or recipe.voids_known:
         return void
@@ -163,7 +162,9 @@ def _void_heights(heights: Array, window: Window, recipe: Recipe) -> Array | Non
     return _either(void, marked)
 
 
-def _quantised(heights: Array, void: Array | None, window: Window, recipe: Recipe) -> Array:
+def _quantised(
+    heights: Array, void: Array | None, window: Window, recipe: SampleConversion
+) -> Array:
     assert recipe.quantise is not None
     scale, offset = recipe.quantise
     with np.errstate(all="ignore"):
@@ -199,7 +200,9 @@ def _premultiplied(samples: Array) -> Array:
     return out
 
 
-def _check_palette(samples: Array, void: Array | None, window: Window, recipe: Recipe) -> None:
+def _check_palette(
+    samples: Array, void: Array | None, window: Window, recipe: SampleConversion
+) -> None:
     assert recipe.palette_size is not None
     if samples.max() < recipe.palette_size:
         return
@@ -214,7 +217,7 @@ def _check_palette(samples: Array, void: Array | None, window: Window, recipe: R
 
 
 def _check_heights(
-    samples: Array, significant: Array | None, window: Window, recipe: Recipe
+    samples: Array, significant: Array | None, window: Window, recipe: SampleConversion
 ) -> None:
     found = undeclared_voids(samples, recipe.nodata, recipe.heights)
     if found is not None and significant is not None:
@@ -227,7 +230,7 @@ def _check_heights(
         )
 
 
-def _filled(samples: Array, void: Array | None, window: Window, recipe: Recipe) -> Array:
+def _filled(samples: Array, void: Array | None, window: Window, recipe: SampleConversion) -> Array:
     assert recipe.nodata is not None
     if (recipe.quantise is not None or recipe.voids_known) and not math.isnan(recipe.nodata):
         clash = _unless(equal_to(samples, recipe.nodata), void)
@@ -243,7 +246,7 @@ def _filled(samples: Array, void: Array | None, window: Window, recipe: Recipe) 
     return np.where(void, recipe.stored.type(recipe.nodata), samples)
 
 
-def _range(samples: Array, void: Array | None, recipe: Recipe) -> Range:
+def _range(samples: Array, void: Array | None, recipe: SampleConversion) -> ValueRange:
     if samples.dtype.kind == "f":
         void = _either(void, ~np.isfinite(samples))
     if recipe.nodata is not None:
@@ -252,8 +255,37 @@ def _range(samples: Array, void: Array | None, recipe: Recipe) -> Range:
     if void is not None and void.any():
         keep = np.broadcast_to(~void, samples.shape)
         bands = [values[keep[:, :, band]] for band, values in enumerate(bands)]
-    return Range(
+    return ValueRange(
         tuple(float(values.min()) if values.size else math.inf for values in bands),
         tuple(float(values.max()) if values.size else -math.inf for values in bands),
         bands[0].size,
     )
+
+
+class SuspectValue(NamedTuple):
+    """A value among the significant heights of a source, which usually stands for a void."""
+
+    source: str
+    value: float
+    declared: tuple[float, ...]
+    """The values that the source does call voids."""
+    voided: bool = False
+    """Whether it can be no height, and so was taken as a void."""
+
+
+@dataclass(frozen=True, eq=False)
+class UndeclaredVoidCheck:
+    """`suspects` is shared with the code that reads the source, on any thread."""
+
+    knows_its_voids: bool
+    """If so, a significant pixel that equals the file's nodata is a clash, and not a void."""
+    values_kept: bool
+    """Whether the values reach the writer as the source holds them: not scaled or resampled."""
+    lowest_is_void: bool = False
+    """Whether the most negative integer stands for voids, unless the caller gives a nodata."""
+    called_void: float | None = None
+    """The caller's nodata, where it was applied before the file got another."""
+    suspects: set[SuspectValue] = field(default_factory=set)
+
+
+Alpha = Literal["straight", "premultiplied"]

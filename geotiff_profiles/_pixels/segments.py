@@ -10,9 +10,9 @@ from .._errors import InputError
 from .._tiff.ifd import ByteOrder
 from .._tiff.layout import Layout
 from .._tiff.tags import Compression
-from .codecs import Buffer, Codec
-from .samples import Range, Recipe, to_samples
-from .source import Array, Source, Window
+from .encoding import Buffer, Codec
+from .samples import SampleConversion, ValueRange, to_samples
+from .source import Array, PixelSource, Window
 
 WINDOW_BYTES = 2**20  # small enough to stay in cache, large enough to hide the hand-over
 _MOST_FLAT_SEGMENTS = 16
@@ -37,7 +37,7 @@ class Storage:
         return self.raw and not self.layout.tiled
 
 
-class Piece(NamedTuple):
+class EncodedPiece(NamedTuple):
     storage: int
     """0 for the image, 1 for its mask."""
     plane: int
@@ -46,13 +46,13 @@ class Piece(NamedTuple):
     data: Buffer
 
 
-class Encoded(NamedTuple):
+class EncodedWindow(NamedTuple):
     window: Window
-    pieces: list[Piece]
-    range: Range | None
+    pieces: list[EncodedPiece]
+    range: ValueRange | None
 
 
-def window_shape(storage: Storage, source: Source) -> tuple[int, int]:
+def window_shape(storage: Storage, source: PixelSource) -> tuple[int, int]:
     """Whole segments of about `WINDOW_BYTES`; for strips, of the source's `window_rows` if any."""
     layout = storage.layout
     # JPEG is so fast that the hand-over shows, unless its windows are larger.
@@ -66,7 +66,7 @@ def window_shape(storage: Storage, source: Source) -> tuple[int, int]:
     return max(1, rows // step) * step, layout.width
 
 
-def windows(area: Window, shape: tuple[int, int]) -> Iterator[Window]:
+def split_window(area: Window, shape: tuple[int, int]) -> Iterator[Window]:
     rows, cols = shape
     for top in range(area.top, area.bottom, rows):
         for left in range(area.left, area.right, cols):
@@ -76,20 +76,22 @@ def windows(area: Window, shape: tuple[int, int]) -> Iterator[Window]:
 class WindowEncoder:
     """Safe to call from several threads at once."""
 
-    def __init__(self, storages: tuple[Storage, ...], recipe: Recipe, order: ByteOrder) -> None:
+    def __init__(
+        self, storages: tuple[Storage, ...], recipe: SampleConversion, order: ByteOrder
+    ) -> None:
         self._storages = storages
         self._recipe = recipe
         self._file_type = recipe.stored.newbyteorder(order)
         self._flat_segments: dict[tuple[object, ...], Buffer] = {}
 
-    def __call__(self, window: Window, block: Array, valid: Array | None) -> Encoded:
+    def __call__(self, window: Window, block: Array, valid: Array | None) -> EncodedWindow:
         samples, significant, measured = to_samples(block, valid, window, self._recipe)
         if self._storages[0].copied:
             _refuse_stray_nan(block, significant, self._recipe)
         pieces = list(self._pieces(0, window, samples, self._file_type))
         if significant is not None:
             pieces += self._pieces(1, window, significant[:, :, np.newaxis], significant.dtype)
-        return Encoded(window, pieces, measured)
+        return EncodedWindow(window, pieces, measured)
 
     @property
     def only_copies(self) -> bool:
@@ -104,7 +106,9 @@ class WindowEncoder:
         plain = isinstance(array, np.ndarray) and array.flags.c_contiguous
         storage, stored = self._storages[0], self._recipe.stored
         as_it_is = (
-            self._recipe == Recipe(stored) and stored.kind != "b" and not storage.layout.planar
+            self._recipe == SampleConversion(stored)
+            and stored.kind != "b"
+            and not storage.layout.planar
         )
         return (
             plain
@@ -115,13 +119,13 @@ class WindowEncoder:
 
     def _pieces(
         self, number: int, window: Window, samples: Array, dtype: np.dtype[Any]
-    ) -> Iterator[Piece]:
+    ) -> Iterator[EncodedPiece]:
         storage = self._storages[number]
         if storage.copied:
             return
         layout, codec = storage.layout, storage.codec
         step = len(samples) if storage.by_rows else layout.segment_height
-        for cut in windows(window, (step, layout.segment_width)):
+        for cut in split_window(window, (step, layout.segment_width)):
             part = samples[cut.moved(-window.top, -window.left).slices]
             shape = (step, layout.segment_width) if layout.tiled else cut.shape
             position = cut.top // step * layout.across + cut.left // layout.segment_width
@@ -129,7 +133,7 @@ class WindowEncoder:
                 bands = part[:, :, plane : plane + 1] if layout.planar else part
                 segment = _contiguous(bands, shape, dtype, codec.compression == Compression.JPEG)
                 data = codec.encode(segment) if storage.raw else self._compressed(codec, segment)
-                yield Piece(number, plane, cut.top if storage.by_rows else position, data)
+                yield EncodedPiece(number, plane, cut.top if storage.by_rows else position, data)
 
     def _compressed(self, codec: Codec, segment: Array) -> Buffer:
         """Encodes a segment of one value, such as a void, only once."""
@@ -148,7 +152,7 @@ class WindowEncoder:
         return data
 
 
-def _refuse_stray_nan(block: Array, significant: Array | None, recipe: Recipe) -> None:
+def _refuse_stray_nan(block: Array, significant: Array | None, recipe: SampleConversion) -> None:
     """Encoding would store it as the nodata, but a copy keeps it."""
     if block.dtype.kind == "f" and not np.isnan(recipe.nodata or 0):
         stray = np.isnan(block).any(axis=2)

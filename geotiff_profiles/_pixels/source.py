@@ -5,12 +5,13 @@ import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .._arguments import whole
+from .._arguments import check_int
 from .._errors import InputError
 
 Array = NDArray[Any]
@@ -74,7 +75,7 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class PixelSource:
     """An array of any band order, seen as (rows, cols, bands)."""
 
     array: Any
@@ -91,7 +92,7 @@ class Source:
     @classmethod
     def of(
         cls, array: Any, what: str, *, bands_first: bool = False, spot_swap: bool = True
-    ) -> "Source":
+    ) -> "PixelSource":
         shape, dtype = _shape_and_type(array, what)
         bands_first = bands_first and len(shape) == 3
         if dtype.names:  # one field a band, as sarkit gives RGB
@@ -152,7 +153,7 @@ class Source:
             )
         return block
 
-    def part(self, window: Window) -> "Source":
+    def part(self, window: Window) -> "PixelSource":
         """A window as a source of its own, reading nothing and pickling no other pixels."""
         height, width = window.shape
         if hasattr(self.array, "cut_to"):  # a mosaic, which can leave out whole members
@@ -183,7 +184,7 @@ class Source:
 class WindowReader:
     """Serves windows from the top down, fetching each chunk of a chunked source once."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: PixelSource) -> None:
         self._source = source
         self._ends = source.chunk_ends()
         self._slabs: list[tuple[int, Array]] = []
@@ -243,7 +244,7 @@ def _shape_and_type(array: Any, what: str) -> tuple[tuple[int, ...], np.dtype[An
         raise InputError(f"{what} has shape {shape}; give (rows, cols) or (rows, cols, bands).")
     if 0 in shape:
         raise InputError(f"{what} is empty, with shape {shape}; give at least one pixel.")
-    return tuple(whole(f"A size of {what}", size) for size in shape), dtype
+    return tuple(check_int(f"A size of {what}", size) for size in shape), dtype
 
 
 def _bands_last(block: Array, bands_first: bool) -> Array:
@@ -260,3 +261,27 @@ def _bands_last(block: Array, bands_first: bool) -> Array:
     if block.ndim == 2:
         return block[:, :, np.newaxis]
     return block.transpose(1, 2, 0) if bands_first and block.ndim == 3 else block
+
+
+@dataclass(frozen=True)
+class RawRows:
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    runs: tuple[tuple[int, int], ...]
+    """The offset of each run of whole rows, and how many it has."""
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        top, bottom, _ = key[0].indices(self.shape[0])
+        block = np.empty((bottom - top, *self.shape[1:]), self.dtype)
+        first = 0
+        with self.path.open("rb") as file:
+            for offset, count in self.runs:
+                start, end = max(top, first), min(bottom, first + count)
+                if start < end:
+                    part = block[start - top : end - top].reshape(-1).view(np.uint8)
+                    file.seek(offset + (start - first) * block.strides[0])
+                    if file.readinto(part.data) != part.size:
+                        raise InputError(f"{self.path} ends before row {end}; get a whole copy.")
+                first += count
+        return block[(slice(None), *key[1:])]

@@ -9,21 +9,20 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from .._conformance.markings import shown_marking
+from .._conformance.attachments import shown_marking
 from .._errors import InputError, RefusedInput
-from .._geo.crs import with_shift
+from .._geo.crs import horizontal_with_shift
 from .._geo.units import metres_in
 from .._geo.vertical import UserVerticalCrs
-from .._pixels.lazy import Derived, LazyArray
-from .._pixels.nodata import read_as_void
+from .._pixels.lazy import DerivedBand, LazyArray
+from .._pixels.nodata import matches_nodata, undeclared_voids
+from .._pixels.samples import Alpha
 from .._pixels.source import Array
-from .._pixels.void_values import undeclared_voids
-from .._tiff.embedded import embedded_documents
+from .._sources.files import FileInput, SourceFile, path_of_open_file
+from .._sources.position import Transform, transform_of
+from .._sources.tiff import StoredIfd, TiffSource
+from .._tiff.ifd import embedded_documents
 from .._tiff.tags import Photometric
-from .._writing.spec import Alpha
-from .file_bytes import FileInput, Origin, named
-from .found import Found, StoredIfd
-from .georeference import Transform, transform_of
 
 
 def read(source: FileInput, *, image: int = 0) -> "GeoTiff":
@@ -33,7 +32,7 @@ def read(source: FileInput, *, image: int = 0) -> "GeoTiff":
     `image` picks one of several images in the file, from 0; masks and overviews do not count.
     Raises `InputError` for a file that is damaged, or is no TIFF.
     """
-    return GeoTiff(Found(Origin(named(source)), image))
+    return GeoTiff(TiffSource(SourceFile(path_of_open_file(source)), image))
 
 
 class GeoTiff:
@@ -43,7 +42,7 @@ class GeoTiff:
     `array[:]` reads all of one. As a context manager, it is closed on leaving the block.
     """
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: TiffSource) -> None:
         self._found = found
 
     @cached_property
@@ -78,7 +77,7 @@ class GeoTiff:
         exact = (scale, offset) == (1, 0) and np.can_cast(pixels.dtype, np.float32)
         metres = partial(_metres, np.float32 if exact else np.float64, scale, offset, self.nodata)
         masks = [] if self.mask is None else [self.mask]
-        return self._marked(Derived(metres, pixels, *masks))
+        return self._marked(DerivedBand(metres, pixels, *masks))
 
     @cached_property
     def overviews(self) -> tuple[LazyArray, ...] | None:
@@ -113,7 +112,7 @@ class GeoTiff:
     def crs(self) -> CRS | None:
         """The horizontal CRS, as pyproj's."""
         whole = self._found.whole_crs
-        return None if whole is None else with_shift(whole)
+        return None if whole is None else horizontal_with_shift(whole)
 
     @property
     def transform(self) -> Transform | None:
@@ -210,7 +209,7 @@ def _metres(
     with np.errstate(all="ignore"):
         metres: Array = stored.astype(dtype) * scale + offset
     if nodata is not None:
-        metres[read_as_void(stored, nodata)] = np.nan
+        metres[matches_nodata(stored, nodata)] = np.nan
     if (void := undeclared_voids(stored, nodata, (scale, offset))) is not None:
         metres[void] = np.nan
     if valid is not None:

@@ -1,39 +1,41 @@
 """A file to a report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from .._conformance.image import Image, PixelScan, images_of
-from .._conformance.profile import Profile, judge
-from .._conformance.report import Report
+from .._conformance.profile import Profile, check_file
+from .._conformance.report import Finding, Report
 from .._conformance.tiff import subsampling
+from .._errors import InputError
 from .._pixels import jpeg
-from .._pixels.decode import DecodeError, NotDecodable
-from .._pixels.jpeg_scan import length_fault
-from .._pixels.nodata import equal_to
+from .._pixels.decoding import DecodeError, NotDecodable
+from .._pixels.jpeg import length_fault
+from .._pixels.lazy import StoredPixels
+from .._pixels.nodata import equal_to, undeclared_voids
 from .._pixels.source import Array
-from .._pixels.stored import StoredPixels
-from .._pixels.void_values import undeclared_voids
+from .._sources.files import FileInput, OpenFile, SourceFile, open_tiff
+from .._sources.gdal_metadata import beside
 from .._tiff.tags import Compression, Tag
-from .file_bytes import FileInput, Origin
-from .files import OpenFile, opened
-from .overrides import overridden
 
 _MOST_FAULTS = 10
 
 
 def validate_file(
-    source: FileInput | Origin, profiles: Sequence[Profile], deep: bool
+    source: FileInput | SourceFile, profiles: Sequence[Profile], deep: bool
 ) -> tuple[list[Report], str | None]:
     """A report for each profile, and the file's RSID."""
-    with opened(source) as file:
+    with open_tiff(source) as file:
         if deep:
             scan_pixels(file)
         ifds = file.delivery.tiff.ifds
-        reports = [judge(profile, file.delivery) for profile in profiles]
-        if file.delivery.path is not None and (more := tuple(overridden(file.delivery.path))):
+        reports = [check_file(profile, file.delivery) for profile in profiles]
+        if file.delivery.path is not None and (
+            more := tuple(sidecar_override_warnings(file.delivery.path))
+        ):
             reports = [replace(report, findings=report.findings + more) for report in reports]
         rsid = ifds[0].text(Tag.TIFF_RSID) if ifds else None
         return reports, rsid and rsid.partition("\0")[0]
@@ -122,3 +124,26 @@ def _note_voids(
             scan.undeclared_void = first(found & ~covered())
     if scan.unfilled_void is None and mask is not None and image.nodata is not None:
         scan.unfilled_void = first(covered() & ~equal_to(block, image.nodata))
+
+
+def sidecar_override_warnings(path: Path) -> Iterator[Finding]:
+    """A file that cannot be read is left to the rules."""
+    names = [file.name for suffix in (".aux.xml", ".msk") if (file := beside(path, suffix))]
+    if not names:
+        return
+    from .._sources.tiff import (
+        TiffSource,
+        facts_overridden,  # the whole reader, which most files do without
+    )
+
+    try:
+        facts = facts_overridden(TiffSource(SourceFile(path)))
+    except InputError:
+        return
+    if facts:
+        message = (
+            f"With {' and '.join(names)}, GDAL finds another {' and '.join(facts)} than other "
+            "readers do"
+        )
+        fix = "remove that if it is stale; if it is right, gp.repair(...) takes it into the file"
+        yield Finding("input.overridden", "warning", "input", message, fix)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from .._conformance.report import counted
+from .._conformance.report import count_noun
 from .._geo.keys import decode_keys, key_name
-from .._pixels.decoders import compression_name
+from .._pixels.decoding import compression_name
 from .._pixels.segments import Storage
-from .._reading.found import Found
+from .._sources.tiff import TiffSource
 from .._tiff.ifd import Entry, Ifd
 from .._tiff.layout import Layout
 from .._tiff.tags import Compression, FieldType, Tag, tag_name, type_name
@@ -28,7 +28,7 @@ class Changes:
     of_the_file: tuple[str, ...]
 
     @classmethod
-    def of(cls, found: Found) -> "Changes":
+    def of(cls, found: TiffSource) -> "Changes":
         mask = found.stored_mask
         return cls(found.image.tags, mask.image.tags if mask else None, tuple(_of_the_file(found)))
 
@@ -45,14 +45,14 @@ class Changes:
             yield "Added a transparency mask"
 
 
-def _of_the_file(found: Found) -> Iterator[str]:
+def _of_the_file(found: TiffSource) -> Iterator[str]:
     tiff, mask = found.image.file.tiff, found.stored_mask
     if tiff.big:
         yield "Changed the BigTIFF to a classic TIFF"
     if tiff.departures or found.image.key_damage:
         yield f"Laid out the headers anew: {(*tiff.departures, *found.image.key_damage)[0]}"
     if found.overviews:
-        yield f"Dropped {counted(len(found.overviews), 'overview')}"
+        yield f"Dropped {count_noun(len(found.overviews), 'overview')}"
     if mask is not None and mask.origin is not found.origin and mask.origin.path is not None:
         yield f"Took the mask from {mask.origin.path.name}"
     if found.notes.file is not None:
@@ -63,7 +63,7 @@ def _of_segments(what: str, old: Ifd, storage: Storage) -> str:
     layout, code = Layout.of(old), old.integer(Tag.COMPRESSION, 1)
     assert layout is not None
     if storage.copied:
-        segments = counted(layout.count, f"{_method(code)} {layout.noun}")
+        segments = count_noun(layout.count, f"{_method(code)} {layout.noun}")
         return f"{what} are copied byte for byte, as {segments}"
     if code == storage.codec.compression == Compression.NONE:
         return f"{what} stay uncompressed"

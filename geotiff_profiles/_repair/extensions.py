@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .._builder import GeoTiffBuilder
-    from .._reading.found import Found
+    from .._sources.tiff import TiffSource
 
 
 @dataclass(frozen=True)
 class OwnRepair:
     """The profile's tags are made from a header of its own, which its files hold."""
 
-    rebuilt: Callable[["Found"], Iterable["GeoTiffBuilder"]]
+    rebuilt: Callable[["TiffSource"], Iterable["GeoTiffBuilder"]]
     """Builders of one image from that header, one for each way to read it, the likeliest first."""

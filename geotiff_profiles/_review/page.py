@@ -1,20 +1,26 @@
 """A self-contained page to hand over with a delivery."""
 
 import datetime as dt
+import os
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
+from typing import cast
 
 from lxml import etree
 
-from .._marking.items import marking_of_description
+from .._arguments import check_bool, check_path
+from .._conformance.profile import Profile, get_profile
+from .._errors import InputError
+from .._marking.fields import marking_of_description
 from .._marking.vocabulary import rank
+from .._reading.validation import validate_file
+from .._sources.files import FileInput, SourceFile, path_of_open_file
 from .._version import VERSION
-from .markup import tag
 from .overview import overview
-from .sections import sections
-from .subjects import Subject, subject_of
-from .verdicts import Verdict
+from .sections import sections, tag
+from .summaries import Subject, subject_of
+from .validation import Verdict, verdicts, with_advice
 
 _GENERATOR = "geotiff-profiles"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -65,3 +71,22 @@ def _worst_first(subject: Subject) -> tuple[bool, ...]:
 def _rank(text: str) -> int:
     markings = filter(None, map(marking_of_description, text.splitlines()))
     return max((rank(marking.level) for marking in markings), default=0)
+
+
+def html_report(source: FileInput, profile: Profile | str, *, deep: bool = False) -> str:
+    """One self-contained page on a file or a folder under `profile`, to hand over.
+
+    `source` is a path, bytes or a binary file object. `deep` also decodes every strip and tile.
+    The page shows the data, so handle it as its marking requires. Save it as UTF-8.
+    """
+    chosen, source = get_profile(profile), path_of_open_file(source)
+    check_bool("deep", deep)
+    if not isinstance(source, str | os.PathLike):
+        origin = SourceFile(source)
+        (report,), _ = validate_file(cast(FileInput, origin), [chosen], deep)
+        return page([with_advice(Verdict(origin, origin.name, {chosen: report}), deep)], deep=deep)
+    path = check_path(source, "The source")
+    found = list(verdicts(path, [chosen], deep=deep))
+    if found[0].fault is not None and found[0].source == path:
+        raise InputError(found[0].fault)
+    return page(found, deep=deep)

@@ -1,17 +1,45 @@
-"""Each file's own part of the page."""
+"""A page's elements, built as a tree so that text from a file stays text."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+
+from lxml import etree
 
 from .._conformance.image import images_of
 from .._conformance.profile import extensions
 from .._conformance.report import FINDING_HEAD, Report, finding_cells, headline, worst_first
-from .._reading.files import opened
+from .._sources.files import open_tiff
+from .._tiff.text import escape_controls
 from .._xml.documents import Element
 from .extensions import ReportTables
-from .markup import table, tag
-from .subjects import Subject
-from .thumbnail import thumbnail
+from .summaries import Subject, thumbnail
+
+Child = Element | str | None
+
+
+def tag(name: str, /, *children: Child, **attributes: str) -> Element:
+    """`name` may carry a class, as in "p.note". An attribute's "_" is written as "-"."""
+    name, _, style = name.partition(".")
+    element = etree.Element(name)
+    for key, value in attributes.items():
+        element.set(key.replace("_", "-"), escape_controls(value))
+    if style:
+        element.set("class", style)
+    for child in children:
+        if isinstance(child, str) and len(element):
+            element[-1].tail = (element[-1].tail or "") + escape_controls(child, "\n")
+        elif isinstance(child, str):
+            element.text = (element.text or "") + escape_controls(child, "\n")
+        elif child is not None:
+            element.append(child)
+    return element
+
+
+def table(head: Sequence[str], rows: Iterable[tuple[str, Sequence[Child]]]) -> Element:
+    """Each row is its style, and its cells."""
+    body = (tag(f"tr.{style}", *(tag("td", cell) for cell in cells)) for style, cells in rows)
+    return tag("table", tag("thead", tag("tr", *(tag("th", name) for name in head))), *body)
+
 
 _MOST_IN_FULL = 60  # files with a picture and their profile's tables; the rest have text only
 _FEW, _LARGE, _SMALL = 12, 400, 200  # up to so many files have large pictures, of so many pixels
@@ -58,7 +86,7 @@ def _verdicts(subject: Subject) -> Iterator[Element]:
 def _from_the_file(subject: Subject, side: int) -> tuple[Element, list[Element]]:
     """Its picture, and its profiles' tables."""
     parts = []
-    with opened(subject.verdict.source) as file:
+    with open_tiff(subject.verdict.source) as file:
         image = images_of(file.delivery)[0]
         for profile, report in subject.verdict.shown.items():
             for tables in extensions(profile, ReportTables) if profile else ():

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .._geo.grid import Box
     from .._iso.coverage import Coverage
     from .._xml.documents import Document
-    from .run import Run
+    from .run import SeriesWriter
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class OwnSeries:
     """The profile has a tiling of its own, into which `convert` cuts any raster."""
 
     flags: "Flags"
-    run: Callable[["GeoTiffBuilder", Namespace], "Run"]
+    run: Callable[["GeoTiffBuilder", Namespace], "SeriesWriter"]
 
 
 @dataclass(frozen=True)

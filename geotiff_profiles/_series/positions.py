@@ -3,13 +3,16 @@
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import Any
 
+from .._conformance.profile import Profile
 from .._conformance.report import Finding
 from .._errors import InputError
-from .._geo.grid import Box
+from .._geo.grid import Box, Grid
+from .._writing.spec import Spec
 from .manifest import stays_inside
 
 DEFAULT_NAMES = "r{row:03d}_c{col:03d}.tif"
@@ -53,7 +56,7 @@ def stem_of(name: str) -> str:
     return unicodedata.normalize("NFC", str(PurePosixPath(name).with_suffix(""))).casefold()
 
 
-def named(
+def name_positions(
     places: Sequence[SeriesPosition], names: Names, reserved: Iterable[str]
 ) -> dict[str, SeriesPosition]:
     found: dict[str, SeriesPosition] = {}
@@ -122,3 +125,26 @@ def _name(at: SeriesPosition, names: Names) -> str:
     if not isinstance(name, str):
         raise InputError(f"The names function returned {name!r}; make it return text.")
     return name
+
+
+MOST_FILES = 100_000
+
+
+@dataclass(frozen=True)
+class SeriesLayout:
+    profile: Profile
+    whole: Spec
+    """The raster, described as each of its files is."""
+    places: Mapping[str, SeriesPosition]
+    """By the file's name."""
+    part: Callable[[SeriesPosition], Spec]
+    """One file's pixels and place. It reads nothing."""
+    facts: Mapping[str, Any]
+    """What else was asked for, as it goes into the manifest."""
+
+
+def grid_of(spec: Spec) -> Grid:
+    """Anchored on the first post for heights, and on the outer corner for imagery."""
+    if spec.place.grid is None:
+        raise InputError("The raster has no place; give it one with .georeference(crs, ...).")
+    return spec.place.grid.anchored(posts=spec.samples.heights is not None)

@@ -1,4 +1,4 @@
-"""Runs a series: checks every file, proves what is already there, and has the rest written."""
+"""What a series' run gives back, or raises."""
 
 import contextlib
 import datetime as dt
@@ -10,35 +10,93 @@ import uuid
 from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from .._arguments import flag
+from .._arguments import check_bool
 from .._builder import GeoTiffBuilder
-from .._conformance.report import Finding, ProfileViolation, Report
-from .._iso.binding import resized
+from .._conformance.report import (
+    Finding,
+    ProfileViolation,
+    Report,
+    count_noun,
+    facts_html,
+    headline,
+    table_html,
+)
+from .._errors import SeriesError
+from .._iso.edit import with_size
 from .._iso.metadata import Metadata
 from .._pixels.pipeline import default_workers
 from .._version import VERSION
-from .._writing.companions import refuse_foreign_sidecars
-from .._writing.late_findings import NOTHING_SIGNIFICANT
 from .._writing.plan import Plan
+from .._writing.sidecars import refuse_foreign_sidecars
 from .._writing.spec import Spec
-from .._writing.staging import folder_of, leftovers, make_folder, write_whole
-from .._writing.writer import Options, Progress, emit_warnings, note_on_lzw
+from .._writing.transaction import (
+    abandoned_part_files,
+    check_local_folder,
+    make_folder,
+    write_atomically,
+)
+from .._writing.writer import NO_VALID_PIXEL, Progress, WriteOptions, emit_warnings, note_on_lzw
 from .._xml.documents import Document
-from . import takeover
-from .collection import Documents
-from .cutting import Cutting
+from . import resuming
+from .documents import SeriesDocuments
 from .executors import executor_of, results_of
-from .jobs import Job, Outcome
-from .manifest import MANIFEST, Checksum, Manifest, Proof
-from .positions import DEFAULT_NAMES, Names, portability_warnings, refuse_links_out_of, stem_of
-from .result import Series, failure
-from .sheets import sheets
+from .jobs import FileJob, JobOutcome
+from .manifest import MANIFEST, Checksum, Manifest, Proof, SeriesFile
+from .positions import (
+    DEFAULT_NAMES,
+    Names,
+    SeriesLayout,
+    portability_warnings,
+    refuse_links_out_of,
+    stem_of,
+)
+from .sheets import lay_out_sheets
 
-__all__ = ["Run", "Series", "SeriesRun", "write_series"]
+
+@dataclass(frozen=True, repr=False)
+class Series:
+    """A folder of files that were cut from one raster, and the report that they share."""
+
+    folder: Path
+    files: tuple[SeriesFile, ...]
+    written: tuple[str, ...]
+    """The names of those that this run wrote; the others were already there."""
+    void: tuple[str, ...]
+    """The names of those that were skipped."""
+    report: Report
+    removed: tuple[str, ...] = ()
+    """The names of what this run deleted, because the series has no such file."""
+
+    def __repr__(self) -> str:
+        return f"<Series {self.folder}: {self._summary()}. {headline(self.report)}>"
+
+    def _repr_html_(self) -> str:
+        rows = ((file.name, f"{file.size:,}", file.rsid) for file in self.files)
+        files = table_html(rows, ("File", "Bytes", "RSID"))
+        title = f"Series in {self.folder}: {self._summary()}"
+        return facts_html(title, {}, files, self.report._repr_html_())
+
+    def _summary(self) -> str:
+        counts = {"written": self.written, "void": self.void, "removed": self.removed}
+        told = [f"{len(names)} {what}" for what, names in counts.items() if names]
+        return ", ".join([count_noun(len(self.files), "file"), *told])
+
+
+def series_error(failures: dict[str, Exception], count: int) -> SeriesError:
+    ordered = dict(sorted(failures.items()))
+    for name, cause in ordered.items():
+        cause.add_note(f"While writing {name}")
+    causes = "; ".join(f"{name}: {cause!r:.200}" for name, cause in list(ordered.items())[:5])
+    error = SeriesError(
+        f"{len(ordered)} of {count} files failed ({causes}). Run again to write only those",
+        list(ordered.values()),
+    )
+    error.failures = ordered
+    return error
 
 
 def write_series(
@@ -68,27 +126,30 @@ def write_series(
     `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client`; the default is
     local threads. `progress(done, total)` counts files. `sync` flushes each file to the disk.
     """
-    run = SeriesRun(builder, folder, size, names, aligned=aligned, overwrite=overwrite)
+    run = SheetWriter(builder, folder, size, names, aligned=aligned, overwrite=overwrite)
     return run.for_a_caller(executor, skip_void, progress, sync)
 
 
-class Run:
+class SeriesWriter:
     """Making one checks every file and raises any refusal, but writes nothing.
 
     `inputs` are files to leave alone, besides those that the pixels are read from.
     """
 
     def __init__(
-        self, cutting: Cutting, folder: Any, overwrite: bool, inputs: Iterable[str | Path] = ()
+        self, cutting: SeriesLayout, folder: Any, overwrite: bool, inputs: Iterable[str | Path] = ()
     ) -> None:
         self._cutting, self.places = cutting, cutting.places
-        self._folder, self._overwrite = folder_of(folder).absolute(), flag("overwrite", overwrite)
+        self._folder, self._overwrite = (
+            check_local_folder(folder).absolute(),
+            check_bool("overwrite", overwrite),
+        )
         old = Manifest.read(self._folder)
         name_warnings = portability_warnings(self.places)
-        self._manifest = takeover.continued(self._folder, old, cutting, overwrite)
-        self._documents = Documents(cutting.profile, self.places)
+        self._manifest = resuming.continue_manifest(self._folder, old, cutting, overwrite)
+        self._documents = SeriesDocuments(cutting.profile, self.places)
         self._own = {part for name in self.places for part in self._with_sidecars(name)}
-        self._former = takeover.listed_in(old) - self._own if old else set()
+        self._former = resuming.listed_in(old) - self._own if old else set()
         refuse_links_out_of(self._folder, (*self.places, *self._former))
         report = self._checked()
         self.report = replace(report, findings=(*report.findings, *name_warnings))
@@ -97,16 +158,16 @@ class Run:
         self._own |= {MANIFEST, *self._documents.names}
         self._former -= self._own
         inputs = (*inputs, *cutting.whole.samples.source_files)
-        takeover.refuse_inputs(self._folder, sorted(self._own | self._former), inputs)
+        resuming.refuse_inputs(self._folder, sorted(self._own | self._former), inputs)
         if not overwrite:
             new = (*self.places, MANIFEST, *sorted(self._documents.names))
-            takeover.refuse_strangers(self._folder, sorted(old.void) if old else new)
+            resuming.refuse_strangers(self._folder, sorted(old.void) if old else new)
 
     def for_a_caller(
         self, executor: Any, skip_void: bool, progress: Progress | None, sync: bool
     ) -> Series:
         """Writes with a Python caller's own arguments, and emits the report's warnings."""
-        options, skip = Options(1, progress, sync), flag("skip_void", skip_void)
+        options, skip = WriteOptions(1, progress, sync), check_bool("skip_void", skip_void)
         emit_warnings(self.report)
         series = self.write(executor, options, skip)
         emit_warnings(
@@ -114,7 +175,7 @@ class Run:
         )
         return series
 
-    def write(self, executor: Any, options: Options, skip_void: bool) -> Series:
+    def write(self, executor: Any, options: WriteOptions, skip_void: bool) -> Series:
         release = self._cutting.whole.samples.release or (lambda: None)
         release()  # a file that was replaced since it was opened is not the one that is digested
         try:
@@ -139,7 +200,7 @@ class Run:
         if isinstance(record, Metadata) and record.date_stamp is None:
             record = replace(record, date_stamp=dt.date.fromisoformat(edition.date))
         elif isinstance(record, Document):
-            record = resized(record, at.height, at.width)
+            record = with_size(record, at.height, at.width)
         rsid = str(uuid.uuid5(uuid.UUID(edition.id), f"{at.row},{at.col}"))
         bound = replace(spec.record, rsid=rsid, metadata=record, bind=isinstance(record, Document))
         # These are about the whole raster, and would travel to a worker with each file.
@@ -176,12 +237,12 @@ class Run:
         identity, grid = known and known(), spec.place.grid
         return identity and f"{identity} {VERSION} {grid} {spec.place.crs} {self._cutting.facts}"
 
-    def _job(self, name: str) -> Job:
+    def _job(self, name: str) -> FileJob:
         profile, at = self._cutting.profile, self.places[name]
-        return Job(profile, self._part(name), self._folder, name, at, self._identity)
+        return FileJob(profile, self._part(name), self._folder, name, at, self._identity)
 
     def _carry_out(
-        self, pool: Executor, stop: threading.Event | None, options: Options, skip_void: bool
+        self, pool: Executor, stop: threading.Event | None, options: WriteOptions, skip_void: bool
     ) -> Series:
         manifest, sync = self._manifest, options.sync
         self._keep_the_proven(pool, skip_void)
@@ -190,7 +251,7 @@ class Run:
         # The old series' other files go last, so that a run that fails has lost none of them.
         stems = set(map(stem_of, self.places))
         in_the_way = {name for name in self._former if stem_of(name) in stems}
-        removed, last = takeover.remove(self._folder, in_the_way), self._former - in_the_way
+        removed, last = resuming.remove_files(self._folder, in_the_way), self._former - in_the_way
         manifest.pending = last | {part for name in wanted for part in self._with_sidecars(name)}
         if manifest.pending:
             manifest.pending |= self._documents.names
@@ -213,14 +274,14 @@ class Run:
                         options.progress(done, manifest.count)
             removed += self._finish(sync)
             if failures:
-                raise failure(failures, manifest.count)
-            removed += takeover.remove(self._folder, last)
+                raise series_error(failures, manifest.count)
+            removed += resuming.remove_files(self._folder, last)
             manifest.pending.clear()
         finally:
             self._save(sync)
         # One empty file is no fault, but a series with nothing else in it is.
-        empty = late.pop(NOTHING_SIGNIFICANT, 0) == len(manifest.files)
-        findings = (*self.report.findings, *late, *[NOTHING_SIGNIFICANT] * empty)
+        empty = late.pop(NO_VALID_PIXEL, 0) == len(manifest.files)
+        findings = (*self.report.findings, *late, *[NO_VALID_PIXEL] * empty)
         size, plain = map(sum, zip(*lzw_sizes, strict=True))
         notes = (*self.report.notes, *note_on_lzw(size, plain, "the files"))
         return Series(
@@ -232,11 +293,11 @@ class Run:
             removed=tuple(sorted(removed)),
         )
 
-    def _enter(self, name: str, outcome: Outcome) -> list[str]:
+    def _enter(self, name: str, outcome: JobOutcome) -> list[str]:
         """Returns what it removed: a file of an older series, where this one is void."""
         manifest, parts, removed = self._manifest, self._with_sidecars(name), []
         if outcome.file is None:
-            removed = takeover.remove(self._folder, parts)
+            removed = resuming.remove_files(self._folder, parts)
             manifest.void.add(name)
         else:
             manifest.files[name] = outcome.file
@@ -250,7 +311,7 @@ class Run:
         void = {name for name in manifest.void if not os.path.lexists(self._folder / name)}
         known = [n for n in self.places if n in manifest.files or (skip_void and n in void)]
         drop_void = skip_void and self._overwrite
-        edition = takeover.new_edition(self._cutting.whole.record.rsid)
+        edition = resuming.new_edition(self._cutting.whole.record.rsid)
 
         def inspection(name: str) -> functools.partial[Any]:
             old = manifest.files.get(name), manifest.proofs.get(name)
@@ -266,16 +327,16 @@ class Run:
                     manifest.editions[name] = edition  # other pixels are another resource
                 elif verdict == "different":
                     how = "was made from other pixels" if name in manifest.files else "was void"
-                    raise takeover.different(self._folder, f"{name} {how}")
+                    raise resuming.different_series_error(self._folder, f"{name} {how}")
         if failures:
-            raise failure(failures, manifest.count)
+            raise series_error(failures, manifest.count)
         manifest.files = {name: file for name, file in manifest.files.items() if name in proofs}
         manifest.void, manifest.proofs = void & proofs.keys(), proofs
 
     def _put(self, name: str, data: bytes, sync: bool) -> None:
         path = self._folder / name
         if not (path.is_file() and path.read_bytes() == data):
-            write_whole(path, data, sync=sync)
+            write_atomically(path, data, sync=sync)
 
     def _save(self, sync: bool) -> float:
         """Returns when to save next, so that a long manifest takes a small share of the time."""
@@ -293,12 +354,12 @@ class Run:
         for path in (self._folder / name for name in self._own | self._former):
             by_folder.setdefault(path.parent, set()).add(path.name)
         for parent, names in by_folder.items():
-            for leftover in list(leftovers(parent, names)) if parent.is_dir() else ():
+            for leftover in list(abandoned_part_files(parent, names)) if parent.is_dir() else ():
                 leftover.unlink(missing_ok=True)
-        return takeover.remove(self._folder, self._documents.names - made.keys())
+        return resuming.remove_files(self._folder, self._documents.names - made.keys())
 
 
-class SeriesRun(Run):
+class SheetWriter(SeriesWriter):
     """A run that cuts the raster into sheets on its own grid."""
 
     def __init__(
@@ -312,7 +373,7 @@ class SeriesRun(Run):
         overwrite: bool = False,
         inputs: Iterable[str | Path] = (),
     ) -> None:
-        super().__init__(sheets(builder, size, names, aligned), folder, overwrite, inputs)
+        super().__init__(lay_out_sheets(builder, size, names, aligned), folder, overwrite, inputs)
 
 
 def _in_a_series(finding: Finding, where: str) -> Finding:

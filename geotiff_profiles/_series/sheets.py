@@ -4,28 +4,31 @@ import functools
 from dataclasses import replace
 from typing import Any
 
-from .._arguments import flag, pair, whole
-from .._builder import GeoTiffBuilder
+from .._arguments import check_bool, check_int, check_pair
+from .._builder import GeoTiffBuilder, specs_of
 from .._conformance.profile import extensions
+from .._convert.extensions import OwnInput
 from .._errors import InputError
 from .._geo.grid import Grid
 from .._pixels.source import Window
+from .._pixels.views import padded_part
+from .._writing.plan import plan_sample_conversion
 from .._writing.spec import Spec
-from .cutting import MOST_FILES, Cutting, cuttable, grid_of
 from .extensions import CollectionFile
 from .manifest import INDEX, MANIFEST
-from .padding import padded_part
-from .positions import Names, SeriesPosition, named
+from .positions import MOST_FILES, Names, SeriesLayout, SeriesPosition, grid_of, name_positions
 
 _NOISE = 1e-4  # of a pixel: what decimal text and doubles make of a round coordinate
 
 
-def sheets(builder: GeoTiffBuilder, size: Any, names: Names, aligned: bool) -> Cutting:
+def lay_out_sheets(builder: GeoTiffBuilder, size: Any, names: Names, aligned: bool) -> SeriesLayout:
     """Neighbouring elevation files share their edge posts."""
-    spec, aligned = cuttable(builder), flag("aligned", aligned)
+    spec, aligned = check_cuttable(builder), check_bool("aligned", aligned)
     source, grid = spec.pixels, grid_of(spec)
     shared = int(grid.posts)
-    rows, cols = (whole("size", side, 1 + shared) for side in pair("size", size, or_one=True))
+    rows, cols = (
+        check_int("size", side, 1 + shared) for side in check_pair("size", size, or_one=True)
+    )
     above, before = _margins(grid, rows - shared, cols - shared) if aligned else (0, 0)
     tops = range(-above, max(source.height - shared, 1), rows - shared)
     lefts = range(-before, max(source.width - shared, 1), cols - shared)
@@ -50,7 +53,7 @@ def sheets(builder: GeoTiffBuilder, size: Any, names: Names, aligned: bool) -> C
     }
     own = (MANIFEST, INDEX, *(file.name for file in extensions(builder.profile, CollectionFile)))
     part = functools.partial(_part, spec, grid, aligned)
-    return Cutting(builder.profile, spec, named(places, names, own), part, facts)
+    return SeriesLayout(builder.profile, spec, name_positions(places, names, own), part, facts)
 
 
 def _margins(grid: Grid, rows: int, cols: int) -> tuple[int, int]:
@@ -92,3 +95,14 @@ def _part(spec: Spec, grid: Grid, aligned: bool, at: SeriesPosition) -> Spec:
     )
     place = replace(spec.place, grid=_grid_at(grid, at.top, at.left, aligned))
     return replace(part, place=place)
+
+
+def check_cuttable(builder: GeoTiffBuilder) -> Spec:
+    if not isinstance(builder, GeoTiffBuilder) or extensions(builder.profile, OwnInput):
+        raise InputError(f"{builder!r} cannot be cut; give the builder of a plain raster.")
+    spec, *others = specs_of(builder)
+    if others or spec.pixels.streamed:
+        raise InputError("A series is cut from one array; leave out Streamed and .append.")
+    plan_sample_conversion(spec)  # once cut, a mask of another shape would pass
+    grid_of(spec)
+    return spec

@@ -27,7 +27,7 @@ _BYTE_ORDERS: dict[bytes, ByteOrder] = {b"II": "<", b"MM": ">"}
 _NATIVE = "<" if sys.byteorder == "little" else ">"
 
 
-class Reader:
+class ByteReader:
     """Reads spans of a seekable stream, in which the file starts at the current position."""
 
     def __init__(self, stream: IO[bytes]) -> None:
@@ -66,7 +66,7 @@ class _Variant(NamedTuple):
 _CLASSIC, _BIG = _Variant("H", "I", 8, FieldType.DOUBLE), _Variant("Q", "Q", 16, FieldType.IFD8)
 
 
-def parse(reader: Reader) -> TiffFile:
+def parse_tiff(reader: ByteReader) -> TiffFile:
     header = reader.read(0, 16)
     order = _BYTE_ORDERS.get(header[:2])
     if order is None or len(header) < 8:
@@ -85,7 +85,7 @@ def parse(reader: Reader) -> TiffFile:
 
 
 class _Parser:
-    def __init__(self, reader: Reader, order: ByteOrder, variant: _Variant) -> None:
+    def __init__(self, reader: ByteReader, order: ByteOrder, variant: _Variant) -> None:
         self._reader, self._variant = reader, variant
         self._order: ByteOrder = order
         self._count = struct.Struct(order + variant.entries)

@@ -23,7 +23,7 @@ def with_character_references(text: str) -> str:
     return text.encode("ascii", "xmlcharrefreplace").decode()
 
 
-def in_ascii(text: str) -> str:
+def to_ascii(text: str) -> str:
     """Loses nothing: a character that has no 7-bit spelling becomes a reference."""
 
     def spelt(match: re.Match[str]) -> str:
@@ -33,7 +33,7 @@ def in_ascii(text: str) -> str:
     return re.sub(r"[^\0-\x7f]", spelt, text)
 
 
-def decoded(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     """Other writers put UTF-8 or Latin-1 in ASCII fields, and part several strings with NUL."""
     try:
         text = data.decode()
@@ -58,7 +58,7 @@ def parse_datetime(text: str | None) -> datetime | None:
         return None
 
 
-def visible(text: str, keep: str = "") -> str:
+def escape_controls(text: str, keep: str = "") -> str:
     """With control and direction characters spelt out."""
     if text.isprintable():
         return text

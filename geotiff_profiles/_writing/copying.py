@@ -8,23 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._pixels.codecs import Codec
-from .._pixels.samples import Recipe
+from .._pixels.encoding import Codec
+from .._pixels.samples import SampleConversion
 from .._pixels.segments import Storage
-from .._pixels.source import Source
+from .._pixels.source import PixelSource
 from .._tiff.ifd import ByteOrder, Entry
 from .._tiff.layout import Layout
-from .._tiff.parse import Reader
+from .._tiff.parse import ByteReader
 
 _RUN_BYTES = 2**19  # stays in cache between the read and the write
 _GAP_BYTES = 2**12
 
 
 @dataclass(frozen=True, eq=False)
-class Segments:
+class CopiedSegments:
     """Those of one IFD."""
 
-    source: Source
+    source: PixelSource
     """What they decode to."""
     layout: Layout
     codec: Codec
@@ -33,7 +33,7 @@ class Segments:
     """The tags without which they would decode to something else."""
     offsets: NDArray[np.int64]
     lengths: NDArray[np.int64]
-    reading: Callable[[], AbstractContextManager[Reader]]
+    reading: Callable[[], AbstractContextManager[ByteReader]]
 
     def runs(self) -> Iterator[bytes]:
         """All of them, one after another, in as few reads as their places allow."""
@@ -55,7 +55,7 @@ class Segments:
             for start in range(first, end, _RUN_BYTES):
                 yield start, min(start + _RUN_BYTES, end)
 
-    def fit(self, source: Source | None, storage: Storage, order: ByteOrder) -> bool:
+    def fit(self, source: PixelSource | None, storage: Storage, order: ByteOrder) -> bool:
         same_order = order == self.byte_order or self.layout.bits <= 8
         return source is self.source and storage.layout == self.layout and same_order
 
@@ -72,23 +72,23 @@ def _near_together(spans: Iterable[tuple[int, int]]) -> Iterator[list[tuple[int,
 
 
 @dataclass(frozen=True, eq=False)
-class Kept:
+class CopyableSegments:
     """The segments that may be copied, and the voids that they were found with."""
 
-    image: Segments | None
-    mask: Segments | None
-    mask_source: Source | None
+    image: CopiedSegments | None
+    mask: CopiedSegments | None
+    mask_source: PixelSource | None
     nodata: float | None
 
     def fitting(
         self,
-        pixels: Source,
-        mask: Source | None,
+        pixels: PixelSource,
+        mask: PixelSource | None,
         nodata: float | None,
         storages: Sequence[Storage],
-        recipe: Recipe,
+        recipe: SampleConversion,
         order: ByteOrder,
-    ) -> tuple[Segments | None, ...]:
+    ) -> tuple[CopiedSegments | None, ...]:
         """For each storage, the segments that hold what encoding would store, if any do."""
         own_voids = pixels.masked or recipe.former_nodata is not None
         same_voids = mask is self.mask_source and repr(nodata) == repr(self.nodata)
@@ -104,5 +104,5 @@ class Kept:
         )
 
 
-def as_copied(storage: Storage, segments: Segments | None) -> Storage:
+def as_copied(storage: Storage, segments: CopiedSegments | None) -> Storage:
     return storage if segments is None else replace(storage, codec=segments.codec, copied=True)

@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 
 from .._conformance.profile import Conventions
-from .._geo.crs import Horizontal
+from .._geo.crs import HorizontalCrs
 from .._geo.keys import PIXEL_IS_AREA, PIXEL_IS_POINT, Key, encode_keys
-from .._geo.vertical import Vertical
+from .._geo.vertical import VerticalCrs
 from .._pixels import jpeg
 from .._pixels.nodata import nodata_text
-from .._pixels.samples import Range
+from .._pixels.samples import ValueRange
 from .._pixels.segments import Storage
 from .._tiff.ifd import Entry, Ifd, long, rational, short, string
 from .._tiff.tags import (
@@ -25,8 +25,8 @@ from .._tiff.tags import (
     Photometric,
     Tag,
 )
+from .plan import declared_nodata
 from .spec import Spec
-from .storage import declared_nodata
 
 
 def image_ifd(
@@ -63,7 +63,7 @@ def segment_tables(storage: Storage, offsets: Sequence[int], lengths: Sequence[i
     return [Entry(tag, FieldType.LONG, values) for tag, values in tables]
 
 
-def statistics(spec: Spec, measured: Range, conventions: Conventions) -> list[Entry]:
+def statistics(spec: Spec, measured: ValueRange, conventions: Conventions) -> list[Entry]:
     """None where the tags cannot hold the values."""
     if measured.empty:
         return []
@@ -153,8 +153,8 @@ def _georeference(spec: Spec, conventions: Conventions) -> Iterator[Entry]:
 
 @functools.lru_cache(maxsize=32)
 def _keys(
-    crs: Horizontal,
-    vertical: Vertical | None,
+    crs: HorizontalCrs,
+    vertical: VerticalCrs | None,
     posts: bool,
     citation: str | None,
     version: str,

@@ -1,32 +1,35 @@
 """Specs to planned IFDs and sidecars, judged by the profile before a byte is written."""
 
 import functools
+import math
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .._conformance.image import Delivery, Image, coverage_of
-from .._conformance.profile import Conventions, Profile, judge
-from .._conformance.report import Finding, Report
+from .._conformance.image import FileUnderTest, Image, coverage_of
+from .._conformance.profile import Conventions, Profile, check_file
+from .._conformance.report import Finding, Report, input_warning
 from .._errors import InputError, RefusedInput
-from .._iso import binding, generation
+from .._iso import edit, generate
 from .._iso.coverage import Coverage
+from .._iso.edit import update_description
 from .._iso.metadata import Metadata
 from .._iso.record import read_record, same_place
-from .._iso.restating import restated
-from .._marking.items import marking_of_description
+from .._marking.fields import marking_of_description
 from .._marking.marking import covers
-from .._pixels.samples import Range, Recipe
+from .._pixels.encoding import Codec
+from .._pixels.nodata import integer_range, stored_value
+from .._pixels.samples import SampleConversion, ValidPixelSeen, ValueRange
 from .._pixels.segments import Storage
 from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
+from .._tiff.layout import MAX_SEGMENTS, Layout
 from .._tiff.serialize import header_size
-from .._tiff.tags import FieldType, Tag
+from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Tag
 from .._xml.documents import Document
 from . import entries
-from .copying import Segments, as_copied
-from .spec import Spec, input_warning
-from .storage import recipe_for, storages_for
+from .copying import CopiedSegments, as_copied
+from .spec import METHODS, Spec
 
 _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zeros that stand in
 
@@ -34,7 +37,7 @@ _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zero
 @dataclass(frozen=True)
 class PlannedImage:
     spec: Spec
-    recipe: Recipe
+    recipe: SampleConversion
     storages: tuple[Storage, ...]
     ifds: tuple[Ifd, ...]
     """One for each storage."""
@@ -42,7 +45,7 @@ class PlannedImage:
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
     record_is_a_stand_in: bool
-    copies: tuple[Segments | None, ...] = ()
+    copies: tuple[CopiedSegments | None, ...] = ()
     """For each storage, the segments that are copied into it."""
 
     @functools.cached_property
@@ -62,7 +65,7 @@ class Plan:
         specs: Sequence[Spec],
         path: Path | None = None,
         name: str | None = None,
-        ranges: Sequence[Range | None] | None = None,
+        ranges: Sequence[ValueRange | None] | None = None,
     ) -> None:
         self.profile, self.path, self.name = profile, path, path.name if path else name
         orders = {
@@ -103,32 +106,36 @@ class Plan:
     def judged(self, size: int) -> Report:
         tiff = TiffFile(self.byte_order, self.ifds, size)
         keeps = all(image.storages[0].copied for image in self.images)
-        file = Delivery(tiff, self.path, self.name, True, self.sidecars, keeps_pixels=keeps)
-        report = judge(self.profile, file)
+        file = FileUnderTest(tiff, self.path, self.name, True, self.sidecars, keeps_pixels=keeps)
+        report = check_file(self.profile, file)
         findings = tuple(finding for image in self.images for finding in image.findings)
         notes = tuple(dict.fromkeys(note for image in self.images for note in image.notes))
         if not (findings or notes):
             return report
         return replace(report, findings=report.findings + findings, notes=report.notes + notes)
 
-    def measured(self, ranges: Sequence[Range | None]) -> "Plan":
+    def measured(self, ranges: Sequence[ValueRange | None]) -> "Plan":
         specs = [image.spec for image in self.images]
         return Plan(self.profile, specs, self.path, self.name, ranges)
 
 
 def _plan_image(
-    spec: Spec, conventions: Conventions, name: str | None, measured: Range | None, order: ByteOrder
+    spec: Spec,
+    conventions: Conventions,
+    name: str | None,
+    measured: ValueRange | None,
+    order: ByteOrder,
 ) -> PlannedImage:
-    recipe = recipe_for(spec)
-    storages = storages_for(spec, recipe, conventions)
-    copies: tuple[Segments | None, ...] = ()
+    recipe = plan_sample_conversion(spec)
+    storages = plan_storages(spec, recipe, conventions)
+    copies: tuple[CopiedSegments | None, ...] = ()
     if kept := spec.encoding.kept:
         voids = spec.voids
         copies = kept.fitting(spec.pixels, voids.mask, voids.nodata, storages, recipe, order)
         storages = tuple(map(as_copied, storages, copies))
     _refuse_what_would_be_lost(spec)
     spec = _with_rsid(_marked_by_its_header(spec, name), conventions)
-    measured = measured or Range((0.0,) * spec.pixels.bands, (0.0,) * spec.pixels.bands)
+    measured = measured or ValueRange((0.0,) * spec.pixels.bands, (0.0,) * spec.pixels.bands)
     statistics = entries.statistics(spec, measured, conventions) if spec.encoding.statistics else []
     notes = spec.notes
     if spec.encoding.statistics and not statistics:
@@ -160,7 +167,7 @@ def _plan_image(
 
 
 def planned_coverage(ifd: Ifd) -> Coverage | None:
-    return coverage_of(Image(ifd, Delivery(TiffFile("<", (), 0))))
+    return coverage_of(Image(ifd, FileUnderTest(TiffFile("<", (), 0))))
 
 
 def _refuse_what_would_be_lost(spec: Spec) -> None:
@@ -211,28 +218,28 @@ def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:
 
 
 def _record(
-    spec: Spec, coverage: Coverage | None, measured: Range, conventions: Conventions
+    spec: Spec, coverage: Coverage | None, measured: ValueRange, conventions: Conventions
 ) -> Document | None:
     record, marking = spec.record, spec.description.marking
     document = record.metadata
     if isinstance(document, Metadata):
         if coverage is None:  # the georeference is wrong, and its rules will say how
-            return generation.stand_in(record.rsid, marking)
+            return generate.stand_in(record.rsid, marking)
         stored = None if measured.empty else (min(measured.low), max(measured.high))
         standard = conventions.metadata_standard
-        document = generation.generate(document, coverage, marking, stored, standard)
-        return binding.with_lineage(document, record.lineage, record.sources)
+        document = generate.generate(document, coverage, marking, stored, standard)
+        return edit.with_lineage(document, record.lineage, record.sources)
     if document is not None and record.carried:
-        document = binding.following(document, marking)
+        document = edit.align_marking(document, marking)
     if document is None or not record.bind:
         return document
     assert record.rsid is not None
     extent = coverage.extent if coverage else None
     notice = dict(spec.description.texts).get(Tag.COPYRIGHT)
     if record.carried and coverage:
-        document = restated(document, coverage, resampled=bool(record.lineage))
-    document = binding.bind(document, record.rsid, extent, marking, notice)
-    return binding.with_lineage(document, record.lineage, record.sources)
+        document = update_description(document, coverage, resampled=bool(record.lineage))
+    document = edit.bind(document, record.rsid, extent, marking, notice)
+    return edit.with_lineage(document, record.lineage, record.sources)
 
 
 def _input_warnings(spec: Spec, coverage: Coverage | None) -> Iterator[Finding]:
@@ -260,3 +267,96 @@ def _input_warnings(spec: Spec, coverage: Coverage | None) -> Iterator[Finding]:
                 f"The RSID {spec.record.rsid} is that of a record about another place",
                 "give this file its own with .identifier(rsid), or take the UUID out of the XML",
             )
+
+
+def declared_nodata(spec: Spec) -> float | None:
+    if spec.voids.nodata is None and spec.stored.kind == "f":
+        return math.nan
+    return integer_range(spec.stored)[0] if _lowest_is_void(spec) else spec.voids.nodata
+
+
+def _lowest_is_void(spec: Spec) -> bool:
+    scrutiny, unsaid = spec.samples.scrutiny, spec.voids.nodata is None
+    return unsaid and spec.stored.kind == "i" and scrutiny is not None and scrutiny.lowest_is_void
+
+
+def plan_sample_conversion(spec: Spec) -> SampleConversion:
+    source, heights, mask = spec.pixels, spec.samples.heights, spec.voids.mask
+    if mask is not None and (mask.height, mask.width) != (source.height, source.width):
+        raise InputError(
+            f"The mask has shape {(mask.height, mask.width)}, but the pixels "
+            f"{(source.height, source.width)}; give one value for each pixel."
+        )
+    if mask is not None and mask.streamed and not source.streamed:
+        raise InputError("The mask is Streamed, but the pixels are not; give the mask as an array.")
+    nodata, former = declared_nodata(spec), spec.samples.source_nodata
+    if repr(nodata and float(nodata)) == repr(former and float(former)):  # by text, as NaN != NaN
+        former = None
+    brings_voids = (source.masked or former is not None) and not _lowest_is_void(spec)
+    scrutiny = spec.samples.scrutiny
+    describes_heights = heights is not None and isinstance(spec.record.metadata, Metadata)
+    return SampleConversion(
+        stored=spec.stored,
+        nodata=None if nodata is None else stored_value(nodata, spec.stored),
+        former_nodata=former,
+        has_mask=mask is not None or (brings_voids and spec.voids.nodata is None),
+        quantise=(heights.z_scale, heights.z_offset)
+        if heights is not None and heights.store_as is not None
+        else None,
+        premultiply=spec.samples.alpha == "straight",
+        palette_size=None if spec.samples.palette is None else len(spec.samples.palette),
+        measure=spec.encoding.statistics or describes_heights or spec.record.amend is not None,
+        voids_known=former is not None or (scrutiny is not None and scrutiny.knows_its_voids),
+        heights=None if heights is None else (heights.z_scale, heights.z_offset),
+        sighting=None if scrutiny is None else ValidPixelSeen(),
+    )
+
+
+def plan_storages(
+    spec: Spec, recipe: SampleConversion, conventions: Conventions
+) -> tuple[Storage, ...]:
+    """The image's storage, then its mask's if it has one."""
+    source, compression = spec.pixels, METHODS[spec.encoding.method]
+    jpeg = compression is Compression.JPEG
+    planar = source.bands > 1 and bool(spec.encoding.planar)
+    if jpeg and source.bands > 3:
+        if spec.encoding.planar is False:
+            raise InputError(
+                f"JPEG stores {source.bands} bands only as planes; leave out planar=False."
+            )
+        planar = True
+    bits = 1 if recipe.stored.kind == "b" else recipe.stored.itemsize * 8
+    limit = conventions.tiles_above
+    large = limit is not None and max(source.height, source.width) > limit
+    tiled = spec.encoding.layout == "tiles" or (spec.encoding.layout is None and large)
+    shape = spec.encoding.tile_shape if tiled else (source.height, source.width)
+    layout = Layout(source.height, source.width, source.bands, bits, planar, tiled, *shape)
+    if not tiled:
+        rows = spec.encoding.strip_rows or _default_rows(layout, conventions.strip_bytes, jpeg)
+        layout = replace(layout, segment_height=min(rows, source.height))
+
+    codec = Codec(
+        compression,
+        spec.encoding.level,
+        spec.encoding.quality,
+        spec.encoding.method == "jpeg" and source.bands == 3,
+    )
+    storages = [Storage(layout, codec)]
+    if recipe.has_mask:
+        mask_codec = Codec(Compression.DEFLATE if jpeg else compression, spec.encoding.level)
+        storages.append(Storage(replace(layout, samples=1, bits=1, planar=False), mask_codec))
+    count = sum(storage.layout.count for storage in storages)
+    # An uncompressed image that is too large is left for the rule on size to refuse.
+    if count > MAX_SEGMENTS and not (storages[0].raw and layout.raw_bytes > MAX_FILE_SIZE):
+        raise InputError(
+            f"The image would have {count:,} {layout.noun}s, over the limit of {MAX_SEGMENTS:,}; "
+            f"use larger ones with .{layout.noun}s(size)."
+        )
+    return tuple(storages)
+
+
+def _default_rows(layout: Layout, strip_bytes: int | None, jpeg: bool) -> int:
+    if strip_bytes is None:
+        return layout.height
+    step = 16 if jpeg else 1
+    return max(1, strip_bytes // (layout.row_bytes * step)) * step

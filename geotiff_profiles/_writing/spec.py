@@ -7,29 +7,27 @@ from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
-from .._arguments import choice
+from .._arguments import check_choice
 from .._conformance.report import Finding
 from .._errors import InputError
-from .._geo.crs import Horizontal
+from .._geo.crs import HorizontalCrs
 from .._geo.grid import Grid
-from .._geo.vertical import Vertical
+from .._geo.vertical import Heights, VerticalCrs
 from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
-from .._marking.marking import Marking, headed
+from .._marking.marking import Marking, put_marking_first
 from .._marking.security import Security
-from .._pixels.codecs import DEFAULT_QUALITY
-from .._pixels.samples import significant_pixels
-from .._pixels.scrutiny import Scrutiny
+from .._pixels.encoding import DEFAULT_QUALITY
+from .._pixels.samples import Alpha, UndeclaredVoidCheck, valid_pixels
 from .._pixels.segments import Storage
-from .._pixels.source import Array, Source
-from .._pixels.views import mapped
+from .._pixels.source import Array, PixelSource
+from .._pixels.views import map_windows
 from .._tiff.ifd import ByteOrder, Entry, Ifd
 from .._tiff.tags import Compression, Tag
 from .._xml.documents import Document
-from .copying import Kept
+from .copying import CopyableSegments
 
-Method = Literal["none", "lzw", "deflate", "jpeg", "jpeg-rgb", "packbits", "huffman"]
-Alpha = Literal["straight", "premultiplied"]
+CompressionMethod = Literal["none", "lzw", "deflate", "jpeg", "jpeg-rgb", "packbits", "huffman"]
 StoredType = Literal["int8", "uint8", "int16", "uint16", "int32", "float32"]
 
 METHODS: dict[str, Compression] = {
@@ -49,19 +47,11 @@ class ProductTags(Protocol):
     def entries(self, file_name: str | None) -> Iterable[Entry]: ...
 
 
-@dataclass(frozen=True)
-class Heights:
-    vertical: Vertical | None
-    z_scale: float = 1.0
-    z_offset: float = 0.0
-    store_as: np.dtype[Any] | None = None
-
-
 @dataclass(frozen=True, eq=False)
-class Samples:
+class SampleSpec:
     """The pixels, and what their values mean."""
 
-    source: Source | None = None
+    source: PixelSource | None = None
     palette: Array | None = None
     alpha: Alpha | None = None
     heights: Heights | None = None
@@ -75,42 +65,42 @@ class Samples:
     """Closes the files that `source` holds open. A later read opens them again."""
     lossy: bool = False
     """Whether `source` has been through lossy compression already."""
-    scrutiny: Scrutiny | None = None
+    scrutiny: UndeclaredVoidCheck | None = None
     """Of a converted source, what only reading it can show."""
-    source_mask: Source | None = None
+    source_mask: PixelSource | None = None
     """The mask that `source` came with, whose voids no other mask takes back."""
 
-    def within_source_mask(self, valid: Source) -> Source:
+    def within_source_mask(self, valid: PixelSource) -> PixelSource:
         own = self.source_mask
         if own is None or valid.streamed or (own.height, own.width) != (valid.height, valid.width):
             return valid  # which planning refuses, if it does not fit
-        return mapped(_in_both, own, valid)
+        return map_windows(_in_both, own, valid)
 
 
 def _in_both(own: Array, valid: Array) -> Array:
-    return np.asarray(own & significant_pixels(valid)[:, :, np.newaxis])
+    return np.asarray(own & valid_pixels(valid)[:, :, np.newaxis])
 
 
 @dataclass(frozen=True, eq=False)
-class Voids:
-    mask: Source | None = None
+class VoidSpec:
+    mask: PixelSource | None = None
     nodata: float | None = None
 
 
 @dataclass(frozen=True)
-class Place:
-    crs: Horizontal | None = None
+class Georeference:
+    crs: HorizontalCrs | None = None
     grid: Grid | None = None
     posts: bool = False
     """Whether values other than heights are at points too (PixelIsPoint)."""
 
 
 @dataclass(frozen=True)
-class Encoding:
+class EncodingSpec:
     layout: Literal["strips", "tiles"] | None = None
     tile_shape: tuple[int, int] = (512, 512)
     strip_rows: int | None = None
-    method: Method = "none"
+    method: CompressionMethod = "none"
     level: int | None = None
     quality: int = DEFAULT_QUALITY
     byte_order: ByteOrder | None = None
@@ -118,12 +108,12 @@ class Encoding:
     geotiff_version: str | None = None
     resolution: tuple[Fraction, Fraction] | None = None
     statistics: bool = False
-    kept: Kept | None = None
+    kept: CopyableSegments | None = None
     """Where they still fit, these segments are copied; `method` is for the rest."""
 
 
 @dataclass(frozen=True)
-class Description:
+class TextSpec:
     texts: tuple[tuple[int, str], ...] = ()
     citation: str | None = None
     security: Security = field(default_factory=Security)
@@ -139,12 +129,12 @@ class Description:
     def image_description(self) -> str:
         """The marking comes first."""
         marking = self.marking.text if self.marking else ""
-        text = headed(marking, dict(self.texts).get(Tag.IMAGE_DESCRIPTION, ""))
+        text = put_marking_first(marking, dict(self.texts).get(Tag.IMAGE_DESCRIPTION, ""))
         return self.as_found[1] if self.as_found and self.as_found[0] == text else text
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordSpec:
     """The file's identity, and the XML that is bound to it."""
 
     rsid: str | None = None
@@ -164,7 +154,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Sidecar:
+class SidecarSpec:
     """A file that a standard has beside the GeoTIFF, made from its coverage and its name."""
 
     suffix: str
@@ -173,13 +163,13 @@ class Sidecar:
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    samples: Samples = field(default_factory=Samples)
-    voids: Voids = field(default_factory=Voids)
-    place: Place = field(default_factory=Place)
-    encoding: Encoding = field(default_factory=Encoding)
-    description: Description = field(default_factory=Description)
-    record: Record = field(default_factory=Record)
-    sidecars: tuple[Sidecar, ...] = ()
+    samples: SampleSpec = field(default_factory=SampleSpec)
+    voids: VoidSpec = field(default_factory=VoidSpec)
+    place: Georeference = field(default_factory=Georeference)
+    encoding: EncodingSpec = field(default_factory=EncodingSpec)
+    description: TextSpec = field(default_factory=TextSpec)
+    record: RecordSpec = field(default_factory=RecordSpec)
+    sidecars: tuple[SidecarSpec, ...] = ()
     product: ProductTags | None = None
     findings: tuple[Finding, ...] = ()
     """Changes made to the input before planning, which the report passes on."""
@@ -187,7 +177,7 @@ class Spec:
     changes: Callable[[Sequence[Ifd], Sequence[Storage]], Iterable[str]] | None = None
     """Notes on how the planned IFDs differ from those of the file that is being repaired."""
 
-    def reading(self, source: Source, mask: Source | None) -> "Spec":
+    def reading(self, source: PixelSource, mask: PixelSource | None) -> "Spec":
         """The same description of other pixels."""
         samples, voids = (
             replace(self.samples, source=source, source_mask=None),
@@ -197,7 +187,7 @@ class Spec:
         return replace(self, samples=samples, voids=voids, encoding=encoding, changes=None)
 
     @property
-    def pixels(self) -> Source:
+    def pixels(self) -> PixelSource:
         if self.samples.source is None:
             raise InputError("There are no pixels; call .image(pixels) or .elevation(heights).")
         return self.samples.source
@@ -209,7 +199,7 @@ class Spec:
         return self.pixels.dtype
 
     @property
-    def vertical(self) -> Vertical | None:
+    def vertical(self) -> VerticalCrs | None:
         if self.samples.heights is None:
             return None
         given, compound = (
@@ -229,16 +219,16 @@ class Spec:
         return given or compound
 
 
-def stored_type(store_as: Any) -> np.dtype[Any]:
+def parse_stored_type(store_as: Any) -> np.dtype[Any]:
     try:
         name = np.dtype(store_as).name
     except (TypeError, ValueError):
         name = store_as
-    stored: np.dtype[Any] = np.dtype(choice("store_as", name, get_args(StoredType)))
+    stored: np.dtype[Any] = np.dtype(check_choice("store_as", name, get_args(StoredType)))
     return stored
 
 
-def palette_of(colours: Any) -> Array:
+def parse_palette(colours: Any) -> Array:
     """As (n, 3) in the 16 bits of a ColorMap. Plain integers up to 255 count as 8-bit."""
     try:
         table = np.asarray(colours)
@@ -256,8 +246,3 @@ def palette_of(colours: Any) -> Array:
     eight_bit = table.dtype.str[1:] != "u2" and table.max() <= 0xFF
     scaled: Array = table.astype(np.uint16) * np.uint16(257 if eight_bit else 1)
     return scaled
-
-
-def input_warning(rule: str, message: str, fix: str) -> Finding:
-    """A warning about the input rather than the tags, so that no rule can give it."""
-    return Finding(rule, "warning", "input", message, fix)

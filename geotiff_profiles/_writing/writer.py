@@ -10,23 +10,28 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._arguments import whole
-from .._conformance.display import facts_html
+from .._arguments import check_int
 from .._conformance.profile import Profile
-from .._conformance.report import ProfileViolation, Report, headline
+from .._conformance.report import (
+    Finding,
+    ProfileViolation,
+    Report,
+    facts_html,
+    headline,
+    input_warning,
+)
 from .._errors import InputError, ProfileWarning
+from .._pixels.nodata import number_text
 from .._pixels.pipeline import OrderedPipeline, default_workers
-from .._pixels.samples import Range
-from .._pixels.segments import Encoded, WindowEncoder, window_shape, windows
+from .._pixels.samples import SampleConversion, SuspectValue, ValueRange
+from .._pixels.segments import EncodedWindow, WindowEncoder, split_window, window_shape
 from .._pixels.source import Array, Window, WindowReader
 from .._tiff.tags import Compression
-from .companions import refuse_foreign_sidecars, stage_sidecars
-from .late_findings import late_findings
-from .output import Destination, Sink, sink_for
-from .placement import Placement, writes_in_order
+from .output import Destination, SegmentPlacer, Sink, open_sink, writes_in_order
 from .plan import Plan
+from .sidecars import refuse_foreign_sidecars, stage_sidecars
 from .spec import Spec
-from .staging import Transaction
+from .transaction import Transaction
 
 Progress = Callable[[int, int], object]
 _WINDOWS_A_RUN = 32
@@ -61,19 +66,19 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Options:
+class WriteOptions:
     workers: int | None = None
     progress: Progress | None = None
     sync: bool = False
 
     def __post_init__(self) -> None:
         if self.workers is not None:
-            whole("workers", self.workers, 1, 1024)
+            check_int("workers", self.workers, 1, 1024)
         if self.progress is not None and not callable(self.progress):
             raise InputError(f"progress is {self.progress!r}; give a function of (done, total).")
 
 
-def approved_plan(profile: Profile, specs: Sequence[Spec], destination: Destination) -> Plan:
+def plan_or_refuse(profile: Profile, specs: Sequence[Spec], destination: Destination) -> Plan:
     plan = Plan(profile, specs, destination.path, destination.name)
     if not plan.report.ok:
         raise ProfileViolation(plan.report)
@@ -102,14 +107,14 @@ def emit_warnings(*reports: Report) -> None:
 class FileWriter:
     """Takes the windows of each planned image in turn."""
 
-    def __init__(self, plan: Plan, sink: Sink, options: Options) -> None:
+    def __init__(self, plan: Plan, sink: Sink, options: WriteOptions) -> None:
         self.plan = plan
         self.written: Written | None = None
-        self._placement = Placement(plan, sink)
+        self._placement = SegmentPlacer(plan, sink)
         self._progress = options.progress
         self.rows_done = 0
         self.rows = sum(image.spec.pixels.height for image in plan.images)
-        self._ranges: list[Range | None] = [None] * len(plan.images)
+        self._ranges: list[ValueRange | None] = [None] * len(plan.images)
         self._index = -1
         self._first_storage = 0
         self.window_shapes = [
@@ -147,16 +152,16 @@ class FileWriter:
         if not source.bands_first and self._encode.passes_through(source.array):
             rows *= _WINDOWS_A_RUN
         now = self._encode.only_copies and not source.reads_on_workers
-        for window in windows(Window(0, 0, source.height, source.width), (rows, cols)):
+        for window in split_window(Window(0, 0, source.height, source.width), (rows, cols)):
             reads = pixels.for_worker(window), mask.for_worker(window) if mask else None
             self.pipeline.submit(functools.partial(self._read_and_encode, window, *reads), now=now)
 
     def _read_and_encode(
         self, window: Window, pixels: Callable[[], Array], mask: Callable[[], Array] | None
-    ) -> Encoded:
+    ) -> EncodedWindow:
         return self._encode(window, pixels(), mask() if mask else None)
 
-    def _place(self, encoded: Encoded) -> None:
+    def _place(self, encoded: EncodedWindow) -> None:
         for piece in encoded.pieces:
             self._placement.put(self._first_storage, piece)
         if encoded.range is not None:
@@ -174,7 +179,9 @@ class FileWriter:
         plan = self.plan.measured(self._ranges) if self.plan.measures else self.plan
         if not plan.report.ok:
             raise ProfileViolation(plan.report)
-        seen = tuple(f for one in self.plan.images for f in late_findings(one.spec, one.recipe))
+        seen = tuple(
+            f for one in self.plan.images for f in findings_from_pixels(one.spec, one.recipe)
+        )
         self._placement.finish(plan)
         sidecars = stage_sidecars(plan, transaction)
         size = self._placement.size
@@ -200,9 +207,9 @@ def note_on_lzw(size: int, plain: int, what: str) -> Iterator[str]:
 
 @contextlib.contextmanager
 def file_writer(
-    plan: Plan, destination: Destination, transaction: Transaction, options: Options
+    plan: Plan, destination: Destination, transaction: Transaction, options: WriteOptions
 ) -> Iterator[FileWriter]:
-    with sink_for(
+    with open_sink(
         destination, transaction, in_order=writes_in_order(plan), sync=options.sync, size=plan.size
     ) as sink:
         writer = FileWriter(plan, sink, options)
@@ -211,7 +218,9 @@ def file_writer(
             writer.finish(transaction)
 
 
-def write_together(files: Sequence[tuple[Plan, Destination]], options: Options) -> list[Written]:
+def write_together(
+    files: Sequence[tuple[Plan, Destination]], options: WriteOptions
+) -> list[Written]:
     """Every file is complete before any replaces an old one."""
     if any(image.spec.pixels.streamed for plan, _ in files for image in plan.images):
         raise InputError(
@@ -229,3 +238,44 @@ def write_together(files: Sequence[tuple[Plan, Destination]], options: Options) 
             assert writer.written is not None
             results.append(writer.written)
     return results
+
+
+NO_VALID_PIXEL = input_warning(
+    "convert.empty",
+    "The result has no significant pixel",
+    "check the source's nodata, mask and CRS, and any bounds that you gave",
+)
+_MOST_NAMED = 5
+
+
+def findings_from_pixels(spec: Spec, recipe: SampleConversion) -> Iterator[Finding]:
+    """Call it once every window is written, and before the file replaces an old one."""
+    scrutiny = spec.samples.scrutiny
+    if scrutiny is None:
+        return
+    if recipe.sighting is not None and not recipe.sighting.significant:
+        yield NO_VALID_PIXEL
+    suspects = sorted(scrutiny.suspects.copy())
+    said = spec.voids.nodata if scrutiny.called_void is None else scrutiny.called_void
+    called_void = None if scrutiny.knows_its_voids else said
+    for suspect in suspects:
+        if suspect.value == called_void and not (suspect.voided or scrutiny.values_kept):
+            raise InputError(
+                f"{suspect.source} does not declare {number_text(suspect.value)} void, so it was "
+                f"resampled or scaled as a height before the nodata could apply; {_declare_nodata_fix(suspect)}."
+            )
+    for suspect in [one for one in suspects if one.value != called_void][:_MOST_NAMED]:
+        fate = "can be no height, and became a void" if suspect.voided else "became a height"
+        yield input_warning(
+            "convert.undeclared-void",
+            f"{suspect.source} holds {number_text(suspect.value)} and does not declare it void; "
+            f"it {fate}",
+            f"if it marks voids, {_declare_nodata_fix(suspect)}",
+        )
+
+
+def _declare_nodata_fix(suspect: SuspectValue) -> str:
+    declared = (value for value in suspect.declared if value == value)  # NaN is void anyway
+    values = [number_text(value) for value in (*declared, suspect.value)]
+    nodata = values[0] if len(values) == 1 else f"[{', '.join(values)}]"
+    return f"say so with gp.source(..., nodata={nodata})"

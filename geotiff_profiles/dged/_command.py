@@ -9,11 +9,11 @@ from ._levels import GridKind
 
 if TYPE_CHECKING:
     from .._builder import GeoTiffBuilder
-    from .._series.run import Run
+    from .._series.run import SeriesWriter
 
 
-def _run(builder: "GeoTiffBuilder", given: Namespace) -> "Run":
-    from .._series.run import Run  # here, since every command loads every profile
+def _run(builder: "GeoTiffBuilder", given: Namespace) -> "SeriesWriter":
+    from .._series.run import SeriesWriter  # here, since every command loads every profile
     from ._tiling import Order, tiling
 
     if given.level is None:
@@ -31,7 +31,7 @@ def _run(builder: "GeoTiffBuilder", given: Namespace) -> "Run":
         vertical_accuracy=given.vertical_accuracy,
     )
     inputs = filter(None, [given.metadata])
-    return Run(tiling(builder, order), given.target, given.overwrite, inputs)
+    return SeriesWriter(tiling(builder, order), given.target, given.overwrite, inputs)
 
 
 TILES = OwnSeries(

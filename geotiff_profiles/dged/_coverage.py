@@ -9,9 +9,9 @@ from pyproj import CRS
 
 from .._errors import InputError, RefusedInput
 from .._geo.epsg import WGS84
-from .._geo.footprint import extent
+from .._geo.footprint import transform_extent
 from .._geo.grid import Box
-from .._series.cutting import MOST_FILES
+from .._series.positions import MOST_FILES
 from ._levels import EQUATOR_IN_THE_SOUTH, UTM_NORTH, UTM_SOUTH, GridKind, Level, utm_zone
 from ._tiles import WIDEST_EASTING, Tile
 
@@ -86,7 +86,7 @@ def _in_utm(boxes_in: Boxes, epsg: int, zone: int | None) -> Iterator[tuple[int,
             return
     for box in in_degrees:
         for number, part in [(zone, box)] if zone else _by_zone(box):
-            projected = extent(CRS(WGS84), part, CRS(UTM_NORTH + number))
+            projected = transform_extent(CRS(WGS84), part, CRS(UTM_NORTH + number))
             if projected is None:
                 raise _too_far(number)
             yield from _halves(number, projected)

@@ -13,8 +13,8 @@ from .._conformance.rule import Problem
 from .._errors import InputError
 from .._geo.epsg import WGS84
 from .._pixels.source import Array
-from .._reading.files import opened
 from .._series.extensions import FolderRule
+from .._sources.files import open_tiff
 from ._levels import EQUATOR_IN_THE_SOUTH, UTM_SOUTH, utm_zone
 from ._names import Name
 from ._rules import CLAUSE, placed
@@ -63,7 +63,7 @@ def _shared_posts(paths: Mapping[str, Path]) -> Iterator[Problem]:
 
 def _file(name: str, path: Path) -> _File | None:
     try:
-        with opened(path) as file:
+        with open_tiff(path) as file:
             image = file.images()[0]
     except InputError:  # which the file's own report tells of
         return None

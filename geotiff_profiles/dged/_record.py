@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .._iso import parts
+from .._iso import elements
 from .._iso.coverage import Coverage
+from .._iso.edit import namespaces_of, update_description
 from .._iso.record import ISO_19115_3
-from .._iso.restating import namespaces_of, restated
 from .._xml.documents import Document, Element, content, find, find_all, namespace
 from .._xml.nodes import XLINK, Node, decimal, remove
 from ._levels import LEVELS
@@ -62,7 +62,7 @@ class TileRecord:
     """Whether the record is the source's own, whose figures and claim are not about this tile."""
 
     def __call__(self, document: Document, tile: Coverage, significant: int) -> Document:
-        root, posts = restated(document, tile).root(), tile.height * tile.width
+        root, posts = update_description(document, tile).root(), tile.height * tile.width
         figures = dict(self.accuracies) | {"missRate": 100 * (posts - significant) / posts}
         for report in find_all(root, _REPORTS):
             if self.carried or _measure_of(report) in figures:
@@ -95,7 +95,7 @@ class _Writer:
     def add_keyword(self, keyword: str) -> None:
         mri, after = self._mri, _BEFORE_KEYWORDS + _ALSO_IN_19115_3 * self._newer
         holder = self._resource.insert(f"{mri}:descriptiveKeywords", after)
-        parts.add_text(holder, f"{mri}:MD_Keywords/{mri}:keyword", keyword)
+        elements.add_text(holder, f"{mri}:MD_Keywords/{mri}:keyword", keyword)
 
     def add_report(self, measure: str, value: float, method: str | None) -> None:
         (kind, name, unit), mdq, mcc = _REPORTED[measure], self._mdq, self._mcc
@@ -104,13 +104,13 @@ class _Writer:
         described = f"{mdq}:evaluationMethodDescription"
         if self._newer:
             reference = report.add("mdq:measure/mdq:DQ_MeasureReference")
-            parts.add_text(reference, code, MEASURES + measure)
-            parts.add_text(reference, "mdq:nameOfMeasure", name)
+            elements.add_text(reference, code, MEASURES + measure)
+            elements.add_text(reference, "mdq:nameOfMeasure", name)
             described = f"mdq:evaluationMethod/mdq:DQ_EvaluationMethod/{described}"
         else:
-            parts.add_text(report, "gmd:nameOfMeasure", name)
-            parts.add_text(report, code, MEASURES + measure)
-        parts.add_text(report, described, method)
+            elements.add_text(report, "gmd:nameOfMeasure", name)
+            elements.add_text(report, code, MEASURES + measure)
+        elements.add_text(report, described, method)
         result = report.add(f"{mdq}:result/{mdq}:DQ_QuantitativeResult")
         if self._newer:
             result.add("mdq:value/gco:Record", decimal(value))
@@ -125,10 +125,10 @@ class _Writer:
             if scope is not None and scope.get("codeListValue") == "dataset":
                 return Node(found, self._names)
         mdq, mcc = self._mdq, self._mcc
-        holder = self._root.insert(f"{self._mdb}:dataQualityInfo", parts.UP_TO_QUALITY)
+        holder = self._root.insert(f"{self._mdb}:dataQualityInfo", elements.UP_TO_QUALITY)
         quality = holder.add(f"{mdq}:DQ_DataQuality")
         kind = "mcc:MD_Scope" if self._newer else "gmd:DQ_Scope"
-        parts.add_code(quality, f"{mdq}:scope/{kind}/{mcc}:level/{mcc}:MD_ScopeCode", "dataset")
+        elements.add_code(quality, f"{mdq}:scope/{kind}/{mcc}:level/{mcc}:MD_ScopeCode", "dataset")
         return quality
 
     def finished(self) -> Document:

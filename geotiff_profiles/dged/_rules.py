@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from .._conformance.attachments import sidecar
-from .._conformance.image import Image, coverage_of, fact
-from .._conformance.markings import markings_of
+from .._conformance.attachments import markings_of, sidecar
+from .._conformance.image import Image, cached_per_image, coverage_of
 from .._conformance.rule import Problem, rule
 from .._geo.keys import METRE
 from .._iso.coverage import Coverage
@@ -29,7 +28,7 @@ class Placed(NamedTuple):
     coverage: Coverage
 
 
-@fact
+@cached_per_image
 def placed(image: Image) -> Placed | None:
     """None unless the rows are a level's distance apart, in one of its CRSs."""
     coverage, kind = coverage_of(image), kind_of(image.epsg)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geo.epsg import WGS84
-from .._pixels.source import Array, Source, Window
+from .._pixels.source import Array, PixelSource, Window
 from .._pixels.views import source_of
 from ._levels import EQUATOR_IN_THE_SOUTH, UTM_NORTH, UTM_SOUTH
 from ._tiles import Tile
@@ -22,7 +22,7 @@ class _Loan(NamedTuple):
     """One edge of a tile, and the neighbour's line of posts along it."""
 
     edge: Window
-    line: Source
+    line: PixelSource
     ratio: Fraction
     """The neighbour's step along the edge, over the tile's own."""
 
@@ -33,14 +33,14 @@ class Seams:
     def __init__(
         self,
         tiles: Sequence[Tile],
-        resampled: Callable[[Tile], Source],
+        resampled: Callable[[Tile], PixelSource],
         keeps: Callable[[Tile], bool],
     ) -> None:
         self._resampled, self._keeps = resampled, keeps
         self._rows = {(tile.epsg, tile.south) for tile in tiles}
         self._wraps = any(tile.west == -180 for tile in tiles)
 
-    def posts(self, tile: Tile) -> Source:
+    def posts(self, tile: Tile) -> PixelSource:
         own, loans = self._resampled(tile), tuple(self._loans(tile))
         return source_of(_Joined(own, loans)) if loans else own
 
@@ -67,7 +67,7 @@ class Seams:
 
 @dataclass(frozen=True)
 class _Joined:
-    own: Source
+    own: PixelSource
     loans: tuple[_Loan, ...]
 
     @property

@@ -9,23 +9,23 @@ from typing import Any, get_args
 import numpy as np
 from pyproj import CRS
 
-from .._arguments import choice, positive, whole
+from .._arguments import check_choice, check_int, check_positive
 from .._builder import GeoTiffBuilder
-from .._conformance.registry import profile_of
+from .._conformance.profile import get_profile
 from .._convert.heights import metres_of
-from .._convert.regridding import Regridding
+from .._convert.regridding import Regridder
 from .._errors import InputError, RefusedInput
-from .._geo.crs import horizontal_of
+from .._geo.crs import parse_horizontal_crs
 from .._geo.grid import Box
-from .._geo.vertical import vertical_of
+from .._geo.vertical import Heights, parse_vertical_crs
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking
 from .._marking.security import way_to_state
-from .._pixels.scrutiny import Scrutiny
-from .._pixels.source import Source
-from .._series.cutting import Cutting, cuttable, grid_of
-from .._series.positions import SeriesPosition
-from .._writing.spec import Heights, Place, Record, Spec, Voids
+from .._pixels.samples import UndeclaredVoidCheck
+from .._pixels.source import PixelSource
+from .._series.positions import SeriesLayout, SeriesPosition, grid_of
+from .._series.sheets import check_cuttable
+from .._writing.spec import Georeference, RecordSpec, Spec, VoidSpec
 from ._coverage import tiles_of
 from ._levels import EGM2008, VOID, GridKind, level_of
 from ._names import PRODUCER, SOURCE_TYPES, Name, class_of, position_of, tiling_of
@@ -52,25 +52,25 @@ class Order:
 
     def __post_init__(self) -> None:
         level = level_of(self.level)
-        if choice("grid", self.grid, get_args(GridKind)) not in level.spacings:
+        if check_choice("grid", self.grid, get_args(GridKind)) not in level.spacings:
             raise InputError(
                 f"Level {level.name} has no UTM grid; use grid='geographic', or a level from 4b."
             )
-        if self.zone is not None and whole("zone", self.zone, 1, 60) and self.grid != "utm":
+        if self.zone is not None and check_int("zone", self.zone, 1, 60) and self.grid != "utm":
             raise InputError(f"zone={self.zone} is for grid='utm'; add that, or leave it out.")
-        choice("source_type", self.source_type, SOURCE_TYPES)
-        whole("version", self.version, 1, 99)
+        check_choice("source_type", self.source_type, SOURCE_TYPES)
+        check_int("version", self.version, 1, 99)
         if self.producer is not None and not re.fullmatch(PRODUCER, str(self.producer)):
             raise InputError(f"producer is {self.producer!r}; give three capitals, such as 'DNK'.")
         if self.store_as is not None:
-            choice("store_as", self.store_as, ("int16", "float32"))
+            check_choice("store_as", self.store_as, ("int16", "float32"))
         for name in ("horizontal_accuracy", "vertical_accuracy"):
             if getattr(self, name) is not None:
-                positive(name, getattr(self, name))
+                check_positive(name, getattr(self, name))
 
 
-def tiling(builder: GeoTiffBuilder, order: Order) -> Cutting:
-    spec, level = cuttable(builder), level_of(order.level)
+def tiling(builder: GeoTiffBuilder, order: Order) -> SeriesLayout:
+    spec, level = check_cuttable(builder), level_of(order.level)
     _refuse_other_heights(spec)
     marking = _marking(spec)
     if _own_nodata(spec) is None and spec.samples.scrutiny is None:
@@ -89,8 +89,8 @@ def tiling(builder: GeoTiffBuilder, order: Order) -> Cutting:
         return replace(
             whole,
             samples=replace(whole.samples, source=seams.posts(tile), scrutiny=scrutiny),
-            voids=Voids(nodata=VOID),
-            place=Place(horizontal_of(tile.epsg), tile.grid),
+            voids=VoidSpec(nodata=VOID),
+            place=Georeference(parse_horizontal_crs(tile.epsg), tile.grid),
             record=replace(whole.record, lineage=(*moved.record.lineage, *rounding)),
             findings=moved.findings,
             notes=(*moved.notes, *rounding, *_about_the_record(spec)),
@@ -104,7 +104,9 @@ def tiling(builder: GeoTiffBuilder, order: Order) -> Cutting:
         "accuracies": _accuracies(spec, order),
     }
     narrowed = RULES[0] in builder.profile.rules
-    return Cutting(builder.profile if narrowed else profile_of("dged"), whole, places, part, facts)
+    return SeriesLayout(
+        builder.profile if narrowed else get_profile("dged"), whole, places, part, facts
+    )
 
 
 def _refuse_other_heights(spec: Spec) -> None:
@@ -138,7 +140,7 @@ class _Posts:
         assert spec.place.crs is not None  # it comes with the grid
         self._spec, self._heights, self.epsg = spec, spec.samples.heights, spec.place.crs.code
         self._onto = functools.cache(
-            lambda epsg: Regridding(spec, CRS(epsg), resampling, unrounded=True)
+            lambda epsg: Regridder(spec, CRS(epsg), resampling, unrounded=True)
         )
         self.resampled = functools.lru_cache(8)(self._resampled)
 
@@ -148,7 +150,7 @@ class _Posts:
     def _resampled(self, tile: Tile) -> Spec:
         return self._onto(tile.epsg).on(tile.grid, *tile.shape)
 
-    def of(self, tile: Tile) -> Source:
+    def of(self, tile: Tile) -> PixelSource:
         """In metres."""
         pixels, heights = self.resampled(tile).pixels, self._heights
         if heights.store_as is not None:  # which are metres until they are stored
@@ -159,7 +161,7 @@ class _Posts:
         source = self._spec.pixels
         return tile.continues(self.epsg, grid_of(self._spec), source.height, source.width)
 
-    def scrutiny(self, tile: Tile) -> Scrutiny | None:
+    def scrutiny(self, tile: Tile) -> UndeclaredVoidCheck | None:
         """The caller's nodata applies before resampling, but the tiles' own only after it."""
         found, nodata = self._spec.samples.scrutiny, _own_nodata(self._spec)
         if found is None or nodata is not None:
@@ -191,11 +193,11 @@ def _rounding(spec: Spec, moved: Spec, stored: str) -> tuple[str, ...]:
 
 def _described(spec: Spec, order: Order, stored: np.dtype[Any]) -> Spec:
     """What every tile has in common."""
-    heights = Heights(vertical_of(EGM2008), store_as=stored)
+    heights = Heights(parse_vertical_crs(EGM2008), store_as=stored)
     return replace(
         spec,
         samples=replace(spec.samples, heights=heights, source_nodata=None),
-        voids=Voids(spec.voids.mask, VOID),
+        voids=VoidSpec(spec.voids.mask, VOID),
         record=_record(spec, order),
     )
 
@@ -208,7 +210,7 @@ def _accuracies(spec: Spec, order: Order) -> dict[str, float]:
     return found
 
 
-def _record(spec: Spec, order: Order) -> Record:
+def _record(spec: Spec, order: Order) -> RecordSpec:
     level, given = level_of(order.level), spec.record.metadata
     if given is None:
         abstract = f"Heights in metres on EGM2008, at the posts of DGED level {level.name}"

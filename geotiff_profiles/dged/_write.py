@@ -44,12 +44,12 @@ def write_tiles(
     `executor`, `overwrite`, `progress` and `sync` are as for `write_series`, and so is resuming.
     Tiles with no data are skipped, unless `skip_void` is false.
     """
-    from .._series.run import Run  # here, since every command loads every profile
+    from .._series.run import SeriesWriter  # here, since every command loads every profile
     from ._tiling import Order, tiling
 
     order = Order(
         level, grid, zone, source_type, version, producer, resampling, store_as,
         horizontal_accuracy, vertical_accuracy,
     )  # fmt: skip
-    run = Run(tiling(builder, order), folder, overwrite)
+    run = SeriesWriter(tiling(builder, order), folder, overwrite)
     return run.for_a_caller(executor, skip_void, progress, sync)

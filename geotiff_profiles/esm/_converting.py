@@ -5,9 +5,9 @@ from functools import partial
 
 from .._builder import GeoTiffBuilder
 from .._convert.extensions import ConversionStep, RasterFlags
-from .._convert.mending import as_type
-from .._convert.raster import NOTHING_LOST, Raster, not_heights
-from .._pixels.views import revalued
+from .._convert.normalise import as_type
+from .._pixels.views import map_values
+from .._sources.raster import NOTHING_LOST, Raster, not_heights_error
 from ._sidecar import with_gml_sidecar
 
 _SIGNED = {"int8": "int16", "uint8": "int16", "uint16": "int32"}
@@ -15,14 +15,14 @@ _SIGNED = {"int8": "int16", "uint8": "int16", "uint16": "int32"}
 
 def _as_signed_heights(raster: Raster) -> Raster:
     if raster.heights is None:
-        raise not_heights(raster)
+        raise not_heights_error(raster)
     narrow = raster.pixels.dtype.name
     if narrow not in _SIGNED or raster.heights.store_as is not None:
         return raster
     message = (
         f"The heights were widened from {narrow} to {_SIGNED[narrow]}, as the profile requires"
     )
-    pixels = revalued(partial(as_type, _SIGNED[narrow]), raster.pixels)
+    pixels = map_values(partial(as_type, _SIGNED[narrow]), raster.pixels)
     return raster.changed("widened", message, NOTHING_LOST, pixels=pixels)
 
 

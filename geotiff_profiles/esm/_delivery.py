@@ -4,16 +4,16 @@ import hashlib
 import os
 from collections.abc import Iterator
 
-from .._arguments import path_of
+from .._arguments import check_path
 from .._builder import GeoTiffBuilder
 from .._conformance.image import coverage_of
-from .._conformance.profile import judge
+from .._conformance.profile import check_file
 from .._conformance.report import ProfileViolation
 from .._errors import InputError
 from .._iso.coverage import Coverage
-from .._reading.files import OpenFile, opened
-from .._writing.output import COPY_BYTES, Destination, Target, sink_for
-from .._writing.staging import Transaction
+from .._sources.files import OpenFile, open_tiff
+from .._writing.output import COPY_BYTES, Destination, WriteTarget, open_sink
+from .._writing.transaction import Transaction
 from . import _gmlcov as gmlcov
 from ._profile import ESM
 from ._profile import gml as gml_rule
@@ -24,8 +24,8 @@ _GML_TYPE = "application/gml+xml"
 
 def coverage_gml(path: str | os.PathLike[str]) -> bytes:
     """The GMLCOV document for the ESM file at `path`, to be saved beside it as <name>.gml."""
-    source = path_of(path, "The ESM file")
-    with opened(source) as file:
+    source = check_path(path, "The ESM file")
+    with open_tiff(source) as file:
         return gmlcov.coverage(_coverage(file), gmlcov.file_reference(source.name)).utf8()
 
 
@@ -36,13 +36,13 @@ def with_gml(builder: GeoTiffBuilder) -> GeoTiffBuilder:
     return with_gml_sidecar(builder)
 
 
-def multipart(path: str | os.PathLike[str], target: Target) -> None:
+def multipart(path: str | os.PathLike[str], target: WriteTarget) -> None:
     """Writes a multipart/related message: the GML, the GeoTIFF, and its .xml if it has one.
 
     `path` is the ESM file. `target` is a path or a binary file object.
     """
-    source, destination = path_of(path, "The ESM file"), Destination.of(target)
-    with opened(source) as file, Transaction() as transaction:
+    source, destination = check_path(path, "The ESM file"), Destination.of(target)
+    with open_tiff(source) as file, Transaction() as transaction:
         if destination.path and destination.path.exists() and destination.path.samefile(source):
             raise InputError(f"The target {destination.path} is the GeoTIFF; give another path.")
         name = gmlcov.file_reference(source.name)
@@ -54,7 +54,7 @@ def multipart(path: str | os.PathLike[str], target: Target) -> None:
             digest.update(run)
         boundary = digest.hexdigest()[:48]
         stem = gmlcov.file_reference(source.stem)
-        with sink_for(destination, transaction, in_order=True, sync=False) as sink:
+        with open_sink(destination, transaction, in_order=True, sync=False) as sink:
             sink.append(
                 f'MIME-Version: 1.0\r\nContent-Type: multipart/related; boundary="{boundary}";\r\n'
                 f' type="{_GML_TYPE}"; start="<{stem}.gml>"\r\n'.encode()
@@ -70,7 +70,7 @@ def multipart(path: str | os.PathLike[str], target: Target) -> None:
 
 def _coverage(file: OpenFile) -> Coverage:
     images = file.images()
-    report = judge(ESM, file.delivery)
+    report = check_file(ESM, file.delivery)
     coverage = coverage_of(images[0])
     # A fault in the old GML is the very reason to make a new one.
     if coverage is None or any(not error.rule.startswith("esm.gml") for error in report.errors):

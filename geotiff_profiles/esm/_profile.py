@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 
 from .._conformance.attachments import records
-from .._conformance.image import Image, coverage_of, fact
+from .._conformance.image import Image, cached_per_image, coverage_of
 from .._conformance.profile import Conventions, Profile
 from .._conformance.rule import Problem, rule
 from .._conformance.table import forbidden, one_of, required
@@ -16,7 +16,7 @@ from .._dgiwg108.annex_b import ANNEX_B
 from .._dgiwg108.profile import IS_GEOGRAPHIC, IS_PROJECTED
 from .._errors import InputError
 from .._geo import epsg
-from .._geo.crs import horizontal_of
+from .._geo.crs import parse_horizontal_crs
 from .._geo.keys import PIXEL_IS_POINT, Key
 from .._iso import contents
 from .._pixels.nodata import number_text
@@ -116,7 +116,7 @@ def _parts_of(code: int) -> tuple[int | None, ...]:
     known = epsg.lookup(code)
     if known is None or len(known.axis_labels) < 3 or known.kind == "Geocentric CRS":
         return (code,)
-    both = horizontal_of(code)
+    both = parse_horizontal_crs(code)
     return code, both.code, both.vertical.epsg if both.vertical else None
 
 
@@ -128,7 +128,7 @@ def mask_tags(image: Image) -> Iterator[Problem]:
             yield Problem(f"{tag_name(tag)} ({int(tag)}) should never be used", "leave it out")
 
 
-@fact
+@cached_per_image
 def _gml(image: Image) -> xml.Element | InputError | None:
     """The .gml beside the file, if the tags give something to compare it with."""
     data = image.file.sidecar(".gml")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._iso.coverage import Coverage
-from .._writing.spec import Sidecar
+from .._writing.spec import SidecarSpec
 from . import _gmlcov as gmlcov
 
 
@@ -14,7 +14,7 @@ def _gml(coverage: Coverage, name: str | None) -> bytes | None:
     return gmlcov.coverage(coverage, gmlcov.file_reference(name or "")).utf8()
 
 
-_GML = Sidecar(".gml", _gml)
+_GML = SidecarSpec(".gml", _gml)
 
 
 def with_gml_sidecar(builder: GeoTiffBuilder) -> GeoTiffBuilder:

@@ -3,7 +3,7 @@
 import re
 from argparse import ArgumentTypeError, Namespace
 
-from .._arguments import path_of
+from .._arguments import check_path
 from .._builder import GeoTiffBuilder
 from .._convert.extensions import OwnInput, PlannedFolder, Store
 from ._tape import read_tape
@@ -17,8 +17,8 @@ def _band(text: str) -> tuple[str, str]:
 
 
 def _read(given: Namespace, store: Store) -> PlannedFolder:
-    header, bands = read_tape(path_of(given.source, "SRC"), dict(given.band or ()), given.rgb)
-    template, folder = store(GeoTiffBuilder(given.profile)), path_of(given.target, "DST")
+    header, bands = read_tape(check_path(given.source, "SRC"), dict(given.band or ()), given.rgb)
+    template, folder = store(GeoTiffBuilder(given.profile)), check_path(given.target, "DST")
     plans, report = approved_product(folder, bands, header, given.rgb, template)
     return PlannedFolder(folder, plans, report, [band.path for band in bands.values()])
 

@@ -2,7 +2,7 @@
 
 from pyproj import CRS
 
-from .._arguments import finite, pair, whole
+from .._arguments import check_finite, check_int, check_pair
 from .._errors import InputError
 from ._usgs_match import usgs_crs
 from ._usgs_tables import MINUTES_A_DAY, PROJECTIONS, TWO_POINTS, EllipsoidName, ProjectionName
@@ -50,8 +50,8 @@ def crs(
     `false_easting` and `false_northing` are the origin's coordinates.
     """
     usgs_crs(projection, ellipsoid, {})
-    first, second = pair("parallels", parallels, or_one=True)
-    days = None if period is None else finite("period", period) / MINUTES_A_DAY
+    first, second = check_pair("parallels", parallels, or_one=True)
+    days = None if period is None else check_finite("period", period) / MINUTES_A_DAY
     given = (longitude, latitude, scale, azimuth, height, inclination, days, false_easting,
              false_northing, first, second)  # fmt: skip
     row, values = PROJECTIONS[projection], {}
@@ -63,11 +63,11 @@ def crs(
         if value is not None and name is None:
             extra.append(argument)
         elif value is not None and name is not None:
-            values[name] = finite(argument, value)
+            values[name] = check_finite(argument, value)
     if extra:
         raise InputError(f"{row.title} has no {extra[0].partition('[')[0]}; leave it out.")
-    for number, point in enumerate(() if points is None else pair("points", points), 1):
-        lon, lat = (finite("points", value) for value in pair("points", point))
+    for number, point in enumerate(() if points is None else check_pair("points", points), 1):
+        lon, lat = (check_finite("points", value) for value in check_pair("points", point))
         values |= {f"lon_{number}": lon, f"lat_{number}": lat}
-    number = whole("zone", zone, -60, 9999) if row.code is None else 0
+    number = check_int("zone", zone, -60, 9999) if row.code is None else 0
     return usgs_crs(projection, ellipsoid, values, zone=number).crs

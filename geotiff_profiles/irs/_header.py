@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from .._arguments import pair, whole
+from .._arguments import check_int, check_pair
 from .._errors import InputError
 from .._geo.grid import Grid
 from ._header_layout import BLANK, CORNERS, FIELDS, field_values, header_text
@@ -200,7 +200,7 @@ class FastHeader(Scene):
         such as "234" or "P". `acquisition_date` and `product_id` fill their fields, which are
         otherwise blank.
         """
-        lines, pixels = (whole("shape", side, 1, 99_999) for side in pair("shape", shape))
+        lines, pixels = (check_int("shape", side, 1, 99_999) for side in check_pair("shape", shape))
         grid, usgs = Grid.given(transform, upper_left, first_post, pixel_size), usgs_crs_of(crs)
         column = complex(grid.x_per_col, grid.y_per_col)
         row, size = complex(grid.x_per_row, grid.y_per_row), round(abs(column), 2)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .._conformance import tiff
-from .._conformance.image import Delivery, Image
+from .._conformance.image import FileUnderTest, Image
 from .._conformance.profile import Conventions, Profile
 from .._conformance.rule import Problem, file_rule, rule
 from .._conformance.table import (
@@ -11,9 +11,9 @@ from .._conformance.table import (
     ONE_OR_PER_SAMPLE,
     PER_SAMPLE,
     POSITIVE,
+    Condition,
     Table,
-    Values,
-    When,
+    ValueCheck,
     exactly,
     one_of,
     optional,
@@ -31,11 +31,13 @@ from ._rules import USE_WRITER, header_of, usgs_crs_in
 from ._usgs import GREENWICH
 
 _CENTIMETRE = 3
-_RGB = When("for RGB", lambda image: image.photometric is Photometric.RGB)
+_RGB = Condition("for RGB", lambda image: image.photometric is Photometric.RGB)
 # Where the header's CRS is at fault, its own rule says so, and keys are not asked for as well.
-_PLACED = When("with a listed CRS", lambda image: not header_of(image) or bool(usgs_crs_in(image)))
+_PLACED = Condition(
+    "with a listed CRS", lambda image: not header_of(image) or bool(usgs_crs_in(image))
+)
 # §2.3 lets the field hold no information.
-_DATE_TIME_OR_BLANK = Values(
+_DATE_TIME_OR_BLANK = ValueCheck(
     f"{tiff.DATE_TIME.text}, or blank",
     lambda entry: tiff.DATE_TIME.fit(entry) or not entry.text.strip(" :0"),
 )
@@ -119,7 +121,7 @@ def unlisted_tag(image: Image) -> Iterator[Problem]:
 
 
 @file_rule("irs.ifds", clause="IRS §4.1")
-def ifds(file: Delivery) -> Iterator[Problem]:
+def ifds(file: FileUnderTest) -> Iterator[Problem]:
     """A file holds one image, and no mask."""
     if len(file.tiff.ifds) > 1:
         yield Problem(

@@ -11,10 +11,10 @@ from ._header_layout import SIZE
 from ._write import builder
 
 if TYPE_CHECKING:
-    from .._reading.found import Found
+    from .._sources.tiff import TiffSource
 
 
-def _rebuilt(found: "Found") -> Iterator[GeoTiffBuilder]:
+def _rebuilt(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
     try:
         yield builder(found.pixels, found.image.tags.data(Tag.IMAGE_DESCRIPTION)[:SIZE])
     except InputError as error:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._conformance.image import Image, fact
+from .._conformance.image import Image, cached_per_image
 from .._conformance.rule import Problem, rule
 from .._errors import InputError
 from .._tiff.tags import Tag
@@ -30,7 +30,7 @@ def bands_of(header: FastHeader) -> str:
     return "".join(header.bands.upper().replace(",", "").split())
 
 
-@fact
+@cached_per_image
 def _parsed(image: Image) -> FastHeader | InputError:
     try:
         return FastHeader.parse(image.tags.data(Tag.IMAGE_DESCRIPTION).removesuffix(b"\0"))
@@ -43,7 +43,7 @@ def header_of(image: Image) -> FastHeader | None:
     return parsed if isinstance(parsed, FastHeader) else None
 
 
-@fact
+@cached_per_image
 def _stated_crs(image: Image) -> UsgsCrs | InputError | None:
     header = header_of(image)
     try:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError
-from .._pixels.raw_rows import RawRows
+from .._pixels.source import RawRows
 from ._header import FastHeader
 from ._header_layout import SIZE
 from ._rules import RGB_BANDS, bands_of

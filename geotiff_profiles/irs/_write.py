@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import flag, path_of
+from .._arguments import check_bool, check_path
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.report import ProfileViolation, Report
 from .._errors import InputError
 from .._geo.keys import encode_keys
-from .._pixels.source import Array, Sliceable, Source, Streamed
-from .._pixels.views import View
+from .._pixels.source import Array, PixelSource, Sliceable, Streamed
+from .._pixels.views import _MappedSource
 from .._tiff.ifd import Entry, double, rational
 from .._tiff.tags import FieldType, Tag
 from .._writing.output import Destination
 from .._writing.plan import Plan
-from .._writing.staging import make_folder
-from .._writing.writer import Options, Progress, Written, emit_warnings, write_together
+from .._writing.transaction import make_folder
+from .._writing.writer import Progress, WriteOptions, Written, emit_warnings, write_together
 from . import _placement as placement
 from ._header import FastHeader, usgs_of
 from ._rules import RGB_BANDS, RGB_NAME, band_file_name, bands_of, fast_header
@@ -68,8 +68,8 @@ def write_product(
     writes bands 2, 3 and 4 as one file. `template` is an IRS builder whose `describe` and
     `encoding` apply to every file. `workers`, `progress` and `sync` are as for `write`.
     """
-    options, place = Options(workers, progress, sync), path_of(folder, "The folder")
-    plans, report = approved_product(place, bands, header, flag("rgb", rgb), template)
+    options, place = WriteOptions(workers, progress, sync), check_path(folder, "The folder")
+    plans, report = approved_product(place, bands, header, check_bool("rgb", rgb), template)
     emit_warnings(report)
     make_folder(place)
     return write_together([(plan, Destination.of(plan.path)) for plan in plans], options)
@@ -84,7 +84,9 @@ def approved_product(
         raise InputError(f"template is {template!r}; give gp.GeoTiffBuilder(gp.IRS).")
     if not isinstance(bands, Mapping):
         raise InputError(f"bands is a {type(bands).__name__}; give a dict, such as {{2: pixels}}.")
-    sources = {str(band).upper(): Source.of(data, f"Band {band}") for band, data in bands.items()}
+    sources = {
+        str(band).upper(): PixelSource.of(data, f"Band {band}") for band, data in bands.items()
+    }
     wanted = RGB_BANDS if rgb else bands_of(header)
     if set(sources) != set(wanted) or len(sources) != len(bands) or not wanted:
         raise InputError(
@@ -126,11 +128,11 @@ def _with_header(template: GeoTiffBuilder, pixels: Any, header: FastHeader) -> G
     return with_spec(plain, replace(specs_of(plain)[0], product=_HeaderTags(header)))
 
 
-def _stacked(sources: tuple[Source, ...]) -> View:
+def _stacked(sources: tuple[PixelSource, ...]) -> _MappedSource:
     forms = [(source.height, source.width, source.dtype.name) for source in sources]
     if len(set(forms)) > 1:
         raise InputError(f"Bands 2, 3 and 4 are {forms}; give them one shape and type.")
-    return View(sources, _interleaved)
+    return _MappedSource(sources, _interleaved)
 
 
 def _interleaved(*blocks: Array) -> Array:

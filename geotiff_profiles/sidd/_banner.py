@@ -4,13 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from .._conformance.attachments import faults_against, labels_and_items
 from .._conformance.image import Image
-from .._conformance.markings import faults_against, labels_and_items
 from .._conformance.rule import Problem
 from .._errors import InputError
-from .._marking.ism import Ism
-from .._marking.items import banner_and_abstract, header_marking
-from .._marking.marking import Marking, read
+from .._marking.fields import Ism, banner_and_abstract, header_marking
+from .._marking.marking import Marking, read_marking
 from .._marking.places import sicd_marking
 from .._marking.vocabulary import rank, words
 from .._tiff.tags import Tag
@@ -36,7 +35,7 @@ def banner_problems(
         return
     if ism is None:
         return
-    text, own = parts[0], read(parts[0], "marking")
+    text, own = parts[0], read_marking(parts[0], "marking")
     if own is None:
         doubt = ", ".join(ism.not_understood)[:300]
         why = f", and none is derived from {doubt}" if doubt else ""
@@ -54,7 +53,9 @@ def banner_problems(
 def covers(banner: str, sicd: Element) -> bool:
     """Whether an image with this banner may carry this SICD, with nothing left in doubt."""
     other = sicd_marking(sicd)
-    return other is None or not any(faults_against(banner, read(banner, "marking"), other, ""))
+    return other is None or not any(
+        faults_against(banner, read_marking(banner, "marking"), other, "")
+    )
 
 
 def require_cover_of_nitf(securities: Iterable[Any], ism: Ism, banner: str | None) -> None:
@@ -63,7 +64,7 @@ def require_cover_of_nitf(securities: Iterable[Any], ism: Ism, banner: str | Non
     for security in securities if isinstance(text, str) else ():
         assert text is not None
         other = header_marking({name.upper(): getattr(security, name) for name in _NITF_FIELDS})
-        own = read(text, "marking")
+        own = read_marking(text, "marking")
         if other is None or own is None:
             continue
         if not other.parties:  # producers leave that field blank, and say it in the XML

@@ -6,17 +6,17 @@ from typing import Any, get_args
 
 from numpy.typing import ArrayLike
 
-from .._arguments import choice, text
+from .._arguments import check_choice, check_text
 from .._builder import GeoTiffBuilder, specs_of, with_spec
-from .._conformance.report import Finding
-from .._geo.crs import horizontal_of
+from .._conformance.report import Finding, input_warning
+from .._geo.crs import parse_horizontal_crs
 from .._geo.epsg import WGS84
 from .._marking.security import Security
 from .._pixels.source import Sliceable, Streamed
 from .._tiff.ifd import Entry, string
 from .._tiff.tags import FieldType, Tag
 from .._tiff.text import format_datetime, with_character_references
-from .._writing.spec import Description, Place, Spec, input_warning
+from .._writing.spec import Georeference, Spec, TextSpec
 from .._xml import documents as xml
 from ._record import PixelOrigin, SiddRecord, read_sidd, require_kind
 from ._regrid.options import Regrid, changes, regrid_of
@@ -75,7 +75,7 @@ def builder(
     `regrid`, True or a `Regrid`, resamples a planar, cylindrical or chipped product onto the
     geographic grid as it is written, and restates the XML. It needs the [sar] extra.
     """
-    choice("pixel_origin", pixel_origin, get_args(PixelOrigin))
+    check_choice("pixel_origin", pixel_origin, get_args(PixelOrigin))
     document, root = xml.load_with_root(sidd_xml, "The SIDD XML")
     require_kind(root, "SIDD", "The SIDD XML")
     record, options = read_sidd(root), regrid_of(regrid)
@@ -97,13 +97,13 @@ def builder(
         sicds.append(document.ascii())
     if palette is None:
         palette = record.remapping if record.colours is None else record.colours
-    marking = record.ism.banner or "" if banner is None else text("banner", banner).strip()
+    marking = record.ism.banner or "" if banner is None else check_text("banner", banner).strip()
     plain = GeoTiffBuilder("sidd").image(pixels, palette=palette)
     spec = replace(
         specs_of(plain)[0],
-        description=Description(security=brought),
+        description=TextSpec(security=brought),
         product=_SiddTags(record, marking, sidd, tuple(sicds)),
-        place=Place(horizontal_of(WGS84), record.grid(pixel_origin)),
+        place=Georeference(parse_horizontal_crs(WGS84), record.grid(pixel_origin)),
         findings=(*findings, *_origin_warnings(fitting, pixel_origin)),
         notes=notes,
     )

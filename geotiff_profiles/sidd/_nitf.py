@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import path_of
-from .._builder import GeoTiffBuilder, warned
-from .._conformance.report import Finding
+from .._arguments import check_path
+from .._builder import GeoTiffBuilder, with_warnings
+from .._conformance.report import Finding, input_warning
 from .._errors import InputError, import_extra
-from .._pixels.raw_rows import RawRows
-from .._writing.spec import input_warning
+from .._pixels.source import RawRows
 from .._xml import documents as xml
 from ._banner import require_cover_of_nitf
 from ._build import builder
@@ -33,7 +32,7 @@ def from_nitf(
     `path` is an uncompressed SIDD NITF. `banner`, `pixel_origin` and `regrid` are as for `builder`,
     and apply to each image.
     """
-    sarkit, source = import_extra("sarkit.sidd", "sar"), path_of(path, "The NITF").absolute()
+    sarkit, source = import_extra("sarkit.sidd", "sar"), check_path(path, "The NITF").absolute()
     try:
         with source.open("rb") as file:
             _require_nitf(source, file.read(4))
@@ -70,7 +69,7 @@ def from_nitf(
             pixel_origin=pixel_origin,
             regrid=regrid,
         )
-        builders.append(warned(product, *_losses(nitf, image, record)))
+        builders.append(with_warnings(product, *_losses(nitf, image, record)))
     return functools.reduce(GeoTiffBuilder.append, builders)
 
 

@@ -10,9 +10,9 @@ from .._conformance.table import (
     ONE,
     PER_SAMPLE,
     POSITIVE,
+    Condition,
     Table,
-    Values,
-    When,
+    ValueCheck,
     exactly,
     forbidden,
     one_of,
@@ -43,9 +43,9 @@ def _has_a_time(image: Image) -> bool:
 
 
 # Where the XML is at fault, its own rule says so, and these tags are not asked for as well.
-_PLACED = When("on a geographic grid", _can_be_placed)
-_TIMED = When("with a ProcessingDateTime", _has_a_time)
-_UNITY = Values("1/1", lambda entry: entry.values[0] == entry.values[1] != 0)
+_PLACED = Condition("on a geographic grid", _can_be_placed)
+_TIMED = Condition("with a ProcessingDateTime", _has_a_time)
+_UNITY = ValueCheck("1/1", lambda entry: entry.values[0] == entry.values[1] != 0)
 
 TAGS = (
     Table.of(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._conformance.image import Image
-from .._marking.items import banner_and_abstract
+from .._marking.fields import banner_and_abstract
 from .._pixels.source import Array
-from .._reading.files import FileInput, OpenFile, opened
-from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
+from .._sources.files import FileInput, OpenFile, open_tiff
+from .._tiff.ifd import MOST_DOCUMENTS, embedded_documents
 from .._tiff.tags import Compression, Tag
 from .._xml import documents as xml
 from ._record import require_kind
@@ -33,7 +33,7 @@ def read(path: FileInput) -> list[Product]:
 
     It is not validated; `gp.validate(path, "sidd")` does that.
     """
-    with opened(path) as file:
+    with open_tiff(path) as file:
         images = file.images()
         fault = next(iter(file.delivery.tiff.damage), None) or file.placement_fault(images)
         if fault:

@@ -12,7 +12,7 @@ from pyproj import Transformer
 
 from .._errors import InputError
 from .._geo.grid import Grid
-from .._marking.ism import Ism, read_ism
+from .._marking.fields import Ism, read_ism
 from .._pixels.source import Array
 from .._xml.documents import Element, content, find, find_all, local_name, namespace, text_at
 

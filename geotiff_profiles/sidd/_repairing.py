@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, get_args
 
 from .._builder import GeoTiffBuilder
 from .._errors import RefusedInput
-from .._marking.items import banner_and_abstract
+from .._marking.fields import banner_and_abstract
 from .._repair.extensions import OwnRepair
-from .._tiff.embedded import embedded_documents
+from .._tiff.ifd import embedded_documents
 from ._build import builder
 from ._record import PixelOrigin
 
 if TYPE_CHECKING:
-    from .._reading.found import Found
+    from .._sources.tiff import TiffSource
 
 
-def _rebuilt(found: "Found") -> Iterator[GeoTiffBuilder]:
+def _rebuilt(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
     documents = embedded_documents(found.image.tags)
     if not documents:
         raise RefusedInput(

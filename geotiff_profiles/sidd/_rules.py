@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._conformance.image import Delivery, Image, fact, images_of
-from .._conformance.report import counted
+from .._conformance.image import FileUnderTest, Image, cached_per_image, images_of
+from .._conformance.report import count_noun
 from .._conformance.rule import Problem, file_rule, rule
 from .._errors import InputError
 from .._geo.grid import Grid
-from .._marking.items import banner_and_abstract
+from .._marking.fields import banner_and_abstract
 from .._marking.marking import Marking
 from .._marking.places import sicd_marking
-from .._tiff.embedded import MOST_DOCUMENTS, embedded_documents
+from .._tiff.ifd import MOST_DOCUMENTS, embedded_documents
 from .._tiff.tags import Photometric, Tag
 from .._tiff.text import format_datetime, parse_datetime, with_character_references
 from .._xml import documents as xml
@@ -35,7 +35,7 @@ class _Documents:
     schema_checks: dict[str, SchemaCheck] = field(default_factory=dict)
 
 
-@fact
+@cached_per_image
 def _documents(image: Image) -> _Documents:
     found, parts = _Documents(), embedded_documents(image.tags)
     if len(parts) > MOST_DOCUMENTS:
@@ -82,7 +82,7 @@ def documents(image: Image) -> Iterator[Problem]:
 
 
 @file_rule("sidd.sicds", clause="SIDD Volume 3 §2.5")
-def sicds(file: Delivery) -> Iterator[Problem]:
+def sicds(file: FileUnderTest) -> Iterator[Problem]:
     """Where one IFD has SICDs, no other is without those that it was made from."""
     images = [image for image in images_of(file) if not image.is_mask]
     if len({tuple(embedded_documents(image.tags)[1:]) for image in images}) < 2:
@@ -91,8 +91,8 @@ def sicds(file: Delivery) -> Iterator[Problem]:
     for (index, held), missing in zip(holdings.items(), lacking([*holdings.values()]), strict=True):
         if missing:
             yield Problem(
-                f"IFD {index + 1} has {counted(len(held.sicds), 'SICD')} for "
-                f"{counted(max(held.collections, 1), 'collection')}, and lacks {len(missing)} that "
+                f"IFD {index + 1} has {count_noun(len(held.sicds), 'SICD')} for "
+                f"{count_noun(max(held.collections, 1), 'collection')}, and lacks {len(missing)} that "
                 "other IFDs have",
                 "repeat the SICDs after the SIDD in every IFD's GEO_METADATA",
             )
@@ -263,7 +263,7 @@ def processor(image: Image) -> Iterator[Problem]:
         )
 
 
-@fact
+@cached_per_image
 def _banner_problems(image: Image) -> list[tuple[bool, Problem]]:
     found = _documents(image)
     ism = found.sidd.ism if found.sidd else None

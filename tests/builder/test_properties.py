@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import RECORD, as_bytes, bands_last, gdal, pixels, tolerating_warnings
 
 import geotiff_profiles as gp
-from geotiff_profiles._conformance.registry import profile_names
+from geotiff_profiles._conformance.profile import profile_names
 
 
 def call(name, *args, **options):

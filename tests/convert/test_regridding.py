@@ -10,7 +10,7 @@ from support import source_raster
 
 import geotiff_profiles as gp
 from geotiff_profiles._builder import specs_of
-from geotiff_profiles._convert.regridding import Regridding
+from geotiff_profiles._convert.regridding import Regridder
 from geotiff_profiles._geo.grid import Grid
 from geotiff_profiles._pixels.source import Window
 
@@ -25,7 +25,7 @@ def terrain(heights, crs=32631, transform=None):
 
 
 def regridding(builder, crs=32631, **options):
-    return Regridding(specs_of(builder)[0], CRS(crs), **options)
+    return Regridder(specs_of(builder)[0], CRS(crs), **options)
 
 
 def read(spec):

@@ -5,7 +5,7 @@ import pytest
 from support import DMF, RECORD, assert_valid, pixels, placed, terrain, xpath
 
 from geotiff_profiles._builder import specs_of
-from geotiff_profiles._iso.restating import restated
+from geotiff_profiles._iso.edit import update_description
 from geotiff_profiles._writing.plan import Plan, planned_coverage
 from geotiff_profiles._xml.documents import load
 
@@ -32,7 +32,7 @@ def record_and_coverage(name):
 @pytest.mark.parametrize("new", BUILDERS)
 def test_it_says_what_a_generated_record_would(old, new):
     (record, _), (generated, coverage) = map(record_and_coverage, (old, new))
-    found = restated(record, coverage)
+    found = update_description(record, coverage)
     assert (found is record) == (old == new)
     for fact in FACTS:
         assert set(xpath(found.root(), fact)) == set(xpath(generated.root(), fact)), fact

@@ -4,9 +4,9 @@ import pytest
 from support import RECORD, grey, ids, tags
 
 import geotiff_profiles as gp
-from geotiff_profiles._marking.marking import covers, read
+from geotiff_profiles._marking.marking import covers, read_marking
 from geotiff_profiles._marking.vocabulary import NATIONAL
-from geotiff_profiles._tiff.text import in_ascii
+from geotiff_profiles._tiff.text import to_ascii
 from marking.sources import converted, described, marking_of, record_facts, written
 
 
@@ -88,7 +88,7 @@ DOUBTFUL = [
 
 @pytest.mark.parametrize("text", DOUBTFUL)
 def test_doubtful(source, text):
-    builder, spelt = converted(source(text)), in_ascii(text)
+    builder, spelt = converted(source(text)), to_ascii(text)
     product, report = written(builder)
     assert tags(product)[270] == f"{spelt}\nSheet 12" and "marking.doubtful" in ids(report.warnings)
     with pytest.raises(gp.InputError, match="never guessed"):
@@ -101,8 +101,8 @@ def test_doubtful(source, text):
 
 @pytest.mark.parametrize("wording", [text.strip() for text in NATIONAL.split(",")])
 def test_national_wording_has_no_level(wording):
-    for text in (wording, wording.upper(), in_ascii(wording), in_ascii(wording.upper())):
-        marking = read(text)
+    for text in (wording, wording.upper(), to_ascii(wording), to_ascii(wording.upper())):
+        marking = read_marking(text)
         assert (marking.level, marking.doubts) == (None, (text,))
 
 
@@ -190,7 +190,7 @@ def test_a_description_in_capitals_is_no_caveat(tmp_path):
     ],
 )
 def test_the_comparison(a, b, holds):
-    assert covers(read(a), read(b)) is holds
+    assert covers(read_marking(a), read_marking(b)) is holds
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ import rasterio
 from support import ROOT, RSID, as_bytes, bands_last, gdal, pixels, placed, shared
 
 from geotiff_profiles._pixels import deflate
-from geotiff_profiles._pixels.decoders import TO_BYTES, TO_SAMPLES
+from geotiff_profiles._pixels.decoding import TO_BYTES, TO_SAMPLES
 from geotiff_profiles._tiff.tags import Compression, Tag
 
 SHAPE = (256, 1024)
@@ -47,7 +47,7 @@ def test_deflate_is_quick_on_noise_and_never_a_twentieth_larger(name, with_isal,
     data = (NOISY | REPEATING)[name]().tobytes()
     if with_isal:
         pytest.importorskip("isal")
-        quick = deflate._quickly(data)
+        quick = deflate._compress_fast(data)
     else:
         monkeypatch.setattr(deflate, "_isal", None)
         quick = imagecodecs.deflate_encode(data, 1)
@@ -118,7 +118,7 @@ def test_deflate_gives_the_same_bytes_on_every_thread_whatever_a_segment_starts_
         for first in range(2**15):
             noise[0] = first
             noise[20:36] = noise[:16]
-            streams.append(deflate._quickly(noise.tobytes()))
+            streams.append(deflate._compress_fast(noise.tobytes()))
         return streams
 
     with ThreadPoolExecutor(1) as other_thread:

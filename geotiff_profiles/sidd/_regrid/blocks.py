@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._pixels.segments import windows
-from ..._pixels.source import Array, Source, Window
+from ..._pixels.segments import split_window
+from ..._pixels.source import Array, PixelSource, Window
 
 _BLOCK = 1024
 _ROWS_A_READ = 64  # a file may give whole rows for any window
@@ -28,7 +28,7 @@ class Blocks:
     A row of the new image crosses the old one aslant, and the next row crosses the same blocks.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: PixelSource) -> None:
         self._source = source
         self._lock = threading.Lock()
         self._kept: OrderedDict[Window, Array] = OrderedDict()
@@ -69,7 +69,7 @@ class Blocks:
 
     def _fetched(self, block: Window) -> Array:
         pixels = np.empty((*block.shape, self._source.bands), self._source.dtype)
-        for piece in windows(block, self._piece):
+        for piece in split_window(block, self._piece):
             read = self._source.read(piece)
             if np.ma.is_masked(read):
                 raise masked_pixels()

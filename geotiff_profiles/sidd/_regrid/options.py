@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..._arguments import choice, finite, pair, positive
+from ..._arguments import check_choice, check_finite, check_pair, check_positive
 from ..._errors import InputError
 from .._record import SiddRecord
 
@@ -31,16 +31,19 @@ class Regrid:
 
     def __post_init__(self) -> None:
         if self.spacing is not None:
-            both = tuple(positive("spacing", v) for v in pair("spacing", self.spacing, or_one=True))
+            both = tuple(
+                check_positive("spacing", v)
+                for v in check_pair("spacing", self.spacing, or_one=True)
+            )
             object.__setattr__(self, "spacing", both if np.iterable(self.spacing) else both[0])
         low, high = _HEIGHTS
-        if self.height is not None and not low <= finite("height", self.height) <= high:
+        if self.height is not None and not low <= check_finite("height", self.height) <= high:
             raise InputError(
                 f"height is {self.height!r}, which is no place on the Earth; give metres above "
                 f"the ellipsoid, from {low} to {high}."
             )
         if self.resampling is not None:
-            choice("resampling", self.resampling, get_args(Resampling))
+            check_choice("resampling", self.resampling, get_args(Resampling))
 
 
 def changes(options: Regrid, record: SiddRecord) -> bool:

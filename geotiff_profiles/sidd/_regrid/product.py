@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._conformance.report import Finding
+from ..._conformance.report import Finding, input_warning
 from ..._errors import InputError, import_extra
-from ..._pixels.source import Source
-from ..._writing.spec import input_warning
+from ..._pixels.source import PixelSource
 from ..._xml.documents import Document, Element, local_name
 from .._record import PixelOrigin, SiddRecord
 from . import rewriting
@@ -75,8 +74,8 @@ def regridded(
     return Regridded(resampled, Document.of_tree(root), fitting, findings, notes)
 
 
-def _source(pixels: Any, scene: Scene, record: SiddRecord) -> Source:
-    source = Source.of(pixels, "The image")
+def _source(pixels: Any, scene: Scene, record: SiddRecord) -> PixelSource:
+    source = PixelSource.of(pixels, "The image")
     if source.streamed:
         raise InputError(
             "Streamed pixels cannot be regridded, since a new row crosses many old ones; give an "

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._errors import import_extra
-from ..._pixels.segments import windows
-from ..._pixels.source import Array, Source, Window
+from ..._pixels.segments import split_window
+from ..._pixels.source import Array, PixelSource, Window
 from .blocks import Blocks, breaks
 from .contours import Scene
 from .geographic_grid import Target, lattice_of, mesh
@@ -24,7 +24,9 @@ class Resampled:
 
     reads_on_workers = True
 
-    def __init__(self, source: Source, scene: Scene, target: Target, method: Resampling) -> None:
+    def __init__(
+        self, source: PixelSource, scene: Scene, target: Target, method: Resampling
+    ) -> None:
         import_extra("PIL.Image", "sar")
         self.shape, self.dtype = (*target.shape, source.bands), source.dtype
         row_bytes = math.prod(self.shape[1:]) * self.dtype.itemsize
@@ -42,7 +44,7 @@ class Resampled:
         averaged = self._parts != (1, 1)
         result = np.zeros((bottom - top, right - left, self.shape[2]), self.dtype)
         sums, counts = np.zeros((2, *result.shape) if averaged else 2, np.float32)
-        for tile in windows(area, _TILE):
+        for tile in split_window(area, _TILE):
             place = tile.moved(-area.top, -area.left)
             for band, samples in enumerate(self._tile(tile, np.nan if averaged else None)):
                 if averaged:

@@ -1,0 +1,133 @@
+"""The documents about a whole series: its index, and those that its profile adds."""
+
+import itertools
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pyproj import Transformer
+
+from .._conformance.attachments import shown_marking
+from .._conformance.image import FileUnderTest, images_of
+from .._conformance.profile import Profile, extensions
+from .._geo.epsg import WGS84
+from .._geo.grid import Box
+from .._iso.coverage import Coverage
+from .._tiff.ifd import TiffFile
+from .._writing.plan import Plan, planned_coverage
+from .extensions import CollectionFile
+from .manifest import INDEX, SeriesFile
+from .positions import SeriesPosition, box_of
+
+
+class SeriesDocuments:
+    """Sees each file's plan first."""
+
+    def __init__(self, profile: Profile, places: Mapping[str, SeriesPosition]) -> None:
+        self._kinds, self._places = extensions(profile, CollectionFile), places
+        self._coverages: dict[int, Coverage] = {}
+        self._epsgs: dict[str, int] = {}
+        self._marking: str | None = None
+
+    def see(self, name: str, plan: Plan) -> None:
+        if (coverage := planned_coverage(plan.ifds[0])) is None:
+            return
+        if not self._epsgs:  # every file has the same
+            tiff = TiffFile(plan.byte_order, plan.ifds, plan.size)
+            self._marking = shown_marking(
+                images_of(FileUnderTest(tiff, new_sidecars=plan.sidecars))
+            )
+        self._epsgs[name] = coverage.crs.code
+        self._coverages.setdefault(coverage.crs.code, coverage)
+
+    @property
+    def names(self) -> set[str]:
+        return {INDEX, *self._collections()}
+
+    def made_of(self, files: Sequence[SeriesFile]) -> Iterator[tuple[str, bytes]]:
+        """Without those that would be about no file."""
+        placed = [
+            (file, box_of(self._places[file.name]), self._epsgs[file.name])
+            for file in files
+            if file.name in self._epsgs
+        ]
+        if self._coverages:
+            yield INDEX, make_index(placed, self._marking)
+        for name, (kind, epsg) in self._collections().items():
+            if boxes := [(file.name, box) for file, box, own in placed if own == epsg]:
+                yield name, kind.make(self._coverages[epsg], boxes).utf8()
+
+    def _collections(self) -> dict[str, tuple[CollectionFile, int]]:
+        """By name. A document has one CRS, so there is one for each where files differ in it."""
+        found = {}
+        for kind in self._kinds:
+            stem, suffix = os.path.splitext(kind.name)
+            for epsg in self._coverages:
+                name = f"{stem}-{epsg}{suffix}" if len(self._coverages) > 1 else kind.name
+                found[name] = kind, epsg
+        return found
+
+
+_Ring = list[tuple[float, float]]
+_POINTS_A_SIDE = 8
+
+
+def make_index(files: Sequence[tuple[SeriesFile, Box, int]], marking: str | None) -> bytes:
+    """Each file comes with its box, and the EPSG code of that."""
+    codes = {epsg for _, _, epsg in files}
+    to_degrees = {epsg: Transformer.from_crs(epsg, WGS84, always_xy=True) for epsg in codes}
+    marked = {"marking": marking} if marking else {}
+    features = [
+        {
+            "type": "Feature",
+            "properties": {key: getattr(file, key) for key in ("name", "rsid", "row", "col")}
+            | marked,
+            "geometry": _geometry(box, to_degrees[epsg]),
+        }
+        for file, box, epsg in files
+    ]
+    return (
+        json.dumps({"type": "FeatureCollection", **marked, "features": features}).encode() + b"\n"
+    )
+
+
+def _geometry(box: Box, to_degrees: Transformer) -> dict[str, Any] | None:
+    at = np.linspace(0, 4, 4 * _POINTS_A_SIDE + 1)
+    xs = np.interp(at, range(5), [box.west, box.east, box.east, box.west, box.west])
+    ys = np.interp(at, range(5), [box.south, box.south, box.north, box.north, box.south])
+    lon, lat = to_degrees.transform(xs, ys)
+    if not np.isfinite([lon, lat]).all():
+        return None
+    lon = np.unwrap(lon, period=360)
+    ring: _Ring = list(zip(lon.tolist(), np.clip(lat, -90, 90).tolist(), strict=True))
+    if abs(lon[-1] - lon[0]) > 180:  # it goes round a pole
+        return {"type": "Polygon", "coordinates": [_cap(ring[:-1])]}
+    polygons = []
+    for turn in (-360, 0, 360):
+        part = _west_of(180, 1, _west_of(180, -1, [(x + turn, y) for x, y in ring]))
+        if part and np.ptp([x for x, _ in part]) > 1e-9:
+            polygons.append([[(round(x, 9), round(y, 9)) for x, y in part]])
+    if len(polygons) == 1:
+        return {"type": "Polygon", "coordinates": polygons[0]}
+    return {"type": "MultiPolygon", "coordinates": polygons}
+
+
+def _cap(points: _Ring) -> _Ring:
+    edge = sorted((round((x + 180) % 360 - 180, 9), round(y, 9)) for x, y in points)
+    xs, ys = zip(*edge, strict=True)
+    cut, pole = float(np.interp(180, xs, ys, period=360)), 90.0 if sum(ys) > 0 else -90.0
+    ring: _Ring = [(-180, cut), *edge, (180, cut), (180, pole), (-180, pole), (-180, cut)]
+    return ring if pole > 0 else ring[::-1]  # anticlockwise
+
+
+def _west_of(limit: float, sign: int, ring: _Ring) -> _Ring:
+    """The part of a closed ring where sign × longitude is at most the limit."""
+    kept: _Ring = []
+    for (x1, y1), (x2, y2) in itertools.pairwise(ring):
+        if sign * x1 <= limit:
+            kept.append((x1, y1))
+        if (sign * x1 - limit) * (sign * x2 - limit) < 0:
+            kept.append((sign * limit, y1 + (y2 - y1) * (sign * limit - x1) / (x2 - x1)))
+    return kept + kept[:1]

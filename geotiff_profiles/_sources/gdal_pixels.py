@@ -1,0 +1,220 @@
+"""Opens GDAL datasets, lends them to one thread at a time, and closes them."""
+
+import contextlib
+import threading
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError, import_extra
+from .._pixels.nodata import find_nodata
+from .._pixels.pipeline import default_workers
+from .._pixels.segments import WINDOW_BYTES, split_window
+from .._pixels.source import Array, Window
+from .virtual_files import is_escaped, shown_name
+
+Lane = tuple[str, int]
+"""A file's name, and which of its datasets is meant."""
+_MOST_IDLE = 64
+_LENT = threading.Lock()  # a caller's dataset may serve several builders at once
+_OPENING = threading.RLock()  # Python's warning filters are shared by all threads
+
+
+@contextlib.contextmanager
+def gdal_settings(name: str) -> Iterator[None]:
+    """For opening a dataset and asking about it, since GDAL looks for sidecars only when asked."""
+    rasterio = import_extra("rasterio", "convert")
+    with _OPENING, warnings.catch_warnings(), _options(name):
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        yield
+
+
+def _options(name: str) -> Any:
+    # A folder's listing has the true names, among which an escaped one is not found.
+    listing = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"} if is_escaped(name) else {}
+    return import_extra("rasterio", "convert").Env(GTIFF_REPORT_COMPD_CS=True, **listing)
+
+
+def open_dataset(name: str, given_as: str = "") -> Any:
+    """Call it under `gdal_settings`."""
+    rasterio = import_extra("rasterio", "convert")
+    try:
+        return rasterio.open(name)
+    except (rasterio.errors.RasterioError, UnicodeError) as error:
+        raise InputError(
+            f"{shown_name(given_as or name)} cannot be opened as a raster ({error}); give a sound "
+            "raster's path."
+        ) from None
+
+
+class DatasetPool:
+    """The datasets of one conversion that no thread is reading. The least recent is closed."""
+
+    def __init__(self) -> None:
+        self._idle: list[tuple[Lane, Any]] = []
+        self._lock = threading.Lock()
+        self._turns: dict[Lane, threading.Lock] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DatasetPool, ()
+
+    def turn(self, lane: Lane) -> threading.Lock:
+        return self._turns.setdefault(lane, threading.Lock())
+
+    def take(self, lane: Lane) -> Any:
+        with self._lock:
+            for index in reversed(range(len(self._idle))):
+                if self._idle[index][0] == lane:
+                    return self._idle.pop(index)[1]
+        return None
+
+    def give(self, lane: Lane, dataset: Any) -> None:
+        with self._lock:
+            self._idle.append((lane, dataset))
+        self.close(keeping=_MOST_IDLE)
+
+    def close(self, keeping: int = 0) -> None:
+        with self._lock:
+            count = max(0, len(self._idle) - keeping)
+            closing, self._idle = self._idle[:count], self._idle[count:]
+        for _, dataset in closing:
+            dataset.close()
+
+
+class DatasetHandles:
+    """A GDAL dataset serves one thread at a time, so a file is opened once for each lane."""
+
+    def __init__(self, name: str, dataset: Any, pool: DatasetPool, *, lent: bool) -> None:
+        self.name, self._pool, self._form = name, pool, _form(dataset)
+        self.lent = lent
+        self._lent: Any = dataset if lent else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lent": None}
+
+    def busy(self, number: int) -> bool:
+        return self._pool.turn((self.name, number)).locked()
+
+    @contextlib.contextmanager
+    def borrowed(self, number: int = 0) -> Iterator[Any]:
+        if self._lent is not None and not self._lent.closed:
+            with _LENT:
+                yield self._lent
+            return
+        with self._pool.turn(lane := (self.name, number)):
+            dataset = self._pool.take(lane) or self._opened()
+            try:
+                yield dataset
+            finally:
+                self._pool.give(lane, dataset)
+
+    def _opened(self) -> Any:
+        with _options(self.name), contextlib.suppress(InputError):
+            dataset = open_dataset(self.name)
+            if _form(dataset) == self._form:
+                return dataset
+            dataset.close()
+        raise InputError(
+            f"{shown_name(self.name)} cannot be opened again as the raster that from_raster read; "
+            "keep it in place, open and unchanged until the write is done."
+        )
+
+
+def _form(dataset: Any) -> tuple[Any, ...]:
+    voids = repr(dataset.nodatavals), dataset.mask_flag_enums
+    return dataset.shape, dataset.dtypes, tuple(dataset.transform), voids
+
+
+# These decode from the start of the file, so a second reader would repeat the first one's work.
+_SEQUENTIAL_DRIVERS = {"AAIGrid", "BIGGIF", "GIF", "GRIB", "JPEG", "PNG", "WEBP", "XYZ"}
+_SEQUENTIAL_FILES = ("/vsizip/", "/vsigzip/", "/vsitar/")
+_LARGEST_BLOCK = 2**22  # pixels
+_PATCH = (512, 1024)  # rows and columns, made whole blocks
+_RUN_BYTES = 4 * WINDOW_BYTES  # of whole rows; each call of rasterio has its cost
+
+
+class BandVoids(NamedTuple):
+    values: tuple[float, ...]
+    has_mask: bool
+    asks_gdal: bool
+    """Whether GDAL's mask of the band says more than `values` do."""
+
+
+class DatasetPixels:
+    """The bands come first."""
+
+    def __init__(
+        self,
+        handles: DatasetHandles,
+        dataset: Any,
+        bands: Sequence[int],
+        voids: Sequence[BandVoids],
+    ) -> None:
+        self._handles, self._bands, self._voids = handles, list(bands), voids
+        types = {dataset.dtypes[band - 1] for band in bands}
+        self._one_type = len(types) == 1
+        self.shape, self.dtype = (len(bands), *dataset.shape), np.result_type(*types)
+        self._has_voids = self.dtype.kind == "f" or any(v.values or v.asks_gdal for v in voids)
+        if self._has_voids:
+            self._meta = np.ma.MaskedArray([])  # how a lazy array says that it brings its own voids
+        rows, cols = dataset.block_shapes[0]
+        sequential = dataset.driver in _SEQUENTIAL_DRIVERS or any(
+            name.startswith(_SEQUENTIAL_FILES) for name in dataset.files[:1]
+        )
+        self.reads_on_workers = not sequential and rows * cols <= _LARGEST_BLOCK
+        self._lanes, self._patch = 1, dataset.shape
+        if self.reads_on_workers and not handles.lent:
+            row_bytes = dataset.width * len(bands) * self.dtype.itemsize
+            down = _RUN_BYTES // row_bytes if cols >= dataset.width else _PATCH[0]
+            self._patch = max(1, down // rows) * rows, max(1, _PATCH[1] // cols) * cols
+            self._lanes = default_workers()
+            self.window_rows = min(self._patch[0], max(1, _RUN_BYTES // row_bytes))
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        window = Window.of(key[1:])
+        block = np.empty((len(self._bands), *window.shape), self.dtype)
+        void = np.empty(block.shape, bool) if self._has_voids else None
+        waiting = self._by_lane(window)
+        while waiting:
+            lane = min(waiting, key=self._handles.busy)
+            with self._handles.borrowed(lane) as dataset:
+                for part in waiting.pop(lane):
+                    into = (slice(None), *part.moved(-window.top, -window.left).slices)
+                    self._read(dataset, part, block[into], None if void is None else void[into])
+        if void is None:
+            return block
+        return np.ma.MaskedArray(block, void if void.any() else np.ma.nomask)
+
+    def _by_lane(self, window: Window) -> dict[int, list[Window]]:
+        """Each dataset has its own cache, so a patch is always read from the same one.
+
+        Threads whose windows share blocks then share the decoding, and do not each repeat it.
+        """
+        (rows, cols), lanes = self._patch, defaultdict(list)
+        around = window._replace(top=window.top // rows * rows, left=window.left // cols * cols)
+        for patch in split_window(around, self._patch):
+            if part := patch.overlap(window):
+                lanes[(patch.top // rows + patch.left // cols) % self._lanes].append(part)
+        return lanes
+
+    def _read(self, dataset: Any, part: Window, block: Array, void: Array | None) -> None:
+        window = (part.top, part.bottom), (part.left, part.right)
+        try:
+            if self._one_type:
+                dataset.read(self._bands, window=window, out=block)
+            for index, (band, voids) in enumerate(zip(self._bands, self._voids, strict=True)):
+                plane = block[index]
+                if not self._one_type:
+                    block[index] = plane = dataset.read(band, window=window)
+                if void is not None:
+                    void[index] = find_nodata(plane, voids.values)
+                    if voids.asks_gdal:
+                        void[index] |= dataset.read_masks(band, window=window) == 0
+        except OSError as error:
+            raise InputError(
+                f"{shown_name(self._handles.name)} cannot be read at rows {part.top} to "
+                f"{part.bottom} ({error.__cause__ or error}); get a sound copy of it."
+            ) from error

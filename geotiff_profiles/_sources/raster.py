@@ -1,0 +1,151 @@
+"""A source raster, whatever it came from, and the changes made to it so far."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pyproj import CRS
+
+from .._conformance.image import Image
+from .._conformance.report import Finding, input_warning
+from .._errors import InputError, RefusedInput
+from .._geo.grid import Grid
+from .._geo.vertical import Heights, VerticalCrs
+from .._marking.marking import Marking
+from .._pixels.samples import Alpha
+from .._pixels.source import Array, PixelSource
+from .._pixels.views import flip
+from .scaling import Scaling
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    name: str
+    pixels: PixelSource
+    """Its voids are the masks of its windows, band by band, and nothing else."""
+    crs: CRS
+    grid: Grid
+    nodata: float | None = None
+    """What to store voids as. It finds none: the windows are masked already."""
+    rival_nodata: tuple[float, ...] = ()
+    """The values of bands or members that do not agree on one, until one is chosen."""
+    declared: tuple[float, ...] = ()
+    """The values that the source, or the caller, calls voids."""
+    hidden_nodata: frozenset[float] = frozenset()
+    """The values that members call voids, and a VRT does not."""
+    leaves_gaps: bool = False
+    """Whether a VRT may have pixels that come from no member."""
+    lost_mask: bool = False
+    """Whether its file has a mask that cannot be laid on it."""
+    has_mask: bool = False
+    """Whether the file gets a transparency mask even beside a nodata."""
+    colours: Array | None = None
+    """(n, 4): red, green and blue in 16 bits, and opacity in 8."""
+    alpha: Alpha | None = None
+    bits: int | None = None
+    """Of a sample, where its type has more."""
+    white_is_zero: bool = False
+    vertical: VerticalCrs | None = None
+    scales: tuple[float, ...] = (1.0,)
+    offsets: tuple[float, ...] = (0.0,)
+    unit: str = ""
+    unit_given: bool = False
+    """By the caller, so that it overrules any vertical CRS's."""
+    doubt: str = ""
+    """As in `Scaling`."""
+    datums: tuple[tuple[str, VerticalCrs | None], ...] = ()
+    """Each vertical CRS behind it, in metres, or the lack of one, with a file that has it."""
+    maybe_a_picture: bool = False
+    """Whether the caller gave a CRS that leaves out the source's vertical one."""
+    heights: Heights | None = None
+    """What the values mean, once they are known to be heights."""
+    items: Mapping[str, str] = field(default_factory=dict)
+    """GDAL's metadata."""
+    tiff: Image | None = None
+    """Our own reading of a TIFF source, which sees what GDAL hides."""
+    sidecar: bytes | None = None
+    files: tuple[str, ...] = ()
+    files_decide: bool = False
+    """Whether the same `files` must give the same pixels."""
+    lossy: bool = False
+    bands_in_file: tuple[tuple[int, ...], int] | None = None
+    """Which of its file's bands it holds, from 1, and how many that has."""
+    markings: tuple[Marking, ...] = ()
+    """Those of every real file behind it."""
+    lineage: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()
+    """These two are as in `Record`."""
+    findings: tuple[Finding, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def may_be_heights(self) -> bool:
+        return self.pixels.bands == 1 and self.colours is None and self.pixels.dtype != bool
+
+    def scaled_by(self, bands: Sequence[Scaling]) -> "Raster":
+        return replace(
+            self,
+            scales=tuple(band.scale for band in bands),
+            offsets=tuple(band.offset for band in bands),
+            unit=" ".join(dict.fromkeys(band.unit for band in bands)).strip(),
+            vertical=bands[0].vertical,
+            doubt=bands[0].doubt,
+        )
+
+    def said_to_be_in(self, vertical: VerticalCrs, name: str) -> "Raster":
+        """With a vertical CRS from `name`, which must agree with any that it has."""
+        datums = {datum: file for file, datum in self.datums if datum is not None}
+        datums.setdefault(vertical.in_metres(), name)
+        by_file = tuple((file, datum) for datum, file in datums.items())
+        return replace(self, vertical=self.vertical or vertical, datums=by_file)
+
+    def changed(self, rule: str, message: str, fix: str, **changes: Any) -> "Raster":
+        """With a change that the user is told of."""
+        told = input_warning(f"convert.{rule}", message, fix)
+        return replace(self, findings=(*self.findings, told), **changes)
+
+
+NOTHING_LOST = "none is needed, since nothing is lost"
+
+
+def not_heights_error(raster: Raster) -> RefusedInput:
+    """Why a raster cannot be taken as heights."""
+    pixels = raster.pixels
+    if raster.may_be_heights:
+        return RefusedInput(
+            f"{raster.name} does not say what its heights are measured from, and that is never "
+            "guessed; if it holds heights, give it, as in vertical_crs='EGM96'."
+        )
+    kind = "palette" if raster.colours is not None else f"{pixels.bands}-band {pixels.dtype}"
+    return RefusedInput(
+        f"{raster.name} is a {kind} image, not one band of heights; convert it as imagery, "
+        "under 'dgiwg108' or 'nato' and without vertical_crs, or pick one band, as in "
+        "gp.source(..., bands=1)."
+    )
+
+
+def no_georeference_error(name: str, lacking: str, *, has_points: bool = False) -> InputError:
+    if has_points:
+        return InputError(
+            f"{name} is placed only by control points or a sensor model, not on a grid; "
+            "rectify it first, for example with gdalwarp."
+        )
+    fix = "give it one first"
+    if "CRS" in lacking:
+        fix = "say which it is in, as in gp.source(..., crs='EPSG:32631')"
+    return InputError(f"{name} has no georeference: it lacks {lacking}; {fix}.")
+
+
+def flip_to_north_up(raster: Raster) -> Raster:
+    grid, pixels = raster.grid, raster.pixels
+    rows, cols = grid.y_per_row > 0, grid.x_per_col < 0
+    if grid.rotated or not (rows or cols):
+        return raster
+    grid = grid.starting_at(pixels.height * rows, pixels.width * cols)
+    return raster.changed(
+        "flipped",
+        f"The source's {'rows run north' if rows else 'columns run west'}, so it was flipped",
+        NOTHING_LOST,
+        grid=replace(grid, x_per_col=abs(grid.x_per_col), y_per_row=-abs(grid.y_per_row)),
+        pixels=flip(pixels, rows, cols),
+    )
