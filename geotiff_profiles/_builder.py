@@ -22,7 +22,7 @@ from ._arguments import (
     check_text,
     check_texts,
 )
-from ._conformance.profile import Profile, extensions, get_profile
+from ._conformance.profile import Profile, get_profile
 from ._conformance.report import Finding, Report
 from ._errors import InputError
 from ._geo.crs import parse_horizontal_crs
@@ -33,23 +33,20 @@ from ._marking.security import parse_marking_arguments
 from ._marking.vocabulary import Classification
 from ._pixels.encoding import DEFAULT_QUALITY
 from ._pixels.lazy import LazyArray
-from ._pixels.samples import Alpha
-from ._pixels.source import PixelSource, Sliceable, Streamed
+from ._pixels.source import PixelsLike, Sliceable, Streamed, as_pixel_source
 from ._tiff.tags import Tag
 from ._tiff.text import format_datetime
-from ._writing.extensions import Joining
+from ._types import Alpha, CompressionMethod, StoredType
 from ._writing.output import Destination, WriteTarget
 from ._writing.plan import Plan
 from ._writing.row_writer import RowWriter
 from ._writing.spec import (
     METHODS,
-    CompressionMethod,
     EncodingSpec,
     Georeference,
     RecordSpec,
     SampleSpec,
     Spec,
-    StoredType,
     TextSpec,
     VoidSpec,
     parse_palette,
@@ -109,8 +106,8 @@ class GeoTiffBuilder:
         old, description = self._spec.samples, self._spec.description
         kept = replace(samples, source_files=old.source_files, release=old.release)
         # Pixels that `read` gave bring their file's markings with them.
-        if markings := getattr(samples.source and samples.source.array, "_markings", ()):
-            description = replace(description, security=description.security.finding(markings))
+        if markings := samples.source.markings if samples.source else ():
+            description = replace(description, security=description.security.with_found(markings))
         return self._with(replace(self._spec, samples=kept, description=description))
 
     def _with_voids(self, voids: VoidSpec) -> "GeoTiffBuilder":
@@ -127,7 +124,7 @@ class GeoTiffBuilder:
 
     def image(
         self,
-        pixels: Sliceable | Streamed,
+        pixels: PixelsLike,
         *,
         bands: Literal["last", "first"] = "last",
         palette: ArrayLike | None = None,
@@ -140,7 +137,7 @@ class GeoTiffBuilder:
         16 bits. `alpha`, "straight" or "premultiplied", makes the last band opacity.
         """
         first = check_choice("bands", bands, ("last", "first")) == "first"
-        source = PixelSource.of(pixels, "The image", bands_first=first)
+        source = as_pixel_source(pixels, "The image", bands_first=first, spot_swap=True)
         colours = None if palette is None else parse_palette(palette)
         bits = 1 if source.dtype == bool else min(16, 8 * source.dtype.itemsize)
         if colours is not None and (source.bands > 1 or len(colours) > 2**bits):
@@ -172,7 +169,9 @@ class GeoTiffBuilder:
         `vertical_crs` may be left out only when `georeference` is given a compound CRS.
         """
         single_band_first = len(getattr(heights, "shape", ())) == 3 and heights.shape[0] == 1
-        source = PixelSource.of(heights, "The heights", bands_first=single_band_first)
+        source = as_pixel_source(
+            heights, "The heights", bands_first=single_band_first, spot_swap=True
+        )
         meaning = Heights(
             None if vertical_crs is None else parse_vertical_crs(vertical_crs),
             check_positive("z_scale", z_scale),
@@ -206,7 +205,7 @@ class GeoTiffBuilder:
 
     def mask(self, valid: Sliceable | Streamed) -> "GeoTiffBuilder":
         """A transparency mask: `valid` is (rows, cols), and true or non-zero is significant."""
-        source = PixelSource.of(valid, "The mask", spot_swap=False)
+        source = as_pixel_source(valid, "The mask")
         if source.bands != 1:
             raise InputError(f"The mask has shape {valid.shape}; give one of (rows, cols).")
         within = self._spec.samples.within_source_mask(source)
@@ -321,7 +320,7 @@ class GeoTiffBuilder:
         new = parse_marking_arguments(classification, system, releasable_to, banner)
         quoted = () if replaces is None else check_texts("replaces", replaces)
         old = self._spec.description
-        return self._with_description(replace(old, security=old.security.marked(new, quoted)))
+        return self._with_description(replace(old, security=old.security.with_given(new, quoted)))
 
     def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":
         """Gives TIFF_RSID: `rsid` must be unique to the file, and under NATO a UUID."""
@@ -382,8 +381,8 @@ class GeoTiffBuilder:
         if not isinstance(other, GeoTiffBuilder) or other._profile.name != self._profile.name:
             raise InputError(f"{other!r} cannot be appended; give a {self._profile.name} builder.")
         specs = (*self._specs, *other._specs)
-        for joining in extensions(self._profile, Joining):
-            specs = joining.apply(specs)
+        if self._spec.product is not None:
+            specs = self._spec.product.join(specs)
         return self._of(*specs)
 
     def check(self) -> Report:

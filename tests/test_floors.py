@@ -22,12 +22,12 @@ NARROWS = {
     "irs": set(),
 }
 FLOORS = [
-    "_version _errors _arguments _tiff _pixels _geo _xml",
+    "_version _errors _types _fixes _options _arguments _tiff _pixels _geo _xml",
     "_iso _marking",
     "_conformance",
     "_sources",
     "_builder _writing _reading",
-    "_convert _warp _series _review _repair",
+    "_standard _convert _warp _series _review _repair",
     " ".join(NARROWS),
     "_cli __main__ __init__",
 ]

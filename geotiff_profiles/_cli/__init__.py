@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._errors import GeoTiffError, ProfileWarning, SeriesError
+from .._fixes import message_of
 from .._version import VERSION
-from .flags import in_flags
 from .terminal import EXIT_BAD_INPUT, EXIT_OK, EXIT_REFUSED, complain, say
 from .wording import Wording
 
@@ -36,7 +36,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else EXIT_BAD_INPUT
     except SeriesError as error:
-        lines = [f"  {name}: {in_flags(str(cause))}" for name, cause in error.failures.items()]
+        lines = [
+            f"  {name}: {Wording(arguments).text(message_of(cause))}"
+            for name, cause in error.failures.items()
+        ]
         complain("\n".join(["These files failed; run again to write only them.", *lines]))
         return EXIT_REFUSED
     except BrokenPipeError:
@@ -67,8 +70,8 @@ class _Parser(argparse.ArgumentParser):
     def _load(self) -> None:
         if self._waiting is not None:
             module = importlib.import_module(f".{self._waiting}", __package__)
+            self.set_defaults(run=module.run, command=self._waiting)
             self._waiting = None
-            self.set_defaults(run=module.run)
             module.add_arguments(self)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:

@@ -10,16 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from .._builder import GeoTiffBuilder, specs_of, with_warnings
-from .._conformance.profile import extensions, get_profile
+from .._conformance.profile import get_profile
 from .._conformance.report import Report, count_noun, input_warning
 from .._convert.conversion import from_raster
-from .._convert.extensions import OwnInput, PlannedFolder, RasterFlags
 from .._convert.mosaic import abbreviate_list
 from .._errors import GeoTiffError, InputError, import_extra
-from .._series.extensions import OwnSeries
 from .._series.positions import DEFAULT_NAMES
 from .._series.run import SeriesWriter, SheetWriter
 from .._sources.overrides import mosaic, source, stack
+from .._standard import PlannedFolder, Standard, standard_of
 from .._tiff.text import escape_controls
 from .._writing.output import Destination
 from .._writing.plan import Plan
@@ -27,7 +26,7 @@ from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from .convert_flags import add_arguments, deflate_level, refuse_idle_flags
 from .inputs import InputRaster, find_inputs
-from .record_flags import apply_record_flags
+from .record_flags import apply_record_flags, parse_vertical_flag
 from .terminal import EXIT_OK, progress_bar, refuse_to_overwrite, say
 from .wording import Wording
 
@@ -37,11 +36,11 @@ __all__ = ["add_arguments", "run"]
 def run(given: Namespace) -> int:
     profile = get_profile(given.profile)
     refuse_idle_flags(given, profile)
-    own = next(iter(extensions(profile, OwnInput)), None)
-    if own is None:
-        return _rasters(given, next(iter(extensions(profile, OwnSeries)), None))
+    standard = standard_of(profile)
+    if standard.own_builder is None:
+        return _rasters(given, standard)
     (given.source,) = given.inputs = given.sources
-    made = own.read(given, lambda builder: _stored(builder, given))
+    made = standard.read_product(given, lambda builder: _stored(builder, given))
     if isinstance(made, PlannedFolder):
         _write(made.plans, made.report, given, made.sources, made.folder)
     else:
@@ -58,21 +57,21 @@ def _stored(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
     return builder if given.strips is None else builder.strips(given.strips)
 
 
-def _rasters(given: Namespace, tiling: OwnSeries | None) -> int:
+def _rasters(given: Namespace, standard: Standard) -> int:
     found = find_inputs(given.sources, given.target)
     given.inputs = [*found.lists, *(raster.path for raster in found.rasters)]
     if found.passed_over:
         names = abbreviate_list(found.passed_over)
-        say(
-            f"Passed over {count_noun(len(found.passed_over), 'name')}, not rasters: {escape_controls(names)}"
-        )
-    one_product = given.split or given.stack or tiling
+        count = count_noun(len(found.passed_over), "name")
+        say(f"Passed over {count}, not rasters: {escape_controls(names)}")
+    one_product = given.split or given.stack or standard.has_own_tiling
     if found.several and not one_product and _is_a_folder(given.target):
         return _each(found.rasters, given)
     paths = [raster.path for raster in found.rasters]
     builder = _builder((stack if given.stack else mosaic)(paths) if paths[1:] else paths[0], given)
-    if tiling is not None:
-        _series(tiling.run(builder, given), given, skip_void=True)
+    if standard.has_own_tiling:
+        tiles, record = standard.lay_out_tiles(builder, given), filter(None, [given.metadata])
+        _series(SeriesWriter(tiles, given.target, given.overwrite, record), given, skip_void=True)
     elif given.split:
         names = DEFAULT_NAMES if given.names is None else given.names
         inputs = [*found.lists, *filter(None, [given.metadata])]
@@ -125,16 +124,15 @@ def _builder(raster: Any, given: Namespace) -> GeoTiffBuilder:
         told,
         given.profile,
         crs=given.crs,
-        vertical_crs=given.vertical_crs,
+        vertical_crs=parse_vertical_flag(given.vertical_crs),
         store_as=given.store_as,
         resampling=given.resampling,
         pixel_size=given.pixel_size,
         bounds=given.bounds,
-        to_vertical_crs=given.to_vertical_crs,
+        to_vertical_crs=parse_vertical_flag(given.to_vertical_crs),
     )
     builder = apply_record_flags(_with_voids(_stored(builder, given), given), given)
-    for own in extensions(builder.profile, RasterFlags):
-        builder = own.apply(builder, given)
+    builder = standard_of(builder.profile).apply_options(builder, given)
     return builder.encoding(geotiff_version=given.geotiff_version)
 
 

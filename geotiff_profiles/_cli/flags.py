@@ -3,10 +3,12 @@
 import ast
 import re
 import shlex
-from argparse import Namespace
-from collections.abc import Callable
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable
 
 from .._errors import InputError
+from .._fixes import Option
+from .._options import OPTIONS
 
 _PYTHON_ONLY = "the Python API"
 RECORD_FLAGS = "--title, --abstract and --originator"
@@ -71,6 +73,18 @@ _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
         lambda m: " ".join("\0" * m[0].count("\0")) or _PYTHON_ONLY,
     ),
 ]
+
+
+def add_options(parser: ArgumentParser, command: str, options: Iterable[Option] = OPTIONS) -> None:
+    """Adds the flags that `command` has, each under its heading."""
+    groups = {}
+    for option in options:
+        if command not in option.commands:
+            continue
+        if option.group and option.group not in groups:
+            groups[option.group] = parser.add_argument_group(option.group)
+        holder = groups[option.group] if option.group else parser
+        holder.add_argument(option.flag, help=option.help, **option.parser)
 
 
 def flag_of(name: str) -> str:

@@ -17,6 +17,7 @@ from .._tiff.ifd import MOST_DOCUMENTS, Entry, embedded_documents
 from .._tiff.tags import FieldType, Tag, tag_name, type_name
 from .._tiff.text import escape_controls
 from .._writing.transaction import make_folder, write_atomically
+from .flags import add_options
 from .terminal import EXIT_OK, EXIT_REFUSED, complain, refuse_to_overwrite, say
 
 _MOST_IN_ALL, _MOST_TEXT, _MOST_FAULTS = 4096, 8192, 20
@@ -25,9 +26,7 @@ _MOST_IN_ALL, _MOST_TEXT, _MOST_FAULTS = 4096, 8192, 20
 def add_arguments(command: ArgumentParser) -> None:
     add = command.add_argument
     add("file", metavar="FILE")
-    add("--xml", action="store_true", help="print only the embedded XML")
-    add("--extract-xml", metavar="FOLDER", help="save each embedded document")
-    add("--overwrite", action="store_true", help="replace saved documents")
+    add_options(command, "inspect")
 
 
 def run(given: Namespace) -> int:

@@ -1,36 +1,23 @@
 """The flags that describe and mark a product."""
 
-from argparse import ArgumentParser, Namespace
+import re
+from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._errors import InputError
+from .._geo.vertical import UserVerticalCrs
 from .._iso.metadata import Metadata
 from .flags import flag_of, refuse_both, require_with, used_flags
 
 _RECORD = ("title", "abstract", "originator")
 
 
-def _marking(text: str) -> str:
-    return text.replace("\\n", "\n")
-
-
-def add_arguments(command: ArgumentParser) -> None:
-    add = command.add_argument_group("metadata and marking").add_argument
-    add("--metadata", metavar="FILE", help="an ISO record, a copy of which is bound to the product")
-    for name in _RECORD:
-        add(f"--{name}", help="all three generate a record")
-    add("--band-descriptions", metavar="A,B", help="for that record, one for each band")
-    add("--sidecar", action="store_true", help="write the record beside the file, not into it")
-    add("--description")
-    add("--copyright")
-    add("--classification", help="unclassified, restricted, confidential, secret or topSecret")
-    add("--classification-system", metavar="SYSTEM", help="such as NATO")
-    add("--releasable-to", metavar="A,B")
-    add("--banner", type=_marking, help="the whole marking; \\n starts a line")
-    add("--replaces", type=_marking, action="append", metavar="MARKING",
-        help="the exact text of a marking that the data came with; may be repeated")  # fmt: skip
+def parse_vertical_flag(text: str | None) -> str | UserVerticalCrs | None:
+    if text is not None and re.match(r"user:\s*\S", text):
+        return UserVerticalCrs(text.removeprefix("user:"))
+    return text
 
 
 def refuse_idle_flags(given: Namespace) -> None:

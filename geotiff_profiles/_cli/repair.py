@@ -19,16 +19,14 @@ from .._review.folders import FolderListing
 from .._series.manifest import Manifest
 from .._tiff.text import escape_controls
 from .._writing.output import Destination
-from .._writing.spec import METHODS
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from . import record_flags
-from .convert_flags import nodata_value, vertical_crs_value
-from .flags import require_with, used_flags
+from .flags import add_options, require_with, used_flags
 from .terminal import EXIT_OK, EXIT_REFUSED, complain, progress_bar, refuse_to_overwrite, say
 from .wording import Wording
 
-_ASKING_NOTHING = {"run", "source", "target", "profile", "dry_run", "overwrite", "deep"}
+_ASKING_NOTHING = {"run", "command", "source", "target", "profile", "dry_run", "overwrite", "deep"}
 
 
 def add_arguments(command: ArgumentParser) -> None:
@@ -36,23 +34,7 @@ def add_arguments(command: ArgumentParser) -> None:
     add("source", metavar="SRC", help="a GeoTIFF, or a folder of them")
     add("target", metavar="DST", nargs="?", help="a file or a folder; default: repair in place")
     add("--profile", required=True, type=str.lower, choices=profile_names())
-    add("--dry-run", action="store_true", help="list the changes, and write nothing")
-    add("--overwrite", action="store_true", help="replace existing files at DST")
-    add("--deep", action="store_true", help="first decode every strip and tile")
-
-    add = command.add_argument_group("what the file does not say, or says wrongly").add_argument
-    add(
-        "--vertical-crs",
-        type=vertical_crs_value,
-        help="of the heights: a code, a name or user:CITATION",
-    )
-    add("--nodata", type=nodata_value, help="the value of voids; none turns the file's into a mask")
-    add("--new-rsid", action="store_true", help="give each file a new UUID, in its record too")
-
-    add = command.add_argument_group("storage, instead of copying the segments").add_argument
-    add("--compress", type=str.lower, choices=list(METHODS))
-    add("--quality", type=int, help="of JPEG, 1 to 100")
-    record_flags.add_arguments(command)
+    add_options(command, "repair")
 
 
 def run(given: Namespace) -> int:
@@ -137,7 +119,12 @@ class _Job:
 
     def _builder(self, source: Path) -> GeoTiffBuilder:
         given = self._given
-        builder = repair(source, self._profile, vertical_crs=given.vertical_crs, deep=given.deep)
+        builder = repair(
+            source,
+            self._profile,
+            vertical_crs=record_flags.parse_vertical_flag(given.vertical_crs),
+            deep=given.deep,
+        )
         if given.nodata is not None:
             builder = builder.nodata(None if given.nodata == "none" else given.nodata)
         if given.compress:

@@ -12,6 +12,7 @@ from .._conformance.report import count_noun
 from .._review.validation import Verdict, verdicts
 from .._tiff.text import escape_controls
 from .._writing.transaction import write_atomically
+from .flags import add_options
 from .terminal import EXIT_BAD_INPUT, EXIT_OK, EXIT_REFUSED, complain, refuse_to_overwrite, say
 from .wording import Wording
 
@@ -25,11 +26,7 @@ def add_arguments(command: ArgumentParser) -> None:
         choices=profile_names(),
         help="default: say which profiles each file meets",
     )
-    add("--deep", action="store_true", help="also decode every strip and tile")
-    add("--strict", action="store_true", help="fail on warnings too")
-    add("--json", action="store_true", help="print JSON")
-    add("--html", metavar="FILE", help="write a report to hand over")
-    add("--overwrite", action="store_true", help="let --html replace any file")
+    add_options(command, "validate")
 
 
 def run(given: Namespace) -> int:

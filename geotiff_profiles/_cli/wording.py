@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from .._conformance.report import ProfileViolation, Report
 from .._errors import RefusedInput
+from .._fixes import Fix, message_of, render
 from .flags import RECORD_FLAGS, flag_of, in_flags
 from .terminal import EXIT_BAD_INPUT, EXIT_REFUSED, complain
 
@@ -64,8 +65,11 @@ _BARE_WORDS = {
 class Wording:
     def __init__(self, given: Namespace | None) -> None:
         self._flags = frozenset(map(flag_of, vars(given or Namespace())))
+        self._command: str = given.command if given else ""
 
     def text(self, text: str) -> str:
+        if isinstance(text, Fix):
+            return render(text, self._command)
         text = in_flags(text)
         if _OF_CONVERT in self._flags:  # the flags that `in_flags` speaks in
             return text
@@ -74,7 +78,10 @@ class Wording:
         return _FLAG.sub(self._in_words, text)
 
     def report(self, report: Report) -> Report:
-        findings = tuple(replace(one, fix=self.text(one.fix)) for one in report.findings)
+        findings = tuple(
+            replace(one, message=render(one.message, self._command), fix=self.text(one.fix))
+            for one in report.findings
+        )
         return replace(report, findings=findings, notes=tuple(map(self.text, report.notes)))
 
     def complain_of(self, error: Exception, file: str | None = None) -> int:
@@ -83,7 +90,7 @@ class Wording:
         if isinstance(error, ProfileViolation):
             cause = str(self.report(error.report))
         else:
-            cause = self.text(str(error))
+            cause = self.text(message_of(error))
         complain(f"{'Refused' if refused else 'Error'}: {f'{file}: ' if file else ''}{cause}")
         return EXIT_REFUSED if refused else EXIT_BAD_INPUT
 

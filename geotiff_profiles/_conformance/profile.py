@@ -6,10 +6,11 @@ import importlib
 import importlib.util
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any
 
 from .._arguments import check_text, check_texts
 from .._errors import InputError
+from .._fixes import without_full_stop
 from .._iso.generate import DMF
 from .._tiff.ifd import Entry, rational, short
 from .._tiff.tags import FieldType, Tag
@@ -19,7 +20,6 @@ from .rule import Problem, Rule
 
 _MOST_PROBLEMS = 20  # of one rule, so that a damaged file cannot flood its report
 STRUCTURE_PREFIX = "tiff."
-_Extension = TypeVar("_Extension")
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class Profile:
     _many_images: bool = False
     _classes: Callable[[Image], Iterable[str]] = _nothing
     _notes: Callable[[Image], Iterable[str]] = _nothing
-    _extensions: tuple[object, ...] = ()
+    _standard: object = None
+    """What it adds to the floors above, which get it from `standard_of`."""
     _waived: frozenset[str] = frozenset()
     _derivation: tuple[Any, ...] = ()
 
@@ -107,22 +108,11 @@ class Profile:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._derivation:
             return _derive, self._derivation
-        return _registered, (self.name,)
+        return get_profile, (self.name,)
 
 
 def _derive(parent: Profile, name: str, add: Sequence[Rule], waive: Sequence[str]) -> Profile:
     return parent.derive(name, add=add, waive=waive)
-
-
-def _registered(name: str) -> Profile:
-    pass  # which imports this module
-
-    return get_profile(name)
-
-
-def extensions(profile: Profile, kind: type[_Extension]) -> list[_Extension]:
-    """The work of one kind that a profile adds. The floor that does the work defines the kind."""
-    return [item for item in profile._extensions if isinstance(item, kind)]
 
 
 def check_file(profile: Profile, file: FileUnderTest) -> Report:
@@ -175,8 +165,8 @@ def _findings(
             rule.id,
             "warning" if waived else rule.severity,
             rule.clause,
-            place + problem.message.rstrip("."),
-            problem.fix.rstrip("."),
+            place + without_full_stop(problem.message),
+            without_full_stop(problem.fix),
             waived,
         )
 

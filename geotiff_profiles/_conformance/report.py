@@ -66,8 +66,11 @@ class Report:
             "profile": self.profile,
             "ok": self.ok,
             "classes": ordered_classes(self),
-            "findings": [asdict(finding) for finding in self.findings],
-            "notes": list(self.notes),
+            "findings": [
+                asdict(finding) | {"message": str(finding.message), "fix": str(finding.fix)}
+                for finding in self.findings
+            ],
+            "notes": list(map(str, self.notes)),
         }
 
     def __str__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arguments import check_path
 from .._builder import GeoTiffBuilder, specs_of, with_spec
-from .._conformance.profile import Profile, extensions, get_profile
+from .._conformance.profile import Profile, get_profile
 from .._errors import InputError
 from .._geo.crs import parse_horizontal_crs, split_crs
 from .._geo.units import metres_in
@@ -21,11 +21,12 @@ from .._sources.overrides import SourceOverrides, describe_source, distribute_ov
 from .._sources.raster import Raster, not_heights_error
 from .._sources.stamps import SourceDigest
 from .._sources.xarray import from_data_array
+from .._standard import standard_of
 from .._tiff.text import to_ascii
-from .._warp.scene import Resampling
-from .._writing.spec import Georeference, SampleSpec, Spec, StoredType, parse_stored_type
+from .._types import Resampling, StoredType
+from .._warp.scene import WarpedPixels
+from .._writing.spec import Georeference, SampleSpec, Spec, parse_stored_type
 from . import heights, metadata, normalise, voids
-from .extensions import ConversionStep, OwnInput
 from .target_grid import TargetGrid, warp_to_target
 from .voids import watch_for_undeclared_voids
 
@@ -64,10 +65,10 @@ def from_raster(
     transforms them to another datum with PROJ's grids. `store_as` rounds values to another type.
     """
     chosen = get_profile(profile)
-    for own in extensions(chosen, OwnInput):
+    if own_builder := standard_of(chosen).own_builder:
         raise InputError(
             f"A {chosen.title} file is made from its own header, which a plain raster lacks; "
-            f"use {own.function}."
+            f"use {own_builder}."
         )
     target = TargetGrid.given(crs, pixel_size, bounds, resampling, to_vertical_crs)
     stated = (None if vertical_crs is None else parse_vertical_crs(vertical_crs), target.vertical)
@@ -91,7 +92,7 @@ def from_raster(
         source_identity=SourceDigest(options, raster.files) if known else None,
         release=reading.pool.close,
         lossy=any(leaf.lossy for leaf in leaves),
-        scrutiny=reading.scrutiny(raster, spec, target),
+        void_check=reading.void_check(raster, spec, target),
     )
     return with_spec(builder, replace(spec, samples=samples))
 
@@ -130,13 +131,14 @@ class _MemberReader:
             "rioxarray DataArray, or several as gp.mosaic(sources)."
         )
 
-    def scrutiny(self, raster: Raster, spec: Spec, target: TargetGrid) -> UndeclaredVoidCheck:
+    def void_check(self, raster: Raster, spec: Spec, target: TargetGrid) -> UndeclaredVoidCheck:
         nodata, own = spec.voids.nodata, raster.heights
         declared = any(leaf.declared for leaf in self.rasters)
         chosen = nodata is not None and own is None and not math.isnan(nodata)
         as_read = (own.z_scale, own.z_offset) if own and own.store_as is None else (1, 0)
         steps = {(r.heights.z_scale, r.heights.z_offset) for r in self.rasters if r.heights}
-        moved = target.to_vertical is not None or not getattr(raster.pixels.array, "copied", True)
+        resampled = isinstance(raster.pixels, WarpedPixels) and not raster.pixels.copied
+        moved = target.to_vertical is not None or resampled
         lowest_is_void = bool(
             own and nodata is None and raster.pixels.masked and not raster.has_mask
         )
@@ -176,8 +178,7 @@ def interpret_values(raster: Raster, profile: Profile, intent: ValueRequest) -> 
 
 
 def _detect_heights(raster: Raster, profile: Profile, intent: ValueRequest) -> Raster:
-    steps = extensions(profile, ConversionStep)
-    needed = intent.needs_heights or any(step.needs_heights for step in steps)
+    needed = intent.needs_heights or standard_of(profile).needs_heights
     picture = heights.looks_like_a_picture(raster, profile._conventions.holds_heights)
     if not (needed or intent.stated) and (picture or not raster.may_be_heights):
         return raster
@@ -195,9 +196,7 @@ def _convert_to_stored_type(raster: Raster, profile: Profile, intent: ValueReque
         raster = convert(raster, intent.store_as)
     elif raster.heights is not None:
         raster = heights.warn_of_unit(raster)
-    for step in extensions(profile, ConversionStep):
-        raster = step.apply(raster)
-    return raster
+    return standard_of(profile).adapt_raster(raster)
 
 
 def make_builder(raster: Raster, profile: Profile, *, keep: bool = False) -> GeoTiffBuilder:
@@ -228,7 +227,7 @@ def _scaling_in_words(raster: Raster) -> tuple[Raster, str]:
         fix = "none is needed, as it holds no heights"
         if raster.may_be_heights:
             fix = "if it holds heights after all, convert it under 'esm'"
-        raster = raster.changed("vertical-crs", message, fix)
+        raster = raster.with_warning("vertical-crs", message, fix)
     unit = to_ascii(" ".join(raster.unit.split())) if raster.vertical is None else ""
     if set(raster.scales) == {1} and set(raster.offsets) == {0}:
         return raster, f"Unit: {unit}" if unit else ""
@@ -236,4 +235,4 @@ def _scaling_in_words(raster: Raster) -> tuple[Raster, str]:
     text = f"Value = stored * scale + offset; by band, scale {scales}, offset {offsets}"
     text += f"; unit {unit}" if unit else ""
     message = f"Only heights have tags for scaling, so ImageDescription says {text!r}"
-    return raster.changed("scale", message, "tell receivers to apply it"), text
+    return raster.with_warning("scale", message, "tell receivers to apply it"), text

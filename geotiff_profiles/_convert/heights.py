@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._errors import RefusedInput
+from .._fixes import NOTHING_LOST
 from .._geo.vertical import Heights, VerticalCrs
 from .._pixels.nodata import number_text
 from .._pixels.samples import HIGHEST_GROUND
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import map_values
-from .._sources.raster import NOTHING_LOST, Raster, not_heights_error
+from .._sources.raster import Raster, not_heights_error
 from .._sources.scaling import Scaling
 from .voids import adapt_nodata
 
@@ -93,9 +94,9 @@ def warn_of_unit(raster: Raster) -> Raster:
         return raster
     message = f"The heights are in units of {length:g} m"
     if heights.store_as is not None and heights.store_as.kind == "f":
-        return raster.changed("unit", f"{message}, and were converted to metres", NOTHING_LOST)
+        return raster.with_warning("unit", f"{message}, and were converted to metres", NOTHING_LOST)
     message += f", so the Z scale is {heights.z_scale:g} m"
-    return raster.changed("unit", message, "have metres stored with store_as='float32'")
+    return raster.with_warning("unit", message, "have metres stored with store_as='float32'")
 
 
 def prepare_for_storing(raster: Raster, stored: np.dtype[Any]) -> Raster:
@@ -117,7 +118,7 @@ def convert_to_metres(raster: Raster) -> Raster:
     scaled = (heights.z_scale, heights.z_offset) != (1, 0)
     if scaled and nodata is not None and abs(nodata) < HIGHEST_GROUND:
         message = f"The nodata {number_text(nodata)} became nan, as it could be a height in metres"
-        raster = raster.changed("nodata", message, NOTHING_LOST, nodata=float("nan"))
+        raster = raster.with_warning("nodata", message, NOTHING_LOST, nodata=float("nan"))
     return replace(raster, heights=replace(heights, z_scale=1.0, z_offset=0.0))
 
 

@@ -44,7 +44,7 @@ def carry_metadata(
         texts[tag] = to_ascii(original)
         if texts[tag] != original:
             message = f"{tag_name(tag)} was respelt in ASCII, as {texts[tag][:200]!r}"
-            raster = raster.changed("text", message, "give your own with .describe(...)")
+            raster = raster.with_warning("text", message, "give your own with .describe(...)")
     description = texts.pop(Tag.IMAGE_DESCRIPTION, "")
     lines = [more_description]
     for tag in (Tag.DOCUMENT_NAME, Tag.DATE_TIME):
@@ -53,7 +53,7 @@ def carry_metadata(
                 continue
             lines.append(f"{tag_name(tag)}: {rest}")
             message = f"{lines[-1][:120]!r} moved into ImageDescription; its tag cannot hold it"
-            raster = raster.changed("text", message, "give your own with .describe(...)")
+            raster = raster.with_warning("text", message, "give your own with .describe(...)")
 
     raster, document = _xml(raster)
     if document and raster.bands_in_file:
@@ -61,7 +61,9 @@ def carry_metadata(
     record = read_record(document.root()) if document else None
     if record and raster.lineage and xml.find_all(record.root, "dataQualityInfo/*/report"):
         message = "The record's quality reports are about the source, and were not measured again"
-        raster = raster.changed("quality", message, "if they no longer hold, give your own record")
+        raster = raster.with_warning(
+            "quality", message, "if they no longer hold, give your own record"
+        )
     lines[:0] = _beyond_the_marking(description)
     if text := "\n".join(lines).strip():
         texts[Tag.IMAGE_DESCRIPTION] = text
@@ -152,4 +154,4 @@ def _left_out(raster: Raster, parts: list[bytes], what: str, cause: str) -> Rast
     if not parts:
         return raster
     message = f"{len(parts)} of the documents in the source's {what} cannot be carried over{cause}"
-    return raster.changed("xml", message, "deliver them separately, if they are needed")
+    return raster.with_warning("xml", message, "deliver them separately, if they are needed")

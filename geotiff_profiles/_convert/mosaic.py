@@ -11,11 +11,12 @@ import numpy as np
 
 from .._conformance.report import Finding
 from .._errors import RefusedInput
-from .._pixels.samples import Alpha
+from .._fixes import NOTHING_LOST
 from .._pixels.source import Array
 from .._pixels.views import map_values, map_windows, with_voids
 from .._sources.overrides import Composite, Stack, pick_bands
-from .._sources.raster import NOTHING_LOST, Raster
+from .._sources.raster import Raster
+from .._types import Alpha
 from .._warp.layers import Member, layers_of
 from .._warp.scene import Composition
 from .heights import convert_to_metres
@@ -229,7 +230,7 @@ def _of_one_type(rasters: list[Raster]) -> list[Raster]:
         what = "types" if len(scalings) < 2 else "Z scales or offsets"
         unit = " metres" if len(scalings) > 1 else ""
         message = f"The members' {what} differ, so all were read as {dtype}{unit}"
-        rasters = [raster.changed("members", message, NOTHING_LOST) for raster in rasters]
+        rasters = [raster.with_warning("members", message, NOTHING_LOST) for raster in rasters]
     return [_as_type(raster, dtype) for raster in rasters]
 
 
@@ -288,7 +289,7 @@ def merge_descriptions(used: Sequence[Raster], every: Sequence[Raster]) -> Raste
     message = (
         f"The XML of {abbreviate_list(recorded)} describes only a part, and is not carried over"
     )
-    return whole.changed("xml", message, "describe the whole with .metadata(...)")
+    return whole.with_warning("xml", message, "describe the whole with .metadata(...)")
 
 
 def _findings(rasters: Sequence[Raster]) -> Iterable[Finding]:

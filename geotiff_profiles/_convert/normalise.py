@@ -9,10 +9,11 @@ import numpy as np
 
 from .._conformance.profile import Conventions
 from .._errors import InputError
+from .._fixes import NOTHING_LOST
 from .._pixels.nodata import integer_range, number_text, stored_value
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import map_values, map_windows, roll_columns, with_voids
-from .._sources.raster import NOTHING_LOST, Raster, flip_to_north_up
+from .._sources.raster import Raster, flip_to_north_up
 from .voids import adapt_nodata, read_in_runs
 
 _OPAQUE = 255
@@ -53,7 +54,9 @@ def wrap_longitudes(raster: Raster) -> Raster:
     if box.east > 360:
         return raster
     message = f"Longitudes {box.west:g} to {box.east:g} were restated west of Greenwich"
-    return raster.changed("longitudes", message, NOTHING_LOST, grid=replace(grid, x=grid.x - 360))
+    return raster.with_warning(
+        "longitudes", message, NOTHING_LOST, grid=replace(grid, x=grid.x - 360)
+    )
 
 
 def _rolled(raster: Raster, west: float) -> Raster:
@@ -65,7 +68,7 @@ def _rolled(raster: Raster, west: float) -> Raster:
     first = math.ceil((180 - west) / grid.x_per_col - _NOISE)
     if abs(around - 360 / grid.x_per_col) > _NOISE or not first < around <= pixels.width:
         return raster
-    return raster.changed(
+    return raster.with_warning(
         "longitudes",
         "Longitudes beyond 180° were restated west of Greenwich, and their columns moved there",
         NOTHING_LOST,
@@ -79,7 +82,7 @@ def _holdable_nodata(raster: Raster) -> Raster:
     if raster.nodata is None or stored_value(raster.nodata, dtype) is not None:
         return raster
     message = f"The nodata {number_text(raster.nodata)} is left out, as {dtype} cannot hold it"
-    return raster.changed("nodata", message, NOTHING_LOST, nodata=None)
+    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=None)
 
 
 def invert_white_is_zero(raster: Raster) -> Raster:
@@ -89,10 +92,12 @@ def invert_white_is_zero(raster: Raster) -> Raster:
     if raster.white_is_zero or ends == _BLACK_AND_WHITE[::-1]:
         if pixels.dtype.kind != "u" or pixels.bands > 1:
             message = f"The source is WhiteIsZero; its {pixels.dtype} values are kept as they are"
-            return raster.changed("white-is-zero", message, "expect viewers to show it inverted")
+            return raster.with_warning(
+                "white-is-zero", message, "expect viewers to show it inverted"
+            )
         white = 2**raster.bits - 1 if raster.bits else integer_range(pixels.dtype)[1]
         nodata = raster.nodata
-        raster = raster.changed(
+        raster = raster.with_warning(
             "white-is-zero",
             "The source is WhiteIsZero, so its values were inverted to look the same",
             NOTHING_LOST,
@@ -111,7 +116,7 @@ def turn_alpha_into_mask(raster: Raster) -> Raster:
     if raster.alpha is None:
         return raster
     if _alpha_is_binary(raster.pixels):
-        return raster.changed(
+        return raster.with_warning(
             "alpha",
             "The alpha band is only ever clear or opaque, so it became a transparency mask",
             NOTHING_LOST,
@@ -124,7 +129,9 @@ def turn_alpha_into_mask(raster: Raster) -> Raster:
 
 def _premultiplying_told(raster: Raster) -> Raster:
     message = "Partly transparent colours are multiplied by their opacity, as the profile requires"
-    return raster.changed("alpha", message, "keep the source, if you need the unmultiplied colours")
+    return raster.with_warning(
+        "alpha", message, "keep the source, if you need the unmultiplied colours"
+    )
 
 
 def opaque_in(dtype: np.dtype[Any]) -> int:
@@ -161,7 +168,7 @@ def normalise_palette(raster: Raster, allowed: bool) -> Raster:
     if not expand:
         return replace(raster, colours=colours[:size])
     bytes_table = np.column_stack([table[:, :3] >> 8, table[:, 3]]).astype(np.uint8)
-    raster = raster.changed(
+    raster = raster.with_warning(
         "palette",
         f"The palette was expanded to RGB{' with opacity' if translucent else ''}, and any voids "
         "became a mask",

@@ -2,8 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from pyproj import CRS
@@ -16,49 +15,47 @@ from .._geo.keys import USER_DEFINED
 from .._geo.transformation import longitude_range
 from .._pixels.nodata import equal_to, number_text, undeclared_voids
 from .._pixels.samples import valid_pixels
-from .._pixels.source import Array, PixelSource, Window
-from .._pixels.views import AllValid, source_of, with_voids
+from .._pixels.source import Array, DerivedSource, PixelSource, Window
+from .._pixels.views import AllValid, with_voids
+from .._types import Resampling
 from .._warp.kernels import working_type
 from .._warp.lattice import Lattice
 from .._warp.layers import Member, layers_of
 from .._warp.painters import Painter
-from .._warp.scene import Composition, Resampling, Warp, WarpedPixels, WarpHistory
+from .._warp.scene import Composition, Warp, WarpedPixels, WarpHistory
 from .._writing.spec import Georeference, Spec
 from .target_grid import check_resampling, describe_warp, require_a_fitting_method
 
 
-@dataclass(frozen=True, eq=False)
-class _MaskedPixels:
-    """Pixels, with every kind of void that a spec can have as their mask."""
+class _MaskedPixels(DerivedSource):
+    """Pixels, with every kind of void that a spec can have as their mask.
 
-    pixels: PixelSource
-    valid: PixelSource | None
-    nodata: float | None = None
-    scaling: tuple[float, float] | None = None
-    """Of heights that are to be searched for undeclared voids, which blending would hide."""
-    corner: tuple[int, int] = (0, 0)
-    _meta = np.ma.MaskedArray([])
+    `scaling` is that of heights to be searched for undeclared voids, which blending would hide.
+    `corner` is where they start in the whole raster, for messages.
+    """
 
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.pixels.height, self.pixels.width, self.pixels.bands
+    def __init__(
+        self,
+        pixels: PixelSource,
+        valid: PixelSource | None,
+        nodata: float | None = None,
+        scaling: tuple[float, float] | None = None,
+        corner: tuple[int, int] = (0, 0),
+    ) -> None:
+        super().__init__(pixels)
+        self.valid, self.nodata, self.scaling, self.corner = valid, nodata, scaling, corner
+        self.masked = True
+        self.reads_on_workers = all(
+            source.reads_on_workers or source.numpy_array() is not None
+            for source in filter(None, (pixels, valid))
+        )
 
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.pixels.dtype
-
-    @property
-    def reads_on_workers(self) -> bool:
-        sources = filter(None, (self.pixels, self.valid))
-        return all(s.reads_on_workers or isinstance(s.array, np.ndarray) for s in sources)
-
-    def cut_to(self, window: Window) -> "_MaskedPixels":
+    def part(self, window: Window) -> PixelSource:
         valid, corner = self.valid and self.valid.part(window), window.moved(*self.corner)[:2]
-        return replace(self, pixels=self.pixels.part(window), valid=valid, corner=corner)
+        return _MaskedPixels(self.inner.part(window), valid, self.nodata, self.scaling, corner)
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        window = Window.of(key)
-        block = _read(self.pixels, window).astype(self.dtype, copy=False)
+    def read(self, window: Window) -> Array:
+        block = _read(self.inner, window).astype(self.dtype, copy=False)
         values = np.ma.getdata(block)
         if self.dtype.kind == "f":
             block = with_voids(block, np.isnan(values))
@@ -79,7 +76,7 @@ class _MaskedPixels:
 
 def _read(source: PixelSource, window: Window) -> Array:
     """A window is small, and may be read inside a task of the caller's own cluster."""
-    return replace(source, scheduler="synchronous").read(window)
+    return source.with_dask_scheduler("synchronous").read(window)
 
 
 class Regridder:
@@ -93,28 +90,27 @@ class Regridder:
     ) -> None:
         own_crs, grid = _place_of(spec)
         pixels, mask = spec.pixels, spec.voids.mask
-        if mask is not None and isinstance(mask.array, AllValid):
+        if mask is not None and isinstance(mask, AllValid):
             mask = None
         self._resampling = check_resampling(resampling)
         self._keep: Warp | None = None
         if (origin := _origin(spec)) is None:
             significant = _MaskedPixels(pixels, mask, _void_value(spec), _unsearched_scaling(spec))
             classes = spec.samples.palette is not None or pixels.dtype == bool
-            scene = _scene(source_of(significant), own_crs, grid, spec.samples.heights is not None)
+            scene = _scene(significant, own_crs, grid, spec.samples.heights is not None)
             scene = replace(scene, classes=classes)
         else:
             scene, spec = origin.scene, _without(spec, origin.told)
             self._resampling = self._resampling or origin.resampling
             if mask is not None or origin.cropped:
-                valid = mask or source_of(AllValid(pixels.height, pixels.width))
-                kept = _scene(source_of(_MaskedPixels(valid, valid)), own_crs, grid, scene.heights)
+                valid = mask or AllValid(pixels.height, pixels.width)
+                kept = _scene(_MaskedPixels(valid, valid), own_crs, grid, scene.heights)
                 self._keep = Warp(kept, crs)
         require_a_fitting_method("the image", scene, self._resampling)
         self._spec, self._warp = spec, Warp(scene, crs)
         self._dtype = working_type(pixels.dtype) if unrounded else pixels.dtype
         rounded_later = spec.samples.heights and spec.samples.heights.store_as is not None
         self._nodata = None if unrounded or rounded_later else spec.voids.nodata
-        self._on_workers = all(member.pixels.reads_on_workers for member in scene.members)
         self._planned: dict[tuple[Warp, Lattice], tuple[list[Painter], list[Resampling]]] = {}
 
     @functools.cached_property
@@ -143,34 +139,24 @@ class Regridder:
         lattice, window = Lattice.under(grid, height, width)
         painters, methods = self._painters(self._warp, lattice, self._resampling)
         whole = Window(0, 0, height, width)
-        array: Any = WarpedPixels.of(
-            self._warp.scene,
-            painters,
-            window,
-            dtype=self._dtype,
-            nodata=self._nodata,
-            copied=not methods,
-            reads_on_workers=self._on_workers,
-        ).cut_to(whole)
+        pixels = WarpedPixels(
+            self._warp.scene, painters, window, self._dtype, nodata=self._nodata, copied=not methods
+        ).part(whole)
         if self._keep is not None:
-            kept = replace(
-                array,
-                painters=self._painters(self._keep, lattice, "nearest")[0],
-                bands=[1],
-                dtype=np.dtype(bool),
-                nodata=None,
-                reads_on_workers=self._keep.scene.members[0].pixels.reads_on_workers,
+            painters = self._painters(self._keep, lattice, "nearest")[0]
+            kept = WarpedPixels(
+                self._keep.scene, painters, window, np.dtype(bool), nodata=None, copied=not methods
             )
-            array = _MaskedPixels(source_of(array), source_of(kept.cut_to(whole)))
-        spec = self._spec.reading(source_of(array), None)
+            pixels = _MaskedPixels(pixels, kept.part(whole))
+        spec = self._spec.with_pixels(pixels, None)
         steps, findings = describe_warp(self._warp, grid, methods)
         crs = parse_horizontal_crs(self._warp.crs)
-        scrutiny = spec.samples.scrutiny
-        if scrutiny is not None and methods:
-            scrutiny = replace(scrutiny, values_kept=False)
+        void_check = spec.samples.void_check
+        if void_check is not None and methods:
+            void_check = replace(void_check, values_kept=False)
         return replace(
             spec,
-            samples=replace(spec.samples, source_nodata=None, scrutiny=scrutiny),
+            samples=replace(spec.samples, source_nodata=None, void_check=void_check),
             place=Georeference(replace(crs, vertical=spec.vertical), grid),
             record=replace(spec.record, lineage=(*spec.record.lineage, *steps)),
             findings=(*spec.findings, *findings),
@@ -202,31 +188,29 @@ def _place_of(spec: Spec) -> tuple[CRS, Grid]:
 
 def _void_value(spec: Spec) -> float | None:
     """The value that marks voids among the pixels, beside their mask and NaN."""
-    scrutiny, nodata = spec.samples.scrutiny, spec.voids.nodata
+    void_check, nodata = spec.samples.void_check, spec.voids.nodata
     if spec.samples.source_nodata is not None:
         return spec.samples.source_nodata
-    known = scrutiny is not None and scrutiny.knows_its_voids
+    known = void_check is not None and void_check.knows_its_voids
     return None if known or nodata is None or math.isnan(nodata) else nodata
 
 
 def _unsearched_scaling(spec: Spec) -> tuple[float, float] | None:
     heights = spec.samples.heights
-    if heights is None or spec.samples.scrutiny is not None:  # conversion has its own search
+    if heights is None or spec.samples.void_check is not None:  # conversion has its own search
         return None
     return (heights.z_scale, heights.z_offset) if heights.store_as is None else (1, 0)
 
 
 def _origin(spec: Spec) -> WarpHistory | None:
     """None if the builder has since been told something else of the pixels' place or voids."""
-    array, pixels = spec.pixels.array, spec.pixels
-    if not isinstance(array, WarpedPixels) or (origin := array.origin) is None:
+    if not isinstance(spec.pixels, WarpedPixels) or (origin := spec.pixels.history) is None:
         return None
     crs, own = spec.place.crs, parse_horizontal_crs(origin.crs)
     same_place = (
         spec.place.grid == origin.grid and crs and (crs.code, crs.name) == (own.code, own.name)
     )
-    whole = (pixels.height, pixels.width) == array.shape[:2]
-    return origin if same_place and whole and _void_value(spec) is None else None
+    return origin if same_place and _void_value(spec) is None else None
 
 
 def _without(spec: Spec, told: tuple[object, ...]) -> Spec:

@@ -18,12 +18,12 @@ from .._geo.grid import Box, Grid
 from .._geo.keys import METRE
 from .._geo.transformation import LongitudeRange, longitude_range, same_crs
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
-from .._pixels.views import source_of
 from .._sources.overrides import Composite
 from .._sources.raster import Raster
+from .._types import Resampling
 from .._warp.lattice import GRID_TOLERANCE, Lattice, overlapping
 from .._warp.layers import Member, ProjectedLayer, layers_of
-from .._warp.scene import Composition, Resampling, Warp, WarpedPixels, WarpHistory
+from .._warp.scene import Composition, Warp, WarpedPixels, WarpHistory
 from .mosaic import abbreviate_list, member_of, name_of, read_members, reconcile_members
 from .vertical_datums import transform_heights
 
@@ -314,23 +314,22 @@ def warp_to_target(source: Any, read: Callable[[Any], Raster], target: TargetGri
         message = f"No part of {whole.name} lies within the bounds ({target.bounds})"
         findings += (input_warning("convert.bounds", message, f"give them in {crs.name}"),)
     members, rounded_later = scene.members, whole.heights and whole.heights.store_as is not None
-    array = WarpedPixels.of(
+    array = WarpedPixels(
         scene,
         painters,
         window,
-        dtype=whole.pixels.dtype,
+        whole.pixels.dtype,
         nodata=None if rounded_later else whole.nodata,
         copied=not methods,
-        reads_on_workers=all(member.pixels.reads_on_workers for member in members),
-        has_voids=any(m.pixels.masked for m in members) or not warp.fills(grid, height, width),
-        origin=WarpHistory(
+        masked=any(m.pixels.masked for m in members) or not warp.fills(grid, height, width),
+        history=WarpHistory(
             scene, crs, grid, target.resampling, target.bounds is not None, (*steps, *findings)
         ),
     )
     joined = _joining(len(rasters), scene)
     return replace(
         whole,
-        pixels=source_of(array),
+        pixels=array,
         crs=split_crs(crs)[0],
         grid=grid,
         findings=(*whole.findings, *findings),

@@ -1,7 +1,6 @@
 """Moves heights from one vertical datum to another."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from pyproj import CRS
@@ -10,11 +9,11 @@ from .._conformance.report import input_warning
 from .._errors import InputError, RefusedInput
 from .._geo.epsg import WGS84
 from .._geo.geoids import HeightShift
-from .._geo.grid import Box, Grid
+from .._geo.grid import Box
 from .._geo.transformation import Points, Transformation, clip_to_poles
 from .._geo.vertical import VerticalCrs
-from .._pixels.source import Array, PixelSource, Window
-from .._pixels.views import source_of, with_voids
+from .._pixels.source import Array, DerivedSource, Window
+from .._pixels.views import with_voids
 from .._sources.raster import Raster, not_heights_error
 from .._warp.lattice import approximate
 from .._warp.layers import probes_of
@@ -58,12 +57,9 @@ def transform_heights(
         told = (input_warning("convert.height-accuracy", step, fix),) * rough
         for number, raster in zip(numbers, map(as_metres, some), strict=True):
             assert raster.heights is not None
-            place = raster.crs, raster.grid, to_degrees
             moved[number] = replace(
                 raster,
-                pixels=source_of(
-                    _ShiftedHeights(raster.name, raster.pixels, *place, shift, wanted)
-                ),
+                pixels=_ShiftedHeights(raster, to_degrees, shift, wanted),
                 vertical=target,
                 heights=replace(raster.heights, vertical=target),
                 findings=(*raster.findings, *told),
@@ -73,35 +69,23 @@ def transform_heights(
     return moved
 
 
-@dataclass(frozen=True, eq=False)
-class _ShiftedHeights:
-    name: str
-    pixels: PixelSource
-    crs: CRS
-    grid: Grid
-    to_degrees: Transformation
-    shift: HeightShift
-    wanted: tuple[Transformation, Box] | None
+class _ShiftedHeights(DerivedSource):
+    """A raster's heights on another datum. `wanted` is the area that must be within its grid."""
 
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.pixels.height, self.pixels.width, 1
+    def __init__(
+        self,
+        raster: Raster,
+        to_degrees: Transformation,
+        shift: HeightShift,
+        wanted: tuple[Transformation, Box] | None,
+    ) -> None:
+        super().__init__(raster.pixels)
+        self.name, self.crs, self.grid = raster.name, raster.crs, raster.grid
+        self.to_degrees, self.shift, self.wanted = to_degrees, shift, wanted
+        self.masked = self.masked or wanted is not None
 
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.pixels.dtype
-
-    @property
-    def reads_on_workers(self) -> bool:
-        return self.pixels.reads_on_workers
-
-    @property
-    def _meta(self) -> Array:
-        return np.ma.MaskedArray([]) if self.pixels.masked or self.wanted else np.empty(0)
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        window = Window.of(key)
-        block = self.pixels.read(window)
+    def read(self, window: Window) -> Array:
+        block = self.inner.read(window)
         heights, void = np.ma.getdata(block)[:, :, 0], np.ma.getmaskarray(block)[:, :, 0]
         shifts = approximate(self._shifts, window, _TOLERANCE)[0]
         if (outside := np.isnan(shifts) & ~void).any():

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._conformance.profile import Conventions
 from .._errors import InputError
+from .._fixes import NOTHING_LOST
 from .._pixels.nodata import (
     equal_to,
     integer_range,
@@ -19,8 +20,8 @@ from .._pixels.nodata import (
 from .._pixels.samples import HIGHEST_GROUND, SuspectValue
 from .._pixels.segments import WINDOW_BYTES, split_window
 from .._pixels.source import Array, PixelSource, Window
-from .._pixels.views import AllValid, map_windows, mask_nodata, source_of, with_voids
-from .._sources.raster import NOTHING_LOST, Raster
+from .._pixels.views import AllValid, map_windows, mask_nodata, with_voids
+from .._sources.raster import Raster
 from .._writing.spec import VoidSpec
 
 
@@ -47,7 +48,7 @@ def adapt_nodata(raster: Raster, stored: np.dtype[Any]) -> Raster:
     became = "a mask" if other is None else number_text(other)
     message = f"The nodata {number_text(nodata)} became {became}, as {stored} cannot hold it"
     rivals = (nodata,) * (other is None)
-    return raster.changed("nodata", message, NOTHING_LOST, nodata=other, rival_nodata=rivals)
+    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=other, rival_nodata=rivals)
 
 
 def choose_void_storage(raster: Raster, conventions: Conventions) -> tuple[Raster, VoidSpec]:
@@ -62,11 +63,11 @@ def choose_void_storage(raster: Raster, conventions: Conventions) -> tuple[Raste
     if not raster.has_mask:
         return raster, VoidSpec(nodata=nodata)
     if allowed is None or nodata is None or nodata == allowed or stored.kind == "f":
-        return raster, VoidSpec(source_of(AllValid(pixels.height, pixels.width)), nodata)
+        return raster, VoidSpec(AllValid(pixels.height, pixels.width), nodata)
     message = (
         f"Pixels of the nodata {number_text(nodata)} joined the mask, as the two may not coexist"
     )
-    return raster.changed("nodata", message, NOTHING_LOST), VoidSpec()
+    return raster.with_warning("nodata", message, NOTHING_LOST), VoidSpec()
 
 
 def _with_one_nodata(raster: Raster) -> Raster:
@@ -81,7 +82,9 @@ def _with_one_nodata(raster: Raster) -> Raster:
         free = [value for value in free if not (equal_to(values, value) & ~void).any()]
     problem = "The bands share no nodata value"
     if not by_band:
-        return raster.changed("nodata", f"{problem}, so their voids became a mask", NOTHING_LOST)
+        return raster.with_warning(
+            "nodata", f"{problem}, so their voids became a mask", NOTHING_LOST
+        )
     if not free:
         wider = {"uint8": "uint16", "int8": "int16"}.get(pixels.dtype.name, "int32")
         raise InputError(
@@ -90,7 +93,7 @@ def _with_one_nodata(raster: Raster) -> Raster:
             "value in every band, as gp.source(..., nodata=0) does with real zeros."
         )
     message = f"{problem}, so their voids became {number_text(free[0])}, which none of them uses"
-    return raster.changed("nodata", message, NOTHING_LOST, nodata=free[0])
+    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=free[0])
 
 
 _USUAL_VOIDS = (-9999, -32767, -32768)
@@ -123,7 +126,7 @@ def _with_members_voids(raster: Raster) -> Raster:
     )
     if not values:
         return raster
-    return raster.changed(
+    return raster.with_warning(
         "nodata",
         f"The members' nodata {', '.join(map(number_text, values))} is void, although the VRT "
         "does not say so",

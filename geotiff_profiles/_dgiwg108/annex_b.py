@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .._conformance.image import Image
 from .._conformance.report import Finding, Report
 from .._geo.keys import Key, key_name
-from .._review.extensions import ReportTables, StyledRows
+from .._standard import ReviewTables
 from .._tiff.ifd import Entry
 from .._tiff.tags import Tag, tag_name
 from .features import TABLES, Field, Option
@@ -96,17 +96,16 @@ def _mask_status(field: Field, option: Option, image: Image, report: Report) -> 
     return "fails" if broken or _has_own_fault(option, report) else "conforms", _shown(entry)
 
 
-def _tables(image: Image, report: Report) -> dict[str, StyledRows]:
-    return {
+def annex_b_tables(image: Image, report: Report) -> ReviewTables:
+    rows = {
         f"DGIWG-108 Annex B-3, {title}": [
             (row.status.replace(" ", "-"), row) for row in filled_in(fields, image, report)
         ]
         for title, fields in TABLES.items()
     }
-
-
-ANNEX_B = ReportTables(
-    ("Feature", "Of a producer", "Class", "This file", "Value"),
-    _tables,
-    "R is required and O optional, as the tables and their notes have it. DEFLATE is from B.2.6.",
-)
+    return ReviewTables(
+        ("Feature", "Of a producer", "Class", "This file", "Value"),
+        rows,
+        "R is required and O optional, as the tables and their notes have it. "
+        "DEFLATE is from B.2.6.",
+    )

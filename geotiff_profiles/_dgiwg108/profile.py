@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from .._conformance import tiff
 from .._conformance.image import Image
 from .._conformance.profile import Profile
+from .._conformance.report import Report
 from .._conformance.rule import Problem, Rule, rule
 from .._conformance.table import (
     NOT_BLANK,
@@ -36,6 +37,7 @@ from .._conformance.tiff import (
 )
 from .._geo.keys import DEGREE, GEOGRAPHIC, METRE, PROJECTED, USER_DEFINED, Key, key_name
 from .._geo.vertical import CITATIONS
+from .._standard import ReviewTables, Standard
 from .._tiff.tags import (
     FIRST_PRIVATE_TAG,
     MASK_DESCRIPTION,
@@ -47,7 +49,7 @@ from .._tiff.tags import (
     tag_name,
 )
 from . import consistency, georeference, marking, metadata, raster
-from .annex_b import ANNEX_B
+from .annex_b import annex_b_tables
 
 YCBCR = Condition("for YCbCr", lambda image: image.photometric is Photometric.YCBCR)
 JPEG = Condition("with JPEG", lambda image: image.compression is Compression.JPEG)
@@ -329,10 +331,15 @@ def family_rules(
     )
 
 
+class Dgiwg108Standard(Standard):
+    def review_tables(self, image: Image, report: Report) -> ReviewTables:
+        return annex_b_tables(image, report)
+
+
 DGIWG108 = Profile(
     "dgiwg108",
     "DGIWG-108 2.3.1",
     family_rules(TAGS, MASK_TAGS, KEYS),
     _classes=classes,
-    _extensions=(ANNEX_B,),
+    _standard=Dgiwg108Standard(),
 )

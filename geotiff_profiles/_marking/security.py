@@ -91,10 +91,10 @@ class Security:
     calls: tuple[tuple[Marking, tuple[str, ...]], ...] = ()
     """Each marking that the caller gave, with the texts that it replaces."""
 
-    def finding(self, markings: Iterable[Marking]) -> "Security":
+    def with_found(self, markings: Iterable[Marking]) -> "Security":
         return replace(self, found=tuple(dict.fromkeys((*self.found, *markings))))
 
-    def marked(self, new: Marking, replaces: tuple[str, ...]) -> "Security":
+    def with_given(self, new: Marking, replaces: tuple[str, ...]) -> "Security":
         changed = replace(self, calls=(*self.calls, (new, replaces)))
         _ = changed.decision  # a refusal belongs to this call
         return changed

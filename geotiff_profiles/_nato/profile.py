@@ -19,7 +19,6 @@ from .._dgiwg108 import georeference as dgiwg_georeference
 from .._dgiwg108 import metadata as dgiwg_metadata
 from .._dgiwg108 import profile as dgiwg108
 from .._dgiwg108 import raster as dgiwg_raster
-from .._dgiwg108.annex_b import ANNEX_B
 from .._dgiwg108.georeference import reproject
 from .._geo.epsg import UTM_AND_UPS, WGS84, WORLD_MERCATOR, EpsgCrs
 from .._geo.keys import Key
@@ -223,5 +222,5 @@ NATO = Profile(
         nodata_beside_mask=0,
     ),
     _classes=dgiwg108.classes,
-    _extensions=(ANNEX_B,),
+    _standard=dgiwg108.Dgiwg108Standard(),
 )

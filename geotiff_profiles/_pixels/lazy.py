@@ -15,10 +15,10 @@ from .._errors import InputError
 from .._tiff.parse import ByteReader
 from .decoding import DecodeError, SegmentReader
 from .pipeline import default_workers
-from .source import Array
+from .source import Array, MarkedArray
 
 
-class LazyArray:
+class LazyArray(MarkedArray):
     """Of shape (rows, cols) or (rows, cols, bands). Slicing it gives a numpy array.
 
     `array[:]` or `numpy.asarray(array)` reads all of it.
@@ -28,8 +28,6 @@ class LazyArray:
     dtype: np.dtype[Any]
     chunks: tuple[int, ...] | None = None
     """The size of the pieces that are decoded whole, if there are such."""
-    _markings: tuple[Any, ...] = ()
-    """Those of the file that it comes from, for a builder to take over."""
     _stored_as: tuple[float, float, float | None] | None = None
     """The scale, offset and nodata of a file's own values, where it states them."""
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,46 +55,51 @@ class SampleConversion:
     """Whether the source marks all its voids, so that a pixel equal to `nodata` is not one."""
     heights: tuple[float, float] | None = field(default=None, compare=False)
     """Their scale and offset, if the samples are heights."""
-    sighting: ValidPixelSeen | None = field(default=None, compare=False)
+    seen: ValidPixelSeen | None = field(default=None, compare=False)
 
 
 def to_samples(
-    block: Array, valid: Array | None, window: Window, recipe: SampleConversion
+    block: Array, valid: Array | None, window: Window, conversion: SampleConversion
 ) -> tuple[Array, Array | None, ValueRange | None]:
     """The stored samples, the mask and the range of one window. `block` is never modified."""
-    if (sighting := recipe.sighting) and not (
-        sighting.significant or wholly_void(block, valid, recipe)
+    if (seen := conversion.seen) and not (
+        seen.significant or wholly_void(block, valid, conversion)
     ):
-        sighting.significant = True
+        seen.significant = True
     samples = np.ma.getdata(block)
-    void = _own_voids(block, recipe)
-    if recipe.quantise is not None:
-        void = _either(void, _void_heights(samples, window, recipe))
+    void = _own_voids(block, conversion)
+    if conversion.quantise is not None:
+        void = _either(void, _void_heights(samples, window, conversion))
     significant = None if valid is None else valid_pixels(valid)
-    if recipe.has_mask:
+    if conversion.has_mask:
         if significant is None:
             significant = np.ones(window.shape, bool)
         if void is not None:
             significant = significant & ~_in_every_band(void)
-        if recipe.nodata is not None or recipe.quantise or recipe.palette_size or recipe.measure:
+        if (
+            conversion.nodata is not None
+            or conversion.quantise
+            or conversion.palette_size
+            or conversion.measure
+        ):
             void = _either(void, ~significant[:, :, np.newaxis])
-    elif void is not None and recipe.nodata is None and void.any():
+    elif void is not None and conversion.nodata is None and void.any():
         raise InputError(
             f"The pixel at {_first(void, window)} is a void (masked or NaN), but the file has no "
             "way to say so; declare .nodata(value) or give .mask(valid)."
         )
 
-    if recipe.quantise is not None:
-        samples = _quantised(samples, void, window, recipe)
-    elif recipe.premultiply:
+    if conversion.quantise is not None:
+        samples = _quantised(samples, void, window, conversion)
+    elif conversion.premultiply:
         samples = _premultiplied(samples)
-    if recipe.palette_size is not None:
-        _check_palette(samples, void, window, recipe)
-    if recipe.nodata is not None:
-        samples = _filled(samples, void, window, recipe)
-    if recipe.heights is not None:
-        _check_heights(samples, significant, window, recipe)
-    return samples, significant, _range(samples, void, recipe) if recipe.measure else None
+    if conversion.palette_size is not None:
+        _check_palette(samples, void, window, conversion)
+    if conversion.nodata is not None:
+        samples = _filled(samples, void, window, conversion)
+    if conversion.heights is not None:
+        _check_heights(samples, significant, window, conversion)
+    return samples, significant, _range(samples, void, conversion) if conversion.measure else None
 
 
 def valid_pixels(valid: Array) -> Array:
@@ -105,23 +110,23 @@ def valid_pixels(valid: Array) -> Array:
     return values if values.dtype == bool else values != 0
 
 
-def wholly_void(block: Array, valid: Array | None, recipe: SampleConversion) -> bool:
-    void = _own_voids(block, recipe)
+def wholly_void(block: Array, valid: Array | None, conversion: SampleConversion) -> bool:
+    void = _own_voids(block, conversion)
     samples = np.ma.getdata(block)
     if samples.dtype.kind == "f":
         void = _either(void, np.isnan(samples))
-    if recipe.nodata is not None and not recipe.voids_known:
-        void = _either(void, equal_to(samples, recipe.nodata))
+    if conversion.nodata is not None and not conversion.voids_known:
+        void = _either(void, equal_to(samples, conversion.nodata))
     if valid is not None:
         void = _either(void, ~valid_pixels(valid)[:, :, np.newaxis])
     return void is not None and bool(void.all())
 
 
-def _own_voids(block: Array, recipe: SampleConversion) -> Array | None:
+def _own_voids(block: Array, conversion: SampleConversion) -> Array | None:
     mask = np.ma.getmask(block)
     void = None if mask is np.ma.nomask else np.asarray(mask)
-    if recipe.former_nodata is not None:
-        void = _either(void, equal_to(np.ma.getdata(block), recipe.former_nodata))
+    if conversion.former_nodata is not None:
+        void = _either(void, equal_to(np.ma.getdata(block), conversion.former_nodata))
     return void
 
 
@@ -148,25 +153,25 @@ def _first(found: Array, window: Window) -> str:
     return f"row {window.top + row}, column {window.left + col}"
 
 
-def _void_heights(heights: Array, window: Window, recipe: SampleConversion) -> Array | None:
+def _void_heights(heights: Array, window: Window, conversion: SampleConversion) -> Array | None:
     void = np.isnan(heights) if heights.dtype.kind == "f" else None
-    if recipe.nodata is None or recipe.voids_known:
+    if conversion.nodata is None or conversion.voids_known:
         return void
-    marked = equal_to(heights, recipe.nodata)
-    if abs(recipe.nodata) < HIGHEST_GROUND and recipe.quantise != (1, 0) and marked.any():
+    marked = equal_to(heights, conversion.nodata)
+    if abs(conversion.nodata) < HIGHEST_GROUND and conversion.quantise != (1, 0) and marked.any():
         raise InputError(
             f"The height at {_first(marked, window)} equals the nodata value "
-            f"{number_text(recipe.nodata)}, and could be a void or a real height; mark voids with "
+            f"{number_text(conversion.nodata)}, and could be a void or a real height; mark voids with "
             "NaN, and choose .nodata(value) far from any height."
         )
     return _either(void, marked)
 
 
 def _quantised(
-    heights: Array, void: Array | None, window: Window, recipe: SampleConversion
+    heights: Array, void: Array | None, window: Window, conversion: SampleConversion
 ) -> Array:
-    assert recipe.quantise is not None
-    scale, offset = recipe.quantise
+    assert conversion.quantise is not None
+    scale, offset = conversion.quantise
     with np.errstate(all="ignore"):
         steps = heights.astype(np.float64)
         steps -= offset
@@ -175,19 +180,19 @@ def _quantised(
         np.copyto(steps, 0, where=void)
     low: float
     high: float
-    if recipe.stored.kind == "f":
-        low, high = float(np.finfo(recipe.stored).min), float(np.finfo(recipe.stored).max)
+    if conversion.stored.kind == "f":
+        low, high = float(np.finfo(conversion.stored).min), float(np.finfo(conversion.stored).max)
     else:
-        low, high = integer_range(recipe.stored)
+        low, high = integer_range(conversion.stored)
         np.rint(steps, out=steps)
     if steps.min() < low or steps.max() > high:
         beyond = (steps < low) | (steps > high)
         raise InputError(
             f"The height {heights[beyond][0]} at {_first(beyond, window)} does not fit "
-            f"{recipe.stored}, which holds {low * scale + offset:g} to {high * scale + offset:g} m "
+            f"{conversion.stored}, which holds {low * scale + offset:g} to {high * scale + offset:g} m "
             "at this scale; choose a wider store_as or a larger z_scale, or declare it a void."
         )
-    return steps.astype(recipe.stored)
+    return steps.astype(conversion.stored)
 
 
 def _premultiplied(samples: Array) -> Array:
@@ -201,25 +206,25 @@ def _premultiplied(samples: Array) -> Array:
 
 
 def _check_palette(
-    samples: Array, void: Array | None, window: Window, recipe: SampleConversion
+    samples: Array, void: Array | None, window: Window, conversion: SampleConversion
 ) -> None:
-    assert recipe.palette_size is not None
-    if samples.max() < recipe.palette_size:
+    assert conversion.palette_size is not None
+    if samples.max() < conversion.palette_size:
         return
-    beyond = _unless(samples >= recipe.palette_size, void)
-    if recipe.nodata is not None:
-        beyond &= samples != recipe.nodata
+    beyond = _unless(samples >= conversion.palette_size, void)
+    if conversion.nodata is not None:
+        beyond &= samples != conversion.nodata
     if beyond.any():
         raise InputError(
             f"The pixel at {_first(beyond, window)} is {samples[beyond][0]}, but the palette has "
-            f"only {recipe.palette_size} colours; give a colour for every index."
+            f"only {conversion.palette_size} colours; give a colour for every index."
         )
 
 
 def _check_heights(
-    samples: Array, significant: Array | None, window: Window, recipe: SampleConversion
+    samples: Array, significant: Array | None, window: Window, conversion: SampleConversion
 ) -> None:
-    found = undeclared_voids(samples, recipe.nodata, recipe.heights)
+    found = undeclared_voids(samples, conversion.nodata, conversion.heights)
     if found is not None and significant is not None:
         found &= significant[:, :, np.newaxis]
     if found is not None and found.any():
@@ -230,27 +235,31 @@ def _check_heights(
         )
 
 
-def _filled(samples: Array, void: Array | None, window: Window, recipe: SampleConversion) -> Array:
-    assert recipe.nodata is not None
-    if (recipe.quantise is not None or recipe.voids_known) and not math.isnan(recipe.nodata):
-        clash = _unless(equal_to(samples, recipe.nodata), void)
+def _filled(
+    samples: Array, void: Array | None, window: Window, conversion: SampleConversion
+) -> Array:
+    assert conversion.nodata is not None
+    if (conversion.quantise is not None or conversion.voids_known) and not math.isnan(
+        conversion.nodata
+    ):
+        clash = _unless(equal_to(samples, conversion.nodata), void)
         if clash.any():
             raise InputError(
                 f"The pixel at {_first(clash, window)} is significant, but would be stored as the "
-                f"nodata value {number_text(recipe.nodata)}; choose an unused .nodata(value)."
+                f"nodata value {number_text(conversion.nodata)}; choose an unused .nodata(value)."
             )
-    if samples.dtype.kind == "f" and not math.isnan(recipe.nodata):
+    if samples.dtype.kind == "f" and not math.isnan(conversion.nodata):
         void = _either(void, np.isnan(samples))
     if void is None or not void.any():
         return samples
-    return np.where(void, recipe.stored.type(recipe.nodata), samples)
+    return np.where(void, conversion.stored.type(conversion.nodata), samples)
 
 
-def _range(samples: Array, void: Array | None, recipe: SampleConversion) -> ValueRange:
+def _range(samples: Array, void: Array | None, conversion: SampleConversion) -> ValueRange:
     if samples.dtype.kind == "f":
         void = _either(void, ~np.isfinite(samples))
-    if recipe.nodata is not None:
-        void = _either(void, equal_to(samples, recipe.nodata))
+    if conversion.nodata is not None:
+        void = _either(void, equal_to(samples, conversion.nodata))
     bands = [samples[:, :, band] for band in range(samples.shape[2])]
     if void is not None and void.any():
         keep = np.broadcast_to(~void, samples.shape)
@@ -286,6 +295,3 @@ class UndeclaredVoidCheck:
     called_void: float | None = None
     """The caller's nodata, where it was applied before the file got another."""
     suspects: set[SuspectValue] = field(default_factory=set)
-
-
-Alpha = Literal["straight", "premultiplied"]

@@ -62,7 +62,7 @@ def window_shape(storage: Storage, source: PixelSource) -> tuple[int, int]:
         tiles = max(1, pixels // (layout.segment_height * layout.segment_width))
         return layout.segment_height, tiles * layout.segment_width
     step = 1 if storage.by_rows else layout.segment_height
-    rows: int = getattr(source.array, "window_rows", pixels // layout.width)
+    rows = source.window_rows or pixels // layout.width
     return max(1, rows // step) * step, layout.width
 
 
@@ -77,17 +77,17 @@ class WindowEncoder:
     """Safe to call from several threads at once."""
 
     def __init__(
-        self, storages: tuple[Storage, ...], recipe: SampleConversion, order: ByteOrder
+        self, storages: tuple[Storage, ...], conversion: SampleConversion, order: ByteOrder
     ) -> None:
         self._storages = storages
-        self._recipe = recipe
-        self._file_type = recipe.stored.newbyteorder(order)
+        self._conversion = conversion
+        self._file_type = conversion.stored.newbyteorder(order)
         self._flat_segments: dict[tuple[object, ...], Buffer] = {}
 
     def __call__(self, window: Window, block: Array, valid: Array | None) -> EncodedWindow:
-        samples, significant, measured = to_samples(block, valid, window, self._recipe)
+        samples, significant, measured = to_samples(block, valid, window, self._conversion)
         if self._storages[0].copied:
-            _refuse_stray_nan(block, significant, self._recipe)
+            _refuse_stray_nan(block, significant, self._conversion)
         pieces = list(self._pieces(0, window, samples, self._file_type))
         if significant is not None:
             pieces += self._pieces(1, window, significant[:, :, np.newaxis], significant.dtype)
@@ -96,26 +96,19 @@ class WindowEncoder:
     @property
     def only_copies(self) -> bool:
         """Handing a mere copy to a thread takes longer than making it."""
-        recipe = self._recipe
+        conversion = self._conversion
         return self._storages[0].raw and not (
-            recipe.quantise or recipe.premultiply or recipe.measure
+            conversion.quantise or conversion.premultiply or conversion.measure
         )
 
-    def passes_through(self, array: object) -> bool:
+    def passes_through(self, source: PixelSource) -> bool:
         """Whether the file's rows are the array's own bytes, so that a window costs no memory."""
-        plain = isinstance(array, np.ndarray) and array.flags.c_contiguous
-        storage, stored = self._storages[0], self._recipe.stored
-        as_it_is = (
-            self._recipe == SampleConversion(stored)
-            and stored.kind != "b"
-            and not storage.layout.planar
-        )
-        return (
-            plain
-            and as_it_is
-            and storage.by_rows
-            and getattr(array, "dtype", None) == self._file_type
-        )
+        storage, stored = self._storages[0], self._conversion.stored
+        unchanged = self._conversion == SampleConversion(stored) and stored.kind != "b"
+        if not (unchanged and storage.by_rows) or storage.layout.planar:
+            return False
+        array = source.numpy_array()
+        return array is not None and array.flags.c_contiguous and array.dtype == self._file_type
 
     def _pieces(
         self, number: int, window: Window, samples: Array, dtype: np.dtype[Any]
@@ -152,9 +145,11 @@ class WindowEncoder:
         return data
 
 
-def _refuse_stray_nan(block: Array, significant: Array | None, recipe: SampleConversion) -> None:
+def _refuse_stray_nan(
+    block: Array, significant: Array | None, conversion: SampleConversion
+) -> None:
     """Encoding would store it as the nodata, but a copy keeps it."""
-    if block.dtype.kind == "f" and not np.isnan(recipe.nodata or 0):
+    if block.dtype.kind == "f" and not np.isnan(conversion.nodata or 0):
         stray = np.isnan(block).any(axis=2)
         if (stray if significant is None else stray & significant).any():
             raise InputError(

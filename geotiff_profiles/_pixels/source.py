@@ -1,10 +1,18 @@
-"""Pixels as users hold them, read a window at a time."""
+"""How pixels are asked for: the `PixelSource` contract, and its adapter for users' arrays.
+
+Everything that supplies pixels inside the library is a `PixelSource`, and is read a window at a
+time. `ArraySource` is the only code that looks at a user's array, and so the only code that knows
+how numpy, dask, zarr and xarray differ.
+"""
 
 import bisect
+import copy
 import functools
 import itertools
+import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -57,11 +65,6 @@ class Window(NamedTuple):
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
-    @classmethod
-    def of(cls, key: tuple[slice, ...]) -> "Window":
-        """The inverse of `slices`."""
-        return cls(key[0].start, key[1].start, key[0].stop, key[1].stop)
-
     @property
     def shape(self) -> tuple[int, int]:
         return self.bottom - self.top, self.right - self.left
@@ -74,111 +77,243 @@ class Window(NamedTuple):
         return both if min(both.shape) > 0 else None
 
 
-@dataclass(frozen=True, eq=False)
-class PixelSource:
-    """An array of any band order, seen as (rows, cols, bands)."""
+class PixelSource(ABC):
+    """A raster's pixels, read a window at a time.
 
-    array: Any
-    bands_first: bool
-    height: int
-    width: int
-    bands: int
-    dtype: np.dtype[Any]
-    """Of one sample, in this machine's byte order."""
-    origin: tuple[int, int] = (0, 0)
-    scheduler: str | None = None
-    """For a dask array; None leaves the choice to dask."""
+    A subclass implements `read`, and overrides whatever else it can do better than the default.
+    It must pickle, since a series sends parts of it to other processes, and it never changes.
+    """
 
-    @classmethod
-    def of(
-        cls, array: Any, what: str, *, bands_first: bool = False, spot_swap: bool = True
-    ) -> "PixelSource":
-        shape, dtype = _shape_and_type(array, what)
-        bands_first = bands_first and len(shape) == 3
-        if dtype.names:  # one field a band, as sarkit gives RGB
-            types = {dtype[name] for name in dtype.names}
-            if len(types) != 1 or len(shape) != 2:
-                raise InputError(
-                    f"{what} has fields {dtype} and shape {shape}; a structured array needs two "
-                    "dimensions and fields of one type."
-                )
-            shape, dtype = (*shape, len(dtype.names)), types.pop()
-        if dtype.kind not in "buif":
-            fix = "take its magnitude" if dtype.kind == "c" else "convert it to numbers"
-            raise InputError(f"{what} has type {dtype}, which is not a real number; {fix} first.")
-        height, width, bands = (*shape[1:], shape[0]) if bands_first else (*shape, 1)[:3]
-        other_end = width if bands_first else height
-        swapped = min(bands, shape[1]) > _MOST_BANDS >= other_end
-        if (swapped and spot_swap) or bands > 2**16 - 1:
-            other = "last" if bands_first else "first"
-            raise InputError(
-                f"{what} has shape {shape}, which would be {bands} bands; "
-                f"if the bands come {other}, pass bands='{other}'."
-            )
-        return cls(array, bands_first, height, width, bands, dtype.newbyteorder("="))
+    masked: bool = False
+    """Whether `read` may return masked arrays, whose masks are voids. Planning relies on this."""
+    reads_on_workers: bool = False
+    """Whether any thread may read any window cheaply. If not, one thread reads from the top."""
+    window_rows: int | None = None
+    """How many whole rows it is best to ask for at once, if that matters."""
+    markings: tuple[Any, ...] = ()
+    """The security markings (`Marking` values) of the files that the pixels come from."""
+    streamed: bool = False
+    """Whether it only stands for rows that arrive later, so that it cannot be read."""
+    persisted: bool = False
+    """Whether it is a dask array whose chunks already live on a cluster."""
 
-    @property
-    def streamed(self) -> bool:
-        return isinstance(self.array, Streamed)
+    def __init__(self, height: int, width: int, bands: int, dtype: DTypeLike) -> None:
+        self.height, self.width, self.bands = height, width, bands
+        self.dtype: np.dtype[Any] = np.dtype(dtype).newbyteorder("=")
 
-    @property
-    def masked(self) -> bool:
-        """Whether the array brings its own voids, known without reading it."""
-        if isinstance(self.array, np.ma.MaskedArray):
-            return self.array.mask is not np.ma.nomask
-        return isinstance(getattr(self.array, "_meta", None), np.ma.MaskedArray)  # as dask has it
+    @abstractmethod
+    def read(self, window: Window) -> Array:
+        """The pixels of a window that lies inside the raster, as (rows, cols, bands).
 
-    @property
-    def is_dask(self) -> bool:
-        return getattr(self.array, "__dask_graph__", lambda: None)() is not None
+        The array has `dtype`, in either byte order. The caller must not modify it.
+        """
 
-    @property
-    def reads_on_workers(self) -> bool:
-        """Whether the array says that any window of it is cheap to read, from any thread."""
-        return getattr(self.array, "reads_on_workers", False) is True
+    def part(self, window: Window) -> "PixelSource":
+        """A window as a source of its own. It reads nothing, and should pickle no other pixels."""
+        return _Cropped(self, window)
+
+    def chunk_ends(self) -> list[int]:
+        """The row at which each row of chunks ends. Empty unless it is cheaper to read by those."""
+        return []
+
+    def numpy_array(self) -> Array | None:
+        """All the pixels as (rows, cols, bands), if they are in memory or memory-mapped."""
+        return None
+
+    def standalone(self) -> "PixelSource":
+        """The same pixels for a worker, with any dask graph cut down to the tasks that it needs."""
+        return self
+
+    def with_dask_scheduler(self, scheduler: str) -> "PixelSource":
+        """The same pixels. If they are a dask array, this scheduler computes them."""
+        return self
+
+
+PixelsLike = Sliceable | Streamed | PixelSource
+"""What a builder takes as pixels."""
+
+
+class DerivedSource(PixelSource):
+    """Base of sources that are made from one other, and inherit what is not said to differ."""
+
+    def __init__(self, inner: PixelSource, shape: tuple[int, int] | None = None) -> None:
+        super().__init__(*(shape or (inner.height, inner.width)), inner.bands, inner.dtype)
+        self.inner = inner
+        self.masked = inner.masked
+        self.reads_on_workers = inner.reads_on_workers
+        self.markings = inner.markings
+
+
+class _Cropped(DerivedSource):
+    def __init__(self, inner: PixelSource, window: Window) -> None:
+        super().__init__(inner, window.shape)
+        self._window = window
+        self.window_rows = inner.window_rows
+
+    def read(self, window: Window) -> Array:
+        return self.inner.read(window.moved(self._window.top, self._window.left))
+
+    def chunk_ends(self) -> list[int]:
+        ends = [end - self._window.top for end in self.inner.chunk_ends()]
+        return [*(end for end in ends if 0 < end < self.height), self.height] if ends else []
+
+
+def even_chunk_ends(height: int, chunk_rows: int) -> list[int]:
+    """`PixelSource.chunk_ends` for chunks that all have the same height."""
+    return [*range(chunk_rows, height, chunk_rows), height]
+
+
+class ArraySource(PixelSource):
+    """A user's array, in any band order. `as_pixel_source` checks one, and makes this."""
+
+    def __init__(
+        self, array: Any, bands_first: bool, shape: tuple[int, int, int], dtype: np.dtype[Any]
+    ) -> None:
+        super().__init__(*shape, dtype)
+        self.array, self.bands_first = array, bands_first
+        self.dask_scheduler: str | None = None
+        self.is_dask = getattr(array, "__dask_graph__", lambda: None)() is not None
+        self.streamed = isinstance(array, Streamed)
+        if isinstance(array, np.ma.MaskedArray):
+            self.masked = array.mask is not np.ma.nomask
+        else:  # dask keeps an empty example of its chunks
+            self.masked = isinstance(getattr(array, "_meta", None), np.ma.MaskedArray)
+        if isinstance(array, MarkedArray):
+            self.markings = array._markings
+        # A worker's thread may be half-way through importing it, and then there is no cluster.
+        futures_of = getattr(sys.modules.get("distributed"), "futures_of", None)
+        self.persisted = bool(self.is_dask and futures_of and futures_of(array))
 
     def read(self, window: Window) -> Array:
         block = self.array[self._key(window)]
         if not isinstance(block, np.ndarray):
             if self.is_dask:
-                block = block.compute(scheduler=self.scheduler)
+                block = block.compute(scheduler=self.dask_scheduler)
             block = np.asanyarray(block)
         block = _bands_last(block, self.bands_first)
-        if block.shape != (*window.shape, self.bands) or (
-            block.dtype.newbyteorder("=") != self.dtype
-        ):
+        promised = (*window.shape, self.bands)
+        if block.shape != promised or block.dtype.newbyteorder("=") != self.dtype:
             raise InputError(
                 f"A slice of the array came back as {block.dtype} {block.shape}, but its own type "
-                f"and shape promise {self.dtype} {(*window.shape, self.bands)}; mend the array."
+                f"and shape promise {self.dtype} {promised}; mend the array."
             )
         return block
 
-    def part(self, window: Window) -> "PixelSource":
-        """A window as a source of its own, reading nothing and pickling no other pixels."""
-        height, width = window.shape
-        if hasattr(self.array, "cut_to"):  # a mosaic, which can leave out whole members
-            return replace(self, array=self.array.cut_to(window), height=height, width=width)
-        if isinstance(self.array, np.ndarray) or self.is_dask:
-            return replace(self, array=self.array[self._key(window)], height=height, width=width)
-        return replace(self, origin=window.moved(*self.origin)[:2], height=height, width=width)
+    def part(self, window: Window) -> PixelSource:
+        if not (isinstance(self.array, np.ndarray) or self.is_dask):  # slicing would read it
+            return super().part(window)
+        part = self._with_array(self.array[self._key(window)])
+        part.height, part.width = window.shape
+        return part
 
     def chunk_ends(self) -> list[int]:
-        """The row at which each row of chunks ends; empty unless the array is chunked."""
         chunks = getattr(self.array, "chunks", None)
         if not isinstance(chunks, tuple) or len(chunks) != len(self.array.shape):
             return []
-        rows, first = chunks[int(self.bands_first)], self.origin[0]
-        if isinstance(rows, tuple):
-            ends = [end - first for end in itertools.accumulate(rows)]
-        else:
-            ends = list(range(rows - first % rows, self.height, rows))
-        return [*(end for end in ends if 0 < end < self.height), self.height]
+        rows = chunks[int(self.bands_first)]
+        if not isinstance(rows, tuple):
+            return even_chunk_ends(self.height, rows)
+        return [*(end for end in itertools.accumulate(rows) if 0 < end < self.height), self.height]
+
+    def numpy_array(self) -> Array | None:
+        if not isinstance(self.array, np.ndarray):
+            return None
+        return _bands_last(self.array, self.bands_first)
+
+    def standalone(self) -> PixelSource:
+        if not self.is_dask or self.persisted:
+            return self
+        (optimised,) = sys.modules["dask"].optimize(self.array)
+        return self._with_array(optimised).with_dask_scheduler("synchronous")
+
+    def with_dask_scheduler(self, scheduler: str) -> PixelSource:
+        if not self.is_dask or self.dask_scheduler == "synchronous":
+            return self
+        scheduled = copy.copy(self)
+        scheduled.dask_scheduler = scheduler
+        return scheduled
+
+    def _with_array(self, array: Any) -> "ArraySource":
+        other = copy.copy(self)
+        other.array = array
+        return other
 
     def _key(self, window: Window) -> tuple[slice, ...]:
-        slices = window.moved(*self.origin).slices
         if len(self.array.shape) == 2:
-            return slices
-        return (slice(None), *slices) if self.bands_first else (*slices, slice(None))
+            return window.slices
+        return (slice(None), *window.slices) if self.bands_first else (*window.slices, slice(None))
+
+
+class MarkedArray:
+    """Base of the arrays that we hand to users, which remember their file's security markings."""
+
+    _markings: tuple[Any, ...] = ()
+
+
+def as_pixel_source(
+    array: Any, what: str = "The raster", *, bands_first: bool = False, spot_swap: bool = False
+) -> PixelSource:
+    """Checks a user's array, and wraps it. `what` names it in errors.
+
+    With `spot_swap`, a shape that looks as if the bands were at the other end is refused.
+    """
+    if isinstance(array, PixelSource):
+        return array
+    shape, dtype = _shape_and_type(array, what)
+    bands_first = bands_first and len(shape) == 3
+    if dtype.names:  # one field a band, as sarkit gives RGB
+        types = {dtype[name] for name in dtype.names}
+        if len(types) != 1 or len(shape) != 2:
+            raise InputError(
+                f"{what} has fields {dtype} and shape {shape}; a structured array needs two "
+                "dimensions and fields of one type."
+            )
+        shape, dtype = (*shape, len(dtype.names)), types.pop()
+    if dtype.kind not in "buif":
+        fix = "take its magnitude" if dtype.kind == "c" else "convert it to numbers"
+        raise InputError(f"{what} has type {dtype}, which is not a real number; {fix} first.")
+    height, width, bands = (*shape[1:], shape[0]) if bands_first else (*shape, 1)[:3]
+    other_end = width if bands_first else height
+    swapped = min(bands, shape[1]) > _MOST_BANDS >= other_end
+    if (swapped and spot_swap) or bands > 2**16 - 1:
+        other = "last" if bands_first else "first"
+        raise InputError(
+            f"{what} has shape {shape}, which would be {bands} bands; "
+            f"if the bands come {other}, pass bands='{other}'."
+        )
+    return ArraySource(array, bands_first, (height, width, bands), dtype)
+
+
+class RawRows(PixelSource):
+    """Uncompressed rows in someone else's file.
+
+    `runs` has the offset of each run of whole rows, and how many rows it holds.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        runs: tuple[tuple[int, int], ...],
+    ) -> None:
+        super().__init__(shape[0], shape[1], shape[2] if len(shape) == 3 else 1, dtype)
+        self.path, self._stored_dtype, self._runs = path, dtype, runs
+
+    def read(self, window: Window) -> Array:
+        top, bottom = window.top, window.bottom
+        block = np.empty((bottom - top, self.width, self.bands), self._stored_dtype)
+        first = 0
+        with self.path.open("rb") as file:
+            for offset, count in self._runs:
+                start, end = max(top, first), min(bottom, first + count)
+                if start < end:
+                    part = block[start - top : end - top].reshape(-1).view(np.uint8)
+                    file.seek(offset + (start - first) * block.strides[0])
+                    if file.readinto(part.data) != part.size:
+                        raise InputError(f"{self.path} ends before row {end}; get a whole copy.")
+                first += count
+        return block[:, window.left : window.right]
 
 
 class WindowReader:
@@ -261,27 +396,3 @@ def _bands_last(block: Array, bands_first: bool) -> Array:
     if block.ndim == 2:
         return block[:, :, np.newaxis]
     return block.transpose(1, 2, 0) if bands_first and block.ndim == 3 else block
-
-
-@dataclass(frozen=True)
-class RawRows:
-    path: Path
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    runs: tuple[tuple[int, int], ...]
-    """The offset of each run of whole rows, and how many it has."""
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        top, bottom, _ = key[0].indices(self.shape[0])
-        block = np.empty((bottom - top, *self.shape[1:]), self.dtype)
-        first = 0
-        with self.path.open("rb") as file:
-            for offset, count in self.runs:
-                start, end = max(top, first), min(bottom, first + count)
-                if start < end:
-                    part = block[start - top : end - top].reshape(-1).view(np.uint8)
-                    file.seek(offset + (start - first) * block.strides[0])
-                    if file.readinto(part.data) != part.size:
-                        raise InputError(f"{self.path} ends before row {end}; get a whole copy.")
-                first += count
-        return block[(slice(None), *key[1:])]

@@ -1,98 +1,90 @@
-"""Sources that are another source, flipped or with a function applied to each window."""
+"""Pixel sources that are made from others: mapped, flipped, rolled or padded."""
 
-import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .nodata import find_nodata
-from .source import Array, PixelSource, Window, join_rows
+from .source import (
+    Array,
+    ArraySource,
+    DerivedSource,
+    PixelSource,
+    Window,
+    as_pixel_source,
+    join_rows,
+)
 
 
-class _MappedSource:
+class _MappedSource(PixelSource):
+    """A function of the same window of several sources, with rows or columns reversed or not."""
+
     def __init__(
         self,
         sources: tuple[PixelSource, ...],
         function: Callable[..., Array] | None,
         flips: tuple[bool, bool] = (False, False),
     ) -> None:
-        self._sources = sources
-        self._function, self._flips, first = function, flips, sources[0]
-        probe = self._applied([_probe(source) for source in sources])
-        self.shape, self.dtype = (first.height, first.width, probe.shape[2]), probe.dtype
-        self._meta = probe  # a masked one is how a lazy array says that it brings its own voids
+        self._sources, self._function, self._flips = sources, function, flips
+        # The function's result for an empty window tells its bands and type, and if it masks.
+        self.example = self._apply([_empty_window(source) for source in sources])
+        first = sources[0]
+        super().__init__(first.height, first.width, self.example.shape[2], self.example.dtype)
+        self.masked = isinstance(self.example, np.ma.MaskedArray)
         self.reads_on_workers = all(source.reads_on_workers for source in sources)
-        self._markings = tuple(m for one in sources for m in getattr(one.array, "_markings", ()))
-        if hasattr(first.array, "window_rows"):
-            self.window_rows = first.array.window_rows
-        rows = np.diff([0, *first.chunk_ends()]).tolist()[:: -1 if flips[0] else 1]
-        self.chunks = (tuple(rows), self.shape[1:2], self.shape[2:]) if rows else None
+        self.markings = tuple(marking for source in sources for marking in source.markings)
+        self.window_rows = first.window_rows
 
-    def _applied(self, blocks: list[Array]) -> Array:
-        return blocks[0] if self._function is None else self._function(*blocks)
-
-    def _behind(self, key: tuple[slice, ...]) -> Window:
-        (top, bottom), (left, right) = (
-            (size - side.stop, size - side.start) if flip else (side.start, side.stop)
-            for side, size, flip in zip(key, self.shape, self._flips, strict=False)
-        )
-        return Window(top, left, bottom, right)
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        block = self._applied([source.read(self._behind(key)) for source in self._sources])
+    def read(self, window: Window) -> Array:
+        block = self._apply([source.read(self._unflipped(window)) for source in self._sources])
         return block[:: -1 if self._flips[0] else 1, :: -1 if self._flips[1] else 1]
 
-    def cut_to(self, window: Window) -> "_MappedSource":
-        """A part that pickles no other pixels."""
-        parts = (on_its_own(source.part(self._behind(window.slices))) for source in self._sources)
+    def part(self, window: Window) -> PixelSource:
+        parts = (source.part(self._unflipped(window)).standalone() for source in self._sources)
         return _MappedSource(tuple(parts), self._function, self._flips)
 
+    def chunk_ends(self) -> list[int]:
+        ends = self._sources[0].chunk_ends()
+        if ends and self._flips[0]:
+            return [self.height - end for end in reversed([0, *ends[:-1]])]
+        return ends
 
-def _probe(source: PixelSource) -> Array:
+    def _apply(self, blocks: list[Array]) -> Array:
+        return blocks[0] if self._function is None else self._function(*blocks)
+
+    def _unflipped(self, window: Window) -> Window:
+        top, left, bottom, right = window
+        if self._flips[0]:
+            top, bottom = self.height - bottom, self.height - top
+        if self._flips[1]:
+            left, right = self.width - right, self.width - left
+        return Window(top, left, bottom, right)
+
+
+def _empty_window(source: PixelSource) -> Array:
     empty = np.zeros((0, 0, source.bands), source.dtype)
     return np.ma.MaskedArray(empty) if source.masked else empty
 
 
-def source_of(array: Any) -> PixelSource:
-    return PixelSource.of(array, "The raster", spot_swap=False)
-
-
-def _in_place(*sources: PixelSource) -> tuple[PixelSource, ...]:
-    """A window may be read inside a task of the caller's own cluster, so it is computed here."""
-    return tuple(
-        source if source.scheduler or is_persisted(source) else replace(source, scheduler="threads")
-        for source in sources
-    )
-
-
-def is_persisted(source: PixelSource) -> bool:
-    """Whether a dask array's chunks already live on a cluster."""
-    # A worker's thread may be half-way through importing it, and then there is no cluster.
-    futures_of = getattr(sys.modules.get("distributed"), "futures_of", None)
-    return bool(futures_of and source.is_dask and futures_of(source.array))
-
-
-def on_its_own(source: PixelSource) -> PixelSource:
-    """A dask array is cut down to the tasks that it needs, and computed in place."""
-    if not source.is_dask or is_persisted(source):
-        return source
-    (array,) = sys.modules["dask"].optimize(source.array)
-    return replace(source, array=array, scheduler="synchronous")
+def _computed_here(source: PixelSource) -> PixelSource:
+    """A window may be read inside a task of the caller's cluster, which must not start others."""
+    return source if source.persisted else source.with_dask_scheduler("threads")
 
 
 def map_windows(function: Callable[..., Array], *sources: PixelSource) -> PixelSource:
-    """`function` takes a window of each, as (rows, cols, bands), and must pickle."""
-    view = _MappedSource(_in_place(*sources), function)
-    if len(sources) > 1 or not is_persisted(sources[0]):
-        return source_of(view)
-    array = sources[0].array  # it stays a dask array, so that work goes to where its chunks are
-    array = array.transpose(1, 2, 0) if sources[0].bands_first else array
-    whole = array[:, :, np.newaxis] if array.ndim == 2 else array.rechunk({2: -1})
-    chunks = (*whole.chunks[:2], view.shape[2:])
-    return source_of(whole.map_blocks(function, chunks=chunks, dtype=view.dtype, meta=view._meta))
+    """`function` takes a window of each source, as (rows, cols, bands). It must pickle."""
+    mapped, first = _MappedSource(tuple(map(_computed_here, sources)), function), sources[0]
+    if len(sources) > 1 or not (isinstance(first, ArraySource) and first.persisted):
+        return mapped
+    # It stays a dask array, so that the work goes to where its chunks are.
+    array = first.array.transpose(1, 2, 0) if first.bands_first else first.array
+    array = array[:, :, np.newaxis] if array.ndim == 2 else array.rechunk({2: -1})
+    chunks = (*array.chunks[:2], (mapped.bands,))
+    return as_pixel_source(
+        array.map_blocks(function, chunks=chunks, dtype=mapped.dtype, meta=mapped.example)
+    )
 
 
 def map_values(function: Callable[[Array], Array], source: PixelSource) -> PixelSource:
@@ -118,28 +110,28 @@ def with_voids(block: Array, void: Any) -> Array:
     return np.ma.MaskedArray(np.ma.getdata(block), void if own is np.ma.nomask else own | void)
 
 
-class _Rolled:
+class _Rolled(DerivedSource):
     def __init__(self, source: PixelSource, first: int, width: int) -> None:
-        (self._source,), self._first = _in_place(source), first
-        self.shape, self.dtype = (source.height, width, source.bands), source.dtype
-        self._meta, self.reads_on_workers = _probe(source), source.reads_on_workers
+        super().__init__(_computed_here(source), (source.height, width))
+        self._first = first
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        width = self.shape[1]
-        left = (key[1].start + self._first) % width
-        right = left + key[1].stop - key[1].start
-        spans = [(left, min(right, width)), *[(0, right - width)] * (right > width)]
-        parts = [self._source.read(Window(key[0].start, a, key[0].stop, b)) for a, b in spans]
+    def read(self, window: Window) -> Array:
+        left = (window.left + self._first) % self.width
+        right = left + window.shape[1]
+        spans = [(left, min(right, self.width))]
+        if right > self.width:
+            spans.append((0, right - self.width))
+        parts = [self.inner.read(window._replace(left=start, right=end)) for start, end in spans]
         return join_rows([part.swapaxes(0, 1) for part in parts]).swapaxes(0, 1)
 
 
 def roll_columns(source: PixelSource, first: int, width: int) -> PixelSource:
     """The first `width` columns, starting at `first` and going round."""
-    return source_of(_Rolled(source, first, width))
+    return _Rolled(source, first, width)
 
 
 def flip(source: PixelSource, rows: bool, cols: bool) -> PixelSource:
-    return source_of(_MappedSource(_in_place(source), None, (rows, cols)))
+    return _MappedSource((_computed_here(source),), None, (rows, cols))
 
 
 def padded_part(source: PixelSource, window: Window, *, masked: bool) -> PixelSource:
@@ -148,48 +140,41 @@ def padded_part(source: PixelSource, window: Window, *, masked: bool) -> PixelSo
     assert inside is not None
     if inside == window:
         return source.part(window)
-    shape, at = (*window.shape, source.bands), inside.moved(-window.top, -window.left)
-    return source_of(Padded(source.part(inside), at, shape, masked))
+    place = inside.moved(-window.top, -window.left)
+    return _Padded(source.part(inside), place, window.shape, masked)
 
 
-@dataclass(frozen=True)
-class Padded:
-    inner: PixelSource
-    at: Window
-    shape: tuple[int, int, int]
-    masked: bool
+class _Padded(DerivedSource):
+    """`inner` lies at `place`, in a raster of `shape`."""
 
-    @property
-    def dtype(self) -> np.dtype[np.generic]:
-        return self.inner.dtype
+    def __init__(
+        self, inner: PixelSource, place: Window, shape: tuple[int, int], void_padding: bool
+    ) -> None:
+        super().__init__(inner, shape)
+        self._place, self._void_padding = place, void_padding
+        self.masked = void_padding or inner.masked
 
-    @property
-    def reads_on_workers(self) -> bool:
-        return self.inner.reads_on_workers
-
-    @property
-    def chunks(self) -> tuple[tuple[int, ...], ...] | None:
-        """The inner source's rows of chunks, and padding in runs no taller than those."""
-        if not (ends := self.inner.chunk_ends()):
-            return None
-        tallest, height = int(np.diff([0, *ends]).max()), self.shape[0]
-        cuts = {*range(0, self.at.top, tallest), *range(self.at.bottom, height, tallest)}
-        cuts |= {self.at.top, height, *(self.at.top + end for end in ends)}
-        return tuple(np.diff(sorted(cuts)).tolist()), self.shape[1:2], self.shape[2:]
-
-    @property
-    def _meta(self) -> Array | None:
-        return np.ma.MaskedArray([]) if self.masked or self.inner.masked else None
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        asked = Window.of(key)
-        values = np.zeros((*asked.shape, self.shape[2]), self.dtype)
-        void = np.full(values.shape, self.masked)
-        if both := asked.overlap(self.at):
-            block = self.inner.read(both.moved(-self.at.top, -self.at.left))
-            there = both.moved(-asked.top, -asked.left).slices
+    def read(self, window: Window) -> Array:
+        values = np.zeros((*window.shape, self.bands), self.dtype)
+        void = np.full(values.shape, self._void_padding)
+        if both := window.overlap(self._place):
+            block = self.inner.read(both.moved(-self._place.top, -self._place.left))
+            there = both.moved(-window.top, -window.left).slices
             values[there], void[there] = np.ma.getdata(block), np.ma.getmask(block)
         return np.ma.MaskedArray(values, void) if void.any() else values
+
+    def chunk_ends(self) -> list[int]:
+        """The inner source's rows of chunks, and padding in runs no taller than those."""
+        if not (ends := self.inner.chunk_ends()):
+            return []
+        tallest, (top, _, bottom, _) = int(np.diff([0, *ends]).max()), self._place
+        cuts = {*range(0, top, tallest), *range(bottom, self.height, tallest)}
+        cuts |= {top, self.height, *(top + end for end in ends)}
+        return sorted(cuts - {0})
+
+    def standalone(self) -> PixelSource:
+        shape = (self.height, self.width)
+        return _Padded(self.inner.standalone(), self._place, shape, self._void_padding)
 
 
 def mask_nodata(pixels: PixelSource, values: Sequence[float]) -> PixelSource:
@@ -203,14 +188,13 @@ def _voided(values: Sequence[float], block: Array) -> Array:
     return with_voids(block, find_nodata(np.ma.getdata(block), values))
 
 
-class AllValid:
-    """Asks for a mask; the writer takes the pixels' own voids out of it."""
+class AllValid(PixelSource):
+    """A mask that hides nothing. The writer takes the pixels' own voids out of it."""
 
-    dtype = np.dtype(bool)
     reads_on_workers = True
 
     def __init__(self, height: int, width: int) -> None:
-        self.shape = (height, width)
+        super().__init__(height, width, 1, bool)
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        return np.ones([side.stop - side.start for side in key], bool)
+    def read(self, window: Window) -> Array:
+        return np.ones((*window.shape, 1), bool)

@@ -16,13 +16,13 @@ from .._geo.units import metres_in
 from .._geo.vertical import UserVerticalCrs
 from .._pixels.lazy import DerivedBand, LazyArray
 from .._pixels.nodata import matches_nodata, undeclared_voids
-from .._pixels.samples import Alpha
 from .._pixels.source import Array
 from .._sources.files import FileInput, SourceFile, path_of_open_file
 from .._sources.position import Transform, transform_of
 from .._sources.tiff import StoredIfd, TiffSource
 from .._tiff.ifd import embedded_documents
 from .._tiff.tags import Photometric
+from .._types import Alpha
 
 
 def read(source: FileInput, *, image: int = 0) -> "GeoTiff":

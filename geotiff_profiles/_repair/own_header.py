@@ -10,17 +10,17 @@ from .._conformance.image import FileUnderTest, Image
 from .._conformance.profile import Profile
 from .._errors import RefusedInput
 from .._marking.marking import covers
-from .._pixels.views import source_of
+from .._pixels.source import as_pixel_source
 from .._sources import position
 from .._sources.gdal_metadata import GdalMetadata
 from .._sources.tiff import TiffSource
+from .._standard import standard_of
 from .._tiff.ifd import Ifd, TiffFile
 from .._tiff.tags import Tag
 from .._tiff.text import decode_text, to_ascii
 from .._writing.plan import Plan
 from .._writing.spec import Spec, VoidSpec
 from .changes import Changes
-from .extensions import OwnRepair
 from .storage import best_candidate
 
 _TEXTS = (Tag.DOCUMENT_NAME, Tag.SOFTWARE, Tag.DATE_TIME, Tag.ARTIST, Tag.HOST_COMPUTER, Tag.MAKE,
@@ -28,9 +28,9 @@ _TEXTS = (Tag.DOCUMENT_NAME, Tag.SOFTWARE, Tag.DATE_TIME, Tag.ARTIST, Tag.HOST_C
 _SAME_PLACE = 0.05  # of a pixel
 
 
-def repair_from_own_header(found: TiffSource, profile: Profile, own: OwnRepair) -> GeoTiffBuilder:
+def repair_from_own_header(found: TiffSource, profile: Profile) -> GeoTiffBuilder:
     images = [TiffSource(found.origin, number) for number in range(len(found.products))]
-    specs = [_rebuilt(image, profile, own) for image in images]
+    specs = [_rebuilt(image, profile) for image in images]
     planned = [_image_of(ifd) for ifd in Plan(profile, specs).ifds]
     kept = markings_of(planned)
     for marking in found.markings:
@@ -43,13 +43,15 @@ def repair_from_own_header(found: TiffSource, profile: Profile, own: OwnRepair) 
     return reduce(GeoTiffBuilder.append, builders)
 
 
-def _rebuilt(found: TiffSource, profile: Profile, own: OwnRepair) -> Spec:
+def _rebuilt(found: TiffSource, profile: Profile) -> Spec:
     if found.scaling.scaled:
         raise RefusedInput(
             f"{found.name} has a scale or an offset, for which a {profile.title} file has no "
             "place; apply it first."
         )
-    candidates = [specs_of(builder)[0] for builder in own.rebuilt(found)]
+    candidates = [
+        specs_of(builder)[0] for builder in standard_of(profile).rebuild_from_header(found)
+    ]
     in_place = [spec for spec in candidates if _lies_as_found(found, _planned(profile, spec))]
     if not in_place:
         raise RefusedInput(
@@ -66,7 +68,7 @@ def _rebuilt(found: TiffSource, profile: Profile, own: OwnRepair) -> Spec:
         spec,
         samples=replace(spec.samples, source_files=(found.name,) * bool(found.origin.path)),
         # The rules refuse voids that the profile cannot hold.
-        voids=VoidSpec(None if found.mask is None else source_of(found.mask), found.nodata),
+        voids=VoidSpec(None if found.mask is None else as_pixel_source(found.mask), found.nodata),
         encoding=replace(spec.encoding, byte_order=found.image.file.tiff.byte_order),
         changes=Changes.of(found),
     )

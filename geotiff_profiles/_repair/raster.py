@@ -9,19 +9,21 @@ from urllib.parse import quote
 import numpy as np
 
 from .._builder import specs_of
-from .._conformance.profile import Profile
+from .._conformance.profile import Profile, all_profiles
 from .._convert import normalise
 from .._convert.conversion import ValueRequest, interpret_values, make_builder
 from .._errors import RefusedInput
+from .._fixes import NoFixNeeded
 from .._geo.crs import horizontal_with_shift
 from .._geo.vertical import VerticalCrs
 from .._iso.coverage import Coverage
 from .._pixels.decoding import WEBP
-from .._pixels.source import Array, PixelSource
-from .._pixels.views import map_values, map_windows, mask_nodata, source_of, with_voids
+from .._pixels.source import Array, PixelSource, as_pixel_source
+from .._pixels.views import map_values, map_windows, mask_nodata, with_voids
 from .._sources.position import at_points
-from .._sources.raster import NOTHING_LOST, Raster, flip_to_north_up, no_georeference_error
+from .._sources.raster import Raster, flip_to_north_up, no_georeference_error
 from .._sources.tiff import TiffSource, facts_contradicted
+from .._standard import standard_of
 from .._tiff.tags import Compression, Photometric, Tag
 from .._tiff.text import to_ascii
 from .._writing.spec import SidecarSpec, Spec, TextSpec, VoidSpec
@@ -33,8 +35,8 @@ def spec_from_file(
     found: TiffSource, profile: Profile, stated: VerticalCrs | None
 ) -> tuple[Spec, bool]:
     """Also whether the pixels are the file's own, untouched."""
-    stored = source_of(found.pixels)
-    mask = None if found.mask is None else source_of(found.mask)
+    stored = as_pixel_source(found.pixels)
+    mask = None if found.mask is None else as_pixel_source(found.mask)
     raster = _raster(found, stored, mask)
     mended = interpret_values(
         _normalise_losslessly(raster, profile), profile, ValueRequest((stated,) if stated else ())
@@ -47,7 +49,7 @@ def spec_from_file(
     samples = spec.samples
     if untouched:
         samples = replace(samples, source_nodata=found.nodata, source_mask=mask)
-    harmless = [finding for finding in spec.findings if finding.fix == NOTHING_LOST]
+    harmless = [finding for finding in spec.findings if isinstance(finding.fix, NoFixNeeded)]
     spec = replace(
         spec,
         samples=replace(samples, lossy=lossy),
@@ -101,10 +103,12 @@ def _raster(found: TiffSource, stored: PixelSource, mask: PixelSource | None) ->
     if _has_colours_out_of_order(found):
         message = "The first three bands will read as RGB, so ImageDescription gives their order"
         fix = "if that matters, convert the file in another order, with gp.source(..., bands=...)"
-        raster = raster.changed("band-order", message, fix)
+        raster = raster.with_warning("band-order", message, fix)
     if found.notes.file is not None and (facts := facts_contradicted(found)):
         message = f"The {' and '.join(facts)} of {found.notes.file.name} prevailed over the tags"
-        raster = raster.changed("overridden", message, "if it is stale, remove it before repairing")
+        raster = raster.with_warning(
+            "overridden", message, "if it is stale, remove it before repairing"
+        )
     if names := list(filter(None, found.notes.by_band("description", image.samples))):
         raster = replace(raster, notes=(f"No tag holds the band descriptions {names[:9]}",))
     return raster
@@ -155,6 +159,10 @@ class _Renamed:
 
 
 def _sidecars(found: TiffSource) -> tuple[SidecarSpec, ...]:
-    file = found.image.file
-    data = file.sidecar(".gml")
-    return () if data is None else (SidecarSpec(".gml", _Renamed(data, file.name or "")),)
+    """Those of any standard, since a repair under one profile must not lose another's."""
+    file, sidecars = found.image.file, {}
+    for profile in all_profiles():
+        for suffix in standard_of(profile).sidecar_suffixes:
+            if (data := file.sidecar(suffix)) is not None:
+                sidecars[suffix] = SidecarSpec(suffix, _Renamed(data, file.name or ""))
+    return tuple(sidecars.values())

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._arguments import check_bool
 from .._builder import GeoTiffBuilder, specs_of, with_spec
-from .._conformance.profile import Profile, check_file, extensions, get_profile
+from .._conformance.profile import Profile, check_file, get_profile
 from .._conformance.report import Report
 from .._errors import GeoTiffError, InputError, RefusedInput
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
@@ -14,10 +14,10 @@ from .._iso.metadata import Metadata
 from .._reading.validation import scan_pixels
 from .._sources.files import FileInput, SourceFile, open_tiff, path_of_open_file, unreadable_error
 from .._sources.tiff import TiffSource, is_product
+from .._standard import standard_of
 from .._tiff.tags import Tag
 from .._writing.spec import Spec
 from .changes import Changes
-from .extensions import OwnRepair
 from .own_header import repair_from_own_header
 from .raster import spec_from_file
 from .storage import best_candidate, choose_storage, errors_of
@@ -53,10 +53,10 @@ def plan_repair(
 ) -> GeoTiffBuilder:
     _refuse_what_would_be_lost(found, profile)
     sound = not deep or _segments_are_sound(found)
-    for own in extensions(profile, OwnRepair):
+    if standard_of(profile).own_builder:
         if stated is not None:
             raise InputError(f"A {profile.title} file holds no heights; leave out vertical_crs.")
-        return repair_from_own_header(found, profile, own)
+        return repair_from_own_header(found, profile)
     spec, untouched = spec_from_file(found, profile, stated)
     spec = choose_storage(spec, found, profile, may_copy=untouched and sound)
     spec = _with_its_record_bound(spec, profile)

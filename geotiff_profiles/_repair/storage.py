@@ -22,9 +22,10 @@ from .._sources.files import unreadable_error
 from .._sources.tiff import StoredIfd, TiffSource
 from .._tiff.ifd import Entry, short
 from .._tiff.tags import Compression, FieldType, Photometric, Tag
+from .._types import CompressionMethod
 from .._writing.copying import CopiedSegments, CopyableSegments
 from .._writing.plan import Plan
-from .._writing.spec import CompressionMethod, EncodingSpec, RecordSpec, Spec, TextSpec, VoidSpec
+from .._writing.spec import EncodingSpec, RecordSpec, Spec, TextSpec, VoidSpec
 
 _OWN_METHODS: dict[int, CompressionMethod] = {Compression.NONE: "none", Compression.LZW: "lzw"}
 _LOSSLESS: tuple[CompressionMethod, ...] = ("deflate", "lzw", "none")

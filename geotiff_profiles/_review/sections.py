@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from lxml import etree
 
 from .._conformance.image import images_of
-from .._conformance.profile import extensions
 from .._conformance.report import FINDING_HEAD, Report, finding_cells, headline, worst_first
 from .._sources.files import open_tiff
+from .._standard import standard_of
 from .._tiff.text import escape_controls
 from .._xml.documents import Element
-from .extensions import ReportTables
 from .summaries import Subject, thumbnail
 
 Child = Element | str | None
@@ -89,8 +88,8 @@ def _from_the_file(subject: Subject, side: int) -> tuple[Element, list[Element]]
     with open_tiff(subject.verdict.source) as file:
         image = images_of(file.delivery)[0]
         for profile, report in subject.verdict.shown.items():
-            for tables in extensions(profile, ReportTables) if profile else ():
-                for title, rows in tables.fill(image, report).items():
+            if profile and (tables := standard_of(profile).review_tables(image, report)):
+                for title, rows in tables.rows.items():
                     parts += [tag("h3", title), table(tables.head, rows)]
                 parts.append(tag("p.small", tables.legend))
     return _figure(thumbnail(subject.verdict.source, side)), parts

@@ -30,6 +30,21 @@ from .validation import Verdict
 _MOST_TEXT, _HASH_BYTES = 2000, 2**20
 
 
+class Footprint(NamedTuple):
+    crs: CRS
+    grid: Grid
+    height: int
+    width: int
+
+    def ring(self, points_a_side: int) -> Array:
+        at = np.arange(4 * points_a_side) / points_a_side
+        cols = np.interp(at, range(5), [0, self.width, self.width, 0, 0])
+        rows = np.interp(at, range(5), [0, 0, self.height, self.height, 0])
+        return np.array(
+            [self.grid.at(*point) for point in zip(cols.tolist(), rows.tolist(), strict=True)]
+        )
+
+
 @dataclass
 class Subject:
     verdict: Verdict
@@ -132,18 +147,3 @@ def _colours(found: TiffSource, samples: Array) -> Array:
             low, high = np.percentile(shown, (1, 99)) if shown.size else (0, 1)
         levels = np.nan_to_num((shown - low) / (high - low), nan=0.5).clip(0, 1) * 255
     return np.asarray(255 - levels if image.photometric is Photometric.WHITE_IS_ZERO else levels)
-
-
-class Footprint(NamedTuple):
-    crs: CRS
-    grid: Grid
-    height: int
-    width: int
-
-    def ring(self, points_a_side: int) -> Array:
-        at = np.arange(4 * points_a_side) / points_a_side
-        cols = np.interp(at, range(5), [0, self.width, self.width, 0, 0])
-        rows = np.interp(at, range(5), [0, 0, self.height, self.height, 0])
-        return np.array(
-            [self.grid.at(*point) for point in zip(cols.tolist(), rows.tolist(), strict=True)]
-        )

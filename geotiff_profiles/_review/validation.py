@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .._conformance.profile import Profile, extensions, get_profile
+from .._conformance.profile import Profile, get_profile
 from .._conformance.report import Finding, Report, count_noun
 from .._errors import InputError
 from .._reading.validation import validate_file
-from .._series.extensions import FolderRule
 from .._sources.files import FileInput, SourceFile
+from .._standard import standard_of
 from .folders import FolderListing, folder_findings
 
 _TOGETHER = "the rules for a folder: its manifest, its links, and its files together"
@@ -104,9 +104,7 @@ def _findings_of_profiles(
     listing: FolderListing, subjects: Mapping[Profile, Sequence[Path]]
 ) -> Iterator[Finding]:
     for profile, files in subjects.items():
-        for rule in extensions(profile, FolderRule):
-            for problem in rule.check({listing.name_of(file): file for file in files}):
-                yield Finding(rule.id, "error", rule.clause, problem.message, problem.fix)
+        yield from standard_of(profile).check_folder({listing.name_of(f): f for f in files})
 
 
 @dataclass(frozen=True)

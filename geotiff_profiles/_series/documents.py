@@ -11,13 +11,13 @@ from pyproj import Transformer
 
 from .._conformance.attachments import shown_marking
 from .._conformance.image import FileUnderTest, images_of
-from .._conformance.profile import Profile, extensions
+from .._conformance.profile import Profile
 from .._geo.epsg import WGS84
 from .._geo.grid import Box
 from .._iso.coverage import Coverage
+from .._standard import standard_of
 from .._tiff.ifd import TiffFile
 from .._writing.plan import Plan, planned_coverage
-from .extensions import CollectionFile
 from .manifest import INDEX, SeriesFile
 from .positions import SeriesPosition, box_of
 
@@ -26,7 +26,7 @@ class SeriesDocuments:
     """Sees each file's plan first."""
 
     def __init__(self, profile: Profile, places: Mapping[str, SeriesPosition]) -> None:
-        self._kinds, self._places = extensions(profile, CollectionFile), places
+        self._standard, self._places = standard_of(profile), places
         self._coverages: dict[int, Coverage] = {}
         self._epsgs: dict[str, int] = {}
         self._marking: str | None = None
@@ -57,15 +57,18 @@ class SeriesDocuments:
             yield INDEX, make_index(placed, self._marking)
         for name, (kind, epsg) in self._collections().items():
             if boxes := [(file.name, box) for file, box, own in placed if own == epsg]:
-                yield name, kind.make(self._coverages[epsg], boxes).utf8()
+                yield (
+                    name,
+                    self._standard.make_collection(kind, self._coverages[epsg], boxes).utf8(),
+                )
 
-    def _collections(self) -> dict[str, tuple[CollectionFile, int]]:
+    def _collections(self) -> dict[str, tuple[str, int]]:
         """By name. A document has one CRS, so there is one for each where files differ in it."""
         found = {}
-        for kind in self._kinds:
-            stem, suffix = os.path.splitext(kind.name)
+        for kind in self._standard.collection_names:
+            stem, suffix = os.path.splitext(kind)
             for epsg in self._coverages:
-                name = f"{stem}-{epsg}{suffix}" if len(self._coverages) > 1 else kind.name
+                name = f"{stem}-{epsg}{suffix}" if len(self._coverages) > 1 else kind
                 found[name] = kind, epsg
         return found
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from .._errors import InputError
 from .._pixels.pipeline import default_workers
-from .._pixels.views import is_persisted
 from .._writing.spec import Spec
 
 _MOST_IN_FLIGHT = 1024
@@ -25,7 +24,7 @@ def executor_of(given: Any, spec: Spec) -> Iterator[tuple[Any, threading.Event |
             finally:
                 stop.set()
     elif hasattr(given, "get_executor"):
-        if any(map(is_persisted, filter(None, (spec.samples.source, spec.voids.mask)))):
+        if any(source.persisted for source in filter(None, (spec.samples.source, spec.voids.mask))):
             raise InputError(
                 "The dask array is persisted on the cluster, but each worker must compute its own "
                 "window; give the array as it was before persist()."

@@ -5,7 +5,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -19,8 +19,7 @@ from .._marking.marking import Marking, covers, read_marking
 from .._pixels.nodata import equal_to
 from .._pixels.samples import wholly_void
 from .._pixels.segments import WINDOW_BYTES, split_window
-from .._pixels.source import Array, PixelSource, Window, WindowReader
-from .._pixels.views import Padded, on_its_own
+from .._pixels.source import Array, DerivedSource, PixelSource, Window, WindowReader
 from .._reading.geotiff import GeoTiff, read
 from .._sources.files import open_tiff
 from .._writing.output import Destination
@@ -71,18 +70,19 @@ class _Column:
         return self._values.digest() + self._void_rows.digest() + self._voids.digest()
 
 
-@dataclass(frozen=True, eq=False)
-class DigestingSource(PixelSource):
+class DigestingSource(DerivedSource):
     """Digests its windows as they are written, so that a lazy source is computed once."""
 
-    columns: dict[tuple[int, int], _Column] = field(default_factory=dict)
+    def __init__(self, source: PixelSource) -> None:
+        super().__init__(source)
+        self.window_rows = source.window_rows
+        self.columns: dict[tuple[int, int], _Column] = {}
 
-    @classmethod
-    def over(cls, source: PixelSource) -> "DigestingSource":
-        return cls(**vars(source))
+    def chunk_ends(self) -> list[int]:
+        return self.inner.chunk_ends()
 
     def read(self, window: Window) -> Array:
-        block = super().read(window)
+        block = self.inner.read(window)
         self.columns.setdefault((window.left, window.right), _Column()).add(window.top, block)
         return block
 
@@ -101,7 +101,7 @@ def proof_of(source: PixelSource, like: str = "") -> str:
     """Reads every pixel, in columns as wide as those of an earlier proof."""
     earlier = like.partition(":")[0]
     width = min(int(earlier), source.width) if earlier.isdecimal() and int(earlier) else None
-    seen = DigestingSource.over(source)
+    seen = DigestingSource(source)
     # A chunked source is fetched in whole rows, which are cut into columns here.
     reader = WindowReader(source)
     for window in covering_windows(source, width):
@@ -136,13 +136,18 @@ class FileJob:
         at: SeriesPosition,
         identity: str | None,
     ) -> None:
-        source, mask = _on_its_own(spec.pixels), spec.voids.mask and _on_its_own(spec.voids.mask)
-        self._profile, self._spec = profile, spec.reading(source, mask)
+        source, mask = spec.pixels.standalone(), spec.voids.mask and spec.voids.mask.standalone()
+        self._profile, self._spec = profile, spec.with_pixels(source, mask)
         self._folder, self._name, self._at = folder, name, at
-        recipe, grid = plan_sample_conversion(spec), spec.place.grid
+        conversion, grid = plan_sample_conversion(spec), spec.place.grid
         assert grid is not None
         place = (grid.x, grid.y, grid.x_per_col, grid.y_per_row, at.height, at.width, source.bands)
-        making = (source.dtype.name, recipe.has_mask, recipe.quantise, recipe.former_nodata)
+        making = (
+            source.dtype.name,
+            conversion.has_mask,
+            conversion.quantise,
+            conversion.former_nodata,
+        )
         self._proof = Proof(digest((place, making)), identity and digest(identity), ())
 
     def inspect(self, file: SeriesFile | None, old: Proof | None, drop_void: bool) -> Inspection:
@@ -207,9 +212,9 @@ class FileJob:
 
     def _watched(self) -> Spec:
         spec = self._spec
-        return spec.reading(
-            DigestingSource.over(spec.pixels),
-            spec.voids.mask and DigestingSource.over(spec.voids.mask),
+        return spec.with_pixels(
+            DigestingSource(spec.pixels),
+            spec.voids.mask and DigestingSource(spec.voids.mask),
         )
 
     def _proof_after(self, watched: Spec) -> Proof:
@@ -225,17 +230,11 @@ def _sources(spec: Spec) -> list[PixelSource]:
     return [*filter(None, (spec.pixels, spec.voids.mask))]
 
 
-def _on_its_own(source: PixelSource) -> PixelSource:
-    if isinstance(source.array, Padded):
-        return replace(source, array=replace(source.array, inner=on_its_own(source.array.inner)))
-    return on_its_own(source)
-
-
 def _is_void(spec: Spec) -> bool:
-    recipe, pixels = plan_sample_conversion(spec), WindowReader(spec.pixels)
+    conversion, pixels = plan_sample_conversion(spec), WindowReader(spec.pixels)
     mask = spec.voids.mask and WindowReader(spec.voids.mask)
     return all(
-        wholly_void(pixels.read(run), mask.read(run) if mask else None, recipe)
+        wholly_void(pixels.read(run), mask.read(run) if mask else None, conversion)
         for run in covering_windows(spec.pixels)
     )
 

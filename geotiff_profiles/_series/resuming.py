@@ -11,12 +11,12 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from .._conformance.profile import extensions, get_profile, profile_names
+from .._conformance.profile import get_profile, profile_names
 from .._errors import InputError
 from .._iso.record import uuid_in
 from .._marking.marking import covers, read_marking
+from .._standard import standard_of
 from .._writing.sidecars import stale_derived_files
-from .extensions import CollectionFile
 from .manifest import INDEX, MANIFEST, Edition, Manifest
 from .positions import SeriesLayout
 
@@ -52,7 +52,7 @@ def continue_manifest(
         return fresh
     recorded = old.source
     if old.version == 1:
-        converted = cutting.whole.samples.scrutiny is not None
+        converted = cutting.whole.samples.void_check is not None
         recorded = upgrade_version_1(recorded, source, converted=converted, overwrite=overwrite)
     if (changed := differences(recorded, source)) and not overwrite:
         raise different_series_error(folder, describe_difference(changed[0], recorded, source))
@@ -77,7 +77,7 @@ def listed_in(old: Manifest) -> set[str]:
     names = {part.name for file in old.files.values() for part in (file, *file.sidecars)}
     if old.version == 1 and old.source.get("profile") in profile_names():  # it lists no documents
         wrote = get_profile(old.source["profile"])
-        names |= {file.name for file in extensions(wrote, CollectionFile)}
+        names |= set(standard_of(wrote).collection_names)
     return (names | {INDEX, *(file.name for file in old.documents), *old.pending}) - {MANIFEST}
 
 

@@ -127,7 +127,7 @@ def write_series(
     local threads. `progress(done, total)` counts files. `sync` flushes each file to the disk.
     """
     run = SheetWriter(builder, folder, size, names, aligned=aligned, overwrite=overwrite)
-    return run.for_a_caller(executor, skip_void, progress, sync)
+    return run.write_and_warn(executor, skip_void, progress, sync)
 
 
 class SeriesWriter:
@@ -163,7 +163,7 @@ class SeriesWriter:
             new = (*self.places, MANIFEST, *sorted(self._documents.names))
             resuming.refuse_strangers(self._folder, sorted(old.void) if old else new)
 
-    def for_a_caller(
+    def write_and_warn(
         self, executor: Any, skip_void: bool, progress: Progress | None, sync: bool
     ) -> Series:
         """Writes with a Python caller's own arguments, and emits the report's warnings."""

@@ -6,15 +6,13 @@ from typing import Any
 
 from .._arguments import check_bool, check_int, check_pair
 from .._builder import GeoTiffBuilder, specs_of
-from .._conformance.profile import extensions
-from .._convert.extensions import OwnInput
 from .._errors import InputError
 from .._geo.grid import Grid
 from .._pixels.source import Window
 from .._pixels.views import padded_part
+from .._standard import standard_of
 from .._writing.plan import plan_sample_conversion
 from .._writing.spec import Spec
-from .extensions import CollectionFile
 from .manifest import INDEX, MANIFEST
 from .positions import MOST_FILES, Names, SeriesLayout, SeriesPosition, grid_of, name_positions
 
@@ -51,7 +49,7 @@ def lay_out_sheets(builder: GeoTiffBuilder, size: Any, names: Names, aligned: bo
         "grid": (grid.x, grid.y, grid.x_per_col, grid.y_per_row),
         "aligned": aligned,
     }
-    own = (MANIFEST, INDEX, *(file.name for file in extensions(builder.profile, CollectionFile)))
+    own = (MANIFEST, INDEX, *standard_of(builder.profile).collection_names)
     part = functools.partial(_part, spec, grid, aligned)
     return SeriesLayout(builder.profile, spec, name_positions(places, names, own), part, facts)
 
@@ -89,7 +87,7 @@ def _part(spec: Spec, grid: Grid, aligned: bool, at: SeriesPosition) -> Spec:
     window, mask = Window(at.top, at.left, at.top + at.height, at.left + at.width), spec.voids.mask
     # A mask or an opacity band says by itself that zeros are voids.
     by_zeros = mask is not None or (spec.samples.alpha is not None and spec.voids.nodata is None)
-    part = spec.reading(
+    part = spec.with_pixels(
         padded_part(spec.pixels, window, masked=not by_zeros),
         mask and padded_part(mask, window, masked=False),
     )
@@ -98,7 +96,7 @@ def _part(spec: Spec, grid: Grid, aligned: bool, at: SeriesPosition) -> Spec:
 
 
 def check_cuttable(builder: GeoTiffBuilder) -> Spec:
-    if not isinstance(builder, GeoTiffBuilder) or extensions(builder.profile, OwnInput):
+    if not isinstance(builder, GeoTiffBuilder) or standard_of(builder.profile).own_builder:
         raise InputError(f"{builder!r} cannot be cut; give the builder of a plain raster.")
     spec, *others = specs_of(builder)
     if others or spec.pixels.streamed:

@@ -10,10 +10,11 @@ from pyproj import CRS
 
 from .._conformance.image import Image
 from .._errors import InputError
+from .._fixes import NOTHING_LOST
 from .._geo.crs import split_crs
 from .._geo.grid import Grid
 from .._pixels.nodata import check_nodata_fits, stored_value
-from .._pixels.source import Array, PixelSource
+from .._pixels.source import Array
 from .._tiff.tags import Tag
 from .gdal_files import DatasetFacts, beside, crs_of, horizontal_in, read_dataset_facts
 from .gdal_pixels import (
@@ -25,7 +26,7 @@ from .gdal_pixels import (
     open_dataset,
 )
 from .overrides import SourceOverrides, pick_bands
-from .raster import NOTHING_LOST, Raster, no_georeference_error
+from .raster import Raster, no_georeference_error
 from .virtual_files import file_on_disk, gdal_name, shown_name
 
 
@@ -58,7 +59,7 @@ def _raster(dataset: Any, name: str, handles: DatasetHandles, given: SourceOverr
     structure = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(picked[0], ns="IMAGE_STRUCTURE")
     raster = Raster(
         name=name,
-        pixels=PixelSource.of(windows, name, bands_first=True, spot_swap=False),
+        pixels=windows,
         crs=horizontal_in(crs),
         grid=Grid.of_affine(dataset.transform),
         has_mask=any(band.has_mask for band in voids),
@@ -131,7 +132,7 @@ def _with_prj(raster: Raster, prj: str, crs: CRS) -> Raster:
         files=(*raster.files, *filter(None, [file])),
         notes=(*raster.notes, f"The CRS ({crs.name}) is that of {shown_name(prj)}"),
     )
-    return raster if vertical is None else raster.said_to_be_in(vertical, shown_name(prj))
+    return raster if vertical is None else raster.with_vertical_crs(vertical, shown_name(prj))
 
 
 def _voids(
@@ -184,15 +185,17 @@ def _with_omissions_told(
 ) -> Raster:
     if levels := dataset.overviews(picked[0]):
         message = f"The source's {len(levels)} overviews are left out, as the profile has none"
-        raster = raster.changed("overviews", message, NOTHING_LOST)
+        raster = raster.with_warning("overviews", message, NOTHING_LOST)
     if dataset.subdatasets:
         message = f"Only the first of the source's {len(dataset.subdatasets)} images is converted"
-        raster = raster.changed("images", message, "convert the others by their subdataset names")
+        raster = raster.with_warning(
+            "images", message, "convert the others by their subdataset names"
+        )
     colours = ["red", "green", "blue"]
     if set(colours) <= set(kinds) and kinds[:3] != colours:
         order = sorted(picked, key=lambda band: [*colours, kinds[band - 1]].index(kinds[band - 1]))
         message = f"The bands are {', '.join(kinds)}, but the first three will read as RGB"
-        raster = raster.changed("band-order", message, f"give gp.source(..., bands={order})")
+        raster = raster.with_warning("band-order", message, f"give gp.source(..., bands={order})")
     if names := list(filter(None, (dataset.descriptions[band - 1] for band in picked))):
         note = f"The band descriptions {names[:9]} have no tag; gp.Metadata can hold them"
         raster = replace(raster, notes=(*raster.notes, note))

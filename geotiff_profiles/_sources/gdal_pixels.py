@@ -13,7 +13,7 @@ from .._errors import InputError, import_extra
 from .._pixels.nodata import find_nodata
 from .._pixels.pipeline import default_workers
 from .._pixels.segments import WINDOW_BYTES, split_window
-from .._pixels.source import Array, Window
+from .._pixels.source import Array, PixelSource, Window
 from .virtual_files import is_escaped, shown_name
 
 Lane = tuple[str, int]
@@ -143,8 +143,8 @@ class BandVoids(NamedTuple):
     """Whether GDAL's mask of the band says more than `values` do."""
 
 
-class DatasetPixels:
-    """The bands come first."""
+class DatasetPixels(PixelSource):
+    """Some bands of a GDAL dataset, each masked where it is void."""
 
     def __init__(
         self,
@@ -156,10 +156,8 @@ class DatasetPixels:
         self._handles, self._bands, self._voids = handles, list(bands), voids
         types = {dataset.dtypes[band - 1] for band in bands}
         self._one_type = len(types) == 1
-        self.shape, self.dtype = (len(bands), *dataset.shape), np.result_type(*types)
-        self._has_voids = self.dtype.kind == "f" or any(v.values or v.asks_gdal for v in voids)
-        if self._has_voids:
-            self._meta = np.ma.MaskedArray([])  # how a lazy array says that it brings its own voids
+        super().__init__(dataset.height, dataset.width, len(bands), np.result_type(*types))
+        self.masked = self.dtype.kind == "f" or any(v.values or v.asks_gdal for v in voids)
         rows, cols = dataset.block_shapes[0]
         sequential = dataset.driver in _SEQUENTIAL_DRIVERS or any(
             name.startswith(_SEQUENTIAL_FILES) for name in dataset.files[:1]
@@ -173,10 +171,9 @@ class DatasetPixels:
             self._lanes = default_workers()
             self.window_rows = min(self._patch[0], max(1, _RUN_BYTES // row_bytes))
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        window = Window.of(key[1:])
+    def read(self, window: Window) -> Array:
         block = np.empty((len(self._bands), *window.shape), self.dtype)
-        void = np.empty(block.shape, bool) if self._has_voids else None
+        void = np.empty(block.shape, bool) if self.masked else None
         waiting = self._by_lane(window)
         while waiting:
             lane = min(waiting, key=self._handles.busy)
@@ -184,9 +181,10 @@ class DatasetPixels:
                 for part in waiting.pop(lane):
                     into = (slice(None), *part.moved(-window.top, -window.left).slices)
                     self._read(dataset, part, block[into], None if void is None else void[into])
+        pixels = block.transpose(1, 2, 0)
         if void is None:
-            return block
-        return np.ma.MaskedArray(block, void if void.any() else np.ma.nomask)
+            return pixels
+        return np.ma.MaskedArray(pixels, void.transpose(1, 2, 0) if void.any() else np.ma.nomask)
 
     def _by_lane(self, window: Window) -> dict[int, list[Window]]:
         """Each dataset has its own cache, so a patch is always read from the same one.

@@ -9,12 +9,13 @@ from pyproj import CRS
 from .._conformance.image import Image
 from .._conformance.report import Finding, input_warning
 from .._errors import InputError, RefusedInput
+from .._fixes import NOTHING_LOST
 from .._geo.grid import Grid
 from .._geo.vertical import Heights, VerticalCrs
 from .._marking.marking import Marking
-from .._pixels.samples import Alpha
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import flip
+from .._types import Alpha
 from .scaling import Scaling
 
 
@@ -92,20 +93,17 @@ class Raster:
             doubt=bands[0].doubt,
         )
 
-    def said_to_be_in(self, vertical: VerticalCrs, name: str) -> "Raster":
+    def with_vertical_crs(self, vertical: VerticalCrs, name: str) -> "Raster":
         """With a vertical CRS from `name`, which must agree with any that it has."""
         datums = {datum: file for file, datum in self.datums if datum is not None}
         datums.setdefault(vertical.in_metres(), name)
         by_file = tuple((file, datum) for datum, file in datums.items())
         return replace(self, vertical=self.vertical or vertical, datums=by_file)
 
-    def changed(self, rule: str, message: str, fix: str, **changes: Any) -> "Raster":
+    def with_warning(self, rule: str, message: str, fix: str, **changes: Any) -> "Raster":
         """With a change that the user is told of."""
         told = input_warning(f"convert.{rule}", message, fix)
         return replace(self, findings=(*self.findings, told), **changes)
-
-
-NOTHING_LOST = "none is needed, since nothing is lost"
 
 
 def not_heights_error(raster: Raster) -> RefusedInput:
@@ -142,7 +140,7 @@ def flip_to_north_up(raster: Raster) -> Raster:
     if grid.rotated or not (rows or cols):
         return raster
     grid = grid.starting_at(pixels.height * rows, pixels.width * cols)
-    return raster.changed(
+    return raster.with_warning(
         "flipped",
         f"The source's {'rows run north' if rows else 'columns run west'}, so it was flipped",
         NOTHING_LOST,

@@ -22,9 +22,9 @@ from .._marking.marking import Marking
 from .._pixels.decoding import NotDecodable, SegmentReader, decoded_dtype
 from .._pixels.lazy import DerivedBand, LazyArray, StoredPixels
 from .._pixels.nodata import equal_to, stored_value
-from .._pixels.samples import Alpha
 from .._pixels.source import Array
 from .._tiff.tags import MASK_SUBFILE, Photometric, Tag
+from .._types import Alpha
 from . import damage, position
 from .files import SourceFile, open_tiff, unreadable_error
 from .gdal_metadata import GdalMetadata, beside, number, read_gdal_metadata

@@ -17,7 +17,7 @@ from .._geo.grid import Grid
 from .._geo.units import metres_in
 from .._marking.places import markings_in
 from .._pixels.nodata import check_nodata_fits, stored_value
-from .._pixels.source import Array, PixelSource, Window
+from .._pixels.source import Array, PixelSource, Window, as_pixel_source
 from .._pixels.views import map_windows, mask_nodata, with_voids
 from .gdal import from_path, with_origins
 from .gdal_files import (
@@ -56,11 +56,10 @@ def from_data_array(given: SourceOverrides, pool: DatasetPool) -> Raster:
     variable = array.variable.transpose(*others, y, x)
     if others and given.bands:
         variable = variable[picked]
-    pixels = PixelSource.of(
+    pixels = as_pixel_source(
         variable if variable.chunks is None else variable.data,
         name,
         bands_first=True,
-        spot_swap=False,
     )
     path, origins, shape = _file_of(array)
     items = {str(key): value for key, value in array.attrs.items() if isinstance(value, str)}
@@ -77,11 +76,11 @@ def from_data_array(given: SourceOverrides, pool: DatasetPool) -> Raster:
     markings = (*(origins.markings if origins else ()), *markings_in(name, (), {}, items.items()))
     raster = replace(raster.scaled_by(scalings), files_decide=False, markings=markings)
     if given.crs is None and (vertical := split_crs(crs)[1] or vertical_in_items(items)):
-        raster = raster.said_to_be_in(vertical, name)
+        raster = raster.with_vertical_crs(vertical, name)
     raster = _with_voids(raster, array, given)
     if path and origins is None:
         message = f"The array's file, {path}, cannot be read, so only its attributes are carried"
-        return raster.changed("file", message, "keep the file until then, or give its marking")
+        return raster.with_warning("file", message, "keep the file until then, or give its marking")
     if path and numbers:
         with contextlib.suppress(InputError):  # a file that is not placed has no mask to align
             file = from_path(
@@ -200,7 +199,7 @@ def _with_what_the_array_drops(raster: Raster, file: Raster, encoding: Mapping[s
     if behind is None:
         message = f"The mask of {file.name} is left out, since the array is no longer on its grid"
         fix = "open it with masked=True, or give .mask(valid)"
-        return raster.changed("mask", message, fix, lost_mask=True)
+        return raster.with_warning("mask", message, fix, lost_mask=True)
     if file.rival_nodata:
         raster = replace(raster, nodata=None, rival_nodata=file.rival_nodata)
     pixels = map_windows(_with_voids_of, raster.pixels, behind)

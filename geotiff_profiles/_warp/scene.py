@@ -1,23 +1,24 @@
 """All the members of a source, and the lazy array of their pixels on a grid."""
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
 from .._geo.grid import Grid
 from .._pixels.nodata import integer_range, stored_value
-from .._pixels.source import Array, Window
+from .._pixels.source import Array, PixelSource, Window, even_chunk_ends
+from .._types import Resampling
 from .lattice import GRID_TOLERANCE, Lattice, covers_window, slices_within
 from .layers import Layer, Member, ProjectedLayer, project_layers
 from .painters import PIECE, Block, Overlay, Painter, split_into_pieces
 from .sampler import Reducer, Sampler, offset_if_aligned
 
-Resampling = Literal["nearest", "bilinear", "cubic", "average", "mode"]
 _MUCH_COARSER = 1.99
 _MOST_SAMPLES = 1024  # along a side of a pixel
 _CHUNK = 512
@@ -34,6 +35,10 @@ class Composition:
     @property
     def members(self) -> list[Member]:
         return [member for group in self.groups for layer in group for member in layer.members]
+
+    @functools.cached_property
+    def reads_on_workers(self) -> bool:
+        return all(member.pixels.reads_on_workers for member in self.members)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,58 +121,54 @@ class WarpHistory:
     """The lineage, notes and findings that hold only for this grid."""
 
 
-@dataclass(frozen=True, eq=False)
-class WarpedPixels:
-    """Its windows are masked arrays, void wherever the members are void or absent."""
+class WarpedPixels(PixelSource):
+    """A composition's pixels in a window of a lattice, void where the members are void or absent.
 
-    painters: Sequence[Painter]
-    bands: Sequence[int]
-    """How many each painter gives."""
-    window: Window
-    dtype: np.dtype[Any]
-    nodata: float | None
-    """Lies under the voids, and no other pixel is given it."""
-    copied: bool
-    reads_on_workers: bool
-    has_voids: bool = True
-    origin: WarpHistory | None = None
+    `nodata` lies under the voids, and no other pixel is given it. `copied` says that no member is
+    resampled. `history` allows the same members to be warped afresh to another grid.
+    """
 
-    @classmethod
-    def of(
-        cls, scene: Composition, painters: Sequence[Painter], window: Window, **fields: Any
-    ) -> "WarpedPixels":
-        bands = [len(group[0].members[0].bands) for group in scene.groups]
-        return cls(painters, bands, window, **fields)
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return *self.window.shape, sum(self.bands)
+    def __init__(
+        self,
+        scene: Composition,
+        painters: Sequence[Painter],
+        window: Window,
+        dtype: np.dtype[Any],
+        *,
+        nodata: float | None,
+        copied: bool,
+        masked: bool = True,
+        history: WarpHistory | None = None,
+    ) -> None:
+        self._band_counts = [len(group[0].members[0].bands) for group in scene.groups]
+        super().__init__(*window.shape, sum(self._band_counts), dtype)
+        self.painters, self.window, self.history = painters, window, history
+        self.nodata, self.copied, self.masked = nodata, copied, masked
+        self.reads_on_workers = scene.reads_on_workers
 
     @property
-    def chunks(self) -> tuple[int, int, int] | None:
-        return None if self.reads_on_workers else (_CHUNK, _CHUNK, self.shape[2])
+    def window_rows(self) -> int:  # type: ignore[override]
+        """Each window also reads a margin, which would be most of a thin one."""
+        return min(max(2**20 // self.width, 16), 256)
 
-    @property
-    def window_rows(self) -> int:
-        """For strips. Each window also reads a margin, which is most of a thin one."""
-        return min(max(2**20 // self.shape[1], 16), 256)
+    def chunk_ends(self) -> list[int]:
+        return [] if self.reads_on_workers else even_chunk_ends(self.height, _CHUNK)
 
-    @property
-    def _meta(self) -> Array:
-        return np.ma.MaskedArray([]) if self.has_voids else np.empty(0)
+    def part(self, window: Window) -> PixelSource:
+        """It holds only the members that the window touches."""
+        part = copy.copy(self)
+        part.window, part.history = window.moved(*self.window[:2]), None
+        part.height, part.width = window.shape
+        part.painters = [painter.within(part.window) for painter in self.painters]
+        return part
 
-    def cut_to(self, window: Window) -> "WarpedPixels":
-        window = window.moved(*self.window[:2])
-        painters = [painter.within(window) for painter in self.painters]
-        return replace(self, painters=painters, window=window, origin=None)
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        asked = Window.of(key).moved(*self.window[:2])
+    def read(self, window: Window) -> Array:
+        asked = window.moved(*self.window[:2])
         nodata = None if self.nodata is None else stored_value(self.nodata, self.dtype)
-        values = np.full((self.shape[2], *asked.shape), nodata or 0, self.dtype)
+        values = np.full((self.bands, *asked.shape), nodata or 0, self.dtype)
         void = np.ones((1 if len(self.painters) == 1 else len(values), *asked.shape), bool)
         for painter, end, count in zip(
-            self.painters, np.cumsum(self.bands), self.bands, strict=True
+            self.painters, np.cumsum(self._band_counts), self._band_counts, strict=True
         ):
             own = slice(end - count, end)
             for piece in split_into_pieces(asked, 8 * PIECE if self.copied else PIECE):
@@ -181,7 +182,7 @@ class WarpedPixels:
         pixels = values.transpose(1, 2, 0)
         if void.any():
             return np.ma.MaskedArray(pixels, np.broadcast_to(void.transpose(1, 2, 0), pixels.shape))
-        return np.ma.MaskedArray(pixels) if self.has_voids else pixels
+        return np.ma.MaskedArray(pixels) if self.masked else pixels
 
 
 def _store(block: Block, into: Array, nodata: float | None) -> None:

@@ -86,17 +86,17 @@ class CopyableSegments:
         mask: PixelSource | None,
         nodata: float | None,
         storages: Sequence[Storage],
-        recipe: SampleConversion,
+        conversion: SampleConversion,
         order: ByteOrder,
     ) -> tuple[CopiedSegments | None, ...]:
         """For each storage, the segments that hold what encoding would store, if any do."""
-        own_voids = pixels.masked or recipe.former_nodata is not None
+        own_voids = pixels.masked or conversion.former_nodata is not None
         same_voids = mask is self.mask_source and repr(nodata) == repr(self.nodata)
         # Other voids are filled with the nodata, which changes pixels.
-        fills = recipe.nodata is not None and (
-            own_voids or not (same_voids or (mask is None and recipe.stored.kind != "f"))
+        fills = conversion.nodata is not None and (
+            own_voids or not (same_voids or (mask is None and conversion.stored.kind != "f"))
         )
-        changed = fills or recipe.quantise or recipe.premultiply
+        changed = fills or conversion.quantise or conversion.premultiply
         offered = (None if changed else self.image, None if own_voids else self.mask)
         return tuple(
             segments if segments and segments.fit(source, storage, order) else None

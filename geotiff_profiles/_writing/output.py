@@ -179,7 +179,7 @@ class SegmentPlacer:
         else:
             offset, self.size = self.size, self.size + len(piece.data)
             if self.size > MAX_FILE_SIZE:
-                raise ProfileViolation(self._plan.judged(self.size))
+                raise ProfileViolation(self._plan.check(self.size))
             offsets, lengths = self._tables[number]
             index = piece.plane * layout.per_plane + piece.position
             offsets[index], lengths[index] = offset, len(piece.data)
@@ -195,7 +195,7 @@ class SegmentPlacer:
             if not self._plan.storages[number].raw:
                 offset, self.size = self.size, self.size + int(segments.lengths.sum())
                 if self.size > MAX_FILE_SIZE:
-                    raise ProfileViolation(self._plan.judged(self.size))
+                    raise ProfileViolation(self._plan.check(self.size))
                 lengths = array("I", segments.lengths.tolist())
                 offsets = array("I", itertools.accumulate(lengths[:-1], initial=offset))
                 self._tables[number] = offsets, lengths

@@ -37,7 +37,7 @@ _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zero
 @dataclass(frozen=True)
 class PlannedImage:
     spec: Spec
-    recipe: SampleConversion
+    conversion: SampleConversion
     storages: tuple[Storage, ...]
     ifds: tuple[Ifd, ...]
     """One for each storage."""
@@ -53,7 +53,7 @@ class PlannedImage:
         """False when copying does it all. Heights that declare no voids are searched for some."""
         voids = self.spec.voids
         unsure = self.spec.samples.heights and voids.nodata is None and voids.mask is None
-        return bool(unsure) or self.recipe.measure or not all(s.copied for s in self.storages)
+        return bool(unsure) or self.conversion.measure or not all(s.copied for s in self.storages)
 
 
 class Plan:
@@ -81,9 +81,9 @@ class Plan:
         self.ifds = tuple(ifd for image in self.images for ifd in image.ifds)
         self.storages = [storage for image in self.images for storage in image.storages]
         self.sidecars = self.images[0].sidecars
-        self.measures = any(image.recipe.measure for image in self.images)
+        self.measures = any(image.conversion.measure for image in self.images)
         self.header_room = header_size(self.ifds)
-        self.header_room += _ROOM_FOR_MEASUREMENTS * sum(i.recipe.measure for i in self.images)
+        self.header_room += _ROOM_FOR_MEASUREMENTS * sum(i.conversion.measure for i in self.images)
         self.size = self.header_room + sum(s.layout.raw_bytes for s in self.storages if s.raw)
         self.size += sum(
             int(segments.lengths.sum())
@@ -92,7 +92,7 @@ class Plan:
             if segments and not storage.raw
         )
         """Exact when nothing has to be compressed."""
-        self.report = self.judged(self.size)
+        self.report = self.check(self.size)
         if self.report.ok and any(image.record_is_a_stand_in for image in self.images):
             raise InputError(
                 "gp.Metadata needs a north-up grid in an EPSG CRS; mend the georeference, or "
@@ -103,7 +103,7 @@ class Plan:
     def rsid(self) -> str | None:
         return self.images[0].spec.record.rsid
 
-    def judged(self, size: int) -> Report:
+    def check(self, size: int) -> Report:
         tiff = TiffFile(self.byte_order, self.ifds, size)
         keeps = all(image.storages[0].copied for image in self.images)
         file = FileUnderTest(tiff, self.path, self.name, True, self.sidecars, keeps_pixels=keeps)
@@ -126,12 +126,12 @@ def _plan_image(
     measured: ValueRange | None,
     order: ByteOrder,
 ) -> PlannedImage:
-    recipe = plan_sample_conversion(spec)
-    storages = plan_storages(spec, recipe, conventions)
+    conversion = plan_sample_conversion(spec)
+    storages = plan_storages(spec, conversion, conventions)
     copies: tuple[CopiedSegments | None, ...] = ()
     if kept := spec.encoding.kept:
         voids = spec.voids
-        copies = kept.fitting(spec.pixels, voids.mask, voids.nodata, storages, recipe, order)
+        copies = kept.fitting(spec.pixels, voids.mask, voids.nodata, storages, conversion, order)
         storages = tuple(map(as_copied, storages, copies))
     _refuse_what_would_be_lost(spec)
     spec = _with_rsid(_marked_by_its_header(spec, name), conventions)
@@ -163,7 +163,9 @@ def _plan_image(
         notes += tuple(spec.changes(ifds, storages))
     findings = (*spec.findings, *_input_warnings(spec, coverage))
     stand_in = isinstance(spec.record.metadata, Metadata) and coverage is None
-    return PlannedImage(spec, recipe, storages, ifds, sidecars, findings, notes, stand_in, copies)
+    return PlannedImage(
+        spec, conversion, storages, ifds, sidecars, findings, notes, stand_in, copies
+    )
 
 
 def planned_coverage(ifd: Ifd) -> Coverage | None:
@@ -276,8 +278,10 @@ def declared_nodata(spec: Spec) -> float | None:
 
 
 def _lowest_is_void(spec: Spec) -> bool:
-    scrutiny, unsaid = spec.samples.scrutiny, spec.voids.nodata is None
-    return unsaid and spec.stored.kind == "i" and scrutiny is not None and scrutiny.lowest_is_void
+    void_check, unsaid = spec.samples.void_check, spec.voids.nodata is None
+    return (
+        unsaid and spec.stored.kind == "i" and void_check is not None and void_check.lowest_is_void
+    )
 
 
 def plan_sample_conversion(spec: Spec) -> SampleConversion:
@@ -293,7 +297,7 @@ def plan_sample_conversion(spec: Spec) -> SampleConversion:
     if repr(nodata and float(nodata)) == repr(former and float(former)):  # by text, as NaN != NaN
         former = None
     brings_voids = (source.masked or former is not None) and not _lowest_is_void(spec)
-    scrutiny = spec.samples.scrutiny
+    void_check = spec.samples.void_check
     describes_heights = heights is not None and isinstance(spec.record.metadata, Metadata)
     return SampleConversion(
         stored=spec.stored,
@@ -306,14 +310,14 @@ def plan_sample_conversion(spec: Spec) -> SampleConversion:
         premultiply=spec.samples.alpha == "straight",
         palette_size=None if spec.samples.palette is None else len(spec.samples.palette),
         measure=spec.encoding.statistics or describes_heights or spec.record.amend is not None,
-        voids_known=former is not None or (scrutiny is not None and scrutiny.knows_its_voids),
+        voids_known=former is not None or (void_check is not None and void_check.knows_its_voids),
         heights=None if heights is None else (heights.z_scale, heights.z_offset),
-        sighting=None if scrutiny is None else ValidPixelSeen(),
+        seen=None if void_check is None else ValidPixelSeen(),
     )
 
 
 def plan_storages(
-    spec: Spec, recipe: SampleConversion, conventions: Conventions
+    spec: Spec, conversion: SampleConversion, conventions: Conventions
 ) -> tuple[Storage, ...]:
     """The image's storage, then its mask's if it has one."""
     source, compression = spec.pixels, METHODS[spec.encoding.method]
@@ -325,7 +329,7 @@ def plan_storages(
                 f"JPEG stores {source.bands} bands only as planes; leave out planar=False."
             )
         planar = True
-    bits = 1 if recipe.stored.kind == "b" else recipe.stored.itemsize * 8
+    bits = 1 if conversion.stored.kind == "b" else conversion.stored.itemsize * 8
     limit = conventions.tiles_above
     large = limit is not None and max(source.height, source.width) > limit
     tiled = spec.encoding.layout == "tiles" or (spec.encoding.layout is None and large)
@@ -342,7 +346,7 @@ def plan_storages(
         spec.encoding.method == "jpeg" and source.bands == 3,
     )
     storages = [Storage(layout, codec)]
-    if recipe.has_mask:
+    if conversion.has_mask:
         mask_codec = Codec(Compression.DEFLATE if jpeg else compression, spec.encoding.level)
         storages.append(Storage(replace(layout, samples=1, bits=1, planar=False), mask_codec))
     count = sum(storage.layout.count for storage in storages)

@@ -9,7 +9,15 @@ import numpy as np
 
 from .._errors import InputError
 from .._pixels.segments import split_window
-from .._pixels.source import Array, PixelSource, Sliceable, Window, WindowReader, join_rows
+from .._pixels.source import (
+    Array,
+    ArraySource,
+    Sliceable,
+    Window,
+    WindowReader,
+    as_pixel_source,
+    join_rows,
+)
 from .output import Destination
 from .plan import Plan
 from .transaction import Transaction
@@ -156,7 +164,8 @@ class _StreamedImage:
 
     def _checked(self, block: Sliceable, valid: Sliceable | None) -> tuple[Array, Array | None]:
         source = self._source
-        rows = PixelSource.of(block, "The block", bands_first=source.bands_first, spot_swap=False)
+        bands_first = isinstance(source, ArraySource) and source.bands_first
+        rows = as_pixel_source(block, "The block", bands_first=bands_first)
         if (rows.width, rows.bands, rows.dtype) != (source.width, source.bands, source.dtype):
             raise InputError(
                 f"The block has {rows.width} columns and {rows.bands} bands of {rows.dtype}, but "
@@ -178,7 +187,7 @@ class _StreamedImage:
             return pixels, np.ones((*whole.shape, 1), bool)
         if not self._streams_mask:
             raise InputError("valid=... needs .mask(gp.Streamed((rows, cols), bool)); add that.")
-        mask = PixelSource.of(valid, "valid", spot_swap=False)
+        mask = as_pixel_source(valid, "valid")
         if (mask.height, mask.width, mask.bands) != (*whole.shape, 1):
             raise InputError(f"valid has shape {valid.shape}; give {whole.shape}, like the block.")
         return pixels, mask.read(whole)

@@ -1,9 +1,10 @@
 """What the caller asked for one image, already coerced. No profile has seen it yet."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal, Protocol, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -18,17 +19,15 @@ from .._iso.metadata import Metadata
 from .._marking.marking import Marking, put_marking_first
 from .._marking.security import Security
 from .._pixels.encoding import DEFAULT_QUALITY
-from .._pixels.samples import Alpha, UndeclaredVoidCheck, valid_pixels
+from .._pixels.samples import UndeclaredVoidCheck, valid_pixels
 from .._pixels.segments import Storage
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import map_windows
 from .._tiff.ifd import ByteOrder, Entry, Ifd
 from .._tiff.tags import Compression, Tag
+from .._types import Alpha, CompressionMethod, StoredType
 from .._xml.documents import Document
 from .copying import CopyableSegments
-
-CompressionMethod = Literal["none", "lzw", "deflate", "jpeg", "jpeg-rgb", "packbits", "huffman"]
-StoredType = Literal["int8", "uint8", "int16", "uint16", "int32", "float32"]
 
 METHODS: dict[str, Compression] = {
     "none": Compression.NONE,
@@ -41,10 +40,16 @@ METHODS: dict[str, Compression] = {
 }
 
 
-class ProductTags(Protocol):
+class ProductTags(ABC):
     """Tags that a product derives from its own header. What the caller sets is laid over them."""
 
-    def entries(self, file_name: str | None) -> Iterable[Entry]: ...
+    @abstractmethod
+    def entries(self, file_name: str | None) -> Iterable[Entry]:
+        """The tags, for a file of this name."""
+
+    def join(self, specs: tuple["Spec", ...]) -> tuple["Spec", ...]:
+        """Adjusts the images of one file to each other, when `.append` brings them together."""
+        return specs
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,7 @@ class SampleSpec:
     """Closes the files that `source` holds open. A later read opens them again."""
     lossy: bool = False
     """Whether `source` has been through lossy compression already."""
-    scrutiny: UndeclaredVoidCheck | None = None
+    void_check: UndeclaredVoidCheck | None = None
     """Of a converted source, what only reading it can show."""
     source_mask: PixelSource | None = None
     """The mask that `source` came with, whose voids no other mask takes back."""
@@ -177,7 +182,7 @@ class Spec:
     changes: Callable[[Sequence[Ifd], Sequence[Storage]], Iterable[str]] | None = None
     """Notes on how the planned IFDs differ from those of the file that is being repaired."""
 
-    def reading(self, source: PixelSource, mask: PixelSource | None) -> "Spec":
+    def with_pixels(self, source: PixelSource, mask: PixelSource | None) -> "Spec":
         """The same description of other pixels."""
         samples, voids = (
             replace(self.samples, source=source, source_mask=None),

@@ -131,7 +131,7 @@ class FileWriter:
         self.pipeline.drain()
         self._first_storage = sum(len(image.storages) for image in self.plan.images[:index])
         self._index, image = index, self.plan.images[index]
-        self._encode = WindowEncoder(image.storages, image.recipe, self.plan.byte_order)
+        self._encode = WindowEncoder(image.storages, image.conversion, self.plan.byte_order)
 
     def submit(self, window: Window, block: Array, valid: Array | None, *, now: bool) -> None:
         """Unless `now`, the arrays are used after this returns, and must not change."""
@@ -149,7 +149,7 @@ class FileWriter:
         pixels = WindowReader(source)
         mask = WindowReader(image.spec.voids.mask) if image.spec.voids.mask else None
         rows, cols = self.window_shapes[index]
-        if not source.bands_first and self._encode.passes_through(source.array):
+        if self._encode.passes_through(source):
             rows *= _WINDOWS_A_RUN
         now = self._encode.only_copies and not source.reads_on_workers
         for window in split_window(Window(0, 0, source.height, source.width), (rows, cols)):
@@ -180,7 +180,7 @@ class FileWriter:
         if not plan.report.ok:
             raise ProfileViolation(plan.report)
         seen = tuple(
-            f for one in self.plan.images for f in findings_from_pixels(one.spec, one.recipe)
+            f for one in self.plan.images for f in findings_from_pixels(one.spec, one.conversion)
         )
         self._placement.finish(plan)
         sidecars = stage_sidecars(plan, transaction)
@@ -248,18 +248,18 @@ NO_VALID_PIXEL = input_warning(
 _MOST_NAMED = 5
 
 
-def findings_from_pixels(spec: Spec, recipe: SampleConversion) -> Iterator[Finding]:
+def findings_from_pixels(spec: Spec, conversion: SampleConversion) -> Iterator[Finding]:
     """Call it once every window is written, and before the file replaces an old one."""
-    scrutiny = spec.samples.scrutiny
-    if scrutiny is None:
+    void_check = spec.samples.void_check
+    if void_check is None:
         return
-    if recipe.sighting is not None and not recipe.sighting.significant:
+    if conversion.seen is not None and not conversion.seen.significant:
         yield NO_VALID_PIXEL
-    suspects = sorted(scrutiny.suspects.copy())
-    said = spec.voids.nodata if scrutiny.called_void is None else scrutiny.called_void
-    called_void = None if scrutiny.knows_its_voids else said
+    suspects = sorted(void_check.suspects.copy())
+    said = spec.voids.nodata if void_check.called_void is None else void_check.called_void
+    called_void = None if void_check.knows_its_voids else said
     for suspect in suspects:
-        if suspect.value == called_void and not (suspect.voided or scrutiny.values_kept):
+        if suspect.value == called_void and not (suspect.voided or void_check.values_kept):
             raise InputError(
                 f"{suspect.source} does not declare {number_text(suspect.value)} void, so it was "
                 f"resampled or scaled as a height before the nodata could apply; {_declare_nodata_fix(suspect)}."

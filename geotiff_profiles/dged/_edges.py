@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._conformance.report import Finding
 from .._conformance.rule import Problem
 from .._errors import InputError
 from .._geo.epsg import WGS84
 from .._pixels.source import Array
-from .._series.extensions import FolderRule
 from .._sources.files import open_tiff
 from ._levels import EQUATOR_IN_THE_SOUTH, UTM_SOUTH, utm_zone
 from ._names import Name
@@ -144,4 +144,6 @@ def _differences(
         )
 
 
-SHARED_POSTS = FolderRule("dged.shared-posts", CLAUSE, _shared_posts)
+def check_shared_posts(paths: Mapping[str, Path]) -> Iterator[Finding]:
+    for problem in _shared_posts(paths):
+        yield Finding("dged.shared-posts", "error", CLAUSE, problem.message, problem.fix)

@@ -5,15 +5,14 @@ side takes the posts that it shares from the other.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from .._geo.epsg import WGS84
-from .._pixels.source import Array, PixelSource, Window
-from .._pixels.views import source_of
+from .._pixels.source import Array, DerivedSource, PixelSource, Window
 from ._levels import EQUATOR_IN_THE_SOUTH, UTM_NORTH, UTM_SOUTH
 from ._tiles import Tile
 
@@ -42,7 +41,7 @@ class Seams:
 
     def posts(self, tile: Tile) -> PixelSource:
         own, loans = self._resampled(tile), tuple(self._loans(tile))
-        return source_of(_Joined(own, loans)) if loans else own
+        return _Joined(own, loans) if loans else own
 
     def _loans(self, tile: Tile) -> Iterator[_Loan]:
         rows, cols = tile.shape
@@ -65,30 +64,15 @@ class Seams:
         return first > second
 
 
-@dataclass(frozen=True)
-class _Joined:
-    own: PixelSource
-    loans: tuple[_Loan, ...]
+class _Joined(DerivedSource):
+    """A tile's posts, with those on its edges taken from its neighbours."""
 
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.own.height, self.own.width, 1
+    def __init__(self, own: PixelSource, loans: tuple[_Loan, ...]) -> None:
+        super().__init__(own)
+        self.loans, self.masked = loans, True
 
-    @property
-    def dtype(self) -> np.dtype[np.generic]:
-        return self.own.dtype
-
-    @property
-    def reads_on_workers(self) -> bool:
-        return self.own.reads_on_workers
-
-    @property
-    def _meta(self) -> Array:
-        return np.ma.MaskedArray([])
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        asked = Window.of(key)
-        block = self.own.read(asked)
+    def read(self, asked: Window) -> Array:
+        block = self.inner.read(asked)
         for edge, line, ratio in self.loans:
             if (both := asked.overlap(edge)) is None:
                 continue

@@ -73,7 +73,7 @@ def tiling(builder: GeoTiffBuilder, order: Order) -> SeriesLayout:
     spec, level = check_cuttable(builder), level_of(order.level)
     _refuse_other_heights(spec)
     marking = _marking(spec)
-    if _own_nodata(spec) is None and spec.samples.scrutiny is None:
+    if _own_nodata(spec) is None and spec.samples.void_check is None:
         spec = replace(spec, voids=replace(spec.voids, nodata=VOID))  # as it is in a tile
     posts = _Posts(spec, order.resampling)
     tiles = tiles_of(posts.boxes_in, posts.epsg, level, order.grid, order.zone)
@@ -85,10 +85,10 @@ def tiling(builder: GeoTiffBuilder, order: Order) -> SeriesLayout:
         tile = by_place[at]
         moved = posts.resampled(tile)
         rounding = _rounding(spec, moved, stored)
-        scrutiny = posts.scrutiny(tile)
+        void_check = posts.void_check(tile)
         return replace(
             whole,
-            samples=replace(whole.samples, source=seams.posts(tile), scrutiny=scrutiny),
+            samples=replace(whole.samples, source=seams.posts(tile), void_check=void_check),
             voids=VoidSpec(nodata=VOID),
             place=Georeference(parse_horizontal_crs(tile.epsg), tile.grid),
             record=replace(whole.record, lineage=(*moved.record.lineage, *rounding)),
@@ -161,9 +161,9 @@ class _Posts:
         source = self._spec.pixels
         return tile.continues(self.epsg, grid_of(self._spec), source.height, source.width)
 
-    def scrutiny(self, tile: Tile) -> UndeclaredVoidCheck | None:
+    def void_check(self, tile: Tile) -> UndeclaredVoidCheck | None:
         """The caller's nodata applies before resampling, but the tiles' own only after it."""
-        found, nodata = self._spec.samples.scrutiny, _own_nodata(self._spec)
+        found, nodata = self._spec.samples.void_check, _own_nodata(self._spec)
         if found is None or nodata is not None:
             return found and replace(found, called_void=nodata)
         scaled = (self._heights.z_scale, self._heights.z_offset) != (1, 0)

@@ -52,4 +52,4 @@ def write_tiles(
         horizontal_accuracy, vertical_accuracy,
     )  # fmt: skip
     run = SeriesWriter(tiling(builder, order), folder, overwrite)
-    return run.for_a_caller(executor, skip_void, progress, sync)
+    return run.write_and_warn(executor, skip_void, progress, sync)

@@ -1,8 +1,10 @@
 """DGIWG 116-3-2, ESM Encoding Rules for GeoTIFF, as a narrowing of DGIWG-108's class ED."""
 
 import functools
-from collections.abc import Iterator
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
 
+from .._builder import GeoTiffBuilder
 from .._conformance.attachments import records
 from .._conformance.image import Image, cached_per_image, coverage_of
 from .._conformance.profile import Conventions, Profile
@@ -12,20 +14,25 @@ from .._conformance.tiff import HAS_KEYS
 from .._dgiwg108 import consistency as dgiwg_consistency
 from .._dgiwg108 import metadata as dgiwg_metadata
 from .._dgiwg108 import profile as dgiwg108
-from .._dgiwg108.annex_b import ANNEX_B
 from .._dgiwg108.profile import IS_GEOGRAPHIC, IS_PROJECTED
 from .._errors import InputError
+from .._fixes import Option
 from .._geo import epsg
 from .._geo.crs import parse_horizontal_crs
+from .._geo.grid import Box
 from .._geo.keys import PIXEL_IS_POINT, Key
 from .._iso import contents
+from .._iso.coverage import Coverage
+from .._options import SWITCH
 from .._pixels.nodata import number_text
-from .._series.extensions import CollectionFile
+from .._sources.raster import Raster
 from .._tiff.tags import Compression, FieldType, Photometric, Tag, tag_name
 from .._xml import documents as xml
-from ._converting import AS_HEIGHTS, GML_FLAG
+from .._xml.documents import Document
+from ._converting import as_signed_heights
 from ._gml_read import coverage_faults, sequence_fault
 from ._gmlcov import tiling_scheme
+from ._sidecar import with_gml_sidecar
 
 _HEIGHTS = "give heights with .elevation(heights, vertical_crs=...)"
 _STORE_AS = "give int16, int32 or float32 heights, or have them converted with store_as="
@@ -194,6 +201,31 @@ def _notes(image: Image) -> Iterator[str]:
         yield "The GML beside the file was compared with the tags (test A.1)"
 
 
+GML = Option(
+    "--gml", "gp.esm.with_gml(builder)", "write the GML coverage beside the file", parser=SWITCH
+)
+
+
+class EsmStandard(dgiwg108.Dgiwg108Standard):
+    needs_heights = True
+    collection_names: tuple[str, ...] = ("tiling-scheme.gml",)
+    sidecar_suffixes = (".gml",)
+
+    def adapt_raster(self, raster: Raster) -> Raster:
+        return as_signed_heights(raster)
+
+    def make_collection(
+        self, name: str, coverage: Coverage, members: Sequence[tuple[str, Box]]
+    ) -> Document:
+        return tiling_scheme(coverage, members)
+
+    def options(self) -> Sequence[Option]:
+        return (GML,)
+
+    def apply_options(self, builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuilder:
+        return with_gml_sidecar(builder) if arguments.gml else builder
+
+
 ESM = Profile(
     "esm",
     "DGIWG ESM (116-3-2)",
@@ -218,5 +250,5 @@ ESM = Profile(
     ),
     _classes=dgiwg108.classes,
     _notes=_notes,
-    _extensions=(ANNEX_B, AS_HEIGHTS, GML_FLAG, CollectionFile("tiling-scheme.gml", tiling_scheme)),
+    _standard=EsmStandard(),
 )

@@ -1,7 +1,10 @@
 """ISRO's GeoTIFF format for IRS digital data products: Tables 5 and 6, and section 4."""
 
-from collections.abc import Iterator
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
+from .._builder import GeoTiffBuilder
 from .._conformance import tiff
 from .._conformance.image import FileUnderTest, Image
 from .._conformance.profile import Conventions, Profile
@@ -20,15 +23,20 @@ from .._conformance.table import (
     required,
 )
 from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL, SHORT, STRIPPED
+from .._fixes import Option
 from .._geo.keys import DEGREE, METRE, PIXEL_IS_AREA, PROJECTED, Key
+from .._standard import PlannedFolder, Standard
 from .._tiff.ifd import short
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from . import _key_rules as key_rules
 from . import _rules as rules
-from ._command import FAST_FORMAT
-from ._repairing import FROM_ITS_HEADER
+from ._options import OPTIONS
+from ._repairing import rebuild
 from ._rules import USE_WRITER, header_of, usgs_crs_in
 from ._usgs import GREENWICH
+
+if TYPE_CHECKING:
+    from .._sources.tiff import TiffSource
 
 _CENTIMETRE = 3
 _RGB = Condition("for RGB", lambda image: image.photometric is Photometric.RGB)
@@ -130,6 +138,23 @@ def ifds(file: FileUnderTest) -> Iterator[Problem]:
         )
 
 
+class IrsStandard(Standard):
+    own_builder = "gp.irs.builder(...)"
+
+    def rebuild_from_header(self, source: "TiffSource") -> Iterable[GeoTiffBuilder]:
+        return rebuild(source)
+
+    def options(self) -> Sequence[Option]:
+        return OPTIONS
+
+    def read_product(
+        self, arguments: Namespace, apply_storage: Callable[[GeoTiffBuilder], GeoTiffBuilder]
+    ) -> GeoTiffBuilder | PlannedFolder:
+        from ._command import read_product
+
+        return read_product(arguments, apply_storage)
+
+
 IRS = Profile(
     "irs",
     "ISRO IRS",
@@ -156,5 +181,5 @@ IRS = Profile(
         tiles_above=None,
         strip_bytes=8192,
     ),
-    _extensions=(FAST_FORMAT, FROM_ITS_HEADER),
+    _standard=IrsStandard(),
 )

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from .._builder import GeoTiffBuilder
 from .._errors import InputError, RefusedInput
-from .._repair.extensions import OwnRepair
 from .._tiff.tags import Tag
 from ._header_layout import SIZE
 from ._write import builder
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
     from .._sources.tiff import TiffSource
 
 
-def _rebuilt(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
+def rebuild(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
     try:
         yield builder(found.pixels, found.image.tags.data(Tag.IMAGE_DESCRIPTION)[:SIZE])
     except InputError as error:
@@ -22,6 +21,3 @@ def _rebuilt(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
             f"An IRS file's tags are made from the Fast Format header in its ImageDescription, and "
             f"{found.name} has no sound one. {error}"
         ) from error
-
-
-FROM_ITS_HEADER = OwnRepair(_rebuilt)

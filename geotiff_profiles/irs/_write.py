@@ -14,12 +14,13 @@ from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.report import ProfileViolation, Report
 from .._errors import InputError
 from .._geo.keys import encode_keys
-from .._pixels.source import Array, PixelSource, Sliceable, Streamed
-from .._pixels.views import _MappedSource
+from .._pixels.source import Array, PixelSource, Sliceable, Streamed, as_pixel_source
+from .._pixels.views import map_windows
 from .._tiff.ifd import Entry, double, rational
 from .._tiff.tags import FieldType, Tag
 from .._writing.output import Destination
 from .._writing.plan import Plan
+from .._writing.spec import ProductTags
 from .._writing.transaction import make_folder
 from .._writing.writer import Progress, WriteOptions, Written, emit_warnings, write_together
 from . import _placement as placement
@@ -28,7 +29,7 @@ from ._rules import RGB_BANDS, RGB_NAME, band_file_name, bands_of, fast_header
 
 
 @dataclass(frozen=True)
-class _HeaderTags:
+class _HeaderTags(ProductTags):
     header: FastHeader
 
     def entries(self, file_name: str | None) -> Iterator[Entry]:
@@ -85,7 +86,8 @@ def approved_product(
     if not isinstance(bands, Mapping):
         raise InputError(f"bands is a {type(bands).__name__}; give a dict, such as {{2: pixels}}.")
     sources = {
-        str(band).upper(): PixelSource.of(data, f"Band {band}") for band, data in bands.items()
+        str(band).upper(): as_pixel_source(data, f"Band {band}", spot_swap=True)
+        for band, data in bands.items()
     }
     wanted = RGB_BANDS if rgb else bands_of(header)
     if set(sources) != set(wanted) or len(sources) != len(bands) or not wanted:
@@ -95,8 +97,9 @@ def approved_product(
         )
     for band, source in sources.items():
         if source.bands != 1 or source.streamed:
-            raise InputError(f"Band {band} is {source.array.shape}; give an array of (rows, cols).")
-    files: dict[str, Any] = {band_file_name(band): sources[band].array for band in wanted}
+            shape = (source.height, source.width, source.bands)[: 3 if source.bands > 1 else 2]
+            raise InputError(f"Band {band} is {shape}; give an array of (rows, cols).")
+    files: dict[str, Any] = {band_file_name(band): sources[band] for band in wanted}
     if rgb:
         files = {RGB_NAME: _stacked(tuple(sources[band] for band in wanted))}
     builders = {name: _with_header(template, data, header) for name, data in files.items()}
@@ -128,11 +131,11 @@ def _with_header(template: GeoTiffBuilder, pixels: Any, header: FastHeader) -> G
     return with_spec(plain, replace(specs_of(plain)[0], product=_HeaderTags(header)))
 
 
-def _stacked(sources: tuple[PixelSource, ...]) -> _MappedSource:
+def _stacked(sources: tuple[PixelSource, ...]) -> PixelSource:
     forms = [(source.height, source.width, source.dtype.name) for source in sources]
     if len(set(forms)) > 1:
         raise InputError(f"Bands 2, 3 and 4 are {forms}; give them one shape and type.")
-    return _MappedSource(sources, _interleaved)
+    return map_windows(_interleaved, *sources)
 
 
 def _interleaved(*blocks: Array) -> Array:

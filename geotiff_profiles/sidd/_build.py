@@ -11,12 +11,11 @@ from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.report import Finding, input_warning
 from .._geo.crs import parse_horizontal_crs
 from .._geo.epsg import WGS84
-from .._marking.security import Security
-from .._pixels.source import Sliceable, Streamed
+from .._pixels.source import PixelsLike
 from .._tiff.ifd import Entry, string
 from .._tiff.tags import FieldType, Tag
 from .._tiff.text import format_datetime, with_character_references
-from .._writing.spec import Georeference, Spec, TextSpec
+from .._writing.spec import Georeference, ProductTags, Spec
 from .._xml import documents as xml
 from ._record import PixelOrigin, SiddRecord, read_sidd, require_kind
 from ._regrid.options import Regrid, changes, regrid_of
@@ -26,7 +25,7 @@ _LENT = "An image that lacked its SICDs was given the other images', since every
 
 
 @dataclass(frozen=True)
-class _SiddTags:
+class _SiddTags(ProductTags):
     record: SiddRecord
     banner: str
     sidd: bytes
@@ -45,8 +44,11 @@ class _SiddTags:
         documents = b"".join(item + b"\0" for item in (self.sidd, *self.sicds, *self.lent))
         yield Entry(Tag.GEO_METADATA, FieldType.ASCII, documents)
 
+    def join(self, specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
+        return _with_shared_sicds(specs)
 
-def with_shared_sicds(specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
+
+def _with_shared_sicds(specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
     tags = {n: spec.product for n, spec in enumerate(specs) if isinstance(spec.product, _SiddTags)}
     holdings = [Holding(t.banner, t.record.collections, t.sicds) for t in tags.values()]
     shared = list(specs)
@@ -58,7 +60,7 @@ def with_shared_sicds(specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
 
 
 def builder(
-    pixels: Sliceable | Streamed,
+    pixels: PixelsLike,
     sidd_xml: xml.XmlInput,
     *,
     sicd: xml.XmlInput | Iterable[xml.XmlInput] = (),
@@ -79,7 +81,6 @@ def builder(
     document, root = xml.load_with_root(sidd_xml, "The SIDD XML")
     require_kind(root, "SIDD", "The SIDD XML")
     record, options = read_sidd(root), regrid_of(regrid)
-    brought = Security().finding(getattr(pixels, "_markings", ()))  # regridded pixels have none
     fitting = record.origin_of_corners()
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
@@ -101,7 +102,6 @@ def builder(
     plain = GeoTiffBuilder("sidd").image(pixels, palette=palette)
     spec = replace(
         specs_of(plain)[0],
-        description=TextSpec(security=brought),
         product=_SiddTags(record, marking, sidd, tuple(sicds)),
         place=Georeference(parse_horizontal_crs(WGS84), record.grid(pixel_origin)),
         findings=(*findings, *_origin_warnings(fitting, pixel_origin)),

@@ -1,22 +1,13 @@
 """How `convert` reads a SIDD NITF."""
 
-from argparse import ArgumentTypeError, Namespace
-from typing import get_args
+from argparse import Namespace
+from collections.abc import Callable
 
 from .._builder import GeoTiffBuilder
-from .._convert.extensions import OwnInput, Store
 from .._errors import InputError
 from ._nitf import from_nitf
 from ._record import PixelOrigin
 from ._regrid.options import Regrid
-
-
-def _spacing(text: str) -> tuple[float, float]:
-    rows, comma, cols = text.partition(",")
-    try:
-        return float(rows), float(cols if comma else rows)
-    except ValueError:
-        raise ArgumentTypeError(f"{text!r} is not a spacing; give 0.01, or 0.01,0.012") from None
 
 
 def _regrid(given: Namespace) -> Regrid | bool:
@@ -29,24 +20,9 @@ def _regrid(given: Namespace) -> Regrid | bool:
     return False
 
 
-def _read(given: Namespace, store: Store) -> GeoTiffBuilder:
+def read_product(
+    given: Namespace, store: Callable[[GeoTiffBuilder], GeoTiffBuilder]
+) -> GeoTiffBuilder:
     origin: PixelOrigin = given.pixel_origin or "corner"
     regrid = _regrid(given)
     return store(from_nitf(given.source, banner=given.banner, pixel_origin=origin, regrid=regrid))
-
-
-NITF = OwnInput(
-    "gp.sidd.builder(...)",
-    _read,
-    {
-        "--pixel-origin": {"choices": get_args(PixelOrigin), "help": "where whole rows lie"},
-        "--regrid": {"action": "store_true", "help": "resample onto the geographic grid"},
-        "--spacing": {
-            "type": _spacing,
-            "metavar": "ROWS[,COLS]",
-            "help": "of that grid, in arc-seconds",
-        },
-        "--height": {"type": float, "help": "of the scene, in metres above the ellipsoid"},
-    },
-    frozenset({"banner", "resampling"}),
-)

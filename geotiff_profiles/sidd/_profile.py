@@ -1,7 +1,10 @@
 """NGA SIDD Volume 3, GeoTIFF File Format Description, version 1.0: Tables 2-3 to 2-7."""
 
-from collections.abc import Iterator
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
+from .._builder import GeoTiffBuilder
 from .._conformance import tiff
 from .._conformance.image import Image
 from .._conformance.profile import Conventions, Profile
@@ -20,16 +23,20 @@ from .._conformance.table import (
     required,
 )
 from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL, SHORT, STRIPPED
+from .._fixes import Option
 from .._geo.epsg import WGS84
 from .._geo.keys import DEGREE, GEOGRAPHIC, PIXEL_IS_AREA, Key, key_name
+from .._options import BANNER, RESAMPLING
+from .._standard import PlannedFolder, Standard
 from .._tiff.ifd import rational, short, string
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
-from .._writing.extensions import Joining
 from . import _rules as rules
-from ._build import with_shared_sicds
-from ._command import NITF
-from ._repairing import FROM_ITS_XML
+from ._options import OPTIONS
+from ._repairing import rebuild
 from ._rules import USE_BUILDER, record_of
+
+if TYPE_CHECKING:
+    from .._sources.tiff import TiffSource
 
 
 def _can_be_placed(image: Image) -> bool:
@@ -150,6 +157,26 @@ def unlisted(image: Image) -> Iterator[Problem]:
         yield Problem(f"{found}, but is not listed", "leave it out")
 
 
+class SiddStandard(Standard):
+    own_builder = "gp.sidd.builder(...)"
+
+    def rebuild_from_header(self, source: "TiffSource") -> Iterable[GeoTiffBuilder]:
+        return rebuild(source)
+
+    def options(self) -> Sequence[Option]:
+        return OPTIONS
+
+    def shared_options(self) -> Sequence[Option]:
+        return (BANNER, RESAMPLING)
+
+    def read_product(
+        self, arguments: Namespace, apply_storage: Callable[[GeoTiffBuilder], GeoTiffBuilder]
+    ) -> GeoTiffBuilder | PlannedFolder:
+        from ._command import read_product
+
+        return read_product(arguments, apply_storage)
+
+
 SIDD = Profile(
     "sidd",
     "NGA SIDD Volume 3",
@@ -178,6 +205,6 @@ SIDD = Profile(
         strip_bytes=None,
     ),
     _many_images=True,
-    _extensions=(NITF, FROM_ITS_XML, Joining(with_shared_sicds)),
+    _standard=SiddStandard(),
     _notes=rules.schema_notes,
 )

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, get_args
 from .._builder import GeoTiffBuilder
 from .._errors import RefusedInput
 from .._marking.fields import banner_and_abstract
-from .._repair.extensions import OwnRepair
 from .._tiff.ifd import embedded_documents
 from ._build import builder
 from ._record import PixelOrigin
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
     from .._sources.tiff import TiffSource
 
 
-def _rebuilt(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
+def rebuild(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
     documents = embedded_documents(found.image.tags)
     if not documents:
         raise RefusedInput(
@@ -35,6 +34,3 @@ def _rebuilt(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
             banner=banner,
             pixel_origin=origin,
         )
-
-
-FROM_ITS_XML = OwnRepair(_rebuilt)

@@ -17,6 +17,7 @@ from support import RECORD, as_bytes, gdal, geokeys, grey, ids, pixels, source_r
 
 import geotiff_profiles as gp
 from geotiff_profiles._builder import specs_of
+from geotiff_profiles._pixels.source import Window
 
 from .routes import ROUTES, by_route, side_by_side, tile
 
@@ -211,7 +212,7 @@ def test_files_close_without_garbage_collection(path):
         with gp.source(source_raster(path, pixels())) as source:
             builder = gp.from_raster(source, "dgiwg108")
             assert not is_open() and as_bytes(builder) and not is_open()
-            specs_of(builder)[0].pixels.array[:, slice(0, 1), slice(0, 1)]
+            specs_of(builder)[0].pixels.read(Window(0, 0, 1, 1))
             assert is_open()
         assert not is_open() and as_bytes(builder)
     finally:

@@ -14,7 +14,7 @@ from support import RECORD, RSID, gdal, grey, ids, nato, placed, source_raster, 
 import geotiff_profiles as gp
 from geotiff_profiles._builder import specs_of, with_spec
 from geotiff_profiles._cli import main
-from geotiff_profiles._pixels.source import PixelSource, Window
+from geotiff_profiles._pixels.source import Window, as_pixel_source
 from geotiff_profiles._series import jobs
 from geotiff_profiles._series.jobs import DigestingSource, proof_of
 
@@ -249,7 +249,7 @@ def test_nothing_outside_the_folder_is_removed(tmp_path):
 
 def test_a_digest_does_not_depend_on_the_order_or_the_height_of_windows():
     data = np.ma.masked_less(noise()[:6, :5], 60)
-    source = PixelSource.of(data, "It")
+    source = as_pixel_source(data, "It")
     cuts = [Window(top, left, end, right) for top, end in ((0, 1), (1, 6))
             for left, right in ((0, 3), (3, 5))]  # fmt: skip
     proofs = set()
@@ -258,5 +258,7 @@ def test_a_digest_does_not_depend_on_the_order_or_the_height_of_windows():
         assert [seen.read(window) is None or seen.proof() for window in order][:-1] == [None] * 3
         proofs.add(seen.proof())
     assert (
-        proofs == {proof_of(source, "3:")} != {proof_of(PixelSource.of(data.filled(0), "It"), "3:")}
+        proofs
+        == {proof_of(source, "3:")}
+        != {proof_of(as_pixel_source(data.filled(0), "It"), "3:")}
     )

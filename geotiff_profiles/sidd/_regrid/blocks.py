@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._pixels.segments import split_window
-from ..._pixels.source import Array, PixelSource, Window
+from ..._pixels.source import Array, ArraySource, PixelSource, Window
 
 _BLOCK = 1024
 _ROWS_A_READ = 64  # a file may give whole rows for any window
@@ -32,7 +32,7 @@ class Blocks:
         self._source = source
         self._lock = threading.Lock()
         self._kept: OrderedDict[Window, Array] = OrderedDict()
-        chunks = getattr(source.array, "chunks", None)
+        chunks = getattr(source.array, "chunks", None) if isinstance(source, ArraySource) else None
         sides = [int(np.max(side)) for side in chunks[:2]] if isinstance(chunks, tuple) else [1, 1]
         self._shape = [side * max(_BLOCK // side, 1) for side in sides]
         self._piece = self._shape[0] if source.chunk_ends() else _ROWS_A_READ, self._shape[1]

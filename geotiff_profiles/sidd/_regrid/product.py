@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._conformance.report import Finding, input_warning
 from ..._errors import InputError, import_extra
-from ..._pixels.source import PixelSource
+from ..._pixels.source import PixelSource, as_pixel_source
 from ..._xml.documents import Document, Element, local_name
 from .._record import PixelOrigin, SiddRecord
 from . import rewriting
@@ -75,7 +75,7 @@ def regridded(
 
 
 def _source(pixels: Any, scene: Scene, record: SiddRecord) -> PixelSource:
-    source = PixelSource.of(pixels, "The image")
+    source = as_pixel_source(pixels, "The image", spot_swap=True)
     if source.streamed:
         raise InputError(
             "Streamed pixels cannot be regridded, since a new row crosses many old ones; give an "

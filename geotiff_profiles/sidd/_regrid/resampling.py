@@ -19,8 +19,8 @@ _REACH = 3  # of the widest kernel, in pixels
 _WINDOW_BYTES = 4 * 2**20
 
 
-class Resampled:
-    """A lazy array of (rows, cols, bands), which any thread may slice."""
+class Resampled(PixelSource):
+    """A product's pixels on the geographic grid."""
 
     reads_on_workers = True
 
@@ -28,21 +28,22 @@ class Resampled:
         self, source: PixelSource, scene: Scene, target: Target, method: Resampling
     ) -> None:
         import_extra("PIL.Image", "sar")
-        self.shape, self.dtype = (*target.shape, source.bands), source.dtype
-        row_bytes = math.prod(self.shape[1:]) * self.dtype.itemsize
+        super().__init__(*target.shape, source.bands, source.dtype)
+        self.markings = source.markings
+        row_bytes = self.width * self.bands * self.dtype.itemsize
         self.window_rows = min(max(_WINDOW_BYTES // row_bytes, 1), _TILE[0])
         self._source = source
-        self._reader = source if isinstance(source.array, np.ndarray) else Blocks(source)
+        self._reader = Blocks(source) if source.numpy_array() is None else source
         self._method = method
         self._parts = _samples(method, target.coarseness[0]), _samples(method, target.coarseness[1])
         self._lattice = lattice_of(scene, target.divided(self._parts))
 
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        (top, bottom, _), (left, right, _) = (key[n].indices(self.shape[n]) for n in (0, 1))
+    def read(self, window: Window) -> Array:
+        top, left, bottom, right = window
         down, across = self._parts
         area = Window(top * down, left * across, bottom * down, right * across)
         averaged = self._parts != (1, 1)
-        result = np.zeros((bottom - top, right - left, self.shape[2]), self.dtype)
+        result = np.zeros((bottom - top, right - left, self.bands), self.dtype)
         sums, counts = np.zeros((2, *result.shape) if averaged else 2, np.float32)
         for tile in split_window(area, _TILE):
             place = tile.moved(-area.top, -area.left)

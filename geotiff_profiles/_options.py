@@ -1,0 +1,374 @@
+"""The table of options that do not belong to one standard.
+
+It has two uses: fixes name these options (see `_fixes.py`), and the commands' parsers are built
+from them. So a fix cannot name a flag that does not exist. A standard lists its own options in its
+own folder.
+"""
+
+import re
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from functools import partial
+from typing import Any, get_args
+
+from ._fixes import Fix, Option, worded
+from ._types import CompressionMethod, Resampling, StoredType
+
+SWITCH = {"action": "store_true"}
+_WRITING = ("convert", "repair")
+
+
+def _parse_size(text: str) -> tuple[int, int]:
+    if match := re.fullmatch(r"([0-9]{1,9})(?:[xX×]([0-9]{1,9}))?", text):
+        return int(match[1]), int(match[2] or match[1])
+    raise ArgumentTypeError(f"{text!r} is not a size; give ROWSxCOLS, as in 4096x4096")
+
+
+def _parse_list(parse_item: Callable[[str], Any], example: str, text: str) -> tuple[Any, ...]:
+    try:
+        return tuple(map(parse_item, re.split(r"\s*[,xX×]\s*|\s+", text.strip())))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not of the form {example}") from None
+
+
+def _parse_number(text: str) -> float:
+    """Whole numbers stay exact, however large."""
+    return int(text) if re.fullmatch(r"[+-]?[0-9]{1,20}", text) else float(text)
+
+
+def _parse_pixel_size(text: str) -> float | tuple[float, ...]:
+    sizes: tuple[float, ...] = _parse_list(float, "0.5 or 0.5,0.25", text)
+    return sizes[0] if len(sizes) == 1 else sizes
+
+
+def _parse_nodata(text: str) -> float | str:
+    try:
+        return "none" if text.lower() == "none" else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number, nan or none") from None
+
+
+def _parse_source_nodata(text: str) -> tuple[float, ...] | str:
+    if text.lower() == "none":
+        return "none"
+    return _parse_list(_parse_number, "-9999, or -9999,0", text)
+
+
+def _parse_marking(text: str) -> str:
+    return text.replace("\\n", "\n")
+
+
+# How a command runs.
+DRY_RUN = Option(
+    "--dry-run", help="check everything, and write nothing", commands=_WRITING, parser=SWITCH
+)
+OVERWRITE = Option(
+    "--overwrite",
+    "overwrite=True",
+    "replace existing files, but never an input",
+    ("convert", "repair", "validate", "inspect"),
+    bare_words="overwriting",
+    parser=SWITCH,
+)
+DEEP = Option(
+    "--deep",
+    "deep=True",
+    "also decode and check every strip and tile",
+    ("repair", "validate"),
+    bare_words="a deep check",
+    parser=SWITCH,
+)
+STRICT = Option("--strict", help="fail on warnings too", commands=("validate",), parser=SWITCH)
+JSON = Option("--json", help="print JSON instead of text", commands=("validate",), parser=SWITCH)
+HTML = Option(
+    "--html",
+    help="also write a review page to hand over",
+    commands=("validate",),
+    parser={"metavar": "FILE"},
+)
+XML = Option("--xml", help="print only the embedded XML", commands=("inspect",), parser=SWITCH)
+EXTRACT_XML = Option(
+    "--extract-xml",
+    help="save each embedded XML document in this folder",
+    commands=("inspect",),
+    parser={"metavar": "FOLDER"},
+)
+
+# What a source does not say of itself, or says wrongly.
+_source = partial(
+    Option, group="the source", placeholder="...", words="{} given to the convert command"
+)
+STACK = _source("--stack", help="take several sources as bands, not side by side", parser=SWITCH)
+BANDS = _source(
+    "--bands",
+    "gp.source(..., bands={})",
+    "pick and order the source's bands, counted from 1",
+    words="",
+    parser={"type": partial(_parse_list, int, "3,2,1"), "metavar": "N,N"},
+)
+SOURCE_CRS = _source(
+    "--source-crs",
+    "gp.source(..., crs={})",
+    "the CRS that the source is in; no pixel is moved",
+    parser={"metavar": "CRS"},
+)
+SOURCE_NODATA = _source(
+    "--source-nodata",
+    "gp.source(..., nodata={})",
+    "the values that mark voids in the source, or none",
+    parser={"type": _parse_source_nodata, "metavar": "VALUES"},
+)
+SOURCE_UNIT = _source(
+    "--source-unit",
+    "gp.source(..., unit={})",
+    "the unit of the source's heights, such as ft, cm or '0.25 m'",
+    parser={"metavar": "UNIT"},
+)
+
+# How the pixels are stored.
+_storage = partial(Option, group="storage")
+COMPRESS = _storage(
+    "--compress",
+    ".compress({})",
+    "the compression (default: none; repair keeps the file's own)",
+    _WRITING,
+    placeholder="method",
+    words="{} compression",
+    bare_words="compression",
+    parser={"type": str.lower, "choices": get_args(CompressionMethod)},
+)
+QUALITY = _storage(
+    "--quality",
+    "quality={}",
+    "JPEG quality, 1 to 100 (default: 85)",
+    _WRITING,
+    parser={"type": int, "metavar": "N"},
+)
+LEVEL = _storage("--level", "level={}", "DEFLATE level, 1 to 12 (default: chosen from the data)")
+TILES = _storage(
+    "--tiles",
+    ".tiles({})",
+    "store tiles of this size (512 if none is given)",
+    placeholder="size",
+    words="tiles of {} pixels",
+    parser={"type": _parse_size, "nargs": "?", "const": (512, 512), "metavar": "SIZE"},
+)
+STRIPS = _storage(
+    "--strips",
+    ".strips({})",
+    "store strips of this many rows",
+    placeholder="size",
+    words="strips of {} rows",
+    parser={"type": int, "metavar": "ROWS"},
+)
+NODATA = _storage(
+    "--nodata",
+    ".nodata({})",
+    "the value that voids are stored as; none stores them as a mask",
+    _WRITING,
+    placeholder="value",
+    words="the nodata {}",
+    bare_words="a nodata value",
+    parser={"type": _parse_nodata, "metavar": "VALUE"},
+)
+GEOTIFF_VERSION = _storage(
+    "--geotiff-version",
+    ".encoding(geotiff_version={})",
+    "the GeoTIFF version (default: the profile's)",
+    words="GeoTIFF {}",
+    parser={"choices": ["1.0", "1.1"]},
+)
+
+# Where the product lies, and what its values are.
+_grid = partial(Option, group="grid and values")
+CRS = _grid(
+    "--crs",
+    "crs={}",
+    "reproject to this CRS; utm picks the WGS 84 zone",
+    words="the convert command, to {}",
+)
+PIXEL_SIZE = _grid(
+    "--pixel-size",
+    "pixel_size={}",
+    "the size of a pixel, in the unit of the product's CRS",
+    parser={"type": _parse_pixel_size, "metavar": "X[,Y]"},
+)
+BOUNDS = _grid(
+    "--bounds",
+    "bounds={}",
+    "the extent of the product, in its CRS",
+    parser={"type": partial(_parse_list, float, "W,S,E,N"), "metavar": "W,S,E,N"},
+)
+RESAMPLING = _grid(
+    "--resampling",
+    "resampling={}",
+    "how to resample (default: chosen from the data and the scale)",
+    parser={"type": str.lower, "choices": get_args(Resampling)},
+)
+VERTICAL_CRS = _grid(
+    "--vertical-crs",
+    "vertical_crs={}",
+    "what the heights are measured from: an EPSG code, a name such as EGM96, or user:CITATION",
+    _WRITING,
+    bare_words="a vertical CRS",
+    parser={"metavar": "CRS"},
+)
+TO_VERTICAL_CRS = _grid(
+    "--to-vertical-crs",
+    "to_vertical_crs={}",
+    "transform the heights to this vertical CRS",
+    parser={"metavar": "CRS"},
+)
+STORE_AS = _grid(
+    "--store-as",
+    "store_as={}",
+    "round the values to this sample type",
+    words="the convert command, to {}",
+    parser={"choices": get_args(StoredType)},
+)
+
+# The record, the text tags and the security marking.
+_record = partial(Option, commands=_WRITING, group="metadata and marking")
+METADATA = _record(
+    "--metadata",
+    ".metadata({}, bind=True)",
+    "an ISO record, a copy of which is bound to the product",
+    placeholder="xml",
+    bare_words="the repair command",
+    parser={"metavar": "FILE"},
+)
+TITLE = _record("--title", help="generate an ISO record with this title")
+ABSTRACT = _record("--abstract", help="the abstract of the generated record")
+ORIGINATOR = _record("--originator", help="the organisation that made the product")
+BAND_DESCRIPTIONS = _record(
+    "--band-descriptions",
+    "band_descriptions={}",
+    "a description of each band, for the generated record",
+    bare_words="band descriptions",
+    parser={"metavar": "A,B"},
+)
+SIDECAR = _record("--sidecar", help="write the record beside the file, not into it", parser=SWITCH)
+NEW_RSID = _record(
+    "--new-rsid",
+    help="give each file a new identifier (RSID), in its record too",
+    commands=("repair",),
+    bare_words="the repair command",
+    parser=SWITCH,
+)
+DESCRIPTION = _record(
+    "--description",
+    ".describe(description={})",
+    "the text of the ImageDescription tag, after any marking",
+    placeholder="...",
+    bare_words="a description",
+)
+COPYRIGHT = _record(
+    "--copyright",
+    ".describe(copyright={})",
+    "the whole copyright notice",
+    placeholder="...",
+    bare_words="a Copyright tag",
+)
+CLASSIFICATION = _record(
+    "--classification",
+    ".security({})",
+    "the level: unclassified, restricted, confidential, secret or topSecret",
+    placeholder="...",
+    words="the classification {}",
+    bare_words="a classification",
+)
+CLASSIFICATION_SYSTEM = _record(
+    "--classification-system",
+    "system={}",
+    "whose classification it is, such as NATO",
+    words="of the system {}",
+    bare_words="its system",
+    parser={"metavar": "SYSTEM"},
+)
+RELEASABLE_TO = _record(
+    "--releasable-to",
+    "releasable_to={}",
+    "the parties that the product is released to",
+    words="releasable to {}",
+    bare_words="releasability",
+    parser={"metavar": "A,B"},
+)
+BANNER = _record(
+    "--banner",
+    "banner={}",
+    "the whole marking in your own words; \\n starts a line",
+    words="the banner {}",
+    bare_words="a banner",
+    always_quoted=True,
+    parser={"type": _parse_marking},
+)
+REPLACES = _record(
+    "--replaces",
+    "replaces={}",
+    "the exact text of a marking that the data came with; may be repeated",
+    always_quoted=True,
+    parser={"type": _parse_marking, "action": "append", "metavar": "MARKING"},
+)
+
+# One raster as many files.
+_series = partial(Option, group="series")
+SPLIT = _series(
+    "--split",
+    "size={}",
+    "write a folder of files of this size",
+    parser={"type": _parse_size, "metavar": "ROWSxCOLS"},
+)
+SCHEDULER = _series(
+    "--scheduler",
+    help="the address of a Dask cluster that can reach SRC and DST",
+    parser={"metavar": "ADDRESS"},
+)
+NAMES = _series(
+    "--names",
+    "names={}",
+    "a pattern for the files' names, such as sheet_{row}_{col}.tif",
+    parser={"metavar": "PATTERN"},
+)
+ALIGNED = _series(
+    "--aligned",
+    "aligned=True",
+    "start each file on a multiple of its size on the ground",
+    parser=SWITCH,
+)
+SKIP_VOID = _series("--skip-void", "skip_void=True", "leave out wholly void files", parser=SWITCH)
+
+OPTIONS = tuple(value for value in dict(globals()).values() if isinstance(value, Option))
+"""All of the above, in the order of a command's help."""
+
+# Phrases that many fixes share.
+FROM_RASTER = worded("gp.from_raster(...)", "the convert command", convert="convert")
+FROM_RASTER_CRS = CRS.spelt("gp.from_raster(..., crs={})")
+FROM_RASTER_STORE_AS = STORE_AS.spelt("gp.from_raster(..., store_as={})")
+REPAIR = worded("gp.repair(...)", "the repair command")
+MOSAIC = worded("gp.mosaic(paths)", "several SRC")
+RECORD_FLAGS = Fix(TITLE, ", ", ABSTRACT, " and ", ORIGINATOR)
+GENERATED_RECORD = worded(
+    ".metadata(gp.Metadata(...))", "a generated record", convert=RECORD_FLAGS, repair=RECORD_FLAGS
+)
+HAVE_IT_GENERATED = worded(
+    "generated with .metadata(gp.Metadata(...))",
+    "generated by the repair command",
+    convert="generated with " + RECORD_FLAGS,
+    repair="generated with " + RECORD_FLAGS,
+)
+BIND = worded("bind=True", Fix(METADATA), convert=METADATA("FILE"), repair=METADATA("FILE"))
+OR_MARK_VOIDS_WITH_A_MASK = worded(", or mark voids with .mask(valid)")
+NO_COMPRESSION = worded(
+    ".compress('none')", "no compression", convert=COMPRESS("none"), repair=COMPRESS("none")
+)
+USE_LZW_OR_DEFLATE = Fix("use ", COMPRESS("lzw"), " or ", COMPRESS("deflate"))
+USE_STRIPS = worded(
+    "use strips: leave out .tiles(size)",
+    "use strips: do without tiles",
+    convert=Fix("use strips: leave out ", TILES),
+)
+
+
+def user_vertical_crs(citation: str) -> Fix:
+    """A local vertical datum, as a value for `VERTICAL_CRS`."""
+    return worded(f"gp.UserVerticalCrs({citation!r})", f"user:{citation}")
