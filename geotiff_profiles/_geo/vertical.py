@@ -14,6 +14,8 @@ from pyproj.exceptions import CRSError
 
 from .._arguments import check_text
 from .._errors import InputError
+from .._fixes import Fix, Option, worded
+from .._options import VERTICAL_CRS
 from .._tiff.ifd import Entry, Ifd, short, string
 from .._tiff.text import ascii_spelling
 from .keys import METRE, USER_DEFINED, Key
@@ -108,7 +110,8 @@ class VerticalCrs:
 ELLIPSOIDAL = VerticalCrs(WGS84_ELLIPSOID, CITATIONS[WGS84_ELLIPSOID])
 
 
-def parse_vertical_crs(value: Any) -> VerticalCrs:
+def parse_vertical_crs(value: Any, option: Option = VERTICAL_CRS) -> VerticalCrs:
+    """Any way of naming a vertical CRS. `option` is the argument that an error names."""
     if isinstance(value, VerticalCrs):
         return value
     if isinstance(value, UserVerticalCrs):
@@ -127,8 +130,13 @@ def parse_vertical_crs(value: Any) -> VerticalCrs:
         crs = None
     if crs is None or not (crs.is_vertical or (len(crs.axis_info) == 3 and not crs.is_geocentric)):
         raise InputError(
-            f"vertical_crs is {str(value)[:120]!r}, which is not a vertical CRS; give an EPSG "
-            f"code, one of {', '.join(CITATIONS.values())}, or gp.UserVerticalCrs(citation)."
+            Fix(
+                option.spelt(option.dest),
+                f" is {str(value)[:120]!r}, which is not a vertical CRS; give an EPSG "
+                f"code, one of {', '.join(CITATIONS.values())}, or ",
+                worded("gp.UserVerticalCrs(citation)", "user:CITATION"),
+                ".",
+            )
         )
     return _of_crs(crs)
 

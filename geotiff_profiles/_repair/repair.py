@@ -9,8 +9,10 @@ from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, check_file, get_profile
 from .._conformance.report import Report
 from .._errors import GeoTiffError, InputError, RefusedInput
+from .._fixes import Fix
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
 from .._iso.metadata import Metadata
+from .._options import REPAIR
 from .._reading.validation import scan_pixels
 from .._sources.files import FileInput, SourceFile, open_tiff, path_of_open_file, unreadable_error
 from .._sources.tiff import TiffSource, is_product
@@ -98,7 +100,7 @@ def _with_its_record_bound(spec: Spec, profile: Profile) -> Spec:
     return best_candidate(profile, [spec, replace(spec, record=replace(spec.record, bind=True))])
 
 
-REPAIR_WOULD_WORK = "Running gp.repair(...) would mend this file"
+REPAIR_WOULD_WORK = Fix("Running ", REPAIR, " would mend this file")
 _ANY_RECORD = Metadata("Title", "Abstract", "Originator")
 _WORTH_READING = 2**26  # bytes of pixels that a check of the headers may decode for its advice
 
@@ -123,7 +125,9 @@ def _advice(report: Report, origin: SourceFile, profile: Profile, deep: bool) ->
         return None  # what is wrong in the pixels would be copied
     layout = found.image.layout
     if found.alpha and not deep and layout and layout.raw_bytes > _WORTH_READING:
-        return "Running gp.repair(...) may mend this file, depending on the values of its opacity"
+        return Fix(
+            "Running ", REPAIR, " may mend this file, depending on the values of its opacity"
+        )
     builder = plan_repair(found, profile)
     if loses_xml(builder):
         return None
@@ -131,7 +135,7 @@ def _advice(report: Report, origin: SourceFile, profile: Profile, deep: bool) ->
         return REPAIR_WOULD_WORK
     lacks_a_record = specs_of(builder)[0].record.metadata is None
     if lacks_a_record and builder.metadata(_ANY_RECORD).check().ok:
-        return f"{REPAIR_WOULD_WORK}, once it is given a metadata record"
+        return REPAIR_WOULD_WORK + ", once it is given a metadata record"
     return None
 
 
