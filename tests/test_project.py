@@ -95,12 +95,18 @@ def public_callables(module=gp):
             )
 
 
+def explains(docstring, name):
+    """Whether an argument is named in backquotes, or in a line such as "rows, cols : int"."""
+    in_parameters = rf"^ *(\*{{0,2}}\w+, )*\*{{0,2}}{name}(, \*{{0,2}}\w+)* : \S"
+    return bool(re.search(rf"`{name}\b|{in_parameters}", docstring, re.M))
+
+
 def test_help_explains_every_argument():
     unexplained = [
         f"{function.__qualname__}({name})"
         for function in public_callables()
         for name in inspect.signature(function).parameters
-        if name != "self" and not re.search(rf"`{name}\b", function.__doc__ or "")
+        if name != "self" and not explains(function.__doc__ or "", name)
     ]
     assert not unexplained, " ".join(unexplained)
 
