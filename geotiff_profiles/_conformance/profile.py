@@ -15,7 +15,7 @@ from .._iso.generate import DMF
 from .._tiff.ifd import Entry, rational, short
 from .._tiff.tags import FieldType, Tag
 from .image import FileUnderTest, Image, images_of
-from .report import Finding, Report
+from .report import Finding, FindingPlace, Report
 from .rule import Problem, Rule
 
 _MOST_PROBLEMS = 20  # of one rule, so that a damaged file cannot flood its report
@@ -158,16 +158,20 @@ def _findings(
     rule: Rule, problems: list[tuple[Image | FileUnderTest, Problem]], waived: bool, several: bool
 ) -> Iterator[Finding]:
     for subject, problem in problems:
-        place = ""
+        place: FindingPlace = "main"
+        prefix = ""
         if isinstance(subject, Image) and (subject.index or several):
-            place = "Mask: " if subject.is_mask else f"IFD {subject.index + 1}: "
+            place = "mask" if subject.is_mask else "numbered"
+            prefix = "Mask: " if subject.is_mask else f"IFD {subject.index + 1}: "
         yield Finding(
             rule.id,
             "warning" if waived else rule.severity,
             rule.clause,
-            place + without_full_stop(problem.message),
+            prefix + without_full_stop(problem.message),
             without_full_stop(problem.fix),
             waived,
+            _field=problem._field,
+            _place=place,
         )
 
 

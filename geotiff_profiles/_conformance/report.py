@@ -1,7 +1,7 @@
 """What checking a file yields."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any, Literal
 
@@ -9,6 +9,8 @@ from .._errors import GeoTiffError
 from .._tiff.text import escape_controls
 
 Severity = Literal["error", "warning"]
+FindingPlace = Literal["main", "mask", "numbered"]
+"""Where a fault is: in the file or its only image, in a mask, or in an IFD named by number."""
 CLASS_ORDER = ("B", "TM", "IT", "ED", "MB", "CO")
 FINDING_HEAD = ("Severity", "Rule and clause", "Finding", "Fix")
 
@@ -24,6 +26,9 @@ class Finding:
     fix: str
     waived: bool = False
     """An error that a derived profile turned into a warning."""
+    _field: str = field(default="", compare=False, repr=False)
+    """The name of the tag or GeoKey at fault, if the finding is about one."""
+    _place: FindingPlace = field(default="main", compare=False, repr=False)
 
     def __str__(self) -> str:
         label = " [waived]" if self.waived else " [warning]" if self.severity == "warning" else ""
@@ -67,7 +72,14 @@ class Report:
             "ok": self.ok,
             "classes": ordered_classes(self),
             "findings": [
-                asdict(finding) | {"message": str(finding.message), "fix": str(finding.fix)}
+                {
+                    "rule": finding.rule,
+                    "severity": finding.severity,
+                    "clause": finding.clause,
+                    "message": str(finding.message),
+                    "fix": str(finding.fix),
+                    "waived": finding.waived,
+                }
                 for finding in self.findings
             ],
             "notes": list(map(str, self.notes)),

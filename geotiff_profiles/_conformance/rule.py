@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from .._arguments import check_choice, check_text
@@ -21,6 +21,8 @@ class Problem:
 
     message: str
     fix: str
+    _field: str = field(default="", compare=False, repr=False)
+    """The name of the tag or GeoKey at fault, if the problem is about one."""
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,7 @@ class TableRow:
         """Without `image`, the fault is one of encoding, to which the row's advice is no answer."""
         if image is not None and self.fix is not None:
             fix = self.fix if isinstance(self.fix, str) else self.fix(image)
-        return (Problem(f"{self.name} ({int(self.code)}) {fault}", fix),)
+        return (Problem(f"{self.name} ({int(self.code)}) {fault}", fix, _field=self.name),)
 
 
 def _row(

@@ -53,9 +53,14 @@ def header(file: FileUnderTest) -> Iterator[Problem]:
 def structure(file: FileUnderTest) -> Iterator[Problem]:
     """IFDs and their values lie inside the file, on word boundaries, and form no loop."""
     for damage in file.tiff.damage:
-        yield Problem(damage, _REWRITE)
+        yield _parser_problem(damage, _REWRITE)
     for departure in file.tiff.departures:
-        yield Problem(departure, _REPAIR)
+        yield _parser_problem(departure, _REPAIR)
+
+
+def _parser_problem(fault: str, fix: str) -> Problem:
+    """A fault that a parser noted as text. One that is about a field starts with its name."""
+    return Problem(fault, fix, _field=fault.partition(" ")[0])
 
 
 def size(fix: str) -> Rule:
@@ -96,18 +101,21 @@ def _seven_bit_text(several: Collection[int]) -> Rule:
 def _text_problems(entry: Entry, planned: bool, several: bool) -> Iterator[Problem]:
     data, name = bytes(entry.values), tag_name(entry.tag)
     if not data.endswith(b"\0"):
-        yield Problem(f"{name} does not end with NUL", "end it with one")
+        yield Problem(f"{name} does not end with NUL", "end it with one", _field=name)
     if not data.isascii() and (found := _NOT_ASCII.search(data)):
         letter = data[found.start() : found.start() + 4].decode("utf-8", "replace")[0]
         spelling = ascii_spelling(letter)
         yield Problem(
             f"{name} holds {letter!r} (U+{ord(letter):04X}), which is not 7-bit ASCII",
             "spell it in ASCII" if spelling == "?" else f"write {spelling!r} for {letter!r}",
+            _field=name,
         )
     if entry.tag == Tag.GEO_METADATA or (several and not planned):  # parted by NULs
         return
     if b"\0" in (data[:-1] if planned else data.rstrip(b"\0")):  # other writers pad with NULs
-        yield Problem(f"{name} holds NUL ('\\x00'), where readers stop reading", "remove the NUL")
+        yield Problem(
+            f"{name} holds NUL ('\\x00'), where readers stop reading", "remove the NUL", _field=name
+        )
 
 
 @rule("tiff.layout", clause="TIFF 6.0 §3, §15", scope="ifd")
@@ -124,7 +132,11 @@ def layout(image: Image) -> Iterator[Problem]:
         count = entry.count if entry is not None and usable else 0
         if count != image.layout.count:
             needed = f"{image.layout.count} {image.layout.noun}s"
-            yield Problem(f"{tag_name(tag)} lists {count}, but the image has {needed}", _REWRITE)
+            yield Problem(
+                f"{tag_name(tag)} lists {count}, but the image has {needed}",
+                _REWRITE,
+                _field=tag_name(tag),
+            )
 
 
 @rule("tiff.tile-size", clause="TIFF 6.0 §15", scope="ifd")
@@ -272,12 +284,13 @@ def was_decoded(image: Image) -> Iterator[Problem]:
 def geokeys(image: Image) -> Iterator[Problem]:
     """GeoKeys are in order and point to values that exist; no citation holds `|`."""
     for damage in image.key_damage:
-        yield Problem(damage, "write the GeoKeys anew, or get a sound copy of the file")
+        yield _parser_problem(damage, "write the GeoKeys anew, or get a sound copy of the file")
     for key in image.keys:
         if key.type == FieldType.ASCII and "|" in key.text:
             yield Problem(
                 f"{key_name(key.tag)} is {key.shown()}, but '|' ends a citation",
                 "write '/' for '|'",
+                _field=key_name(key.tag),
             )
 
 

@@ -11,8 +11,6 @@ from .._tiff.ifd import Entry
 from .._tiff.tags import Tag, tag_name
 from .features import TABLES, Field, Option
 
-_OF_THE_MASK = "Mask: "
-
 
 class Row(NamedTuple):
     feature: str
@@ -69,13 +67,16 @@ def _shown(entry: Entry) -> str:
 
 
 def _is_about(field: Field, finding: Finding, present: bool) -> bool:
-    if finding.message.startswith(_OF_THE_MASK):
+    if finding._place == "mask":
         return False
     kind, name = "key" if isinstance(field.code, Key) else "tag", finding.rule.partition(".")[2]
     if name == f"{kind}.{field.code.name.lower().replace('_', '-')}" or name in field.asked_by:
         return True
     # The rules of TIFF are about any field, and start by naming it.
-    named = finding.rule.startswith("tiff.") and finding.message.startswith(f"{_name(field)} ")
+    named = finding.rule.startswith("tiff.") and (finding._place, finding._field) == (
+        "main",
+        _name(field),
+    )
     return present and (named or name in field.rules)
 
 
@@ -91,8 +92,8 @@ def _mask_status(field: Field, option: Option, image: Image, report: Report) -> 
     if entry is None or not option.used(_numbers(field, image.mask), image):
         return "fails", "missing" if entry is None else _shown(entry)
     whole = field.code is Tag.NEW_SUBFILE_TYPE
-    faults = (error for error in report.errors if error.message.startswith(_OF_THE_MASK))
-    broken = any(whole or _name(field) in error.message for error in faults)
+    faults = (error for error in report.errors if error._place == "mask")
+    broken = any(whole or error._field == _name(field) for error in faults)
     return "fails" if broken or _has_own_fault(option, report) else "conforms", _shown(entry)
 
 
