@@ -1,4 +1,16 @@
-"""Where each field of a Fast Format Rev C header lies, and how it is spelt."""
+"""The text of a Fast Format Rev C header: where each field lies, and how its value is written.
+
+A header is three records of 1,536 bytes: administrative, radiometric and geometric. Each has 19
+lines of 80 bytes, and then 16 more bytes. The templates below give the lines, with each field as
+`{path:format}`. They are compiled once into `BLANK_HEADER`, which is the fixed text, and `FIELDS`.
+
+A path names an attribute of `FastHeader`, or a part of one, as in `upper_left.easting` or
+`gains.0`. A format is a letter, a width and any decimals, as in Fortran:
+
+    A  text                   F  a decimal number    X  a longitude
+    I  a whole number         D  a date              Y  a latitude
+    Z  the same, zero-padded  T  a time
+"""
 
 import codecs
 import datetime as dt
@@ -13,32 +25,62 @@ from typing import Any, NamedTuple
 
 from .._errors import InputError
 
-SIZE = 4608
+HEADER_SIZE = 4608
+MAX_ENCODED_SIZE = 4 * HEADER_SIZE
+"""Enough bytes for a header that an editor saved as UTF-16, or with other line ends."""
 CORNERS = {"UL": "upper_left", "UR": "upper_right", "LR": "lower_right", "LL": "lower_left"}
+_LINES_PER_RECORD = 19
+_PLACEHOLDER = re.compile(
+    r"\{(?P<path>[\w.]+):(?P<kind>[A-Z])(?P<width>\d+)(\.(?P<decimals>\d+))?\}"
+)
+
+# By format letter: the pattern of a field's text, and what a message calls it.
+_PATTERNS = {
+    "I": (r"[+-]?\d+", "a whole number"),
+    "Z": (r"\d+", "a whole number"),
+    "F": (r"[+-]?(\d+\.?\d*|\.\d+)([DE][+-]?\d\d?)?", "a number"),
+    "D": (r"(\d{4})(\d\d)(\d\d)", "a date as yyyyddmm"),
+    "T": (r"(\d\d):(\d\d):(\d\d):(\d{3})", "a time as hh:mm:ss:mmm"),
+    "X": (r"([01]\d\d)([0-5]\d)([0-5]\d\.\d{4}|60\.0000)([EW])", "a longitude as DDDMMSS.ssssH"),
+    "Y": (r"(\d\d)([0-5]\d)([0-5]\d\.\d{4}|60\.0000)([NS])", "a latitude as DDMMSS.ssssH"),
+    "A": (r"[ -~]*", "printable ASCII text"),
+}
+_TYPES: dict[str, type] = {
+    "A": str,
+    "I": numbers.Integral,
+    "Z": numbers.Integral,
+    "F": numbers.Real,
+    "D": dt.date,
+    "T": dt.time,
+    "X": numbers.Real,
+    "Y": numbers.Real,
+}
+_MAX_MAGNITUDES = {"X": 180, "Y": 90, "F": 1e30}
 
 
-def _scene(prefix: str, lead: str) -> list[str]:
+def _scene_lines(path_prefix: str, line_start: str) -> list[str]:
     lines = [
-        " LOCATION ={@location:A17} ACQUISITION DATE ={@acquisition_date:D8}",
+        line_start + " LOCATION ={@location:A17} ACQUISITION DATE ={@acquisition_date:D8}",
         "SATELLITE ={@satellite:A10} SENSOR ={@sensor:A10} SENSOR MODE ={@sensor_mode:A6}"
         " LOOK ANGLE ={@look_angle:F6.2}",
     ]
-    return [line.replace("@", prefix) for line in (lead + lines[0], lines[1])]
+    return [line.replace("@", path_prefix) for line in lines]
 
 
-def _point(label: str, name: str) -> str:
+def _point_line(label: str, path: str) -> str:
     fields = "{@.longitude:X13} {@.latitude:Y12} {@.easting:F13.3} {@.northing:F13.3}"
-    return f"{label} = {fields.replace('@', name)}"
+    return f"{label} = {fields.replace('@', path)}"
 
 
-def _parameters(first: int, count: int) -> str:
+def _parameter_fields(first: int, count: int) -> str:
     return " ".join(f"{{parameters.{n}:F24.15}}" for n in range(first, first + count))
 
 
-# A is text, I and Z (zero-padded) whole numbers, F a decimal, D a date, T a time, X and Y angles.
 _ADMINISTRATIVE = [
-    *_scene("", "PRODUCT ID ={product_id:A11}"),
-    *(line for n in range(3) for line in _scene(f"further_scenes.{n}.", " " * 23)),
+    *_scene_lines("", "PRODUCT ID ={product_id:A11}"),
+    *_scene_lines("further_scenes.0.", " " * 23),
+    *_scene_lines("further_scenes.1.", " " * 23),
+    *_scene_lines("further_scenes.2.", " " * 23),
     "PRODUCT TYPE ={product_type:A18} PRODUCT SIZE ={product_size:A10}",
     "TYPE OF PROCESSING ={processing:A11} RESAMPLING ={resampling:A2}",
     "VOLUME #/# IN SET ={volume:Z2}/{volumes:Z2} PIXELS PER LINE ={pixels:I5}"
@@ -60,65 +102,71 @@ _RADIOMETRIC = [
 ]
 _GEOMETRIC = [
     "GEOMETRIC DATA MAP PROJECTION ={projection:A4} ELLIPSOID ={ellipsoid:A18} DATUM ={datum:A6}",
-    f"USGS PROJECTION PARAMETERS = {_parameters(0, 2)}",
-    *(_parameters(first, 3) for first in (2, 5, 8, 11)),
-    _parameters(14, 1),
-    *(_point(label, name) for label, name in CORNERS.items()),
-    _point("CENTER", "center") + " {center_pixel:I5} {center_line:I5}",
+    f"USGS PROJECTION PARAMETERS = {_parameter_fields(0, 2)}",
+    *(_parameter_fields(first, 3) for first in (2, 5, 8, 11)),
+    _parameter_fields(14, 1),
+    *(_point_line(label, name) for label, name in CORNERS.items()),
+    _point_line("CENTER", "center") + " {center_pixel:I5} {center_line:I5}",
     "OFFSET ={offset:I6} ORIENTATION ANGLE ={orientation:F6.2}",
     "SUN ELEVATION ANGLE ={sun_elevation:F4.1} SUN AZIMUTH ANGLE ={sun_azimuth:F5.1}",
 ]
-_SLOT = re.compile(r"\{([\w.]+):([A-Z])(\d+)(?:\.(\d+))?\}")
-_PATTERNS = {
-    "I": (r"[+-]?\d+", "a whole number"),
-    "Z": (r"\d+", "a whole number"),
-    "F": (r"[+-]?(\d+\.?\d*|\.\d+)([DE][+-]?\d\d?)?", "a number"),
-    "D": (r"(\d{4})(\d\d)(\d\d)", "a date as yyyyddmm"),
-    "T": (r"(\d\d):(\d\d):(\d\d):(\d{3})", "a time as hh:mm:ss:mmm"),
-    "X": (r"([01]\d\d)([0-5]\d)([0-5]\d\.\d{4}|60\.0000)([EW])", "a longitude as DDDMMSS.ssssH"),
-    "Y": (r"(\d\d)([0-5]\d)([0-5]\d\.\d{4}|60\.0000)([NS])", "a latitude as DDMMSS.ssssH"),
-    "A": (r"[ -~]*", "printable ASCII text"),
-}
-_TYPES: dict[str, type] = {
-    "A": str, "I": numbers.Integral, "Z": numbers.Integral, "D": dt.date, "T": dt.time,
-}  # fmt: skip
 
 
-class Field(NamedTuple):
+class HeaderField(NamedTuple):
+    """One field of the header, which occupies `text[start:end]`."""
+
     path: str
     kind: str
+    """The letter of its format."""
     start: int
     end: int
     decimals: int
 
     @property
     def name(self) -> str:
+        """What messages call it, with its bytes counted from 1."""
         name = re.sub(r"\.(\d+)", r"[\1]", self.path)
         return f"{name} (bytes {self.start + 1} to {self.end})"
 
-    def read(self, raw: str) -> Any:
-        """Of its own characters. Blank text is "", and any other blank field None."""
-        text, (pattern, wanted) = raw.strip(" "), _PATTERNS[self.kind]
+    def decode(self, raw: str) -> Any:
+        """Reads the field's characters. Blank text gives "", and any other blank field None."""
+        text = raw.strip(" ")
         if not text:
             return "" if self.kind == "A" else None
+        pattern, expected = _PATTERNS[self.kind]
         try:
             if match := re.fullmatch(pattern, text, re.ASCII):
-                return _value(self.kind, match)
-        except ValueError:
+                return self._convert(match)
+        except ValueError:  # out of range, such as month 13
             pass
-        raise InputError(f"The header's {self.name} is {raw!r}, not {wanted}; correct it.")
+        raise InputError(f"The header's {self.name} is {raw!r}, not {expected}; correct it.")
 
-    def spelt(self, value: Any) -> str:
+    def _convert(self, match: re.Match[str]) -> Any:
+        if self.kind in "XY":
+            degrees = int(match[1]) + int(match[2]) / 60 + float(match[3]) / 3600
+            if degrees > _MAX_MAGNITUDES[self.kind]:
+                raise ValueError(degrees)
+            return math.copysign(degrees, -1 if match[4] in "WS" else 1)
+        if self.kind == "D":
+            year, day, month = map(int, match.groups())
+            return dt.date(year, month, day)
+        if self.kind == "T":
+            hour, minute, second, millisecond = map(int, match.groups())
+            return dt.time(hour, minute, second, millisecond * 1000)
+        if self.kind == "F":
+            return float(match[0].replace("D", "E"))
+        return match[0] if self.kind == "A" else int(match[0])
+
+    def encode(self, value: Any) -> str:
+        """Writes a value as the field's characters, or refuses one that the field cannot hold."""
         width = self.end - self.start
         if value is None:
             return " " * width
-        fits = isinstance(value, _TYPES.get(self.kind, numbers.Real)) and type(value) is not bool
-        limit = {"X": 180, "Y": 90, "F": 1e30}.get(self.kind)
-        text = self._text(value, width) if fits and (limit is None or abs(value) <= limit) else None
-        pattern, wanted = _PATTERNS[self.kind]
+        text = self._format(value, width) if self._accepts(value) else None
+        pattern, expected = _PATTERNS[self.kind]
         if text is None or not re.fullmatch(pattern, text.strip(" "), re.ASCII):
             raise InputError(
-                f"The header's {self.name} is {value!r}; give {wanted.split(' as ')[0]}."
+                f"The header's {self.name} is {value!r}; give {expected.split(' as ')[0]}."
             )
         if len(text) > width:
             raise InputError(
@@ -127,7 +175,13 @@ class Field(NamedTuple):
             )
         return text
 
-    def _text(self, value: Any, width: int) -> str:
+    def _accepts(self, value: Any) -> bool:
+        """Whether a value has the field's type, and lies within its range."""
+        limit = _MAX_MAGNITUDES.get(self.kind)
+        has_type = isinstance(value, _TYPES[self.kind]) and type(value) is not bool
+        return has_type and (limit is None or abs(value) <= limit)
+
+    def _format(self, value: Any, width: int) -> str:
         if self.kind == "F":  # 17 significant digits and then zeros, as real headers have them
             return format(Decimal(f"{float(value):.16e}"), f"{width}.{self.decimals}f")
         if self.kind == "D":
@@ -135,91 +189,95 @@ class Field(NamedTuple):
         if self.kind == "T":
             return f"{value:%H:%M:%S}:{value.microsecond // 1000:03d}"
         if self.kind in "XY":
-            minutes, seconds = divmod(round(abs(value) * 36_000_000), 600_000)
-            side = ("EW" if self.kind == "X" else "NS")[int(value < 0)]
-            return f"{minutes // 60:0{width - 10}d}{minutes % 60:02d}{seconds / 1e4:07.4f}{side}"
+            # Rounded first, to ticks of 0.0001 second, so that 60 seconds carry into the minutes.
+            all_minutes, ticks = divmod(round(abs(value) * 36_000_000), 600_000)
+            degrees, minutes = divmod(all_minutes, 60)
+            positive, negative = ("E", "W") if self.kind == "X" else ("N", "S")
+            hemisphere = negative if value < 0 else positive
+            return f"{degrees:0{width - 10}d}{minutes:02d}{ticks / 1e4:07.4f}{hemisphere}"
         return format(value, {"A": f"<{width}", "I": f"{width}d", "Z": f"0{width}d"}[self.kind])
 
 
-def _value(kind: str, match: re.Match[str]) -> Any:
-    if kind in "XY":
-        degrees = int(match[1]) + int(match[2]) / 60 + float(match[3]) / 3600
-        if degrees > (180 if kind == "X" else 90):
-            raise ValueError(degrees)
-        return math.copysign(degrees, -1 if match[4] in "WS" else 1)
-    if kind == "D":
-        return dt.date(int(match[1]), int(match[3]), int(match[2]))
-    if kind == "T":
-        return dt.time(int(match[1]), int(match[2]), int(match[3]), int(match[4]) * 1000)
-    if kind == "F":
-        return float(match[0].replace("D", "E"))
-    return match[0] if kind == "A" else int(match[0])
-
-
-def _compile() -> tuple[str, tuple[Field, ...]]:
-    blank, fields = "", []
+def _compile_templates() -> tuple[str, tuple[HeaderField, ...]]:
+    """Returns a header whose fields are all blank, and those fields."""
+    header = ""
+    fields = []
     records = ((_ADMINISTRATIVE, "REV            C"), (_RADIOMETRIC, "\n"), (_GEOMETRIC, "\n"))
-    for lines, tail in records:
-        for line in lines + [""] * (19 - len(lines)):
-            while slot := _SLOT.search(line):
-                start, width = len(blank) + slot.start(), int(slot[3])
-                fields.append(Field(slot[1], slot[2], start, start + width, int(slot[4] or 0)))
-                line = line[: slot.start()] + " " * width + line[slot.end() :]
-            blank += f"{line:79}\n"
-        blank += f"{tail:>16}"
-    return blank, tuple(fields)
+    for lines, record_end in records:
+        for line in lines + [""] * (_LINES_PER_RECORD - len(lines)):
+            while match := _PLACEHOLDER.search(line):
+                start = len(header) + match.start()
+                width, decimals = int(match["width"]), int(match["decimals"] or 0)
+                fields.append(
+                    HeaderField(match["path"], match["kind"], start, start + width, decimals)
+                )
+                line = line[: match.start()] + " " * width + line[match.end() :]
+            header += f"{line:79}\n"
+        header += f"{record_end:>16}"
+    return header, tuple(fields)
 
 
-BLANK, FIELDS = _compile()
-_FIXED_TEXT = tuple(re.finditer(r"[^ \n]+( [^ \n]+)*|\n", BLANK))
-_fixed_texts = operator.itemgetter(*(slice(*fixed.span()) for fixed in _FIXED_TEXT))
-_raw_fields = operator.itemgetter(*(slice(field.start, field.end) for field in FIELDS))
-_AS_FIXED = _fixed_texts(BLANK)
+BLANK_HEADER, FIELDS = _compile_templates()
+_FIXED_TEXTS = tuple(re.finditer(r"[^ \n]+( [^ \n]+)*|\n", BLANK_HEADER))
+"""The labels and line feeds that every header has."""
+# Each of these cuts all of its slices out of a header in one call, for speed.
+_cut_fixed_texts = operator.itemgetter(*(slice(*fixed.span()) for fixed in _FIXED_TEXTS))
+_cut_fields = operator.itemgetter(*(slice(field.start, field.end) for field in FIELDS))
+_EXPECTED_FIXED_TEXTS = _cut_fixed_texts(BLANK_HEADER)
 
 
-def field_values(text: str) -> list[Any]:
-    """In the order of `FIELDS`."""
-    return list(itertools.starmap(_read, enumerate(_raw_fields(text))))
+def read_fields(text: str) -> list[Any]:
+    """Reads every field of a header, in the order of `FIELDS`."""
+    return list(itertools.starmap(_read_field, enumerate(_cut_fields(text))))
 
 
-@functools.lru_cache(maxsize=4096)  # a header is read several times, and its like differ little
-def _read(index: int, raw: str) -> Any:
-    return FIELDS[index].read(raw)
+@functools.lru_cache(maxsize=4096)  # a header is read several times, and headers differ little
+def _read_field(index: int, raw: str) -> Any:
+    return FIELDS[index].decode(raw)
 
 
-def header_text(data: Any) -> str:
-    """The header's 4,608 characters, whatever an editor did to its line ends."""
-    if isinstance(data, bytes | bytearray | memoryview):
-        raw = bytes(data[: 4 * SIZE]).removeprefix(codecs.BOM_UTF8)
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "utf-8", "replace")
-    elif isinstance(data, str):
-        text = data.removeprefix("\ufeff")
-    else:
-        raise InputError(f"The header is a {type(data).__name__}; give its bytes.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+def normalise_header(data: object) -> str:
+    """Returns a header's 4,608 characters, whatever an editor did to its encoding and line ends."""
+    text = _decode_text(data).replace("\r\n", "\n").replace("\r", "\n")
     if isinstance(data, str) and len(text) >= FIELDS[-1].start:
-        text += BLANK[len(text) :]  # TIFF readers trim a description's blank end
-    if text.startswith(BLANK[:12]) and (stray := re.search(r"[^ -~\n]", text[:SIZE])):
+        text += BLANK_HEADER[len(text) :]  # TIFF readers trim a description's blank end
+    if text.startswith("PRODUCT ID =") and (stray := re.search(r"[^ -~\n]", text[:HEADER_SIZE])):
         near = _field_near(stray.start()).name
         raise InputError(f"The header holds {stray[0]!r} near {near}; write it in ASCII.")
-    for fixed in () if _fixed_texts(text) == _AS_FIXED else _FIXED_TEXT:
-        found = text[fixed.start() : fixed.end()]
+    _check_fixed_texts(text)
+    if text[HEADER_SIZE:].strip(" \n\0\x1a"):
+        raise InputError(f"The header goes on past its {HEADER_SIZE} bytes; remove what follows.")
+    return text[:HEADER_SIZE]
+
+
+def _decode_text(data: object) -> str:
+    if isinstance(data, str):
+        return data.removeprefix("\ufeff")
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise InputError(f"The header is a {type(data).__name__}; give its bytes.")
+    raw = bytes(data[:MAX_ENCODED_SIZE]).removeprefix(codecs.BOM_UTF8)
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return raw.decode("utf-16" if is_utf16 else "utf-8", "replace")
+
+
+def _check_fixed_texts(text: str) -> None:
+    """Refuses a header at the first label or line feed that is not in its place."""
+    if _cut_fixed_texts(text) == _EXPECTED_FIXED_TEXTS:
+        return
+    for fixed in _FIXED_TEXTS:
         if len(text) < fixed.end():
             raise InputError(
-                f"The header has {len(text)} bytes, not {SIZE}, and is cut short near "
+                f"The header has {len(text)} bytes, not {HEADER_SIZE}, and is cut short near "
                 f"{_field_near(len(text)).name}; get a whole copy."
             )
-        if found != fixed[0]:
+        actual = text[fixed.start() : fixed.end()]
+        if actual != fixed[0]:
             raise InputError(
-                f"The header has {found!r} at byte {fixed.start() + 1}, near "
+                f"The header has {actual!r} at byte {fixed.start() + 1}, near "
                 f"{_field_near(fixed.start() - 1).name}, where Fast Format Rev C has "
                 f"{fixed[0]!r}; restore it."
             )
-    if text[SIZE:].strip(" \n\0\x1a"):
-        raise InputError(f"The header goes on past its {SIZE} bytes; remove what follows.")
-    return text[:SIZE]
 
 
-def _field_near(position: int) -> Field:
+def _field_near(position: int) -> HeaderField:
     return next((field for field in FIELDS if field.end > position), FIELDS[-1])

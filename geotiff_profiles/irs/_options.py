@@ -1,4 +1,4 @@
-"""The IRS profile's own options."""
+"""The flags that the convert command has for the IRS profile."""
 
 import re
 from argparse import ArgumentTypeError

@@ -1,4 +1,8 @@
-"""ISRO's GeoTIFF format for IRS digital data products: Tables 5 and 6, and section 4."""
+"""ISRO's GeoTIFF format for IRS digital data products: Tables 5 and 6, and section 4.
+
+This module holds the tables of tags and GeoKeys, and joins them with the rules on the header into
+the profile `IRS`.
+"""
 
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -25,15 +29,15 @@ from .._conformance.table import (
 from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL, SHORT, STRIPPED
 from .._fixes import Option
 from .._geo.keys import DEGREE, METRE, PIXEL_IS_AREA, PROJECTED, Key
+from .._options import USE_STRIPS
 from .._standard import PlannedFolder, Standard
 from .._tiff.ifd import short
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from . import _key_rules as key_rules
 from . import _rules as rules
-from ._options import OPTIONS
-from ._repairing import rebuild
 from ._rules import USE_WRITER, header_of, usgs_crs_in
 from ._usgs import GREENWICH
+from ._write import rebuild_from_header
 
 if TYPE_CHECKING:
     from .._sources.tiff import TiffSource
@@ -41,8 +45,8 @@ if TYPE_CHECKING:
 _CENTIMETRE = 3
 _RGB = Condition("for RGB", lambda image: image.photometric is Photometric.RGB)
 # Where the header's CRS is at fault, its own rule says so, and keys are not asked for as well.
-_PLACED = Condition(
-    "with a listed CRS", lambda image: not header_of(image) or bool(usgs_crs_in(image))
+_CRS_IS_LISTED = Condition(
+    "with a listed CRS", lambda image: header_of(image) is None or usgs_crs_in(image) is not None
 )
 # §2.3 lets the field hold no information.
 _DATE_TIME_OR_BLANK = ValueCheck(
@@ -79,7 +83,7 @@ TAGS = Table.of(
     "IRS §4.3",
     optional(Tag.MODEL_PIXEL_SCALE, DOUBLE, exactly(3), FINITE),
     required(Tag.MODEL_TIEPOINT, DOUBLE, exactly(30), FINITE, fix=USE_WRITER),
-    required(Tag.GEO_KEY_DIRECTORY, SHORT, tiff.GEOTIFF_1_0, when=_PLACED, fix=USE_WRITER),
+    required(Tag.GEO_KEY_DIRECTORY, SHORT, tiff.GEOTIFF_1_0, when=_CRS_IS_LISTED, fix=USE_WRITER),
     optional(Tag.GEO_DOUBLE_PARAMS, DOUBLE, FINITE),
     required(Tag.GEO_ASCII_PARAMS, ASCII, when=HAS_KEYS),
 )
@@ -97,12 +101,13 @@ KEYS = Table.of(
     optional(Key.PROJ_LINEAR_UNITS, SHORT, ONE, one_of(METRE)),
 )
 
-_MARKED_NO = frozenset({
+# The tags that Table 6 marks "No".
+_PROHIBITED_TAGS = frozenset({
     254, 255, 263, 264, 265, 266, 271, 272, *range(284, 294), 297, 300, 301, 317, 318, 319, 320,
     *range(322, 329), 330, 332, 333, *range(336, 342), 347, *range(529, 533), *range(32995, 32999),
 })  # fmt: skip
-_HINTS: dict[int, str] = {
-    **dict.fromkeys(tiff.TILE_TAGS, "use strips: leave out .tiles(size)"),
+_PROHIBITED_TAG_FIXES: dict[int, str] = {
+    **dict.fromkeys(tiff.TILE_TAGS, USE_STRIPS),
     Tag.SAMPLE_FORMAT: "give uint8 pixels",
     Tag.EXTRA_SAMPLES: "give one band, or three as RGB",
 }
@@ -112,10 +117,10 @@ _HINTS: dict[int, str] = {
 def prohibited_tag(image: Image) -> Iterator[Problem]:
     """No tag that Table 6 marks "No": tiles, palettes and planes among them."""
     for entry in image.tags:
-        if entry.tag in _MARKED_NO:
+        if entry.tag in _PROHIBITED_TAGS:
             yield Problem(
                 f"{tag_name(entry.tag)} ({entry.tag}) is {entry.shown(6)}, but is not allowed",
-                _HINTS.get(entry.tag, "leave it out"),
+                _PROHIBITED_TAG_FIXES.get(entry.tag, "leave it out"),
             )
 
 
@@ -123,9 +128,9 @@ def prohibited_tag(image: Image) -> Iterator[Problem]:
 def unlisted_tag(image: Image) -> Iterator[Problem]:
     """Other tags are not part of the profile."""
     for entry in image.tags:
-        if entry.tag not in TAGS and entry.tag not in _MARKED_NO:
-            found = f"{tag_name(entry.tag)} ({entry.tag}) is {entry.shown(6)}"
-            yield Problem(f"{found}, but is not listed", "leave it out")
+        if entry.tag not in TAGS and entry.tag not in _PROHIBITED_TAGS:
+            fact = f"{tag_name(entry.tag)} ({entry.tag}) is {entry.shown(6)}"
+            yield Problem(f"{fact}, but is not listed", "leave it out")
 
 
 @file_rule("irs.ifds", clause="IRS §4.1")
@@ -139,12 +144,16 @@ def ifds(file: FileUnderTest) -> Iterator[Problem]:
 
 
 class IrsStandard(Standard):
+    """IRS files are made from a Fast Format header, never from a plain raster."""
+
     own_builder = "gp.irs.builder(...)"
 
     def rebuild_from_header(self, source: "TiffSource") -> Iterable[GeoTiffBuilder]:
-        return rebuild(source)
+        return rebuild_from_header(source)
 
     def options(self) -> Sequence[Option]:
+        from ._options import OPTIONS
+
         return OPTIONS
 
     def read_product(

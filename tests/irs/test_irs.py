@@ -12,7 +12,7 @@ from support import as_bytes, gdal, geokeys, ids, pixels, refusal, shared, tags,
 
 import geotiff_profiles as gp
 from geotiff_profiles.irs import FastHeader
-from geotiff_profiles.irs._usgs_tables import ELLIPSOIDS
+from geotiff_profiles.irs._usgs import ELLIPSOIDS
 
 SHAPE = (37, 53)
 UTM, SOM, LCC = "h0o0y867.1ah", "n0o0y867.0fl", "w0y13a4t.010"
