@@ -51,7 +51,7 @@ def tiff(data):
         gp.sidd.read(data)
     with contextlib.suppress(gp.InputError), open_tiff(data) as file:
         images = file.images()
-        assert list(inspect._lines(images[0]))
+        assert list(inspect._describe_ifd(images[0]))
         summaries.thumbnail(file, images)
         for fields in features.TABLES.values():
             assert list(annex_b.filled_in(fields, images[0], reports[0]))

@@ -1,4 +1,15 @@
-"""The command line: arguments in, text and exit codes out."""
+"""The command line: arguments in, text and exit codes out.
+
+Each command is a module with `add_arguments(parser)` and `run(arguments)`, which returns the exit
+status. Only the module of the chosen command is imported, so that a short run starts quickly. Its
+flags come from the table in `_options.py`, and from each profile's `Standard`.
+
+A command turns its flags into calls of the library, and decides nothing about a file itself. It
+prints through `terminal.py`, after `wording.py` has worded each fix for that command. `main` turns
+the errors that a command lets through into a message and an exit status.
+
+No module here may name a standard, and no other package may print.
+"""
 
 import argparse
 import atexit
@@ -17,11 +28,20 @@ from .._version import VERSION
 from .terminal import EXIT_BAD_INPUT, EXIT_OK, EXIT_REFUSED, complain, say
 from .wording import Wording
 
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_EXIT_INTERRUPTED, _EXIT_PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+_COMMANDS = {
+    "convert": "write a raster as a conformant product",
+    "validate": "check files or folders",
+    "repair": "make GeoTIFFs conform, keeping their encoded pixels",
+    "inspect": "print a file's IFDs, tags and GeoKeys",
+    "profiles": "list the profiles, or one's rules",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # the process is ours, and collecting is a tenth of a short run's time
+    """Runs a command, by default with the arguments of this process, and returns its status."""
+    if argv is None:
+        # The process is ours, and garbage collection takes a tenth of a short run's time.
         gc.set_threshold(20_000)
         atexit.register(gc.freeze)
     arguments = None
@@ -44,42 +64,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         return EXIT_REFUSED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains too
-        return _PIPE_CLOSED
+        return _EXIT_PIPE_CLOSED
     except (GeoTiffError, OSError) as error:
         return Wording(arguments).complain_of(error)
     except KeyboardInterrupt:
         complain("Interrupted; no file was left half written.")
-        return _INTERRUPTED
-
-
-_COMMANDS = {
-    "convert": "write a raster as a conformant product",
-    "validate": "check files or folders",
-    "repair": "make GeoTIFFs conform, keeping their encoded pixels",
-    "inspect": "print a file's IFDs, tags and GeoKeys",
-    "profiles": "list the profiles, or one's rules",
-}
+        return _EXIT_INTERRUPTED
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that imports its command's module only when it parses or prints help."""
+
     def __init__(self, command: str | None = None, **options: Any) -> None:
         super().__init__(**options, allow_abbrev=False)  # a new flag would break an abbreviation
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # as in --nodata -3.4e38
-        self._waiting = command
+        self._command_to_load = command
 
-    def _load(self) -> None:
-        if self._waiting is not None:
-            module = importlib.import_module(f".{self._waiting}", __package__)
-            self.set_defaults(run=module.run, command=self._waiting)
-            self._waiting = None
+    def _load_command(self) -> None:
+        if self._command_to_load is not None:
+            module = importlib.import_module(f".{self._command_to_load}", __package__)
+            self.set_defaults(run=module.run, command=self._command_to_load)
+            self._command_to_load = None
             module.add_arguments(self)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        self._load()
+        self._load_command()
         return super().parse_known_args(args, namespace)
 
     def format_help(self) -> str:
-        self._load()
+        self._load_command()
         return super().format_help()
 
     def error(self, message: str) -> NoReturn:
@@ -87,28 +100,29 @@ class _Parser(argparse.ArgumentParser):
         raise SystemExit(EXIT_BAD_INPUT)
 
 
-class _Version(argparse.Action):
+class _PrintVersion(argparse.Action):
     def __call__(self, *_: Any) -> NoReturn:
-        from .._pixels.encoding import describe_codecs  # numpy, which --help does without
+        from .._pixels.encoding import describe_codecs  # late, since it loads numpy
 
         say(f"{VERSION}\n{describe_codecs()}")
         raise SystemExit(EXIT_OK)
 
 
 def parser() -> argparse.ArgumentParser:
-    main = _Parser(
+    """Makes the parser of the whole command line."""
+    main_parser = _Parser(
         prog="geotiff-profiles",
         description="Write and check GeoTIFF under defence and agency profiles.",
         epilog="Exit 0: fine. 1: refused or not conformant. 2: bad usage or unreadable input.",
     )
-    main.add_argument(
+    main_parser.add_argument(
         "--version",
-        action=_Version,
+        action=_PrintVersion,
         nargs=0,
         default=argparse.SUPPRESS,
         help="print the version, and the codecs in use",
     )
-    commands = main.add_subparsers(required=True, metavar="COMMAND")
+    commands = main_parser.add_subparsers(required=True, metavar="COMMAND")
     for name, purpose in _COMMANDS.items():
         commands.add_parser(name, help=purpose, command=name)
-    return main
+    return main_parser

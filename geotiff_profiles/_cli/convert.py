@@ -1,10 +1,14 @@
-"""The convert command."""
+"""The convert command: writes rasters as conformant products.
+
+SRC becomes one file, a series of files, or one file for each raster. A standard whose files are
+made from a header of their own reads SRC itself, and this module only writes what it returns.
+"""
 
 import contextlib
 import os
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,209 +19,250 @@ from .._conformance.report import Report, count_noun, input_warning
 from .._convert.conversion import from_raster
 from .._convert.mosaic import abbreviate_list
 from .._errors import GeoTiffError, InputError, import_extra
+from .._fixes import Fix
+from .._options import SCHEDULER
 from .._series.positions import DEFAULT_NAMES
-from .._series.run import SeriesWriter, SheetWriter
-from .._sources.overrides import mosaic, source, stack
+from .._series.run import SeriesWriter
+from .._series.sheets import lay_out_sheets
+from .._sources.overrides import Composite, mosaic, source, stack
 from .._standard import PlannedFolder, Standard, standard_of
 from .._tiff.text import escape_controls
 from .._writing.output import Destination
 from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
-from .convert_flags import add_arguments, deflate_level, refuse_idle_flags
-from .inputs import InputRaster, find_inputs
-from .record_flags import apply_record_flags, parse_vertical_flag
+from .convert_flags import add_arguments, check_convert_flags, parse_deflate_level
+from .inputs import InputRaster, Inputs, find_inputs
+from .record_flags import apply_record_flags, parse_vertical_flag, record_files
 from .terminal import EXIT_OK, progress_bar, refuse_to_overwrite, say
 from .wording import Wording
 
 __all__ = ["add_arguments", "run"]
 
 
-def run(given: Namespace) -> int:
-    profile = get_profile(given.profile)
-    refuse_idle_flags(given, profile)
+def run(arguments: Namespace) -> int:
+    profile = get_profile(arguments.profile)
+    check_convert_flags(arguments, profile)
     standard = standard_of(profile)
     if standard.own_builder is None:
-        return _rasters(given, standard)
-    (given.source,) = given.inputs = given.sources
-    made = standard.read_product(given, lambda builder: _stored(builder, given))
-    if isinstance(made, PlannedFolder):
-        _write(made.plans, made.report, given, made.sources, made.folder)
-    else:
-        _one_file(made, given)
+        return _convert_rasters(arguments, standard)
+    _convert_native_product(arguments, standard)
     return EXIT_OK
 
 
-def _stored(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
-    if given.compress:
-        level = deflate_level(given, builder.profile)
-        builder = builder.compress(given.compress, level=level, quality=given.quality)
-    if given.tiles:
-        builder = builder.tiles(given.tiles)
-    return builder if given.strips is None else builder.strips(given.strips)
+def _convert_native_product(arguments: Namespace, standard: Standard) -> None:
+    """Converts a product that only its standard can read."""
+    (arguments.source,) = arguments.sources
+    product = standard.read_product(arguments, lambda builder: _apply_storage(builder, arguments))
+    if isinstance(product, PlannedFolder):
+        input_files = [arguments.source, *product.sources]
+        _write_plans(product.plans, product.report, arguments, input_files, product.folder)
+    else:
+        _write_file(product, arguments.target, arguments, arguments.sources)
 
 
-def _rasters(given: Namespace, standard: Standard) -> int:
-    found = find_inputs(given.sources, given.target)
-    given.inputs = [*found.lists, *(raster.path for raster in found.rasters)]
-    if found.passed_over:
-        names = abbreviate_list(found.passed_over)
-        count = count_noun(len(found.passed_over), "name")
+def _convert_rasters(arguments: Namespace, standard: Standard) -> int:
+    """Converts plain rasters, and returns the exit status."""
+    inputs = find_inputs(arguments.sources, arguments.target)
+    if inputs.passed_over:
+        names = abbreviate_list(inputs.passed_over)
+        count = count_noun(len(inputs.passed_over), "name")
         say(f"Passed over {count}, not rasters: {escape_controls(names)}")
-    one_product = given.split or given.stack or standard.has_own_tiling
-    if found.several and not one_product and _is_a_folder(given.target):
-        return _each(found.rasters, given)
-    paths = [raster.path for raster in found.rasters]
-    builder = _builder((stack if given.stack else mosaic)(paths) if paths[1:] else paths[0], given)
+    is_one_product = arguments.split or arguments.stack or standard.has_own_tiling
+    if inputs.is_collection and not is_one_product and _names_a_folder(arguments.target):
+        return _convert_each(inputs, arguments)
+
+    builder = _make_builder(_combine(inputs.rasters, arguments), arguments)
     if standard.has_own_tiling:
-        tiles, record = standard.lay_out_tiles(builder, given), filter(None, [given.metadata])
-        _series(SeriesWriter(tiles, given.target, given.overwrite, record), given, skip_void=True)
-    elif given.split:
-        names = DEFAULT_NAMES if given.names is None else given.names
-        inputs = [*found.lists, *filter(None, [given.metadata])]
-        options = {"aligned": given.aligned, "overwrite": given.overwrite, "inputs": inputs}
-        checked = SheetWriter(builder, given.target, given.split, names, **options)
-        _series(checked, given, skip_void=given.skip_void)
+        layout = standard.lay_out_tiles(builder, arguments)
+        input_files, skip_void = record_files(arguments), True
+    elif arguments.split:
+        pattern = DEFAULT_NAMES if arguments.names is None else arguments.names
+        layout = lay_out_sheets(builder, arguments.split, pattern, arguments.aligned)
+        input_files, skip_void = [*inputs.lists, *record_files(arguments)], arguments.skip_void
     else:
-        _one_file(builder, given)
+        _write_file(builder, arguments.target, arguments, inputs.paths)
+        return EXIT_OK
+    writer = SeriesWriter(layout, arguments.target, arguments.overwrite, input_files)
+    _write_series(writer, arguments, skip_void=skip_void)
     return EXIT_OK
 
 
-def _is_a_folder(target: str) -> bool:
+def _names_a_folder(target: str) -> bool:
     return os.path.isdir(target) or not os.path.splitext(target)[1]
 
 
-def _each(rasters: Sequence[InputRaster], given: Namespace) -> int:
-    """Each raster becomes its own product, whatever became of the others."""
-    folder, failures = check_local_folder(given.target), {}
-    targets = [folder / raster.name.with_suffix(".tif") for raster in rasters]
-    wanted = Counter(str(target).casefold() for target in targets)
-    inputs = {os.path.realpath(path) for path in given.inputs}
-    for raster, target in zip(rasters, targets, strict=True):
-        taken = [target] if os.path.realpath(target) in inputs else []
-        one = Namespace(**vars(given) | {"target": target, "inputs": [raster.path, *taken]})
+def _combine(rasters: Sequence[InputRaster], arguments: Namespace) -> str | Composite:
+    """Makes one source of the rasters: a stack of bands, or else a mosaic."""
+    paths = [raster.path for raster in rasters]
+    if len(paths) == 1:
+        return paths[0]
+    return stack(paths) if arguments.stack else mosaic(paths)
+
+
+def _convert_each(inputs: Inputs, arguments: Namespace) -> int:
+    """Writes a file for each raster, even if others fail. Returns the worst exit status."""
+    folder = check_local_folder(arguments.target)
+    targets = [folder / raster.name.with_suffix(".tif") for raster in inputs.rasters]
+    target_counts = Counter(str(target).casefold() for target in targets)
+    real_inputs = {os.path.realpath(path) for path in inputs.paths}
+    failures: dict[str, int] = {}
+    for raster, target in zip(inputs.rasters, targets, strict=True):
+        input_files: list[str | Path] = [raster.path]
+        if os.path.realpath(target) in real_inputs:
+            input_files.append(target)
         try:
-            if wanted[str(target).casefold()] > 1:
+            if target_counts[str(target).casefold()] > 1:
                 raise InputError(f"Another source would also become {target}; rename one.")
-            _one_file(_builder(raster.path, one), one, target.parent)
+            builder = _make_builder(raster.path, arguments)
+            _write_file(builder, target, arguments, input_files, target.parent)
         except (GeoTiffError, OSError) as error:
-            failures[raster.path] = Wording(given).complain_of(error, escape_controls(raster.path))
-    verb = "Would convert" if given.dry_run else "Converted"
-    done = f"{verb} {len(rasters) - len(failures)} of {count_noun(len(rasters), 'raster')}"
-    failed = [f"{len(failures)} failed:", *(f"  {escape_controls(path)}" for path in failures)]
-    say(
-        f"{done} into {escape_controls(given.target)}"
-        + ("; " + "\n".join(failed) if failures else "")
-    )
+            name = escape_controls(raster.path)
+            failures[raster.path] = Wording(arguments).complain_of(error, name)
+
+    verb = "Would convert" if arguments.dry_run else "Converted"
+    summary = f"{verb} {len(targets) - len(failures)} of {count_noun(len(targets), 'raster')}"
+    summary += f" into {escape_controls(arguments.target)}"
+    if failures:
+        summary += f"; {len(failures)} failed:"
+        summary += "".join(f"\n  {escape_controls(path)}" for path in failures)
+    say(summary)
     return max(failures.values(), default=EXIT_OK)
 
 
-def _builder(raster: Any, given: Namespace) -> GeoTiffBuilder:
-    told = source(
+def _make_builder(raster: str | Composite, arguments: Namespace) -> GeoTiffBuilder:
+    """Makes the builder of a plain raster, with every flag applied."""
+    described_source = source(
         raster,
-        crs=given.source_crs,
-        nodata=given.source_nodata,
-        unit=given.source_unit,
-        bands=given.bands,
+        crs=arguments.source_crs,
+        nodata=arguments.source_nodata,
+        unit=arguments.source_unit,
+        bands=arguments.bands,
     )
     builder = from_raster(
-        told,
-        given.profile,
-        crs=given.crs,
-        vertical_crs=parse_vertical_flag(given.vertical_crs),
-        store_as=given.store_as,
-        resampling=given.resampling,
-        pixel_size=given.pixel_size,
-        bounds=given.bounds,
-        to_vertical_crs=parse_vertical_flag(given.to_vertical_crs),
+        described_source,
+        arguments.profile,
+        crs=arguments.crs,
+        vertical_crs=parse_vertical_flag(arguments.vertical_crs),
+        store_as=arguments.store_as,
+        resampling=arguments.resampling,
+        pixel_size=arguments.pixel_size,
+        bounds=arguments.bounds,
+        to_vertical_crs=parse_vertical_flag(arguments.to_vertical_crs),
     )
-    builder = apply_record_flags(_with_voids(_stored(builder, given), given), given)
-    builder = standard_of(builder.profile).apply_options(builder, given)
-    return builder.encoding(geotiff_version=given.geotiff_version)
+    builder = _apply_storage(builder, arguments)
+    builder = _apply_nodata(builder, arguments)
+    builder = apply_record_flags(builder, arguments)
+    builder = standard_of(builder.profile).apply_options(builder, arguments)
+    return builder.encoding(geotiff_version=arguments.geotiff_version)
 
 
-def _with_voids(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
-    if given.nodata is not None:
-        return builder.nodata(None if given.nodata == "none" else given.nodata)
+def _apply_storage(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuilder:
+    """Applies the flags for compression, tiles and strips."""
+    if arguments.compress:
+        level = parse_deflate_level(arguments, builder.profile)
+        builder = builder.compress(arguments.compress, level=level, quality=arguments.quality)
+    if arguments.tiles:
+        builder = builder.tiles(arguments.tiles)
+    if arguments.strips is not None:
+        builder = builder.strips(arguments.strips)
+    return builder
+
+
+def _apply_nodata(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuilder:
+    """Applies the nodata flag. Without it, the voids of a JPEG file become a mask."""
+    if arguments.nodata is not None:
+        return builder.nodata(None if arguments.nodata == "none" else arguments.nodata)
     spec = specs_of(builder)[0]
     if spec.voids.nodata is None or not spec.encoding.method.startswith("jpeg"):
         return builder
     message = (
         f"JPEG would not preserve the nodata {spec.voids.nodata:g}, so its pixels became a mask"
     )
-    return with_warnings(
-        builder.nodata(None), input_warning("convert.nodata", message, "none is needed")
-    )
+    warning = input_warning("convert.nodata", message, "none is needed")
+    return with_warnings(builder.nodata(None), warning)
 
 
-def _one_file(builder: GeoTiffBuilder, given: Namespace, folder: Path | None = None) -> None:
-    destination = Destination.of(given.target)
+def _write_file(
+    builder: GeoTiffBuilder,
+    target: str | Path,
+    arguments: Namespace,
+    input_files: Sequence[str | Path],
+    folder_to_make: Path | None = None,
+) -> None:
+    """Plans one file, and writes it unless it would replace one of `input_files`."""
+    destination = Destination.of(target)
     if destination.path is None:
-        raise InputError(f"{given.target} is a pipe or a device; give the path of a file.")
+        raise InputError(f"{target} is a pipe or a device; give the path of a file.")
     spec = specs_of(builder)[0]
+    source_files = spec.samples.source_files
     if not spec.record.embed:
-        refuse_to_overwrite(
-            destination.path.with_suffix(".xml"), spec.samples.source_files, overwrite=True
-        )
+        refuse_to_overwrite(destination.path.with_suffix(".xml"), source_files, overwrite=True)
     plan = plan_or_refuse(builder.profile, specs_of(builder), destination)
-    _write([plan], plan.report, given, spec.samples.source_files, folder)
+    _write_plans([plan], plan.report, arguments, [*input_files, *source_files], folder_to_make)
 
 
-def _write(
+def _write_plans(
     plans: Sequence[Plan],
     report: Report,
-    given: Namespace,
-    sources: Iterable[str | Path],
-    folder: Path | None = None,
+    arguments: Namespace,
+    input_files: Sequence[str | Path],
+    folder_to_make: Path | None,
 ) -> None:
+    """Writes approved files together, and prints their report."""
     paths = [plan.path for plan in plans if plan.path is not None]
     paths += [paths[0].with_suffix(suffix) for suffix in plans[0].sidecars]
-    inputs = [*given.inputs, *filter(None, [given.metadata]), *sources]
     for path in paths:
-        refuse_to_overwrite(path, inputs, given.overwrite)
-    if folder is None and not paths[0].absolute().parent.is_dir():
+        refuse_to_overwrite(path, [*input_files, *record_files(arguments)], arguments.overwrite)
+    if folder_to_make is None and not paths[0].absolute().parent.is_dir():
         raise InputError(f"The folder {paths[0].parent} does not exist; create it first.")
-    if not given.dry_run:
-        if folder is not None:
-            make_folder(folder)
+    if not arguments.dry_run:
+        if folder_to_make is not None:
+            make_folder(folder_to_make)
         with progress_bar("rows") as progress:
             files = [(plan, Destination.of(plan.path)) for plan in plans]
-            written = write_together(files, WriteOptions(progress=progress))
-        report = _with_what_writing_showed(report, [one.report for one in written])
-    verb = "Would write" if given.dry_run else "Wrote"
-    say(f"{verb} {escape_controls(', '.join(map(str, paths)))}\n{Wording(given).report(report)}")
+            results = write_together(files, WriteOptions(progress=progress))
+        report = _merge_reports(report, [result.report for result in results])
+    verb = "Would write" if arguments.dry_run else "Wrote"
+    names = escape_controls(", ".join(map(str, paths)))
+    say(f"{verb} {names}\n{Wording(arguments).report(report)}")
 
 
-def _with_what_writing_showed(report: Report, written: Sequence[Report]) -> Report:
-    said = {finding.rule for finding in report.findings}
-    late = (finding for one in written for finding in one.findings if finding.rule not in said)
-    notes = (*report.notes, *(note for one in written for note in one.notes))
-    findings = (*report.findings, *dict.fromkeys(late))
-    return replace(report, findings=findings, notes=tuple(dict.fromkeys(notes)))
+def _merge_reports(planned: Report, written: Sequence[Report]) -> Report:
+    """Adds to the plan's report the findings and notes that only writing the pixels showed."""
+    known_rules = {finding.rule for finding in planned.findings}
+    new_findings = []
+    notes = list(planned.notes)
+    for report in written:
+        new_findings += [finding for finding in report.findings if finding.rule not in known_rules]
+        notes += report.notes
+    findings = (*planned.findings, *dict.fromkeys(new_findings))
+    return replace(planned, findings=findings, notes=tuple(dict.fromkeys(notes)))
 
 
-def _series(checked: SeriesWriter, given: Namespace, *, skip_void: bool) -> None:
-    report = checked.report
-    if given.dry_run:
-        summary = f"Would write {count_noun(len(checked.places), 'file')}"
+def _write_series(writer: SeriesWriter, arguments: Namespace, *, skip_void: bool) -> None:
+    """Writes a series, and prints what became of its files."""
+    if arguments.dry_run:
+        report = writer.report
+        summary = f"Would write {count_noun(len(writer.places), 'file')}"
     else:
-        with contextlib.ExitStack() as held:
-            client = given.scheduler and held.enter_context(_client(given.scheduler))
-            progress = held.enter_context(progress_bar("files"))
-            series = checked.write(client or None, WriteOptions(1, progress), skip_void)
+        with _connect_to_dask(arguments.scheduler) as client, progress_bar("files") as progress:
+            series = writer.write(client, WriteOptions(1, progress), skip_void)
         report = series.report
-        kept, void = len(series.files) - len(series.written), len(series.void)
-        removed = f", {len(series.removed)} removed" if series.removed else ""
-        others = f"{kept} already there, {void} void{removed}"
+        others = f"{len(series.files) - len(series.written)} already there, {len(series.void)} void"
+        if series.removed:
+            others += f", {len(series.removed)} removed"
         summary = f"Wrote {count_noun(len(series.written), 'file')} ({others})"
-    say(f"{summary} in {escape_controls(given.target)}\n{Wording(given).report(report)}")
+    say(f"{summary} in {escape_controls(arguments.target)}\n{Wording(arguments).report(report)}")
 
 
-def _client(address: str) -> Any:
+def _connect_to_dask(address: str | None) -> Any:
+    """Returns a context manager that gives a Dask client, or None if there is no address."""
+    if not address:
+        return contextlib.nullcontext()
     distributed = import_extra("distributed", "dask")
     try:
         return distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}); check --scheduler."
-        ) from error
+        message = Fix(f"No Dask scheduler answers at {address} ({error}); check ", SCHEDULER, ".")
+        raise InputError(message) from error

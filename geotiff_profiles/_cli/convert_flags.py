@@ -1,78 +1,135 @@
-"""The flags of the convert command, and which of them go together."""
+"""The flags of the convert command, and the checks of which go together.
 
-import argparse
+The flags are the shared options, and those that each standard adds. A flag that would have no
+effect is refused, since the user would believe that it had one.
+"""
+
 import re
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 
+from .. import _options as options
 from .._conformance.profile import Profile, all_profiles, profile_names
 from .._errors import InputError
-from .._options import OPTIONS
+from .._fixes import Fix, Option
 from .._standard import standard_of
-from . import record_flags
-from .flags import add_options, flag_of, refuse_both, require_with, used_flags
+from .flags import add_options, is_given, refuse_both, require_with
+from .record_flags import check_record_flags
 
-_EVERYWHERE = {"run", "command", "sources", "target", "profile", "dry_run", "overwrite",
-               "compress", "tiles", "strips", "quality", "level"}  # fmt: skip
-_NEEDS = {"scheduler": "split", "names": "split", "skip_void": "split", "aligned": "split",
-          "quality": "compress", "level": "compress"}  # fmt: skip
-_SET_BY_A_TILING = {"split", "names", "aligned", "pixel_size", "bounds", "crs"}
-_SOURCES = "a raster, SIDD NITF or Fast Format header; or several rasters, a folder, or @LIST"
-_TARGET = "a file; a folder for --split, dged and irs, or to convert each of several rasters"
+_SOURCES_HELP = (
+    "a raster, or a product that the profile reads; or several rasters, a folder, or @LIST"
+)
+_TARGET_HELP = (
+    f"a file; a folder for {options.SPLIT.flag}, for a profile whose products have several files, "
+    "or to convert each of several rasters"
+)
+_FOR_EVERY_PROFILE = (
+    options.DRY_RUN,
+    options.OVERWRITE,
+    options.COMPRESS,
+    options.TILES,
+    options.STRIPS,
+    options.QUALITY,
+    options.LEVEL,
+)
+# A standard with tiles of its own decides where each file lies, and what it is called.
+_DECIDED_BY_A_TILING = (
+    options.ALIGNED,
+    options.BOUNDS,
+    options.CRS,
+    options.NAMES,
+    options.PIXEL_SIZE,
+    options.SPLIT,
+)
+_NEEDING_A_SERIES = (options.SCHEDULER, options.NAMES, options.SKIP_VOID, options.ALIGNED)
+_NEEDING_COMPRESSION = (options.QUALITY, options.LEVEL)
 
 
-def add_arguments(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("sources", metavar="SRC", nargs="+", help=_SOURCES)
-    add("target", metavar="DST", help=_TARGET)
-    add("--profile", required=True, type=str.lower, choices=profile_names())
-    options = {option.flag: option for option in OPTIONS}
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("sources", metavar="SRC", nargs="+", help=_SOURCES_HELP)
+    parser.add_argument("target", metavar="DST", help=_TARGET_HELP)
+    parser.add_argument("--profile", required=True, type=str.lower, choices=profile_names())
+    add_options(parser, "convert", _collect_options())
+
+
+def _collect_options() -> list[Option]:
+    """The shared options and those of every standard, with one option for each flag."""
+    by_flag = {option.flag: option for option in options.OPTIONS}
     for profile in all_profiles():
         for option in standard_of(profile).options():
-            if option.flag not in options:
-                options[option.flag] = replace(option, group=profile.name)
-            elif (shared := options[option.flag]) in OPTIONS:  # it has its own use for the flag
-                both = f"{shared.help}; under {profile.name}, {option.help}"
-                options[option.flag] = replace(shared, help=both)
-    add_options(command, "convert", options.values())
+            earlier = by_flag.get(option.flag)
+            if earlier is None:
+                by_flag[option.flag] = replace(option, group=profile.name)
+            elif earlier in options.OPTIONS:  # the standard has its own use for a shared flag
+                both_uses = f"{earlier.help}; under {profile.name}, {option.help}"
+                by_flag[option.flag] = replace(earlier, help=both_uses)
+    return list(by_flag.values())
 
 
-def _flags_of(profile: Profile) -> set[str]:
-    return {option.flag for option in standard_of(profile).options()}
-
-
-def refuse_idle_flags(given: argparse.Namespace, profile: Profile) -> None:
-    used = used_flags(given)
+def check_convert_flags(arguments: Namespace, profile: Profile) -> None:
+    """Refuses a flag that has no use under the profile, or with the other flags."""
     standard = standard_of(profile)
-    own_input = standard.own_builder
-    if own_input is not None and len(given.sources) > 1:
-        raise InputError(f"{profile.name} takes one SRC, not {len(given.sources)}; give one.")
-    own_tiling = standard.has_own_tiling
-    if own_tiling and (idle := sorted(used & _SET_BY_A_TILING)):
-        raise InputError(
-            f"{flag_of(idle[0])} has no use under {profile.name}, which has tiles of its own; "
-            "leave it out."
-        )
-    for name in sorted(used - _EVERYWHERE):
-        flag = flag_of(name)
-        owners = [other.name for other in all_profiles() if flag in _flags_of(other)]
-        shared = not owners and (
-            own_input is None or flag in [option.flag for option in standard.shared_options()]
-        )
-        if not (shared or flag in _flags_of(profile)):
-            other = f", or use the {owners[0]!r} profile" if owners else ""
-            raise InputError(f"{flag} has no use under {profile.name}; leave it out{other}.")
-    for name, needed in _NEEDS.items():
-        if not ((own_tiling and needed == "split") or flag_of(name) in _flags_of(profile)):
-            require_with(used, name, needed)
-    refuse_both(used, "tiles", "strips")
-    if own_input is None:
-        record_flags.refuse_idle_flags(given)
+    takes_rasters = standard.own_builder is None
+    if not takes_rasters and len(arguments.sources) > 1:
+        raise InputError(f"{profile.name} takes one SRC, not {len(arguments.sources)}; give one.")
+    if standard.has_own_tiling:
+        _refuse_flags_of_another_tiling(arguments, profile)
+    for option in sorted(_collect_options(), key=lambda option: option.dest):
+        if is_given(arguments, option):
+            _check_profile_takes(option, profile)
+    if not standard.has_own_tiling:
+        _require_for_shared_use(arguments, profile, _NEEDING_A_SERIES, options.SPLIT)
+    _require_for_shared_use(arguments, profile, _NEEDING_COMPRESSION, options.COMPRESS)
+    refuse_both(arguments, options.TILES, options.STRIPS)
+    if takes_rasters:
+        check_record_flags(arguments)
 
 
-def deflate_level(given: argparse.Namespace, profile: Profile) -> int | None:
-    """A profile may have its own use for --level."""
-    if given.level is None or "--level" in _flags_of(profile):
+def _refuse_flags_of_another_tiling(arguments: Namespace, profile: Profile) -> None:
+    for option in _DECIDED_BY_A_TILING:
+        if is_given(arguments, option):
+            reason = f" has no use under {profile.name}, which has tiles of its own; leave it out."
+            raise InputError(Fix(option, reason))
+
+
+def _check_profile_takes(option: Option, profile: Profile) -> None:
+    if _has_flag(_FOR_EVERY_PROFILE, option) or _is_own_flag(profile, option):
+        return
+    standard = standard_of(profile)
+    owners = [other.name for other in all_profiles() if _is_own_flag(other, option)]
+    if owners:
+        advice = f"leave it out, or use the {owners[0]!r} profile"
+    elif standard.own_builder is None or _has_flag(standard.shared_options(), option):
+        return
+    else:
+        advice = "leave it out"
+    raise InputError(Fix(option, f" has no use under {profile.name}; {advice}."))
+
+
+def _require_for_shared_use(
+    arguments: Namespace, profile: Profile, dependants: Sequence[Option], needed: Option
+) -> None:
+    """Requires `needed` with each of `dependants`, unless the profile has its own use for that."""
+    for option in dependants:
+        if not _is_own_flag(profile, option):
+            require_with(arguments, option, needed)
+
+
+def _is_own_flag(profile: Profile, option: Option) -> bool:
+    return _has_flag(standard_of(profile).options(), option)
+
+
+def _has_flag(candidates: Sequence[Option], option: Option) -> bool:
+    """Compares by the flag, since two options may share one."""
+    return any(candidate.flag == option.flag for candidate in candidates)
+
+
+def parse_deflate_level(arguments: Namespace, profile: Profile) -> int | None:
+    """The DEFLATE level; None if none is given, or if the profile has its own use for the flag."""
+    if arguments.level is None or _is_own_flag(profile, options.LEVEL):
         return None
-    if not re.fullmatch(r"[+-]?[0-9]{1,9}", given.level):
-        raise InputError(f"--level is {given.level!r}; give a whole number from 1 to 12.")
-    return int(given.level)
+    if not re.fullmatch(r"[+-]?[0-9]{1,9}", arguments.level):
+        fault = f" is {arguments.level!r}; give a whole number from 1 to 12."
+        raise InputError(Fix(options.LEVEL, fault))
+    return int(arguments.level)

@@ -1,4 +1,4 @@
-"""Names flags, checks which go together, and says the library's fixes in them."""
+"""Adds options to a parser as flags, and checks which of them were given together."""
 
 import ast
 import re
@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable
 
 from .._errors import InputError
-from .._fixes import Option
+from .._fixes import Fix, Option
 from .._options import OPTIONS
 
 _PYTHON_ONLY = "the Python API"
@@ -83,26 +83,30 @@ def add_options(parser: ArgumentParser, command: str, options: Iterable[Option] 
             continue
         if option.group and option.group not in groups:
             groups[option.group] = parser.add_argument_group(option.group)
-        holder = groups[option.group] if option.group else parser
-        holder.add_argument(option.flag, help=option.help, **option.parser)
+        section = groups[option.group] if option.group else parser
+        section.add_argument(option.flag, help=option.help, **option.parser)
+
+
+def is_given(arguments: Namespace, option: Option) -> bool:
+    """Whether the user gave the option's flag."""
+    value = getattr(arguments, option.dest, None)
+    return value is not None and value is not False
+
+
+def require_with(arguments: Namespace, option: Option, needed: Option) -> None:
+    """Refuses `option` if it is given without `needed`."""
+    if is_given(arguments, option) and not is_given(arguments, needed):
+        raise InputError(Fix(option, " needs ", needed, "; add that, or leave it out."))
+
+
+def refuse_both(arguments: Namespace, first: Option, second: Option) -> None:
+    """Refuses two options that exclude each other, if both are given."""
+    if is_given(arguments, first) and is_given(arguments, second):
+        raise InputError(Fix(first, " and ", second, " exclude each other; give one."))
 
 
 def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
-
-
-def used_flags(given: Namespace) -> set[str]:
-    return {name for name, value in vars(given).items() if value is not None and value is not False}
-
-
-def require_with(used: set[str], name: str, needed: str) -> None:
-    if name in used and needed not in used:
-        raise InputError(f"{flag_of(name)} needs {flag_of(needed)}; add that, or leave it out.")
-
-
-def refuse_both(used: set[str], first: str, second: str) -> None:
-    if {first, second} <= used:
-        raise InputError(f"{flag_of(first)} and {flag_of(second)} exclude each other; give one.")
 
 
 def _spaced(arguments: str) -> str:

@@ -1,4 +1,4 @@
-"""The rasters that the SRC arguments of convert name: paths, folders, and lists in files."""
+"""Finds the rasters that the SRC arguments of convert name: paths, folders, and lists in files."""
 
 import os
 import re
@@ -11,95 +11,117 @@ from .._errors import InputError
 from .._sources.gdal_pixels import gdal_settings, open_dataset
 from .._sources.virtual_files import gdal_name
 
-# By these names a file is a raster, even if it is damaged; by those it only goes with one.
-_RASTER = re.compile(r"\.(tiff?|vrt|jp2|jpe?g|png|img|ntf|nitf|nsf|dt[0-2]|hgt|asc|bil|nc)$", re.I)
-_COMPANION = re.compile(r"\.(xml|gml|bdo|ovr|msk|aux|rrd|prj|hdr|wld|t\w*fw|[jp]gw)$", re.I)
-_LIST = (".txt", ".lst", ".list")
+# A file with such a name counts as a raster even if it is damaged, so that its fault is reported.
+_RASTER_NAME = re.compile(
+    r"\.(tiff?|vrt|jp2|jpe?g|png|img|ntf|nitf|nsf|dt[0-2]|hgt|asc|bil|nc)$", re.I
+)
+_SIDECAR_NAME = re.compile(r"\.(xml|gml|bdo|ovr|msk|aux|rrd|prj|hdr|wld|t\w*fw|[jp]gw)$", re.I)
+_LIST_SUFFIXES = (".txt", ".lst", ".list")
 
 
 class InputRaster(NamedTuple):
     path: str
     name: Path
-    """Within the folder that was given, or else its last part."""
+    """Its path within the folder that was given, or else the last part of its path."""
 
 
 @dataclass
 class Inputs:
+    """What the SRC arguments stand for."""
+
     rasters: list[InputRaster] = field(default_factory=list)
     lists: list[str] = field(default_factory=list)
+    """The text files that listed rasters."""
     passed_over: list[str] = field(default_factory=list)
-    several: bool = False
-    """Whether they were given as a collection, even one of a single raster."""
+    """The files in folders that are no rasters."""
+    is_collection: bool = False
+    """Whether SRC was several paths, a folder or a list, even one with a single raster."""
+
+    @property
+    def paths(self) -> list[str]:
+        """Every file that is read."""
+        return [*self.lists, *(raster.path for raster in self.rasters)]
 
 
-def find_inputs(arguments: Sequence[str], target: str) -> Inputs:
-    found = Inputs(several=len(arguments) > 1)
-    for argument in arguments:
-        paths, before = [argument], len(found.rasters)
-        if (listing := _listing(argument)) is not None:
-            paths, found.several = list(_listed(listing)), True
-            found.lists.append(listing)
+def find_inputs(sources: Sequence[str], target: str) -> Inputs:
+    """Expands lists and folders into rasters. The folder `target` is not searched."""
+    inputs = Inputs(is_collection=len(sources) > 1)
+    for source in sources:
+        count_before = len(inputs.rasters)
+        paths = [source]
+        list_file = _as_list_file(source)
+        if list_file is not None:
+            paths = list(_read_list(list_file))
+            inputs.lists.append(list_file)
+            inputs.is_collection = True
         for path in paths:
-            if os.path.isdir(path) and not _opens(path):
-                found.several = True
-                _add_folder(Path(path), Path(), os.path.realpath(target), found, set())
+            if os.path.isdir(path) and not _opens_as_raster(path):
+                inputs.is_collection = True
+                _add_folder(Path(path), Path(), os.path.realpath(target), inputs, set())
             else:
-                found.rasters.append(InputRaster(path, Path(Path(path).name or "raster")))
-        if len(found.rasters) == before:
-            raise InputError(f"{argument} holds no raster; give one that does.")
-    return found
+                inputs.rasters.append(InputRaster(path, Path(Path(path).name or "raster")))
+        if len(inputs.rasters) == count_before:
+            raise InputError(f"{source} holds no raster; give one that does.")
+    return inputs
 
 
-def _listing(argument: str) -> str | None:
+def _as_list_file(argument: str) -> str | None:
+    """The path of the list that an argument names, or None if it names no list."""
     if argument.startswith("@") and not os.path.lexists(argument):
         return argument[1:]
-    is_text = argument.lower().endswith(_LIST) and os.path.isfile(argument)
-    return argument if is_text and not _opens(argument) else None
+    is_text = argument.lower().endswith(_LIST_SUFFIXES) and os.path.isfile(argument)
+    return argument if is_text and not _opens_as_raster(argument) else None
 
 
-def _listed(listing: str) -> Iterator[str]:
-    """One path a line, from the working folder or else from the list's own."""
+def _read_list(list_file: str) -> Iterator[str]:
+    """Yields the path on each line, relative to the working folder or else to the list's own."""
     try:
-        data = Path(listing).read_bytes()
+        data = Path(list_file).read_bytes()
     except OSError as error:
         raise InputError(
-            f"The list {listing} cannot be read ({error.strerror}); give a file with one path on "
+            f"The list {list_file} cannot be read ({error.strerror}); give a file with one path on "
             "each line."
         ) from None
-    wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))  # as PowerShell writes
-    text = data.decode("utf-16", "replace") if wide else os.fsdecode(data).removeprefix("\ufeff")
+    is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))  # as PowerShell writes
+    text = (
+        data.decode("utf-16", "replace") if is_utf16 else os.fsdecode(data).removeprefix("\ufeff")
+    )
     for line in text.splitlines():
         path = re.sub(r'^"(.*)"$', r"\1", line.strip())
         if path and not path.startswith("#"):
-            beside = os.path.join(os.path.dirname(listing), path)
+            beside = os.path.join(os.path.dirname(list_file), path)
             yield beside if os.path.exists(beside) and not os.path.exists(path) else path
 
 
-def _add_folder(root: Path, inner: Path, target: str, found: Inputs, seen: set[str]) -> None:
-    seen.add(os.path.realpath(root / inner))
-    for name in sorted(os.listdir(root / inner), key=_natural):
-        path = str(root / inner / name)
-        if name.startswith(".") or _COMPANION.search(name):
+def _add_folder(root: Path, subfolder: Path, target: str, inputs: Inputs, seen: set[str]) -> None:
+    """Adds the rasters at any depth. `seen` holds real paths, since links may form a loop."""
+    seen.add(os.path.realpath(root / subfolder))
+    for name in sorted(os.listdir(root / subfolder), key=_natural_order):
+        path = str(root / subfolder / name)
+        if name.startswith(".") or _SIDECAR_NAME.search(name):
             continue
         if os.path.isdir(path) and os.path.realpath(path) in (target, *seen):
             continue
-        if os.path.isdir(path) and not _opens(path):
-            _add_folder(root, inner / name, target, found, seen)
-        elif _RASTER.search(name) or _opens(path):
-            found.rasters.append(InputRaster(path, inner / name))
+        if os.path.isdir(path) and not _opens_as_raster(path):
+            _add_folder(root, subfolder / name, target, inputs, seen)
+        elif _RASTER_NAME.search(name) or _opens_as_raster(path):
+            inputs.rasters.append(InputRaster(path, subfolder / name))
         else:
-            found.passed_over.append(path)
+            inputs.passed_over.append(path)
 
 
-def _natural(name: str) -> list[tuple[int, str]]:
-    """B2 before B10."""
-    return [(len(part) * (n % 2), part) for n, part in enumerate(re.split(r"([0-9]+)", name))]
+def _natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts B2 before B10."""
+    parts = re.split(r"([0-9]+)", name)  # every second part is a number
+    return [(len(part) if index % 2 else 0, part) for index, part in enumerate(parts)]
 
 
-def _opens(path: str) -> bool:
+def _opens_as_raster(path: str) -> bool:
+    """Whether GDAL opens it. Some formats are folders, or text files."""
     if not (os.path.isfile(path) or os.path.isdir(path)):  # a pipe would never answer
         return False
-    with gdal_settings(name := gdal_name(path)):
+    name = gdal_name(path)
+    with gdal_settings(name):
         try:
             open_dataset(name).close()
         except InputError:

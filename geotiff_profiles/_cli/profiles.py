@@ -1,4 +1,4 @@
-"""The profiles command."""
+"""The profiles command: lists the profiles, or the rules of one."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -6,16 +6,16 @@ from .._conformance.profile import all_profiles, get_profile, profile_names
 from .terminal import EXIT_OK, say
 
 
-def add_arguments(command: ArgumentParser) -> None:
-    command.add_argument("profile", nargs="?", type=str.lower, choices=profile_names())
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("profile", nargs="?", type=str.lower, choices=profile_names())
 
 
-def run(given: Namespace) -> int:
-    if given.profile is None:
+def run(arguments: Namespace) -> int:
+    if arguments.profile is None:
         for profile in all_profiles():
             say(f"{profile.name:10}{profile.title}, {len(profile.rules)} rules")
         return EXIT_OK
-    profile = get_profile(given.profile)
+    profile = get_profile(arguments.profile)
     say(profile.title)
     for rule in profile.rules:
         say(f"{rule.id} ({rule.clause}) [{rule.severity}]\n  {rule.summary}")

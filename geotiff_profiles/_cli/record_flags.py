@@ -1,55 +1,77 @@
-"""The flags that describe and mark a product."""
+"""The flags that describe and mark a product, which convert and repair share."""
 
 import re
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from .. import _options as options
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._errors import InputError
+from .._fixes import Fix
 from .._geo.vertical import UserVerticalCrs
 from .._iso.metadata import Metadata
-from .flags import flag_of, refuse_both, require_with, used_flags
+from .flags import is_given, refuse_both, require_with
 
-_RECORD = ("title", "abstract", "originator")
+_NEEDED_TO_GENERATE_A_RECORD = (options.TITLE, options.ABSTRACT, options.ORIGINATOR)
+_NEEDING_A_CLASSIFICATION = (
+    options.CLASSIFICATION_SYSTEM,
+    options.RELEASABLE_TO,
+    options.BANNER,
+    options.REPLACES,
+)
 
 
 def parse_vertical_flag(text: str | None) -> str | UserVerticalCrs | None:
+    """Reads "user:CITATION" as a local vertical datum, and leaves any other text as it is."""
     if text is not None and re.match(r"user:\s*\S", text):
         return UserVerticalCrs(text.removeprefix("user:"))
     return text
 
 
-def refuse_idle_flags(given: Namespace) -> None:
-    used = used_flags(given)
-    for name in ("classification_system", "releasable_to", "banner", "replaces"):
-        require_with(used, name, "classification")
-    require_with(used, "band_descriptions", "title")
-    for name in _RECORD:
-        refuse_both(used, "metadata", name)
-    if 0 < len(missing := [name for name in _RECORD if name not in used]) < len(_RECORD):
-        raise InputError(f"A record also needs {' and '.join(map(flag_of, missing))}; add that.")
+def check_record_flags(arguments: Namespace) -> None:
+    """Refuses flags that lack their companions, or that exclude each other."""
+    for option in _NEEDING_A_CLASSIFICATION:
+        require_with(arguments, option, options.CLASSIFICATION)
+    require_with(arguments, options.BAND_DESCRIPTIONS, options.TITLE)
+    for option in _NEEDED_TO_GENERATE_A_RECORD:
+        refuse_both(arguments, options.METADATA, option)
+    missing = [option for option in _NEEDED_TO_GENERATE_A_RECORD if not is_given(arguments, option)]
+    if 0 < len(missing) < len(_NEEDED_TO_GENERATE_A_RECORD):
+        flags = Fix(missing[0])
+        for option in missing[1:]:
+            flags += Fix(" and ", option)
+        raise InputError(Fix("A record also needs ", flags, "; add that."))
 
 
-def apply_record_flags(builder: GeoTiffBuilder, given: Namespace) -> GeoTiffBuilder:
-    builder = builder.describe(description=given.description, copyright=given.copyright)
-    if given.metadata is not None:
-        builder = builder.metadata(Path(given.metadata), bind=True)
-    elif given.title is not None:
-        bands = given.band_descriptions.split(",") if given.band_descriptions else ()
-        record = Metadata(given.title, given.abstract, given.originator, band_descriptions=bands)
+def record_files(arguments: Namespace) -> list[str]:
+    """The file of the user's ISO record, if there is one. It is an input, and must be kept."""
+    return [arguments.metadata] if arguments.metadata else []
+
+
+def apply_record_flags(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuilder:
+    """Applies the flags for the text tags, the ISO record and the security marking."""
+    builder = builder.describe(description=arguments.description, copyright=arguments.copyright)
+    if arguments.metadata is not None:
+        builder = builder.metadata(Path(arguments.metadata), bind=True)
+    elif arguments.title is not None:
+        bands = arguments.band_descriptions.split(",") if arguments.band_descriptions else ()
+        record = Metadata(
+            arguments.title, arguments.abstract, arguments.originator, band_descriptions=bands
+        )
         builder = builder.metadata(record)
-    if given.sidecar:
+    if arguments.sidecar:
         spec = specs_of(builder)[0]
         if spec.record.metadata is None:
-            raise InputError("--sidecar has no record to write; give --metadata, or --title.")
+            choices = Fix(options.METADATA, ", or ", options.TITLE)
+            raise InputError(Fix(options.SIDECAR, " has no record to write; give ", choices, "."))
         builder = with_spec(builder, replace(spec, record=replace(spec.record, embed=False)))
-    if given.classification is not None:
+    if arguments.classification is not None:
         builder = builder.security(
-            given.classification,
-            system=given.classification_system,
-            releasable_to=given.releasable_to.split(",") if given.releasable_to else (),
-            banner=given.banner,
-            replaces=given.replaces,
+            arguments.classification,
+            system=arguments.classification_system,
+            releasable_to=arguments.releasable_to.split(",") if arguments.releasable_to else (),
+            banner=arguments.banner,
+            replaces=arguments.replaces,
         )
     return builder

@@ -1,4 +1,4 @@
-"""The repair command."""
+"""The repair command: makes a GeoTIFF, or each one in a folder, conform to a profile."""
 
 import contextlib
 import os
@@ -12,135 +12,163 @@ from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, get_profile, profile_names
 from .._conformance.report import ProfileViolation, Report, count_noun
 from .._errors import GeoTiffError, InputError, RefusedInput
+from .._fixes import Fix
 from .._iso.record import identifier_key
+from .._options import COMPRESS, DEEP, DRY_RUN, NEW_RSID, OPTIONS, OVERWRITE, QUALITY
 from .._reading.validation import sidecar_override_warnings, validate_file
 from .._repair.repair import NEVER_RESAMPLES, loses_xml, repair
 from .._review.folders import FolderListing
 from .._series.manifest import Manifest
 from .._tiff.text import escape_controls
 from .._writing.output import Destination
+from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
-from . import record_flags
-from .flags import add_options, require_with, used_flags
+from .flags import add_options, is_given, require_with
+from .record_flags import apply_record_flags, check_record_flags, parse_vertical_flag, record_files
 from .terminal import EXIT_OK, EXIT_REFUSED, complain, progress_bar, refuse_to_overwrite, say
 from .wording import Wording
 
-_ASKING_NOTHING = {"run", "command", "source", "target", "profile", "dry_run", "overwrite", "deep"}
+# These say how the command runs. Any other flag asks for a change, even to a file that conforms.
+_ASKING_NO_CHANGE = (DRY_RUN, OVERWRITE, DEEP)
 
 
-def add_arguments(command: ArgumentParser) -> None:
-    add = command.add_argument
-    add("source", metavar="SRC", help="a GeoTIFF, or a folder of them")
-    add("target", metavar="DST", nargs="?", help="a file or a folder; default: repair in place")
-    add("--profile", required=True, type=str.lower, choices=profile_names())
-    add_options(command, "repair")
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SRC", help="a GeoTIFF, or a folder of them")
+    parser.add_argument(
+        "target", metavar="DST", nargs="?", help="a file or a folder; default: repair in place"
+    )
+    parser.add_argument("--profile", required=True, type=str.lower, choices=profile_names())
+    add_options(parser, "repair")
 
 
-def run(given: Namespace) -> int:
-    record_flags.refuse_idle_flags(given)
-    require_with(used_flags(given), "quality", "compress")
-    source, job = check_path(given.source, "SRC"), _Job(given, get_profile(given.profile))
+def run(arguments: Namespace) -> int:
+    check_record_flags(arguments)
+    require_with(arguments, QUALITY, COMPRESS)
+    source = check_path(arguments.source, "SRC")
+    repair_run = _RepairRun(arguments, get_profile(arguments.profile))
     if source.is_dir():
-        return job.folder(
-            source, source if given.target is None else check_local_folder(given.target)
-        )
-    target = source if given.target is None else check_path(given.target, "DST")
-    job.file(source, target / source.name if target.is_dir() else target)
+        target = source if arguments.target is None else check_local_folder(arguments.target)
+        return repair_run.repair_folder(source, target)
+    target = source if arguments.target is None else check_path(arguments.target, "DST")
+    repair_run.repair_file(source, target / source.name if target.is_dir() else target)
     return EXIT_OK
 
 
-class _Job:
-    def __init__(self, given: Namespace, profile: Profile) -> None:
-        self._given, self._profile, self._wording = given, profile, Wording(given)
-        self._inputs: set[str] = set()
-        self._rsids: dict[str, Path] = {}
+class _RepairRun:
+    """One run of the command. It remembers its files, so that no two end up with one RSID."""
 
-    def folder(self, source: Path, target: Path) -> int:
-        """Each file is repaired, whatever became of the others."""
-        listing, failures, changed = FolderListing.of(source), [], 0
-        apart = os.path.realpath(source) != (real := os.path.realpath(target))
-        files = [f for f in listing.tiffs if not (apart and _is_earlier_output(f, source, real))]
-        self._inputs = set(map(os.path.realpath, files))
+    def __init__(self, arguments: Namespace, profile: Profile) -> None:
+        self._arguments = arguments
+        self._profile = profile
+        self._wording = Wording(arguments)
+        self._real_inputs: set[str] = set()
+        self._file_by_rsid: dict[str, Path] = {}
+
+    def repair_folder(self, source: Path, target: Path) -> int:
+        """Repairs each file, even if others fail. Returns the worst exit status."""
+        listing = FolderListing.of(source)
+        files = listing.tiffs
+        real_target = os.path.realpath(target)
+        if real_target != os.path.realpath(source):
+            files = [file for file in files if not _is_earlier_output(file, source, real_target)]
+        self._real_inputs = set(map(os.path.realpath, files))
         for finding in listing.findings:
             complain(f"{finding.severity.title()}: {finding.message}.")
+
+        changed = 0
+        failures = []
         for file in files:
             try:
-                changed += self.file(file, target / file.relative_to(source), in_folder=True)
+                if self.repair_file(file, target / file.relative_to(source), in_folder=True):
+                    changed += 1
             except (GeoTiffError, OSError) as error:
                 failures.append(self._wording.complain_of(error, str(file)))
-        verb = "Would repair" if self._given.dry_run else "Repaired"
-        left = len(files) - changed - len(failures)
-        rest = f"{left} left alone, {len(failures)} failed"
-        say(f"{verb} {changed} of {count_noun(len(files), 'file')}: {rest}")
-        unseen = any(finding.severity == "error" for finding in listing.findings)
-        return max(failures, default=EXIT_REFUSED if unseen else EXIT_OK)
 
-    def file(self, source: Path, target: Path, *, in_folder: bool = False) -> bool:
-        """Whether there was anything to write."""
-        given = self._given
+        verb = "Would repair" if self._arguments.dry_run else "Repaired"
+        others = f"{len(files) - changed - len(failures)} left alone, {len(failures)} failed"
+        say(f"{verb} {changed} of {count_noun(len(files), 'file')}: {others}")
+        missed_files = any(finding.severity == "error" for finding in listing.findings)
+        return max(failures, default=EXIT_REFUSED if missed_files else EXIT_OK)
+
+    def repair_file(self, source: Path, target: Path, *, in_folder: bool = False) -> bool:
+        """Repairs one file, and returns whether there was anything to write."""
         in_place = source.exists() and target.exists() and target.samefile(source)
-        if in_place and used_flags(given) <= _ASKING_NOTHING:
-            (report,), rsid = validate_file(source, [self._profile], given.deep)
-            if report.ok and not any(sidecar_override_warnings(source)):
-                self._claim(rsid, source)
-                say(f"Left {escape_controls(str(source))} as it is\n{self._wording.report(report)}")
-                return False
-        builder = self._builder(source)
+        if in_place and self._leave_if_conformant(source):
+            return False
+        builder = self._make_builder(source)
         destination = Destination.of(target)
         if destination.path is None:
             raise InputError(f"{target} is a pipe or a device; give the path of a file.")
-        try:
-            plan = plan_or_refuse(self._profile, specs_of(builder), destination)
-        except ProfileViolation as refusal:  # without the changes, as none is made
-            notes = tuple(note for note in refusal.report.notes if note == NEVER_RESAMPLES)
-            raise ProfileViolation(replace(refusal.report, notes=notes)) from None
+        plan = self._plan(builder, destination)
         paths = [target, *(target.with_suffix(suffix) for suffix in plan.sidecars)]
         if in_place:
             self._refuse_harm_in_place(source, builder)
         else:
-            others = [target] if os.path.realpath(target) in self._inputs else []
-            for path in paths:
-                refuse_to_overwrite(
-                    path, [source, *others, *filter(None, [given.metadata])], given.overwrite
-                )
+            self._refuse_harm_to_others(source, target, paths)
         if not (in_folder or target.absolute().parent.is_dir()):
             raise InputError(f"The folder {target.parent} does not exist; create it first.")
-        self._claim(plan.rsid, source)
+        self._claim_rsid(plan.rsid, source)
+
         report = plan.report
-        if not given.dry_run:
+        if not self._arguments.dry_run:
             make_folder(target.parent)
             with progress_bar("rows") as progress:
-                report = write_together([(plan, destination)], WriteOptions(progress=progress))[
-                    0
-                ].report
-        self._tell(paths, report, in_place)
+                (result,) = write_together([(plan, destination)], WriteOptions(progress=progress))
+            report = result.report
+        self._print_outcome(paths, report, in_place)
         return True
 
-    def _builder(self, source: Path) -> GeoTiffBuilder:
-        given = self._given
+    def _leave_if_conformant(self, source: Path) -> bool:
+        """Whether the file needs no repair and no flag asks for a change. If so, it says so."""
+        flags = [option for option in OPTIONS if is_given(self._arguments, option)]
+        if any(option not in _ASKING_NO_CHANGE for option in flags):
+            return False
+        (report,), rsid = validate_file(source, [self._profile], self._arguments.deep)
+        if not report.ok or any(sidecar_override_warnings(source)):
+            return False
+        self._claim_rsid(rsid, source)
+        say(f"Left {escape_controls(str(source))} as it is\n{self._wording.report(report)}")
+        return True
+
+    def _make_builder(self, source: Path) -> GeoTiffBuilder:
+        arguments = self._arguments
         builder = repair(
             source,
             self._profile,
-            vertical_crs=record_flags.parse_vertical_flag(given.vertical_crs),
-            deep=given.deep,
+            vertical_crs=parse_vertical_flag(arguments.vertical_crs),
+            deep=arguments.deep,
         )
-        if given.nodata is not None:
-            builder = builder.nodata(None if given.nodata == "none" else given.nodata)
-        if given.compress:
-            builder = builder.compress(given.compress, quality=given.quality)
+        if arguments.nodata is not None:
+            builder = builder.nodata(None if arguments.nodata == "none" else arguments.nodata)
+        if arguments.compress:
+            builder = builder.compress(arguments.compress, quality=arguments.quality)
         spec = specs_of(builder)[0]
-        if given.new_rsid:
+        if arguments.new_rsid:
             bind = spec.record.metadata is not None
             record = replace(spec.record, rsid=str(uuid.uuid4()), bind=bind)
         else:  # a UUID in a record that is given for many files is not each one's
-            record = replace(spec.record, new_rsid=given.metadata is not None)
-        return record_flags.apply_record_flags(
-            with_spec(builder, replace(spec, record=record)), given
-        )
+            record = replace(spec.record, new_rsid=arguments.metadata is not None)
+        return apply_record_flags(with_spec(builder, replace(spec, record=record)), arguments)
+
+    def _plan(self, builder: GeoTiffBuilder, destination: Destination) -> Plan:
+        try:
+            return plan_or_refuse(self._profile, specs_of(builder), destination)
+        except ProfileViolation as refusal:
+            # The other notes list changes, and a refusal makes none.
+            notes = (NEVER_RESAMPLES,) if NEVER_RESAMPLES in refusal.report.notes else ()
+            raise ProfileViolation(replace(refusal.report, notes=notes)) from None
+
+    def _refuse_harm_to_others(self, source: Path, target: Path, paths: list[Path]) -> None:
+        """Refuses to write `paths`, which are the target and its sidecars, over other files."""
+        inputs: list[str | Path] = [source, *record_files(self._arguments)]
+        if os.path.realpath(target) in self._real_inputs:
+            inputs.append(target)
+        for path in paths:
+            refuse_to_overwrite(path, inputs, self._arguments.overwrite)
 
     def _refuse_harm_in_place(self, source: Path, builder: GeoTiffBuilder) -> None:
-        if self._given.target is not None and not self._given.overwrite:
+        if self._arguments.target is not None and not self._arguments.overwrite:
             raise InputError(f"DST is {source} itself; leave DST out to repair in place.")
         if _is_in_a_series(source):
             raise RefusedInput(
@@ -151,19 +179,26 @@ class _Job:
                 f"{source} has XML that cannot be carried over, and would be lost; give a DST."
             )
 
-    def _claim(self, rsid: str | None, source: Path) -> None:
-        if rsid and (first := self._rsids.setdefault(identifier_key(rsid), source)) != source:
-            raise RefusedInput(
-                f"{first} has the same RSID, {rsid[:80]!r}; repair this one alone, with --new-rsid."
-            )
+    def _claim_rsid(self, rsid: str | None, source: Path) -> None:
+        """Refuses a file whose RSID an earlier file of this run has."""
+        if not rsid:
+            return
+        owner = self._file_by_rsid.setdefault(identifier_key(rsid), source)
+        if owner != source:
+            fault = f"{owner} has the same RSID, {rsid[:80]!r}"
+            raise RefusedInput(Fix(fault, "; repair this one alone, with ", NEW_RSID, "."))
 
-    def _tell(self, paths: list[Path], report: Report, in_place: bool) -> None:
-        verbs = ("Repaired", "Would repair") if in_place else ("Wrote", "Would write")
+    def _print_outcome(self, paths: list[Path], report: Report, in_place: bool) -> None:
+        if self._arguments.dry_run:
+            verb = "Would repair" if in_place else "Would write"
+        else:
+            verb = "Repaired" if in_place else "Wrote"
         names = escape_controls(", ".join(map(str, paths)))
-        say(f"{verbs[self._given.dry_run]} {names}\n{self._wording.report(report)}")
+        say(f"{verb} {names}\n{self._wording.report(report)}")
 
 
 def _is_in_a_series(file: Path) -> bool:
+    """Whether the manifest of a folder above the file lists it."""
     real = Path(os.path.realpath(file))
     for folder in real.parents:
         with contextlib.suppress(InputError, OSError):  # another program's file of that name
@@ -174,6 +209,6 @@ def _is_in_a_series(file: Path) -> bool:
 
 
 def _is_earlier_output(file: Path, source: Path, target: str) -> bool:
-    """The target folder may lie inside the source."""
+    """Whether the file lies in a target folder that is inside the source folder."""
     inside = Path(target).is_relative_to(os.path.realpath(source))
     return inside and Path(os.path.realpath(file)).is_relative_to(target)

@@ -1,4 +1,7 @@
-"""All that the command line prints goes through here, so a file cannot steer the terminal."""
+"""What the commands share: printing, progress bars, exit statuses and the guard on overwriting.
+
+All text is printed with its control characters escaped, so that a file cannot steer the terminal.
+"""
 
 import contextlib
 import os
@@ -8,6 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from .._errors import InputError, MissingExtraError, import_extra
+from .._fixes import Fix
+from .._options import OVERWRITE
 from .._tiff.text import escape_controls
 
 if TYPE_CHECKING:
@@ -18,23 +23,23 @@ EXIT_OK, EXIT_REFUSED, EXIT_BAD_INPUT = 0, 1, 2
 
 def _print(text: str, stream: TextIO) -> None:
     encoding = stream.encoding or "utf-8"
-    print(
-        escape_controls(text, "\n").encode(encoding, "backslashreplace").decode(encoding),
-        file=stream,
-    )
+    encoded = escape_controls(text, "\n").encode(encoding, "backslashreplace")
+    print(encoded.decode(encoding), file=stream)
 
 
 def say(text: str) -> None:
+    """Prints to the standard output."""
     _print(text, sys.stdout)
 
 
 def complain(text: str) -> None:
+    """Prints to the standard error."""
     _print(text, sys.stderr)
 
 
 @contextlib.contextmanager
 def progress_bar(unit: str) -> "Iterator[Progress | None]":
-    """None unless there is a terminal to draw on."""
+    """Gives a callback that draws a bar, or None if there is no terminal or no tqdm."""
     try:
         tqdm = import_extra("tqdm", "convert") if sys.stderr.isatty() else None
     except MissingExtraError:
@@ -52,7 +57,10 @@ def progress_bar(unit: str) -> "Iterator[Progress | None]":
 
 
 def refuse_to_overwrite(path: Path, inputs: Iterable[str | Path], overwrite: bool) -> None:
-    if path.exists() and any(os.path.exists(one) and path.samefile(one) for one in inputs):
+    """Refuses a path that is an input and, unless `overwrite`, any path that exists."""
+    if path.exists() and any(os.path.exists(file) and path.samefile(file) for file in inputs):
         raise InputError(f"{path} is an input, which is never overwritten; choose another name.")
     if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists; choose another name, or replace it with --overwrite.")
+        raise InputError(
+            Fix(f"{path} exists; choose another name, or replace it with ", OVERWRITE, ".")
+        )

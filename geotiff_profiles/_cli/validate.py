@@ -1,4 +1,4 @@
-"""The validate command."""
+"""The validate command: checks files and folders, and reports as text, JSON or a page."""
 
 import json
 from argparse import ArgumentParser, Namespace
@@ -9,7 +9,9 @@ from typing import Any
 from .._arguments import check_path
 from .._conformance.profile import all_profiles, get_profile, profile_names
 from .._conformance.report import count_noun
-from .._review.validation import Verdict, verdicts
+from .._fixes import mentions
+from .._options import HTML, REPAIR, STRICT
+from .._review.validation import Verdict, judge_path
 from .._tiff.text import escape_controls
 from .._writing.transaction import write_atomically
 from .flags import add_options
@@ -17,73 +19,98 @@ from .terminal import EXIT_BAD_INPUT, EXIT_OK, EXIT_REFUSED, complain, refuse_to
 from .wording import Wording
 
 
-def add_arguments(command: ArgumentParser) -> None:
-    add = command.add_argument
-    add("paths", metavar="PATH", nargs="+")
-    add(
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("paths", metavar="PATH", nargs="+")
+    parser.add_argument(
         "--profile",
         type=str.lower,
         choices=profile_names(),
         help="default: say which profiles each file meets",
     )
-    add_options(command, "validate")
+    add_options(parser, "validate")
 
 
-def run(given: Namespace) -> int:
-    profiles = [get_profile(given.profile)] if given.profile else all_profiles()
-    target = None if given.html is None else check_path(given.html, "--html")
-    if target is not None:
-        from .._review import page  # the codecs and the map, which a plain check does without
+def run(arguments: Namespace) -> int:
+    page_path = None if arguments.html is None else _check_page_path(arguments)
+    verdicts = _judge_and_print(arguments)
+    if arguments.json:
+        print(json.dumps([_as_json(verdict) for verdict in verdicts], indent=2))
+    if page_path is not None:
+        _write_page(page_path, verdicts, deep=arguments.deep)
+    if any(verdict.fault for verdict in verdicts):
+        return EXIT_BAD_INPUT
+    return EXIT_OK if all(verdict.meets for verdict in verdicts) else EXIT_REFUSED
 
-        refuse_to_overwrite(target, given.paths, given.overwrite or page.is_a_report(target))
-    found, wording = [], Wording(given)
-    for name in given.paths:
-        path = check_path(name, "PATH")
-        for verdict in verdicts(path, profiles, deep=given.deep, strict=given.strict):
-            reports = {key: wording.report(report) for key, report in verdict.reports.items()}
-            shown = str(verdict.source) if len(given.paths) > 1 else verdict.name
-            found.append(replace(verdict, name=shown, reports=reports))
+
+def _judge_and_print(arguments: Namespace) -> list[Verdict]:
+    """Prints each verdict as it comes, and returns them all, worded for the command."""
+    profiles = [get_profile(arguments.profile)] if arguments.profile else all_profiles()
+    wording = Wording(arguments)
+    verdicts = []
+    for argument in arguments.paths:
+        path = check_path(argument, "PATH")
+        for verdict in judge_path(path, profiles, deep=arguments.deep, strict=arguments.strict):
             if verdict.fault:
                 complain(f"Error: {verdict.fault}")
-            elif not given.json:
-                say(_text(found[-1]))
-    if given.json:
-        print(json.dumps([_plain(verdict) for verdict in found], indent=2))
-    if target is not None:
-        refuse_to_overwrite(
-            target, [one.source for one in found if isinstance(one.source, Path)], True
-        )
-        write_atomically(target, page.page(found, deep=given.deep).encode())
-    if any(verdict.fault for verdict in found):
-        return EXIT_BAD_INPUT
-    return EXIT_OK if all(verdict.meets for verdict in found) else EXIT_REFUSED
+            elif not arguments.json:
+                say(_as_text(verdict, wording))
+            name = str(verdict.source) if len(arguments.paths) > 1 else verdict.name
+            reports = {key: wording.report(report) for key, report in verdict.reports.items()}
+            verdicts.append(replace(verdict, name=name, reports=reports))
+    return verdicts
 
 
-def _text(verdict: Verdict) -> str:
+def _check_page_path(arguments: Namespace) -> Path:
+    """Where the page goes. An earlier page may be replaced without asking."""
+    from .._review.page import is_review_page  # late, since it loads the codecs and the map
+
+    path = check_path(arguments.html, HTML.flag)
+    refuse_to_overwrite(path, arguments.paths, arguments.overwrite or is_review_page(path))
+    return path
+
+
+def _write_page(path: Path, verdicts: list[Verdict], *, deep: bool) -> None:
+    from .._review.page import render_page
+
+    inputs = [verdict.source for verdict in verdicts if isinstance(verdict.source, Path)]
+    refuse_to_overwrite(path, inputs, overwrite=True)
+    write_atomically(path, render_page(verdicts, deep=deep).encode())
+
+
+def _as_text(verdict: Verdict, wording: Wording) -> str:
+    """The whole report under one profile, or a line that sums up those under several."""
     path = escape_controls(str(verdict.source))
     if len(verdict.reports) == 1:
         (report,) = verdict.reports.values()
-        strictly = "\n  Fails, because of --strict." if report.ok and not verdict.meets else ""
-        return f"{path}: {report}{strictly}"
-    shown = {profile.name: report for profile, report in verdict.shown.items() if profile}
+        text = f"{path}: {wording.report(report)}"
+        if report.ok and not verdict.meets:
+            text += f"\n  Fails, because of {STRICT.flag}."
+        return text
+    reports = {profile.name: report for profile, report in verdict.shown.items() if profile}
     if verdict.meets:
-        met = [
-            name + (f" ({count_noun(len(report.warnings), 'warning')})" if report.warnings else "")
-            for name, report in shown.items()
+        names = [
+            f"{name} ({count_noun(len(report.warnings), 'warning')})" if report.warnings else name
+            for name, report in reports.items()
         ]
-        return f"{path}: meets {', '.join(met)}"
-    ((nearest, report),) = shown.items()
-    advice = "".join(f"\n  Note: {note}." for note in report.notes if "repair command" in note)
-    return f"{path}: meets no profile; see why with --profile {nearest}, the nearest{advice}"
+        return f"{path}: meets {', '.join(names)}"
+    ((nearest, report),) = reports.items()
+    text = f"{path}: meets no profile; see why with --profile {nearest}, the nearest"
+    for note in report.notes:
+        if mentions(note, REPAIR):
+            text += f"\n  Note: {wording.text(note)}."
+    return text
 
 
-def _plain(verdict: Verdict) -> dict[str, Any]:
-    plain: dict[str, Any] = {"path": str(verdict.source)}
+def _as_json(verdict: Verdict) -> dict[str, Any]:
+    entry: dict[str, Any] = {"path": str(verdict.source)}
     if verdict.fault:
-        plain["error"] = verdict.fault
+        entry["error"] = verdict.fault
     elif len(verdict.reports) == 1:
-        plain |= next(iter(verdict.reports.values())).to_dict()
+        (report,) = verdict.reports.values()
+        entry |= report.to_dict()
     else:
-        plain["meets"] = [profile.name for profile in verdict.meets if profile]
-        plain["reports"] = {p.name: report.to_dict() for p, report in verdict.reports.items() if p}
-    return plain | {"ok": bool(verdict.meets)}
+        entry["meets"] = [profile.name for profile in verdict.meets if profile]
+        entry["reports"] = {
+            profile.name: report.to_dict() for profile, report in verdict.reports.items() if profile
+        }
+    return entry | {"ok": bool(verdict.meets)}

@@ -63,9 +63,11 @@ _BARE_WORDS = {
 
 
 class Wording:
-    def __init__(self, given: Namespace | None) -> None:
-        self._flags = frozenset(map(flag_of, vars(given or Namespace())))
-        self._command: str = given.command if given else ""
+    """Words messages and reports for the command that is running."""
+
+    def __init__(self, arguments: Namespace | None) -> None:
+        self._flags = frozenset(map(flag_of, vars(arguments or Namespace())))
+        self._command: str = arguments.command if arguments else ""
 
     def text(self, text: str) -> str:
         if isinstance(text, Fix):
@@ -78,20 +80,24 @@ class Wording:
         return _FLAG.sub(self._in_words, text)
 
     def report(self, report: Report) -> Report:
+        """Returns a copy of the report with its findings and notes worded for the command."""
         findings = tuple(
-            replace(one, message=render(one.message, self._command), fix=self.text(one.fix))
-            for one in report.findings
+            replace(
+                finding, message=render(finding.message, self._command), fix=self.text(finding.fix)
+            )
+            for finding in report.findings
         )
         return replace(report, findings=findings, notes=tuple(map(self.text, report.notes)))
 
     def complain_of(self, error: Exception, file: str | None = None) -> int:
-        """Returns the exit status that the error calls for."""
+        """Prints an error, and returns the exit status that it calls for."""
         refused = isinstance(error, ProfileViolation | RefusedInput)
         if isinstance(error, ProfileViolation):
             cause = str(self.report(error.report))
         else:
             cause = self.text(message_of(error))
-        complain(f"{'Refused' if refused else 'Error'}: {f'{file}: ' if file else ''}{cause}")
+        label = "Refused" if refused else "Error"
+        complain(f"{label}: {file}: {cause}" if file else f"{label}: {cause}")
         return EXIT_REFUSED if refused else EXIT_BAD_INPUT
 
     def _in_words(self, match: re.Match[str]) -> str:

@@ -17,38 +17,54 @@ from .._geo.grid import Box
 from .._pixels.source import Array
 from .._xml.documents import Element
 from .sections import Child, table, tag
-from .summaries import Footprint, Subject
+from .summaries import FileSummary, Footprint
 
 _MOST_RULES = 3  # named in a file's row
+_MAP_SIDE, _MAP_MARGIN = 1000, 8  # in the drawing's units
+_SPECK = 4  # a footprint smaller than this gets a dot, or it could not be seen
+_POINTS_A_SIDE = 4
+_POLAR = 70  # degrees of latitude, beyond which a mixed delivery is seen from above the pole
+_UPS_NORTH, _UPS_SOUTH = 5041, 5042  # the EPSG codes of those polar views
+_LEGEND = {"fail": "fails", "warn": "warnings", "pass": "passes", "ground": "no file"}
 
 
-def overview(subjects: Sequence[Subject]) -> Iterator[Element]:
-    """`subjects` come worst first."""
-    files = [subject for subject in subjects if not subject.verdict.is_folder]
-    failed = sum(not subject.passes for subject in files)
-    count = f"{failed} of {len(files)} failed" if failed else f"All {len(files)} passed"
-    titles = dict.fromkeys(r.profile for file in files for r in file.verdict.shown.values())
-    under = f" under {next(iter(titles))}" if len(titles) == 1 else ""
-    yield tag(f"p.verdict {'fail' if failed else 'pass'}", f"Files: {count}{under}")
-    for folder in subjects:
+def make_overview(summaries: Sequence[FileSummary]) -> Iterator[Element]:
+    """Yields the elements of the overview. `summaries` come worst first."""
+    files = [summary for summary in summaries if not summary.verdict.is_folder]
+    yield _make_headline(files)
+    for folder in summaries:
         if folder.verdict.is_folder and not folder.passes:
             yield tag("p.verdict fail", "The folder ", _link(folder), " fails as a whole")
-    rows = ((file.style, _cells(file)) for file in files)
+    rows = ((file.style, _file_row(file)) for file in files)
     yield tag("div.files", table(("File", "Verdict", "Findings"), rows))
-    marks = [Mark(f.footprint, f.verdict.name, f.style, f.anchor) for f in files if f.footprint]
-    drawing = footprint_map(marks, len(files) - len(marks))
+    marks = [
+        _MapMark(file.footprint, file.verdict.name, file.style, file.anchor)
+        for file in files
+        if file.footprint
+    ]
+    drawing = _draw_map(marks, len(files) - len(marks))
     yield tag(
         "div.summary",
-        tag("div.rules", tag("h3", "Findings by rule"), _by_rule(subjects)),
+        tag("div.rules", tag("h3", "Findings by rule"), _tabulate_rules(summaries)),
         None if drawing is None else tag("div.where", tag("h3", "Footprints"), drawing),
     )
 
 
-def _link(subject: Subject, text: str | None = None) -> Element:
-    return tag("a", text or subject.verdict.name, href=f"#{subject.anchor}")
+def _make_headline(files: Sequence[FileSummary]) -> Element:
+    """How many files failed and, if all share one, under which profile."""
+    failed = sum(not file.passes for file in files)
+    text = f"{failed} of {len(files)} failed" if failed else f"All {len(files)} passed"
+    titles = {report.profile for file in files for report in file.verdict.shown.values()}
+    if len(titles) == 1:
+        text += f" under {titles.pop()}"
+    return tag("p.verdict fail" if failed else "p.verdict pass", f"Files: {text}")
 
 
-def _cells(file: Subject) -> tuple[Child, ...]:
+def _link(summary: FileSummary, text: str | None = None) -> Element:
+    return tag("a", text or summary.verdict.name, href=f"#{summary.anchor}")
+
+
+def _file_row(file: FileSummary) -> tuple[Child, ...]:
     if file.verdict.fault:
         return _link(file), "not checked", file.verdict.fault
     findings = worst_first(file.findings)
@@ -62,53 +78,61 @@ def _cells(file: Subject) -> tuple[Child, ...]:
     return _link(file), passes if file.passes else "fails", text
 
 
-def _by_rule(subjects: Sequence[Subject]) -> Element:
-    found: dict[tuple[str, str], list[Subject]] = {}
-    for subject in subjects:
-        for finding in subject.findings:
-            found.setdefault((finding.severity, finding.rule), []).append(subject)
+def _tabulate_rules(summaries: Sequence[FileSummary]) -> Element:
+    """A table of the broken rules: errors first, and then the most frequent first."""
+    by_rule: dict[tuple[str, str], list[FileSummary]] = {}
+    for summary in summaries:
+        for finding in summary.findings:
+            by_rule.setdefault((finding.severity, finding.rule), []).append(summary)
     rows = []
-    for (severity, rule), where in sorted(found.items(), key=lambda x: (x[0][0], -len(x[1]))):
-        files = len({one.anchor for one in where if not one.verdict.is_folder})
-        link = _link(where[0], f"{files:,}" if files else "folder")
-        rows.append((severity, (severity, rule, f"{len(where):,}", link)))
+    for severity, rule in sorted(by_rule, key=lambda key: (key[0], -len(by_rule[key]))):
+        breaches = by_rule[severity, rule]
+        file_count = len({summary.anchor for summary in breaches if not summary.verdict.is_folder})
+        link = _link(breaches[0], f"{file_count:,}" if file_count else "folder")
+        rows.append((severity, (severity, rule, f"{len(breaches):,}", link)))
     return table(("Severity", "Rule", "Findings", "Files"), rows) if rows else tag("p", "None.")
 
 
-_SIDE, _MARGIN = 1000, 8  # in the drawing's units
-_SPECK = 4  # a footprint smaller than this gets a dot, or it could not be seen
-_POINTS_A_SIDE = 4
-_POLAR = 70  # degrees of latitude, beyond which a mixed delivery is seen from above the pole
+class _MapMark(NamedTuple):
+    """A file's footprint on the map, and the section that it links to."""
 
-
-class Mark(NamedTuple):
     footprint: Footprint
     name: str
     style: str
     anchor: str
 
 
-def footprint_map(marks: Sequence[Mark], unplaced: int) -> Element | None:
-    """`marks` come worst first, and the worst are drawn on top."""
+def _draw_map(marks: Sequence[_MapMark], unplaced: int) -> Element | None:
+    """Draws the footprints, or returns None if none can be drawn.
+
+    `marks` come worst first, and the worst are drawn on top. `unplaced` files have no footprint.
+    """
     with np.errstate(all="ignore"):
         rings, crs = _in_one_crs([mark.footprint for mark in marks])
-        drawn = [(m, r) for m, r in zip(marks, rings, strict=True) if np.abs(r).max() < 1e9]
+        pairs = zip(marks, rings, strict=True)
+        drawn = [(mark, ring) for mark, ring in pairs if np.abs(ring).max() < 1e9]
     if not drawn:
         return None
     if crs.is_geographic:
-        _side_by_side([ring for _, ring in drawn])
+        _unwrap_longitudes([ring for _, ring in drawn])
     points = np.concatenate([ring for _, ring in drawn])
     box = Box(*points.min(0), *points.max(0))
+    # Degrees of longitude are drawn at their true length in the middle of the map.
     middle = math.radians(min(80, abs(box.south + box.north) / 2))
     stretch = np.array([math.cos(middle) if crs.is_geographic else 1, -1])
     size = np.abs(np.ptp(points, 0) * stretch)
-    scale = _SIDE / max(size.max(), 1e-9)
+    scale = _MAP_SIDE / max(size.max(), 1e-9)
     width, height = size * scale
+    view_size = f"{width + 2 * _MAP_MARGIN:.0f} {height + 2 * _MAP_MARGIN:.0f}"
+    corner = (box.west, box.north)
+    shapes = [
+        _draw_footprint(mark, (ring - corner) * stretch * scale) for mark, ring in reversed(drawn)
+    ]
     svg = tag(
         "svg",
         tag("rect.ground", width=f"{width:.1f}", height=f"{height:.1f}"),
-        *(_shape(m, (r - (box.west, box.north)) * stretch * scale) for m, r in reversed(drawn)),
-        viewBox=f"{-_MARGIN} {-_MARGIN} {width + 2 * _MARGIN:.0f} {height + 2 * _MARGIN:.0f}",
+        *shapes,
+        viewBox=f"{-_MAP_MARGIN} {-_MAP_MARGIN} {view_size}",
         role="img",
         aria_label="Map of the footprints",
     )
@@ -121,24 +145,25 @@ def footprint_map(marks: Sequence[Mark], unplaced: int) -> Element | None:
     return tag("figure.map", svg, caption)
 
 
-_LEGEND = {"fail": "fails", "warn": "warnings", "pass": "passes", "ground": "no file"}
-
-
 def _in_one_crs(footprints: Sequence[Footprint]) -> tuple[list[Array], CRS]:
-    """Their own, where they share one, so that sheets that touch are seen to."""
+    """Chooses the map's CRS, and returns each footprint's outline in it.
+
+    It is the files' own CRS if they share one, so that sheets that touch are seen to touch.
+    """
     crs = footprints[0].crs if footprints else CRS.from_epsg(WGS84)
-    if all(one.crs is crs or one.crs == crs for one in footprints):
-        return [one.ring(1) for one in footprints], crs
-    rings = [_ring_in(WGS84, one) for one in footprints]
+    if all(footprint.crs is crs or footprint.crs == crs for footprint in footprints):
+        return [footprint.ring(1) for footprint in footprints], crs
+    rings = [_ring_in(WGS84, footprint) for footprint in footprints]
     latitudes = np.concatenate(rings)[:, 1]
     latitudes = latitudes[np.isfinite(latitudes)]
-    for sign, code in ((1, 5041), (-1, 5042)):
+    for sign, code in ((1, _UPS_NORTH), (-1, _UPS_SOUTH)):
         if (sign * latitudes > _POLAR).all():
-            return [_ring_in(code, one) for one in footprints], CRS.from_epsg(code)
+            return [_ring_in(code, footprint) for footprint in footprints], CRS.from_epsg(code)
     return rings, CRS.from_epsg(WGS84)
 
 
 def _ring_in(code: int, footprint: Footprint) -> Array:
+    """A footprint's outline in the CRS of an EPSG code, or infinities if PROJ cannot say."""
     ring = footprint.ring(_POINTS_A_SIDE)
     with contextlib.suppress(ProjError):
         return np.column_stack(_transformer(footprint.crs.srs, code).transform(*ring.T))
@@ -150,7 +175,7 @@ def _transformer(crs: str, code: int) -> Transformer:
     return Transformer.from_crs(crs, code, always_xy=True)
 
 
-def _side_by_side(rings: list[Array]) -> None:
+def _unwrap_longitudes(rings: list[Array]) -> None:
     """Moves longitudes by whole turns, so that the map is cut where no file lies."""
     for ring in rings:
         if len(ring) > 4:  # transformed, and so perhaps torn at the antimeridian
@@ -163,7 +188,7 @@ def _side_by_side(rings: list[Array]) -> None:
         ring[:, 0] -= (middle - west) // 360 * 360
 
 
-def _shape(mark: Mark, ring: Array) -> Element:
+def _draw_footprint(mark: _MapMark, ring: Array) -> Element:
     if np.ptp(ring, 0).max() < _SPECK:
         x, y = ring.mean(0)
         shape = tag(f"circle.{mark.style}", cx=f"{x:.1f}", cy=f"{y:.1f}", r=str(2 * _SPECK))

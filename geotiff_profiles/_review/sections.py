@@ -1,4 +1,7 @@
-"""A page's elements, built as a tree so that text from a file stays text."""
+"""The page's section on each file, and the helpers that make its elements.
+
+The page is built as a tree, so that text from a file can never become markup.
+"""
 
 import base64
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,13 +14,20 @@ from .._sources.files import open_tiff
 from .._standard import standard_of
 from .._tiff.text import escape_controls
 from .._xml.documents import Element
-from .summaries import Subject, thumbnail
+from .summaries import FileSummary, thumbnail
 
 Child = Element | str | None
 
+_MOST_IN_FULL = 60  # files with a picture and their profile's tables; the rest have text only
+_MOST_WITH_LARGE_PICTURES = 12
+_LARGE_PICTURE, _SMALL_PICTURE = 400, 200  # pixels a side
+
 
 def tag(name: str, /, *children: Child, **attributes: str) -> Element:
-    """`name` may carry a class, as in "p.note". An attribute's "_" is written as "-"."""
+    """Makes an element, and skips children that are None.
+
+    `name` may carry a class, as in "p.note". An attribute's "_" is written as "-".
+    """
     name, _, style = name.partition(".")
     element = etree.Element(name)
     for key, value in attributes.items():
@@ -35,67 +45,76 @@ def tag(name: str, /, *children: Child, **attributes: str) -> Element:
 
 
 def table(head: Sequence[str], rows: Iterable[tuple[str, Sequence[Child]]]) -> Element:
-    """Each row is its style, and its cells."""
+    """Makes a table. Each row is given as its CSS class and its cells."""
     body = (tag(f"tr.{style}", *(tag("td", cell) for cell in cells)) for style, cells in rows)
     return tag("table", tag("thead", tag("tr", *(tag("th", name) for name in head))), *body)
 
 
-_MOST_IN_FULL = 60  # files with a picture and their profile's tables; the rest have text only
-_FEW, _LARGE, _SMALL = 12, 400, 200  # up to so many files have large pictures, of so many pixels
-
-
-def sections(subjects: Sequence[Subject]) -> Iterator[Element]:
-    alone, side = len(subjects) == 1, _LARGE if len(subjects) <= _FEW else _SMALL
-    seen: dict[Report, Subject] = {}
-    for number, subject in enumerate(subjects):
-        verdict, in_full = subject.verdict, number < _MOST_IN_FULL
+def make_sections(summaries: Sequence[FileSummary]) -> Iterator[Element]:
+    """Yields a section for each file or folder."""
+    alone = len(summaries) == 1
+    side = _LARGE_PICTURE if len(summaries) <= _MOST_WITH_LARGE_PICTURES else _SMALL_PICTURE
+    first_by_report: dict[Report, FileSummary] = {}
+    for number, summary in enumerate(summaries):
+        in_full = number < _MOST_IN_FULL
         if number == _MOST_IN_FULL:
-            yield tag(
-                "p.small", "The remaining files have no picture or tables, to keep this small."
-            )
-        back = None if alone else tag("a.small", "to the top", href="#top")
-        name = f"The folder {verdict.name}" if verdict.is_folder else verdict.name
-        section = tag("section", tag("div.title", tag("h2", name), back), id=subject.anchor)
-        section.extend(_verdicts(subject))
-        picture, tables = _from_the_file(subject, side) if in_full and subject.facts else (None, [])
-        if subject.facts:
-            rows = (tag("tr", tag("th", key), tag("td", v)) for key, v in subject.facts.items())
-            section.append(tag("div.summary", picture, tag("table.facts", *rows)))
-        for report in verdict.shown.values():
-            first = seen.setdefault(report, subject)
-            if in_full or (report.findings and first is subject):
-                section.extend(_findings(report))
+            note = "The remaining files have no picture or tables, to keep this small."
+            yield tag("p.small", note)
+        picture = None
+        tables: list[Element] = []
+        if in_full and summary.facts:
+            picture, tables = _make_picture_and_tables(summary, side)
+        section = _start_section(summary, picture, alone)
+        for report in summary.verdict.shown.values():
+            first = first_by_report.setdefault(report, summary)
+            if in_full or (report.findings and first is summary):
+                section.extend(_make_findings(report))
             elif report.findings:
                 link = tag("a", first.verdict.name, href=f"#{first.anchor}")
                 section.append(tag("p", "The same findings as ", link, "."))
-        folded = tag("details", tag("summary", "The profile's tables, filled in"))
-        (section if alone else folded).extend(tables)
-        section.extend([folded] if tables and not alone else [])
+        if alone:
+            section.extend(tables)
+        elif tables:
+            label = tag("summary", "The profile's tables, filled in")
+            section.append(tag("details", label, *tables))
         yield section
 
 
-def _verdicts(subject: Subject) -> Iterator[Element]:
-    if subject.verdict.fault:
-        yield tag("p.verdict fail", f"Not checked. {subject.verdict.fault}")
-    for report in subject.verdict.shown.values():
-        text = headline(report) if subject.passes else f"Fails: {headline(report)}"
-        yield tag(f"p.verdict {'pass' if subject.passes else 'fail'}", text)
+def _start_section(summary: FileSummary, picture: Element | None, alone: bool) -> Element:
+    """A section with its title, its verdicts, its picture and its facts."""
+    verdict = summary.verdict
+    link_to_top = None if alone else tag("a.small", "to the top", href="#top")
+    name = f"The folder {verdict.name}" if verdict.is_folder else verdict.name
+    section = tag("section", tag("div.title", tag("h2", name), link_to_top), id=summary.anchor)
+    section.extend(_make_headlines(summary))
+    if summary.facts:
+        rows = [tag("tr", tag("th", key), tag("td", text)) for key, text in summary.facts.items()]
+        section.append(tag("div.summary", picture, tag("table.facts", *rows)))
+    return section
 
 
-def _from_the_file(subject: Subject, side: int) -> tuple[Element, list[Element]]:
-    """Its picture, and its profiles' tables."""
+def _make_headlines(summary: FileSummary) -> Iterator[Element]:
+    if summary.verdict.fault:
+        yield tag("p.verdict fail", f"Not checked. {summary.verdict.fault}")
+    for report in summary.verdict.shown.values():
+        text = headline(report) if summary.passes else f"Fails: {headline(report)}"
+        yield tag(f"p.verdict {'pass' if summary.passes else 'fail'}", text)
+
+
+def _make_picture_and_tables(summary: FileSummary, side: int) -> tuple[Element, list[Element]]:
+    """Opens the file again, for its thumbnail and for the tables that its standards add."""
     parts = []
-    with open_tiff(subject.verdict.source) as file:
+    with open_tiff(summary.verdict.source) as file:
         image = images_of(file.delivery)[0]
-        for profile, report in subject.verdict.shown.items():
+        for profile, report in summary.verdict.shown.items():
             if profile and (tables := standard_of(profile).review_tables(image, report)):
                 for title, rows in tables.rows.items():
                     parts += [tag("h3", title), table(tables.head, rows)]
                 parts.append(tag("p.small", tables.legend))
-    return _figure(thumbnail(subject.verdict.source, side)), parts
+    return _make_figure(thumbnail(summary.verdict.source, side)), parts
 
 
-def _figure(png: bytes | None) -> Element:
+def _make_figure(png: bytes | None) -> Element:
     if png is None:
         return tag("figure", tag("figcaption.small", "The pixels could not be decoded."))
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
@@ -103,8 +122,8 @@ def _figure(png: bytes | None) -> Element:
     return tag("figure", tag("img", src=source, alt="Thumbnail"), caption)
 
 
-def _findings(report: Report) -> Iterator[Element]:
+def _make_findings(report: Report) -> Iterator[Element]:
     yield tag("h3", f"Findings under {report.profile}")
-    rows = [(one.severity, finding_cells(one)) for one in worst_first(report.findings)]
+    rows = [(finding.severity, finding_cells(finding)) for finding in worst_first(report.findings)]
     yield table(FINDING_HEAD, rows) if rows else tag("p", "None.")
     yield from (tag("p.small", f"{note}.") for note in report.notes)

@@ -1,4 +1,7 @@
-"""What the page needs to know of each file, gathered once, and small enough for thousands."""
+"""Gathers what the page shows of each file: its facts, its footprint and its thumbnail.
+
+A summary is small, since a delivery may have thousands of files. Thumbnails are made on demand.
+"""
 
 import contextlib
 import hashlib
@@ -27,31 +30,39 @@ from .._tiff.layout import ceil_div
 from .._tiff.tags import Photometric, Tag
 from .validation import Verdict
 
-_MOST_TEXT, _HASH_BYTES = 2000, 2**20
+_MOST_CHARACTERS = 2000  # of one fact
+_MOST_BANDS = 16  # a file with more gets no thumbnail
+_HASH_BYTES = 2**20
 
 
 class Footprint(NamedTuple):
+    """Where a file lies on the ground."""
+
     crs: CRS
     grid: Grid
     height: int
     width: int
 
     def ring(self, points_a_side: int) -> Array:
-        at = np.arange(4 * points_a_side) / points_a_side
-        cols = np.interp(at, range(5), [0, self.width, self.width, 0, 0])
-        rows = np.interp(at, range(5), [0, 0, self.height, self.height, 0])
+        """Points round the outline, as an array of (x, y) in the file's CRS."""
+        steps = np.arange(4 * points_a_side) / points_a_side
+        cols = np.interp(steps, range(5), [0, self.width, self.width, 0, 0])
+        rows = np.interp(steps, range(5), [0, 0, self.height, self.height, 0])
         return np.array(
             [self.grid.at(*point) for point in zip(cols.tolist(), rows.tolist(), strict=True)]
         )
 
 
 @dataclass
-class Subject:
+class FileSummary:
+    """A verdict, with what else the page shows of its file or folder."""
+
     verdict: Verdict
     anchor: str
+    """The id of its section in the page."""
     marking: str | None = None
     facts: dict[str, str] = field(default_factory=dict)
-    """Empty for what is not a readable TIFF."""
+    """The rows of its table of facts. There are none for what is not a readable TIFF."""
     footprint: Footprint | None = None
 
     @property
@@ -64,25 +75,31 @@ class Subject:
 
     @property
     def style(self) -> str:
-        return "fail" if not self.passes else "warn" if self.findings else "pass"
+        """The CSS class that colours it."""
+        if not self.passes:
+            return "fail"
+        return "warn" if self.findings else "pass"
 
 
-def subject_of(verdict: Verdict, anchor: str) -> Subject:
-    subject = Subject(verdict, anchor)
+def summarise_file(verdict: Verdict, anchor: str) -> FileSummary:
+    """Opens the file again, to read its marking, its facts and its footprint."""
+    summary = FileSummary(verdict, anchor)
     if not verdict.can_be_read_again:
-        return subject
+        return summary
     with open_tiff(verdict.source) as file:
         images = images_of(file.delivery)
         # What lies beside a file marks it, even if the file itself cannot be read.
-        subject.marking = shown_marking(images or [Image(Ifd(()), file.delivery)])
+        summary.marking = shown_marking(images or [Image(Ifd(()), file.delivery)])
         if images:
-            facts = {name: text[:_MOST_TEXT] for name, text in _facts(file, images[0]) if text}
-            subject.facts = ({"Marking": subject.marking} if subject.marking else {}) | facts
-            subject.footprint = _footprint(images[0], verdict.name)
-    return subject
+            facts = {
+                name: text[:_MOST_CHARACTERS] for name, text in _list_facts(file, images[0]) if text
+            }
+            summary.facts = ({"Marking": summary.marking} if summary.marking else {}) | facts
+            summary.footprint = _read_footprint(images[0], verdict.name)
+    return summary
 
 
-def _facts(file: OpenFile, image: Image) -> Iterator[tuple[str, str | None]]:
+def _list_facts(file: OpenFile, image: Image) -> Iterator[tuple[str, str | None]]:
     grid, crs, digest = image.grid, image.crs, hashlib.sha256()
     for offset in range(0, file.reader.size, _HASH_BYTES):
         digest.update(file.reader.read(offset, min(_HASH_BYTES, file.reader.size - offset)))
@@ -97,53 +114,49 @@ def _facts(file: OpenFile, image: Image) -> Iterator[tuple[str, str | None]]:
     yield "SHA-256", digest.hexdigest()
 
 
-def _footprint(image: Image, name: str) -> Footprint | None:
+def _read_footprint(image: Image, name: str) -> Footprint | None:
     with contextlib.suppress(InputError, OSError):  # the map says how many it could not place
-        notes = read_gdal_metadata(image)
-        crs, grid = (
-            position.crs_of(image, notes, name),
-            position.grid_of(image, notes, name),
-        )
+        gdal_metadata = read_gdal_metadata(image)
+        crs = position.crs_of(image, gdal_metadata, name)
+        grid = position.grid_of(image, gdal_metadata, name)
         if crs is not None and grid is not None and image.height and image.width:
             return Footprint(crs, grid, image.height, image.width)
     return None
 
 
-_MOST_BANDS = 16
-
-
 def thumbnail(source: Path | SourceFile, side: int) -> bytes | None:
     """A PNG of at most `side` pixels a side, or None if the pixels cannot be had."""
     try:
-        found = TiffSource(source if isinstance(source, SourceFile) else SourceFile(source))
-        if found.image.samples > _MOST_BANDS:
+        tiff = TiffSource(source if isinstance(source, SourceFile) else SourceFile(source))
+        if tiff.image.samples > _MOST_BANDS:
             return None
-        step = ceil_div(max(found.image.height, found.image.width), side)
-        samples = np.atleast_3d(found.pixels[::step, ::step])
+        step = ceil_div(max(tiff.image.height, tiff.image.width), side)
+        samples = np.atleast_3d(tiff.pixels[::step, ::step])
         samples = np.abs(samples) if samples.dtype.kind == "c" else samples
         void = ~np.isfinite(samples).all(axis=2)
-        if found.nodata is not None:
-            void |= equal_to(samples, found.nodata).all(axis=2)
-        if found.mask is not None:
-            void |= ~found.mask[::step, ::step]
-        if found.alpha:
+        if tiff.nodata is not None:
+            void |= equal_to(samples, tiff.nodata).all(axis=2)
+        if tiff.mask is not None:
+            void |= ~tiff.mask[::step, ::step]
+        if tiff.alpha:
             void |= samples[:, :, -1] == 0
         picture = np.zeros((*void.shape, 4), np.uint8)
-        picture[~void, :3], picture[~void, 3] = _colours(found, samples[~void]), 255
+        picture[~void, :3] = _to_display_colours(tiff, samples[~void])
+        picture[~void, 3] = 255
     except InputError:
         return None
     return bytes(imagecodecs.png_encode(picture))
 
 
-def _colours(found: TiffSource, samples: Array) -> Array:
-    """From (n, bands) to (n, 3) or (n, 1)."""
-    image, table = found.image, found.colours
+def _to_display_colours(tiff: TiffSource, samples: Array) -> Array:
+    """Turns samples of shape (n, bands) into 8-bit colours (n, 3) or greys (n, 1)."""
+    image, table = tiff.image, tiff.colours
     if table is not None and samples.dtype.kind in "bu":
         return np.asarray(table[:, :3].take(samples[:, 0].astype(np.intp), 0, mode="clip") >> 8)
-    shown = samples[:, : 3 if image.samples >= 3 else 1].astype(np.float64)
+    bands = samples[:, : 3 if image.samples >= 3 else 1].astype(np.float64)
     low, high = 0, 2 ** min(image.bits, 8) - 1
     with np.errstate(all="ignore"):
         if image.bits > 8 or not image.unsigned:
-            low, high = np.percentile(shown, (1, 99)) if shown.size else (0, 1)
-        levels = np.nan_to_num((shown - low) / (high - low), nan=0.5).clip(0, 1) * 255
+            low, high = np.percentile(bands, (1, 99)) if bands.size else (0, 1)
+        levels = np.nan_to_num((bands - low) / (high - low), nan=0.5).clip(0, 1) * 255
     return np.asarray(255 - levels if image.photometric is Photometric.WHITE_IS_ZERO else levels)

@@ -1,4 +1,8 @@
-"""Validates a file, or a whole folder."""
+"""Validates a file, or a whole folder.
+
+`validate` gives one report, for Python callers. `judge_path` gives a verdict on each file, for the
+command and the review page. Both add a note to a failing file that a repair would make conform.
+"""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,61 +12,97 @@ from pathlib import Path
 from .._conformance.profile import Profile, get_profile
 from .._conformance.report import Finding, Report, count_noun
 from .._errors import InputError
+from .._fixes import Fix
+from .._options import REPAIR
 from .._reading.validation import validate_file
 from .._sources.files import FileInput, SourceFile
 from .._standard import standard_of
-from .folders import FolderListing, folder_findings
+from .folders import FolderListing, check_folder
 
-_TOGETHER = "the rules for a folder: its manifest, its links, and its files together"
+_FOLDER_RULES_TITLE = "the rules for a folder: its manifest, its links, and its files together"
 
 
 @dataclass(frozen=True)
-class CheckedPath:
+class _CheckedPath:
+    """The reports on one file, or on a folder as a whole."""
+
     path: Path
     reports: tuple[Report, ...] = ()
     """One for each profile; a folder has just one."""
     fault: str | None = None
-    """Why it could not be opened."""
+    """Why the path could not be opened, if it could not."""
     is_folder: bool = False
 
 
 def validate(source: FileInput, profile: Profile | str, *, deep: bool = False) -> Report:
     """Judges anyone's file under `profile`. A damaged one gives findings, not an exception.
 
-    `source` is a path, bytes or a binary file object. Only the headers are read, unless `deep`,
-    which also decodes every strip and tile. For a folder, it judges every TIFF under it, through
-    links too; that their RSIDs differ; any series manifest; and what the profile asks of files
-    together.
+    For a folder, it judges every TIFF under it, through links too; that their RSIDs differ; any
+    series manifest; and what the profile asks of files together.
+
+    Parameters
+    ----------
+    source : path, bytes or binary file object
+        The file, or the path of a folder.
+    profile : Profile or str
+        The profile, or its name.
+    deep : bool
+        Whether to decode every strip and tile too. Otherwise only the headers are read.
+
+    Returns
+    -------
+    Report
+        The findings. In a folder's report, a message about one file starts with its name.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be opened, or a folder holds no TIFF.
     """
-    chosen = get_profile(profile)
-    if not (isinstance(source, str | os.PathLike) and os.path.isdir(source)):
-        origin = SourceFile(source)  # a pipe can be read only once
-        return _advised(validate_file(origin, [chosen], deep)[0][0], origin, chosen, deep)
-    folder, classes, count, failing = Path(source), set[str](), 0, {}
+    profile = get_profile(profile)
+    if isinstance(source, str | os.PathLike) and os.path.isdir(source):
+        return _validate_folder(Path(source), profile, deep)
+    file = SourceFile(source)  # a pipe can be read only once
+    (report,), _ = validate_file(file, [profile], deep)
+    return _advise_on_file(report, file, profile, deep)
+
+
+def _validate_folder(folder: Path, profile: Profile, deep: bool) -> Report:
+    """Joins the reports on a folder and on each of its files into one."""
     findings: list[Finding] = []
-    for item in check_paths(folder, [chosen], deep):
-        if item.fault is not None:
-            raise InputError(item.fault)
-        (report,) = item.reports
-        name = "" if item.is_folder else f"{item.path.relative_to(folder)}: "
-        findings += [replace(found, message=name + found.message) for found in report.findings]
+    classes: set[str] = set()
+    failing: dict[Path, Report] = {}
+    file_count = 0
+    for checked in _check_paths(folder, [profile], deep):
+        if checked.fault is not None:
+            raise InputError(checked.fault)
+        (report,) = checked.reports
         classes |= report.classes
-        count += not item.is_folder
-        if not (item.is_folder or report.ok):
-            failing[item.path] = report
-    notes = (f"{count_noun(count, 'file')} checked", *_mendable(failing, chosen, deep))
-    return Report(chosen.title, tuple(findings), frozenset(classes), notes)
+        if checked.is_folder:
+            findings += report.findings
+            continue
+        file_count += 1
+        prefix = f"{checked.path.relative_to(folder)}: "
+        for finding in report.findings:
+            findings.append(replace(finding, message=prefix + finding.message))
+        if not report.ok:
+            failing[checked.path] = report
+    advice = _advise_on_folder(failing, profile, deep)
+    notes = (f"{count_noun(file_count, 'file')} checked", *advice)
+    return Report(profile.title, tuple(findings), frozenset(classes), notes)
 
 
-def _advised(report: Report, origin: SourceFile, profile: Profile, deep: bool) -> Report:
+def _advise_on_file(report: Report, file: SourceFile, profile: Profile, deep: bool) -> Report:
+    """Adds to a failing report whether a repair would help."""
     if report.ok:
         return report
-    from .._repair.repair import add_repair_advice  # which loads the writer
+    from .._repair.repair import add_repair_advice  # late, since it loads the writer
 
-    return add_repair_advice(report, origin, profile, deep=deep)
+    return add_repair_advice(report, file, profile, deep=deep)
 
 
-def _mendable(failing: Mapping[Path, Report], profile: Profile, deep: bool) -> list[str]:
+def _advise_on_folder(failing: Mapping[Path, Report], profile: Profile, deep: bool) -> list[str]:
+    """A note on how many of the failing files a repair would make conform, if any."""
     if not failing:
         return []
     from .._repair.repair import REPAIR_WOULD_WORK, add_repair_advice
@@ -72,55 +112,64 @@ def _mendable(failing: Mapping[Path, Report], profile: Profile, deep: bool) -> l
     )
     count = sum(REPAIR_WOULD_WORK in report.notes for report in reports)
     of_them = f"{count} of the {count_noun(len(failing), 'failing file')}"
-    return [f"Running gp.repair(...) would mend {of_them}"] if count else []
+    return [Fix("Running ", REPAIR, f" would mend {of_them}")] if count else []
 
 
-def check_paths(path: Path, profiles: Sequence[Profile], deep: bool) -> Iterator[CheckedPath]:
-    """The file, or each TIFF under the folder; then the folder, if there is anything to say."""
+def _check_paths(path: Path, profiles: Sequence[Profile], deep: bool) -> Iterator[_CheckedPath]:
+    """Checks a file, or each TIFF under the folder and then the folder as a whole."""
     try:
         listing = FolderListing.of(path) if path.is_dir() else None
     except (InputError, OSError) as error:
-        yield CheckedPath(path, fault=str(error), is_folder=True)
+        yield _CheckedPath(path, fault=str(error), is_folder=True)
         return
     rsids: dict[Path, str | None] = {}
-    subjects: dict[Profile, list[Path]] = {profile: [] for profile in profiles}
+    files_by_profile: dict[Profile, list[Path]] = {profile: [] for profile in profiles}
     for file in listing.tiffs if listing else [path]:
         try:
             reports, rsids[file] = validate_file(file, profiles, deep)
         except (InputError, OSError) as error:
-            yield CheckedPath(file, fault=str(error))
+            yield _CheckedPath(file, fault=str(error))
             continue
         for profile, report in zip(profiles, reports, strict=True):
             if report.ok or len(profiles) == 1:
-                subjects[profile].append(file)
-        yield CheckedPath(file, tuple(reports))
+                files_by_profile[profile].append(file)
+        yield _CheckedPath(file, tuple(reports))
     if listing is not None:
-        findings = (*folder_findings(listing, rsids), *_findings_of_profiles(listing, subjects))
+        findings = (
+            *check_folder(listing, rsids),
+            *_check_under_standards(listing, files_by_profile),
+        )
         if findings or listing.manifests:
-            yield CheckedPath(path, (Report(_TOGETHER, findings),), is_folder=True)
+            yield _CheckedPath(path, (Report(_FOLDER_RULES_TITLE, findings),), is_folder=True)
 
 
-def _findings_of_profiles(
-    listing: FolderListing, subjects: Mapping[Profile, Sequence[Path]]
+def _check_under_standards(
+    listing: FolderListing, files_by_profile: Mapping[Profile, Sequence[Path]]
 ) -> Iterator[Finding]:
-    for profile, files in subjects.items():
-        yield from standard_of(profile).check_folder({listing.name_of(f): f for f in files})
+    """Checks what each profile's standard asks of its files together."""
+    for profile, files in files_by_profile.items():
+        by_name = {listing.name_of(file): file for file in files}
+        yield from standard_of(profile).check_folder(by_name)
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """How one file, or a folder as a whole, fares under one or more profiles."""
+
     source: Path | SourceFile
     name: str
-    """Within the folder that was given."""
+    """Its path within the folder that was given, or else the last part of its path."""
     reports: dict[Profile | None, Report]
-    """A folder has one, under None."""
+    """The report under each profile. A folder has just one, under None."""
     strict: bool = False
+    """Whether a warning counts as a failure."""
     fault: str | None = None
+    """Why it could not be opened, if it could not."""
     is_folder: bool = False
 
     @property
     def can_be_read_again(self) -> bool:
-        """A pipe cannot."""
+        """Whether it can be opened once more, which a pipe cannot."""
         return not self.fault and (isinstance(self.source, SourceFile) or self.source.is_file())
 
     def passes(self, report: Report) -> bool:
@@ -128,33 +177,35 @@ class Verdict:
 
     @property
     def meets(self) -> list[Profile | None]:
+        """The profiles under which it passes."""
         return [profile for profile, report in self.reports.items() if self.passes(report)]
 
     @property
     def shown(self) -> dict[Profile | None, Report]:
-        """The profiles that it meets, or else the one that it comes nearest to."""
+        """The reports of the profiles that it meets, or else of the nearest one."""
         nearest = sorted(self.reports, key=lambda profile: len(self.reports[profile].errors))[:1]
         return {profile: self.reports[profile] for profile in self.meets or nearest}
 
 
-def verdicts(
+def judge_path(
     path: Path, profiles: Sequence[Profile], *, deep: bool, strict: bool = False
 ) -> Iterator[Verdict]:
-    for item in check_paths(path, profiles, deep):
-        name = item.path.relative_to(path).as_posix() if item.path != path else path.name
-        keys: Sequence[Profile | None] = [None] if item.is_folder else profiles
-        reports = dict(zip(keys, item.reports, strict=False))
-        verdict = Verdict(item.path, name or str(path), reports, strict, item.fault, item.is_folder)
-        yield with_advice(verdict, deep)
+    """Yields a verdict on the file, or on each file of the folder and then on the folder."""
+    for checked in _check_paths(path, profiles, deep):
+        name = checked.path.relative_to(path).as_posix() if checked.path != path else path.name
+        keys: Sequence[Profile | None] = [None] if checked.is_folder else profiles
+        reports = dict(zip(keys, checked.reports, strict=False))
+        verdict = Verdict(
+            checked.path, name or str(path), reports, strict, checked.fault, checked.is_folder
+        )
+        yield with_repair_advice(verdict, deep)
 
 
-def with_advice(verdict: Verdict, deep: bool) -> Verdict:
-    """Where the file meets no profile, whether repair would make it meet the nearest."""
+def with_repair_advice(verdict: Verdict, deep: bool) -> Verdict:
+    """If the file meets no profile, notes whether a repair would make it meet the nearest."""
     if not verdict.can_be_read_again or verdict.meets:
         return verdict
-    from .._repair.repair import (
-        add_repair_advice,  # the builder, which a sound delivery does without
-    )
+    from .._repair.repair import add_repair_advice  # late, since it loads the writer
 
     reports = {
         profile: add_repair_advice(report, verdict.source, profile, deep=deep)

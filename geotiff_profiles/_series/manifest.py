@@ -1,4 +1,8 @@
-"""series.json: what a series is made from, and each file that has been written."""
+"""The manifest, series.json: what a series is made from, and each file that has been written.
+
+A manifest may come with a delivery from anyone. So the type of every value is checked as it is
+read, and no name in it may lead out of the folder.
+"""
 
 import datetime as dt
 import hashlib
@@ -18,14 +22,16 @@ _MOST_BYTES = 256 * 2**20
 
 @dataclass(frozen=True)
 class Checksum:
+    """The name, size and SHA-256 of a file."""
+
     name: str
-    """Relative to the series' folder."""
+    """The file's path, relative to the series' folder."""
     size: int
     sha256: str
 
     @classmethod
     def of(cls, folder: Path, name: str) -> "Checksum":
-        """That of the file `name` under `folder`, which is read whole."""
+        """Reads the whole file `name` under `folder`, and returns its checksum."""
         with (folder / name).open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
             return cls(name, file.tell(), digest)
@@ -67,35 +73,40 @@ class Proof(NamedTuple):
     """Digests of what a file, or a void position, was made from."""
 
     form: str
-    """Of its place, and of how source values become samples."""
+    """The digest of its place, and of how source values become samples."""
     source: str | None
-    """Of the source files' identity, where that is known."""
+    """The digest of the source files' identity, where that is known."""
     pixels: tuple[str, ...]
-    """Of all its source pixels, and of its mask's."""
+    """The digests of its source pixels and, if it has one, of its mask."""
 
 
 @dataclass
 class Manifest:
+    """The state of a series' folder. A run updates it as each file is written."""
+
     edition: Edition
     count: int
-    """Of positions, void ones included."""
+    """The number of positions, void ones included."""
     source: dict[str, Any]
+    """The description of what was asked for, which a later run compares with its own."""
     files: dict[str, SeriesFile] = field(default_factory=dict)
     void: set[str] = field(default_factory=set)
+    """The names of the files that were left out, because they are wholly void."""
     proofs: dict[str, Proof] = field(default_factory=dict)
     editions: dict[str, Edition] = field(default_factory=dict)
-    """Of the files that replaced others, and so have RSIDs and dates of their own."""
+    """The editions of files that replaced others, and so have RSIDs and dates of their own."""
     pending: set[str] = field(default_factory=set)
     """The files that are yet to be written or removed. Stale ones may lie there."""
     documents: list[Checksum] = field(default_factory=list)
     version: int = VERSION
-    """That it was read in. It is always written in the newest."""
+    """The version that it was read in. It is always written in the newest."""
 
     @property
     def complete(self) -> bool:
         return len(self.files) + len(self.void) == self.count and not self.pending
 
     def ordered(self) -> tuple[SeriesFile, ...]:
+        """The files, row by row."""
         return tuple(sorted(self.files.values(), key=lambda file: (file.row, file.col)))
 
     def to_bytes(self) -> bytes:
@@ -117,6 +128,7 @@ class Manifest:
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest | None":
+        """Reads the folder's manifest, or returns None if it has none."""
         path = folder / MANIFEST
         if not path.is_file():
             return None
@@ -128,13 +140,7 @@ class Manifest:
                     f"{path} is version {document['version']!r:.20} of {document['format']!r:.60}; "
                     f"this release reads {FORMAT!r} up to version {VERSION}, so use a newer one."
                 )
-            files = [_file(entry) for entry in _typed(document, files=list)[0]]
-            if len({file.name for file in files}) < len(files):
-                raise ValueError("a file is listed twice")
-            count, source, void = _typed(document, count=int, source=dict, void=list)
-            by_name, skipped = {file.name: file for file in files}, set(map(_inside, void))
-            manifest = cls(_edition(document), count, source, by_name, skipped, version=1)
-            return manifest if document["version"] == 1 else _with_version_2(manifest, document)
+            return _parse_manifest(document)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, RecursionError) as error:
@@ -145,59 +151,71 @@ class Manifest:
 
 
 def stays_inside(name: str) -> bool:
-    """On any system, since a series is delivered to other machines."""
+    """Whether a name stays inside its folder on any system, since a series is delivered."""
     parts = name.split("/")
     plain = name.isprintable() and "\\" not in name and not PureWindowsPath(name).drive
     return plain and not {"", ".", ".."} & set(parts) and not PurePosixPath(name).is_absolute()
 
 
-def _typed(entry: Any, **types: type) -> list[Any]:
+def _typed_values(entry: Any, **types: type) -> list[Any]:
+    """The values of these keys, each of which must have exactly the stated type."""
     for key, kind in types.items():
         if type(entry[key]) is not kind:
             raise TypeError(f"{key} is {entry[key]!r}")
     return [entry[key] for key in types]
 
 
-def _inside(name: Any) -> str:
+def _parse_name(name: Any) -> str:
     if not isinstance(name, str) or not stays_inside(name):
         raise ValueError(f"the name {name} leaves the folder")
     return name
 
 
-def _with_version_2(manifest: Manifest, document: Any) -> Manifest:
-    proofs, editions, pending, documents = _typed(
+def _parse_manifest(document: Any) -> Manifest:
+    (entries,) = _typed_values(document, files=list)
+    files = {file.name: file for file in map(_parse_file, entries)}
+    if len(files) < len(entries):
+        raise ValueError("a file is listed twice")
+    count, source, void = _typed_values(document, count=int, source=dict, void=list)
+    void_names = set(map(_parse_name, void))
+    manifest = Manifest(_parse_edition(document), count, source, files, void_names, version=1)
+    return manifest if document["version"] == 1 else _add_version_2_fields(manifest, document)
+
+
+def _add_version_2_fields(manifest: Manifest, document: Any) -> Manifest:
+    proofs, editions, pending, documents = _typed_values(
         document, proofs=dict, editions=dict, pending=list, documents=list
     )
     return replace(
         manifest,
-        proofs={name: _proof(entry) for name, entry in proofs.items()},
-        editions={name: _edition(entry) for name, entry in editions.items()},
-        pending=set(map(_inside, pending)),
-        documents=list(map(_checksum, documents)),
+        proofs={name: _parse_proof(entry) for name, entry in proofs.items()},
+        editions={name: _parse_edition(entry) for name, entry in editions.items()},
+        pending=set(map(_parse_name, pending)),
+        documents=list(map(_parse_checksum, documents)),
         version=2,
     )
 
 
-def _edition(entry: Any) -> Edition:
-    id, date = _typed(entry, id=str, date=str)
-    uuid.UUID(id)
+def _parse_edition(entry: Any) -> Edition:
+    id, date = _typed_values(entry, id=str, date=str)
+    uuid.UUID(id)  # this and the next raise ValueError for a malformed value
     dt.date.fromisoformat(date)
     return Edition(id, date)
 
 
-def _proof(entry: Any) -> Proof:
-    form, pixels = _typed(entry, form=str, pixels=list)
+def _parse_proof(entry: Any) -> Proof:
+    form, pixels = _typed_values(entry, form=str, pixels=list)
     return Proof(form, entry["source"], tuple(map(str, pixels)))
 
 
-def _checksum(entry: Any) -> Checksum:
-    name, size, sha256 = _typed(entry, name=str, size=int, sha256=str)
-    return Checksum(_inside(name), size, sha256)
+def _parse_checksum(entry: Any) -> Checksum:
+    name, size, sha256 = _typed_values(entry, name=str, size=int, sha256=str)
+    return Checksum(_parse_name(name), size, sha256)
 
 
-def _file(entry: Any) -> SeriesFile:
-    own = _checksum(entry)
-    rsid, row, col, sidecars = _typed(entry, rsid=str, row=int, col=int, sidecars=list)
+def _parse_file(entry: Any) -> SeriesFile:
+    tiff = _parse_checksum(entry)
+    rsid, row, col, sidecars = _typed_values(entry, rsid=str, row=int, col=int, sidecars=list)
     return SeriesFile(
-        own.name, own.size, own.sha256, rsid, row, col, tuple(map(_checksum, sidecars))
+        tiff.name, tiff.size, tiff.sha256, rsid, row, col, tuple(map(_parse_checksum, sidecars))
     )

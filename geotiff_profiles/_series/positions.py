@@ -1,4 +1,4 @@
-"""Where each file of a series lies, and what it is called."""
+"""The layout of a series: where each of its files lies, and what it is called."""
 
 import os
 import re
@@ -11,6 +11,7 @@ from typing import Any
 from .._conformance.profile import Profile
 from .._conformance.report import Finding
 from .._errors import InputError
+from .._fixes import Fix, python_only
 from .._geo.grid import Box, Grid
 from .._writing.spec import Spec
 from .manifest import stays_inside
@@ -21,7 +22,8 @@ _NOT_ON_WINDOWS = {
     r"[. ]$": "has a part that ends in a dot or a space",
     r"^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|$)": "has a device's name",
 }
-_LONGEST_PART = 255
+_LONGEST_PART = 255  # in bytes, of one part of a path
+MOST_FILES = 100_000
 
 
 @dataclass(frozen=True)
@@ -45,38 +47,65 @@ class SeriesPosition:
 
 
 Names = str | Callable[[SeriesPosition], str]
+"""A pattern of the fields of `SeriesPosition`, or a function from one to a name."""
 
 
-def box_of(at: SeriesPosition) -> Box:
-    return Box(at.west, at.south, at.east, at.north)
+@dataclass(frozen=True)
+class SeriesLayout:
+    """How a raster is cut into files."""
+
+    profile: Profile
+    whole: Spec
+    """The raster, described as each of its files is."""
+    places: Mapping[str, SeriesPosition]
+    """Each file's position, by its name."""
+    part: Callable[[SeriesPosition], Spec]
+    """Makes the spec of the file at a position, without reading a pixel."""
+    facts: Mapping[str, Any]
+    """What else was asked for, as it goes into the manifest."""
+
+
+def grid_of(spec: Spec) -> Grid:
+    """The raster's grid, anchored on the first post for heights, or else on the outer corner."""
+    if spec.place.grid is None:
+        georeference = python_only(".georeference(crs, ...)")
+        raise InputError(Fix("The raster has no place; give it one with ", georeference, "."))
+    return spec.place.grid.anchored(posts=spec.samples.heights is not None)
+
+
+def box_of(position: SeriesPosition) -> Box:
+    return Box(position.west, position.south, position.east, position.north)
 
 
 def stem_of(name: str) -> str:
-    """Without the suffix, which sidecars replace, and in one case, as some file systems see it."""
+    """A name without its suffix, which sidecars replace, and folded as some file systems do."""
     return unicodedata.normalize("NFC", str(PurePosixPath(name).with_suffix(""))).casefold()
 
 
 def name_positions(
     places: Sequence[SeriesPosition], names: Names, reserved: Iterable[str]
 ) -> dict[str, SeriesPosition]:
-    found: dict[str, SeriesPosition] = {}
-    stems = {stem_of(name): "the series' own" for name in reserved}
-    for at in places:
-        name = _name(at, names)
+    """Names each position, and refuses a name that is unsafe, taken or among `reserved`."""
+    by_name: dict[str, SeriesPosition] = {}
+    owner_by_stem = {stem_of(name): "the series' own" for name in reserved}
+    for position in places:
+        name = _format_name(position, names)
         if not stays_inside(name):
             raise InputError(f"The name {name!r} leaves the folder; give a plain relative name.")
         if PurePosixPath(name).suffix.lower() not in (".tif", ".tiff"):
             raise InputError(f"The name {name!r} is not a GeoTIFF's; end it with .tif.")
-        if (stem := stem_of(name)) in stems:
+        if (stem := stem_of(name)) in owner_by_stem:
             raise InputError(
-                f"The name {name!r}, of row {at.row} and column {at.col}, is the same as "
-                f"{stems[stem]}; make each name differ, with {{row}} and {{col}}."
+                f"The name {name!r}, of row {position.row} and column {position.col}, is the "
+                f"same as {owner_by_stem[stem]}; make each name differ, with {{row}} and {{col}}."
             )
-        stems[stem], found[name] = f"that of row {at.row} and column {at.col}", at
-    return found
+        owner_by_stem[stem] = f"that of row {position.row} and column {position.col}"
+        by_name[name] = position
+    return by_name
 
 
 def refuse_links_out_of(folder: Path, names: Iterable[str]) -> None:
+    """Refuses a name that leads out of the folder through a symbolic link."""
     root = os.path.realpath(folder)
     for name in names:
         if not (real := Path(os.path.realpath(folder / name))).is_relative_to(root):
@@ -111,40 +140,17 @@ def portability_warnings(names: Iterable[str]) -> list[Finding]:
     return warnings[:1]
 
 
-def _name(at: SeriesPosition, names: Names) -> str:
+def _format_name(position: SeriesPosition, names: Names) -> str:
     if callable(names):
-        name = names(at)
+        name = names(position)
     else:
         try:
-            name = names.format(**vars(at))
+            name = names.format(**vars(position))
         except (KeyError, IndexError, ValueError, AttributeError, TypeError) as error:
             raise InputError(
-                f"names is {names!r} ({error!r}); give a pattern of {', '.join(vars(at))}, such "
-                f"as {DEFAULT_NAMES!r}, or a function."
+                f"names is {names!r} ({error!r}); give a pattern of "
+                f"{', '.join(vars(position))}, such as {DEFAULT_NAMES!r}, or a function."
             ) from None
     if not isinstance(name, str):
         raise InputError(f"The names function returned {name!r}; make it return text.")
     return name
-
-
-MOST_FILES = 100_000
-
-
-@dataclass(frozen=True)
-class SeriesLayout:
-    profile: Profile
-    whole: Spec
-    """The raster, described as each of its files is."""
-    places: Mapping[str, SeriesPosition]
-    """By the file's name."""
-    part: Callable[[SeriesPosition], Spec]
-    """One file's pixels and place. It reads nothing."""
-    facts: Mapping[str, Any]
-    """What else was asked for, as it goes into the manifest."""
-
-
-def grid_of(spec: Spec) -> Grid:
-    """Anchored on the first post for heights, and on the outer corner for imagery."""
-    if spec.place.grid is None:
-        raise InputError("The raster has no place; give it one with .georeference(crs, ...).")
-    return spec.place.grid.anchored(posts=spec.samples.heights is not None)

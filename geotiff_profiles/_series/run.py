@@ -1,4 +1,4 @@
-"""What a series' run gives back, or raises."""
+"""`write_series`, its result, and the writer that carries out any series' layout."""
 
 import contextlib
 import datetime as dt
@@ -8,11 +8,10 @@ import threading
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from .._arguments import check_bool
 from .._builder import GeoTiffBuilder
@@ -26,15 +25,17 @@ from .._conformance.report import (
     table_html,
 )
 from .._errors import SeriesError
+from .._fixes import Fix, worded
 from .._iso.edit import with_size
 from .._iso.metadata import Metadata
+from .._options import SPLIT
 from .._pixels.pipeline import default_workers
+from .._types import ExecutorLike
 from .._version import VERSION
 from .._writing.plan import Plan
 from .._writing.sidecars import refuse_foreign_sidecars
 from .._writing.spec import Spec
 from .._writing.transaction import (
-    abandoned_part_files,
     check_local_folder,
     make_folder,
     write_atomically,
@@ -43,8 +44,8 @@ from .._writing.writer import NO_VALID_PIXEL, Progress, WriteOptions, emit_warni
 from .._xml.documents import Document
 from . import resuming
 from .documents import SeriesDocuments
-from .executors import executor_of, results_of
-from .jobs import FileJob, JobOutcome
+from .executors import open_executor, run_jobs
+from .jobs import FileJob, Inspection, JobOutcome
 from .manifest import MANIFEST, Checksum, Manifest, Proof, SeriesFile
 from .positions import (
     DEFAULT_NAMES,
@@ -56,6 +57,8 @@ from .positions import (
 )
 from .sheets import lay_out_sheets
 
+_GIVE_A_SMALLER_SIZE = Fix("give a smaller ", worded("size=", SPLIT("ROWSxCOLS")))
+
 
 @dataclass(frozen=True, repr=False)
 class Series:
@@ -64,9 +67,9 @@ class Series:
     folder: Path
     files: tuple[SeriesFile, ...]
     written: tuple[str, ...]
-    """The names of those that this run wrote; the others were already there."""
+    """The names of the files that this run wrote; the others were already there."""
     void: tuple[str, ...]
-    """The names of those that were skipped."""
+    """The names of the files that were left out, because they are wholly void."""
     report: Report
     removed: tuple[str, ...] = ()
     """The names of what this run deleted, because the series has no such file."""
@@ -82,11 +85,392 @@ class Series:
 
     def _summary(self) -> str:
         counts = {"written": self.written, "void": self.void, "removed": self.removed}
-        told = [f"{len(names)} {what}" for what, names in counts.items() if names]
-        return ", ".join([count_noun(len(self.files), "file"), *told])
+        others = [f"{len(names)} {what}" for what, names in counts.items() if names]
+        return ", ".join([count_noun(len(self.files), "file"), *others])
 
 
-def series_error(failures: dict[str, Exception], count: int) -> SeriesError:
+def write_series(
+    builder: GeoTiffBuilder,
+    folder: str | os.PathLike[str],
+    *,
+    size: tuple[int, int] | int,
+    executor: ExecutorLike | None = None,
+    names: Names = DEFAULT_NAMES,
+    skip_void: bool = False,
+    progress: Progress | None = None,
+    sync: bool = False,
+    aligned: bool = False,
+    overwrite: bool = False,
+) -> Series:
+    """Cuts `builder`'s raster into conformant files in `folder`, or finishes an earlier run.
+
+    A file that is already there is kept only if it is proven to be what this run would write.
+
+    Parameters
+    ----------
+    builder : GeoTiffBuilder
+        The whole raster, described as each file is to be.
+    folder : str or os.PathLike
+        Where the files, their manifest and their index go.
+    size : tuple of int, or int
+        The (rows, cols) of a file, or one number for both.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        What writes the files. The default is local threads.
+    names : str or callable
+        A pattern of the fields of `SeriesPosition`, or a function from one to a name.
+    skip_void : bool
+        Whether to leave out wholly void files.
+    progress : callable, optional
+        Called as `progress(done, total)`, which count files.
+    sync : bool
+        Whether to flush each file to the disk.
+    aligned : bool
+        Whether every file has the full size, starts on a multiple of its size on the ground, and
+        is padded with voids.
+    overwrite : bool
+        Whether to rewrite what differs, and remove what only the old series had.
+
+    Returns
+    -------
+    Series
+        The files, and the report that they share.
+
+    Raises
+    ------
+    ProfileViolation
+        If any file would not conform. Nothing is written.
+    InputError
+        If an argument is wrong or, without `overwrite`, the folder holds a different series.
+    SeriesError
+        If some files failed. Another run writes only those.
+    """
+    writer = SeriesWriter(lay_out_sheets(builder, size, names, aligned), folder, overwrite)
+    return writer.write_and_warn(executor, skip_void, progress, sync)
+
+
+@dataclass
+class _Tally:
+    """What the jobs of one run have come to so far."""
+
+    removed: list[str] = field(default_factory=list)
+    failures: dict[str, Exception] = field(default_factory=dict)
+    pixel_findings: Counter[Finding] = field(default_factory=Counter)
+    """The findings that only the pixels showed, and how many files have each."""
+    lzw_bytes: int = 0
+    uncompressed_bytes: int = 0
+    """What the files that are counted in `lzw_bytes` would take without compression."""
+
+
+class SeriesWriter:
+    """Writes the files of a layout into a folder.
+
+    Making one checks every file and raises any refusal, but writes nothing. `inputs` are files to
+    leave alone, besides those that the pixels are read from.
+    """
+
+    def __init__(
+        self,
+        layout: SeriesLayout,
+        folder: str | os.PathLike[str],
+        overwrite: bool,
+        inputs: Iterable[str | Path] = (),
+    ) -> None:
+        self._layout = layout
+        self.places = layout.places
+        self._folder = check_local_folder(folder).absolute()
+        self._overwrite = check_bool("overwrite", overwrite)
+        old_manifest = Manifest.read(self._folder)
+        name_warnings = portability_warnings(self.places)
+        self._manifest = resuming.continue_manifest(self._folder, old_manifest, layout, overwrite)
+        self._documents = SeriesDocuments(layout.profile, self.places)
+
+        # The names of this series' files, and of those that only the old series has.
+        self._current_names: set[str] = set()
+        for name in self.places:
+            self._current_names.update(self._with_sidecars(name))
+        self._obsolete_names: set[str] = set()
+        if old_manifest:
+            self._obsolete_names = resuming.list_files(old_manifest) - self._current_names
+        refuse_links_out_of(self._folder, (*self.places, *self._obsolete_names))
+
+        report = self._plan_every_file()
+        self.report = replace(report, findings=(*report.findings, *name_warnings))
+        if not self.report.ok:
+            raise ProfileViolation(self.report)
+
+        # Only the plans tell which documents the series has.
+        self._current_names |= {MANIFEST, *self._documents.names}
+        self._obsolete_names -= self._current_names
+        touched = sorted(self._current_names | self._obsolete_names)
+        resuming.refuse_inputs(self._folder, touched, (*inputs, *layout.whole.samples.source_files))
+        if overwrite:
+            return
+        if old_manifest:
+            must_be_absent = sorted(old_manifest.void)
+        else:
+            must_be_absent = [*self.places, MANIFEST, *sorted(self._documents.names)]
+        resuming.refuse_unlisted_files(self._folder, must_be_absent)
+
+    def write_and_warn(
+        self, executor: ExecutorLike | None, skip_void: bool, progress: Progress | None, sync: bool
+    ) -> Series:
+        """Writes with a Python caller's own arguments, and emits the report's warnings."""
+        options = WriteOptions(1, progress, sync)
+        skip_void = check_bool("skip_void", skip_void)
+        emit_warnings(self.report)
+        series = self.write(executor, options, skip_void)
+        new_findings = series.report.findings[len(self.report.findings) :]
+        emit_warnings(replace(series.report, findings=new_findings))
+        return series
+
+    def write(
+        self, executor: ExecutorLike | None, options: WriteOptions, skip_void: bool
+    ) -> Series:
+        """Writes every file that is missing, damaged or, with `overwrite`, different."""
+        close_sources = self._layout.whole.samples.release or (lambda: None)
+        # A source that was replaced since it was opened is not the one that would be digested.
+        close_sources()
+        try:
+            with open_executor(executor, self._layout.whole) as (pool, stop):
+                if stop is not None:  # spare threads go to the files, when those are few
+                    workers = max(1, default_workers() // len(self.places))
+                    options = replace(options, workers=workers)
+                self._keep_proven_files(pool, skip_void)
+                return self._write_other_files(pool, stop, options, skip_void)
+        finally:
+            close_sources()
+
+    # Planning.
+
+    def _with_sidecars(self, name: str) -> list[str]:
+        """A file's name, and the names of its sidecars."""
+        spec = self._layout.whole
+        suffixes = [sidecar.suffix for sidecar in spec.sidecars]
+        if spec.record.metadata is not None and not spec.record.embed:
+            suffixes.append(".xml")
+        return [name, *(str(PurePosixPath(name).with_suffix(suffix)) for suffix in suffixes)]
+
+    def _make_spec(self, name: str) -> Spec:
+        """The spec of one file, with an RSID and a date stamp that are the same in every run."""
+        position = self.places[name]
+        edition = self._manifest.editions.get(name, self._manifest.edition)
+        spec = self._layout.part(position)
+        metadata = spec.record.metadata
+        if isinstance(metadata, Metadata) and metadata.date_stamp is None:
+            metadata = replace(metadata, date_stamp=dt.date.fromisoformat(edition.date))
+        elif isinstance(metadata, Document):
+            metadata = with_size(metadata, position.height, position.width)
+        rsid = str(uuid.uuid5(uuid.UUID(edition.id), f"{position.row},{position.col}"))
+        bind = isinstance(metadata, Document)
+        record = replace(spec.record, rsid=rsid, metadata=metadata, bind=bind)
+        # These are about the whole raster, and would travel to a worker with each file.
+        samples = replace(spec.samples, source_files=(), source_identity=None, release=None)
+        return replace(spec, record=record, samples=samples)
+
+    def _plan_every_file(self) -> Report:
+        """Returns one report: for each rule, the findings of the first file that breaks it."""
+        by_rule: dict[str, dict[str, list[Finding]]] = {}
+        classes: set[str] = set()
+        obsolete_stems = set(map(stem_of, self._obsolete_names))
+        for name in self.places:
+            # What is about to be removed from beside a file has no say in it.
+            path = None if stem_of(name) in obsolete_stems else self._folder / name
+            spec = self._make_spec(name)
+            plan = Plan(self._layout.profile, [spec], path, PurePosixPath(name).name)
+            refuse_foreign_sidecars(plan)
+            self._documents.add_plan(name, plan)
+            classes |= plan.report.classes
+            for finding in plan.report.findings:
+                by_rule.setdefault(finding.rule, {}).setdefault(name, []).append(finding)
+        findings = []
+        for by_file in by_rule.values():
+            findings += _summarise_rule(by_file, len(self.places))
+        return replace(plan.report, findings=tuple(findings), classes=frozenset(classes))
+
+    @functools.cached_property
+    def _source_identity(self) -> str | None:
+        """Identifies the source files, and what decides which of their pixels go into a file."""
+        spec = self._layout.whole
+        if spec.voids.mask is not None or spec.samples.source_identity is None:
+            return None
+        identity = spec.samples.source_identity()
+        if not identity:
+            return None
+        return f"{identity} {VERSION} {spec.place.grid} {spec.place.crs} {self._layout.facts}"
+
+    def _make_job(self, name: str) -> FileJob:
+        spec = self._make_spec(name)
+        position = self.places[name]
+        return FileJob(
+            self._layout.profile, spec, self._folder, name, position, self._source_identity
+        )
+
+    # Resuming.
+
+    def _keep_proven_files(self, pool: Executor, skip_void: bool) -> None:
+        """Leaves in the manifest only what this run would write again. It changes no file."""
+        manifest = self._manifest
+        void = {name for name in manifest.void if not os.path.lexists(self._folder / name)}
+        listed = manifest.files.keys() | void if skip_void else manifest.files.keys()
+        proofs = self._prove(pool, [name for name in self.places if name in listed], skip_void)
+        manifest.files = {name: file for name, file in manifest.files.items() if name in proofs}
+        manifest.void = void & proofs.keys()
+        manifest.proofs = proofs
+
+    def _prove(self, pool: Executor, names: list[str], skip_void: bool) -> dict[str, Proof]:
+        """Inspects the manifest's entries, and returns the proofs of those that still hold."""
+        manifest = self._manifest
+        drop_void = skip_void and self._overwrite
+        new_edition = resuming.make_edition(self._layout.whole.record.rsid)
+
+        def make_inspection(name: str) -> Callable[[], Inspection]:
+            file, proof = manifest.files.get(name), manifest.proofs.get(name)
+            return functools.partial(self._make_job(name).inspect, file, proof, drop_void)
+
+        proofs, failures = {}, {}
+        jobs = ((name, make_inspection(name)) for name in names)
+        with contextlib.closing(run_jobs(pool, jobs)) as results:
+            for name, result in results:
+                if isinstance(result, Proof):
+                    proofs[name] = result
+                elif isinstance(result, Exception):
+                    failures[name] = result
+                elif result == "different" and self._overwrite:
+                    manifest.editions[name] = new_edition  # other pixels are another resource
+                elif result == "different":
+                    how = "was made from other pixels" if name in manifest.files else "was void"
+                    raise resuming.different_series_error(self._folder, f"{name} {how}")
+        if failures:
+            raise _series_error(failures, manifest.count)
+        return proofs
+
+    # Writing.
+
+    def _write_other_files(
+        self, pool: Executor, stop: threading.Event | None, options: WriteOptions, skip_void: bool
+    ) -> Series:
+        """Writes the files that have no proof, and removes those that only the old series has."""
+        manifest = self._manifest
+        names = [name for name in self.places if name not in manifest.proofs]
+        make_folder(self._folder)
+        # The old series' other files go last, so that a run that fails has lost none of them.
+        stems = set(map(stem_of, self.places))
+        in_the_way = {name for name in self._obsolete_names if stem_of(name) in stems}
+        remove_last = self._obsolete_names - in_the_way
+        tally = _Tally(removed=resuming.remove_files(self._folder, in_the_way))
+        self._mark_pending(names, remove_last)
+        next_save = self._save_manifest(options.sync)
+
+        job_arguments = (replace(options, progress=None), skip_void, stop)
+        jobs = (
+            (name, functools.partial(self._make_job(name).write, *job_arguments)) for name in names
+        )
+        done = manifest.count - len(names)
+        try:
+            with contextlib.closing(run_jobs(pool, jobs)) as results:
+                for name, outcome in results:
+                    self._record_outcome(name, outcome, tally)
+                    done += 1
+                    if time.monotonic() >= next_save:
+                        next_save = self._save_manifest(options.sync)
+                    if options.progress is not None:
+                        options.progress(done, manifest.count)
+            tally.removed += self._write_documents(options.sync)
+            if tally.failures:
+                raise _series_error(tally.failures, manifest.count)
+            tally.removed += resuming.remove_files(self._folder, remove_last)
+            manifest.pending.clear()
+        finally:
+            self._save_manifest(options.sync)
+        return Series(
+            self._folder,
+            manifest.ordered(),
+            written=tuple(name for name in names if name in manifest.files),
+            void=tuple(sorted(manifest.void)),
+            report=self._final_report(tally),
+            removed=tuple(sorted(tally.removed)),
+        )
+
+    def _mark_pending(self, to_write: list[str], to_remove: set[str]) -> None:
+        """Lists every file that may change, so that the next run knows them if this is killed."""
+        pending = set(to_remove)
+        for name in to_write:
+            pending.update(self._with_sidecars(name))
+        if pending:
+            pending |= self._documents.names
+        self._manifest.pending = pending
+
+    def _record_outcome(self, name: str, outcome: JobOutcome | Exception, tally: _Tally) -> None:
+        """Enters a finished job in the manifest and in the tally."""
+        if isinstance(outcome, Exception):
+            tally.failures[name] = outcome
+            return
+        manifest = self._manifest
+        names = self._with_sidecars(name)
+        if outcome.file is None:  # an older series may have a file where this one is void
+            tally.removed += resuming.remove_files(self._folder, names)
+            manifest.void.add(name)
+        else:
+            manifest.files[name] = outcome.file
+        manifest.proofs[name] = outcome.proof
+        manifest.pending.difference_update(names)
+        tally.pixel_findings.update(outcome.findings)
+        lzw_bytes, uncompressed_bytes = outcome.lzw_sizes
+        tally.lzw_bytes += lzw_bytes
+        tally.uncompressed_bytes += uncompressed_bytes
+
+    def _final_report(self, tally: _Tally) -> Report:
+        """The report of the plans, with what writing the pixels showed."""
+        findings = [finding for finding in tally.pixel_findings if finding != NO_VALID_PIXEL]
+        # One empty file is no fault, but a series with nothing else in it is.
+        if tally.pixel_findings[NO_VALID_PIXEL] == len(self._manifest.files):
+            findings.append(NO_VALID_PIXEL)
+        notes = note_on_lzw(tally.lzw_bytes, tally.uncompressed_bytes, "the files")
+        return replace(
+            self.report,
+            findings=(*self.report.findings, *findings),
+            notes=(*self.report.notes, *notes),
+        )
+
+    def _save_manifest(self, sync: bool) -> float:
+        """Saves it, and returns when to do so next, so that saving takes a tenth of the time."""
+        start = time.monotonic()
+        self._write_if_changed(MANIFEST, self._manifest.to_bytes(), sync)
+        return start + 10 * (time.monotonic() - start)
+
+    def _write_documents(self, sync: bool) -> list[str]:
+        """Writes the documents, and clears up after killed runs. Returns the documents removed."""
+        documents = dict(self._documents.render(self._manifest.ordered()))
+        for name, data in documents.items():
+            self._write_if_changed(name, data, sync)
+        self._manifest.documents = [Checksum.of(self._folder, name) for name in documents]
+        resuming.remove_part_files(self._folder, self._current_names | self._obsolete_names)
+        return resuming.remove_files(self._folder, self._documents.names - documents.keys())
+
+    def _write_if_changed(self, name: str, data: bytes, sync: bool) -> None:
+        path = self._folder / name
+        if not (path.is_file() and path.read_bytes() == data):
+            write_atomically(path, data, sync=sync)
+
+
+def _summarise_rule(by_file: dict[str, list[Finding]], file_count: int) -> list[Finding]:
+    """The findings of the first file that breaks a rule, saying how many others break it."""
+    name = next(iter(by_file))
+    if len(by_file) == file_count:
+        prefix = ""
+    elif len(by_file) == 1:
+        prefix = f"{name}: "
+    else:
+        prefix = f"{name} and {len(by_file) - 1} more: "
+    findings = []
+    for finding in by_file[name]:
+        fix = _GIVE_A_SMALLER_SIZE if finding.rule == "tiff.size" else finding.fix
+        findings.append(replace(finding, message=prefix + finding.message, fix=fix))
+    return findings
+
+
+def _series_error(failures: dict[str, Exception], count: int) -> SeriesError:
+    """One error for all the files that failed, out of `count`."""
     ordered = dict(sorted(failures.items()))
     for name, cause in ordered.items():
         cause.add_note(f"While writing {name}")
@@ -97,285 +481,3 @@ def series_error(failures: dict[str, Exception], count: int) -> SeriesError:
     )
     error.failures = ordered
     return error
-
-
-def write_series(
-    builder: GeoTiffBuilder,
-    folder: str | os.PathLike[str],
-    *,
-    size: tuple[int, int] | int,
-    executor: Any = None,
-    names: Names = DEFAULT_NAMES,
-    skip_void: bool = False,
-    progress: Progress | None = None,
-    sync: bool = False,
-    aligned: bool = False,
-    overwrite: bool = False,
-) -> Series:
-    """Cuts `builder`'s raster into conformant files in `folder`, or finishes an earlier run.
-
-    `size` is (rows, cols), or one number for both. With `aligned`, every file has that size and
-    starts on a multiple of its size on the ground, and is padded with voids. `skip_void` leaves
-    out wholly void files. `names` is a pattern of the fields of `SeriesPosition`, or a function
-    of one.
-
-    A file that is already there is kept only if it is proven to be what this run would write.
-    A folder that holds anything else of the series' is refused, unless `overwrite`, which
-    rewrites what differs and removes what only the old series had.
-
-    `executor` is a `concurrent.futures.Executor` or a `dask.distributed.Client`; the default is
-    local threads. `progress(done, total)` counts files. `sync` flushes each file to the disk.
-    """
-    run = SheetWriter(builder, folder, size, names, aligned=aligned, overwrite=overwrite)
-    return run.write_and_warn(executor, skip_void, progress, sync)
-
-
-class SeriesWriter:
-    """Making one checks every file and raises any refusal, but writes nothing.
-
-    `inputs` are files to leave alone, besides those that the pixels are read from.
-    """
-
-    def __init__(
-        self, cutting: SeriesLayout, folder: Any, overwrite: bool, inputs: Iterable[str | Path] = ()
-    ) -> None:
-        self._cutting, self.places = cutting, cutting.places
-        self._folder, self._overwrite = (
-            check_local_folder(folder).absolute(),
-            check_bool("overwrite", overwrite),
-        )
-        old = Manifest.read(self._folder)
-        name_warnings = portability_warnings(self.places)
-        self._manifest = resuming.continue_manifest(self._folder, old, cutting, overwrite)
-        self._documents = SeriesDocuments(cutting.profile, self.places)
-        self._own = {part for name in self.places for part in self._with_sidecars(name)}
-        self._former = resuming.listed_in(old) - self._own if old else set()
-        refuse_links_out_of(self._folder, (*self.places, *self._former))
-        report = self._checked()
-        self.report = replace(report, findings=(*report.findings, *name_warnings))
-        if not self.report.ok:
-            raise ProfileViolation(self.report)
-        self._own |= {MANIFEST, *self._documents.names}
-        self._former -= self._own
-        inputs = (*inputs, *cutting.whole.samples.source_files)
-        resuming.refuse_inputs(self._folder, sorted(self._own | self._former), inputs)
-        if not overwrite:
-            new = (*self.places, MANIFEST, *sorted(self._documents.names))
-            resuming.refuse_strangers(self._folder, sorted(old.void) if old else new)
-
-    def write_and_warn(
-        self, executor: Any, skip_void: bool, progress: Progress | None, sync: bool
-    ) -> Series:
-        """Writes with a Python caller's own arguments, and emits the report's warnings."""
-        options, skip = WriteOptions(1, progress, sync), check_bool("skip_void", skip_void)
-        emit_warnings(self.report)
-        series = self.write(executor, options, skip)
-        emit_warnings(
-            replace(series.report, findings=series.report.findings[len(self.report.findings) :])
-        )
-        return series
-
-    def write(self, executor: Any, options: WriteOptions, skip_void: bool) -> Series:
-        release = self._cutting.whole.samples.release or (lambda: None)
-        release()  # a file that was replaced since it was opened is not the one that is digested
-        try:
-            with executor_of(executor, self._cutting.whole) as (pool, stop):
-                if stop is not None:  # spare threads go to the files, when those are few
-                    workers = max(1, default_workers() // len(self.places))
-                    options = replace(options, workers=workers)
-                return self._carry_out(pool, stop, options, skip_void)
-        finally:
-            release()
-
-    def _with_sidecars(self, name: str) -> list[str]:
-        spec = self._cutting.whole
-        suffixes = [sidecar.suffix for sidecar in spec.sidecars]
-        suffixes += [".xml"] if spec.record.metadata is not None and not spec.record.embed else []
-        return [name, *(str(PurePosixPath(name).with_suffix(suffix)) for suffix in suffixes)]
-
-    def _part(self, name: str) -> Spec:
-        at, edition = self.places[name], self._manifest.editions.get(name, self._manifest.edition)
-        spec = self._cutting.part(at)
-        record = spec.record.metadata
-        if isinstance(record, Metadata) and record.date_stamp is None:
-            record = replace(record, date_stamp=dt.date.fromisoformat(edition.date))
-        elif isinstance(record, Document):
-            record = with_size(record, at.height, at.width)
-        rsid = str(uuid.uuid5(uuid.UUID(edition.id), f"{at.row},{at.col}"))
-        bound = replace(spec.record, rsid=rsid, metadata=record, bind=isinstance(record, Document))
-        # These are about the whole raster, and would travel to a worker with each file.
-        samples = replace(spec.samples, source_files=(), source_identity=None, release=None)
-        return replace(spec, record=bound, samples=samples)
-
-    def _checked(self) -> Report:
-        """Each rule's findings for the first file that breaks it, and how many others do."""
-        broken: dict[str, dict[str, list[Finding]]] = {}
-        classes: set[str] = set()
-        going = set(map(stem_of, self._former))
-        for name in self.places:
-            # What is about to be removed from beside a file has no say in it.
-            path = None if stem_of(name) in going else self._folder / name
-            plan = Plan(self._cutting.profile, [self._part(name)], path, PurePosixPath(name).name)
-            refuse_foreign_sidecars(plan)
-            self._documents.see(name, plan)
-            classes |= plan.report.classes
-            for finding in plan.report.findings:
-                broken.setdefault(finding.rule, {}).setdefault(name, []).append(finding)
-        findings = []
-        for by_name in broken.values():
-            name, more = next(iter(by_name)), len(by_name) - 1
-            where = f"{name} and {more} more: " if more else f"{name}: "
-            where = "" if len(by_name) == len(self.places) else where
-            findings += [_in_a_series(finding, where) for finding in by_name[name]]
-        return replace(plan.report, findings=tuple(findings), classes=frozenset(classes))
-
-    @functools.cached_property
-    def _identity(self) -> str | None:
-        """Of the source files, and of what decides which of their pixels go into a file."""
-        spec = self._cutting.whole
-        known = spec.samples.source_identity if spec.voids.mask is None else None
-        identity, grid = known and known(), spec.place.grid
-        return identity and f"{identity} {VERSION} {grid} {spec.place.crs} {self._cutting.facts}"
-
-    def _job(self, name: str) -> FileJob:
-        profile, at = self._cutting.profile, self.places[name]
-        return FileJob(profile, self._part(name), self._folder, name, at, self._identity)
-
-    def _carry_out(
-        self, pool: Executor, stop: threading.Event | None, options: WriteOptions, skip_void: bool
-    ) -> Series:
-        manifest, sync = self._manifest, options.sync
-        self._keep_the_proven(pool, skip_void)
-        wanted = [name for name in self.places if name not in manifest.proofs]
-        make_folder(self._folder)
-        # The old series' other files go last, so that a run that fails has lost none of them.
-        stems = set(map(stem_of, self.places))
-        in_the_way = {name for name in self._former if stem_of(name) in stems}
-        removed, last = resuming.remove_files(self._folder, in_the_way), self._former - in_the_way
-        manifest.pending = last | {part for name in wanted for part in self._with_sidecars(name)}
-        if manifest.pending:
-            manifest.pending |= self._documents.names
-        due = self._save(sync)
-        work = (replace(options, progress=None), skip_void, stop)
-        jobs = ((name, functools.partial(self._job(name).write, *work)) for name in wanted)
-        failures, late, lzw_sizes = {}, Counter[Finding](), [(0, 0)]
-        try:
-            with contextlib.closing(results_of(pool, jobs)) as results:
-                for done, (name, outcome) in enumerate(results, manifest.count - len(wanted) + 1):
-                    if isinstance(outcome, Exception):
-                        failures[name] = outcome
-                    else:
-                        removed += self._enter(name, outcome)
-                        late.update(outcome.findings)
-                        lzw_sizes.append(outcome.lzw_sizes)
-                    if time.monotonic() >= due:
-                        due = self._save(sync)
-                    if options.progress is not None:
-                        options.progress(done, manifest.count)
-            removed += self._finish(sync)
-            if failures:
-                raise series_error(failures, manifest.count)
-            removed += resuming.remove_files(self._folder, last)
-            manifest.pending.clear()
-        finally:
-            self._save(sync)
-        # One empty file is no fault, but a series with nothing else in it is.
-        empty = late.pop(NO_VALID_PIXEL, 0) == len(manifest.files)
-        findings = (*self.report.findings, *late, *[NO_VALID_PIXEL] * empty)
-        size, plain = map(sum, zip(*lzw_sizes, strict=True))
-        notes = (*self.report.notes, *note_on_lzw(size, plain, "the files"))
-        return Series(
-            self._folder,
-            manifest.ordered(),
-            written=tuple(name for name in wanted if name in manifest.files),
-            void=tuple(sorted(manifest.void)),
-            report=replace(self.report, findings=findings, notes=notes),
-            removed=tuple(sorted(removed)),
-        )
-
-    def _enter(self, name: str, outcome: JobOutcome) -> list[str]:
-        """Returns what it removed: a file of an older series, where this one is void."""
-        manifest, parts, removed = self._manifest, self._with_sidecars(name), []
-        if outcome.file is None:
-            removed = resuming.remove_files(self._folder, parts)
-            manifest.void.add(name)
-        else:
-            manifest.files[name] = outcome.file
-        manifest.proofs[name] = outcome.proof
-        manifest.pending.difference_update(parts)
-        return removed
-
-    def _keep_the_proven(self, pool: Executor, skip_void: bool) -> None:
-        """Drops every other entry from the manifest. Nothing in the folder has changed yet."""
-        manifest, proofs, failures = self._manifest, {}, {}
-        void = {name for name in manifest.void if not os.path.lexists(self._folder / name)}
-        known = [n for n in self.places if n in manifest.files or (skip_void and n in void)]
-        drop_void = skip_void and self._overwrite
-        edition = resuming.new_edition(self._cutting.whole.record.rsid)
-
-        def inspection(name: str) -> functools.partial[Any]:
-            old = manifest.files.get(name), manifest.proofs.get(name)
-            return functools.partial(self._job(name).inspect, *old, drop_void)
-
-        with contextlib.closing(results_of(pool, ((n, inspection(n)) for n in known))) as results:
-            for name, verdict in results:
-                if isinstance(verdict, Proof):
-                    proofs[name] = verdict
-                elif isinstance(verdict, Exception):
-                    failures[name] = verdict
-                elif verdict == "different" and self._overwrite:
-                    manifest.editions[name] = edition  # other pixels are another resource
-                elif verdict == "different":
-                    how = "was made from other pixels" if name in manifest.files else "was void"
-                    raise resuming.different_series_error(self._folder, f"{name} {how}")
-        if failures:
-            raise series_error(failures, manifest.count)
-        manifest.files = {name: file for name, file in manifest.files.items() if name in proofs}
-        manifest.void, manifest.proofs = void & proofs.keys(), proofs
-
-    def _put(self, name: str, data: bytes, sync: bool) -> None:
-        path = self._folder / name
-        if not (path.is_file() and path.read_bytes() == data):
-            write_atomically(path, data, sync=sync)
-
-    def _save(self, sync: bool) -> float:
-        """Returns when to save next, so that a long manifest takes a small share of the time."""
-        start = time.monotonic()
-        self._put(MANIFEST, self._manifest.to_bytes(), sync)
-        return start + 10 * (time.monotonic() - start)
-
-    def _finish(self, sync: bool) -> list[str]:
-        """Writes the documents, and clears up after killed runs. Returns the documents removed."""
-        made = dict(self._documents.made_of(self._manifest.ordered()))
-        for name, data in made.items():
-            self._put(name, data, sync)
-        self._manifest.documents = [Checksum.of(self._folder, name) for name in made]
-        by_folder: dict[Path, set[str]] = {}
-        for path in (self._folder / name for name in self._own | self._former):
-            by_folder.setdefault(path.parent, set()).add(path.name)
-        for parent, names in by_folder.items():
-            for leftover in list(abandoned_part_files(parent, names)) if parent.is_dir() else ():
-                leftover.unlink(missing_ok=True)
-        return resuming.remove_files(self._folder, self._documents.names - made.keys())
-
-
-class SheetWriter(SeriesWriter):
-    """A run that cuts the raster into sheets on its own grid."""
-
-    def __init__(
-        self,
-        builder: GeoTiffBuilder,
-        folder: Any,
-        size: Any,
-        names: Names,
-        *,
-        aligned: bool = False,
-        overwrite: bool = False,
-        inputs: Iterable[str | Path] = (),
-    ) -> None:
-        super().__init__(lay_out_sheets(builder, size, names, aligned), folder, overwrite, inputs)
-
-
-def _in_a_series(finding: Finding, where: str) -> Finding:
-    fix = "give a smaller size=" if finding.rule == "tiff.size" else finding.fix
-    return replace(finding, message=where + finding.message, fix=fix)

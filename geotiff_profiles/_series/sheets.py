@@ -1,13 +1,14 @@
-"""Cuts a raster into files of one size, on its own grid."""
+"""Lays out a series of sheets: files of one size, cut on the raster's own grid."""
 
 import functools
 from dataclasses import replace
-from typing import Any
 
 from .._arguments import check_bool, check_int, check_pair
 from .._builder import GeoTiffBuilder, specs_of
 from .._errors import InputError
+from .._fixes import Fix
 from .._geo.grid import Grid
+from .._options import PIXEL_SIZE
 from .._pixels.source import Window
 from .._pixels.views import padded_part
 from .._standard import standard_of
@@ -16,20 +17,23 @@ from .._writing.spec import Spec
 from .manifest import INDEX, MANIFEST
 from .positions import MOST_FILES, Names, SeriesLayout, SeriesPosition, grid_of, name_positions
 
-_NOISE = 1e-4  # of a pixel: what decimal text and doubles make of a round coordinate
+_ALIGNMENT_TOLERANCE = 1e-4
+"""In pixels. It allows for what decimal text and doubles make of a round coordinate."""
 
 
-def lay_out_sheets(builder: GeoTiffBuilder, size: Any, names: Names, aligned: bool) -> SeriesLayout:
-    """Neighbouring elevation files share their edge posts."""
+def lay_out_sheets(
+    builder: GeoTiffBuilder, size: tuple[int, int] | int, names: Names, aligned: bool
+) -> SeriesLayout:
+    """Cuts the raster into sheets of `size`. Neighbouring sheets of heights share edge posts."""
     spec, aligned = check_cuttable(builder), check_bool("aligned", aligned)
     source, grid = spec.pixels, grid_of(spec)
-    shared = int(grid.posts)
+    overlap = 1 if grid.posts else 0
     rows, cols = (
-        check_int("size", side, 1 + shared) for side in check_pair("size", size, or_one=True)
+        check_int("size", side, 1 + overlap) for side in check_pair("size", size, or_one=True)
     )
-    above, before = _margins(grid, rows - shared, cols - shared) if aligned else (0, 0)
-    tops = range(-above, max(source.height - shared, 1), rows - shared)
-    lefts = range(-before, max(source.width - shared, 1), cols - shared)
+    above, before = _aligned_margins(grid, rows - overlap, cols - overlap) if aligned else (0, 0)
+    tops = range(-above, max(source.height - overlap, 1), rows - overlap)
+    lefts = range(-before, max(source.width - overlap, 1), cols - overlap)
     if len(tops) * len(lefts) > MOST_FILES:
         raise InputError(
             f"size {(rows, cols)} makes {len(tops) * len(lefts):,} files, over the limit of "
@@ -49,53 +53,61 @@ def lay_out_sheets(builder: GeoTiffBuilder, size: Any, names: Names, aligned: bo
         "grid": (grid.x, grid.y, grid.x_per_col, grid.y_per_row),
         "aligned": aligned,
     }
-    own = (MANIFEST, INDEX, *standard_of(builder.profile).collection_names)
-    part = functools.partial(_part, spec, grid, aligned)
-    return SeriesLayout(builder.profile, spec, name_positions(places, names, own), part, facts)
+    reserved = (MANIFEST, INDEX, *standard_of(builder.profile).collection_names)
+    part = functools.partial(_cut_sheet, spec, grid, aligned)
+    return SeriesLayout(builder.profile, spec, name_positions(places, names, reserved), part, facts)
 
 
-def _margins(grid: Grid, rows: int, cols: int) -> tuple[int, int]:
+def _aligned_margins(grid: Grid, rows: int, cols: int) -> tuple[int, int]:
     """How far above and before the raster the first aligned file starts, in pixels."""
     if not grid.north_up:  # which the rules refuse
         return 0, 0
     row, col = grid.y / grid.y_per_row, grid.x / grid.x_per_col
-    if max(abs(row - round(row)), abs(col - round(col))) > _NOISE:
-        raise InputError(
+    if max(abs(row - round(row)), abs(col - round(col))) > _ALIGNMENT_TOLERANCE:
+        fault = (
             f"The raster starts at ({grid.x:.12g}, {grid.y:.12g}), which is not on multiples of "
             f"its pixel size, {grid.x_per_col:.12g} × {-grid.y_per_row:.12g}, so aligned files "
-            "would shift it; have it resampled by giving the conversion a round pixel_size=."
+            "would shift it"
         )
+        fix = Fix("have it resampled by giving the conversion a round ", PIXEL_SIZE)
+        raise InputError(Fix(fault, "; ", fix, "."))
     return round(row) % rows, round(col) % cols
 
 
 def _without_noise(value: float) -> float:
+    """Rounds off floating-point error, and turns -0.0 into 0.0."""
     return float(f"{value:.15g}") + 0.0
 
 
 def _grid_at(grid: Grid, top: int, left: int, aligned: bool) -> Grid:
+    """The grid of the sheet that starts at this pixel."""
     moved = grid.starting_at(top, left)
     if not (aligned and grid.north_up):
         return moved
-    x, y = (
-        _without_noise(round(at / step) * step)
-        for at, step in ((moved.x, grid.x_per_col), (moved.y, grid.y_per_row))
-    )
+    x = _without_noise(round(moved.x / grid.x_per_col) * grid.x_per_col)
+    y = _without_noise(round(moved.y / grid.y_per_row) * grid.y_per_row)
     return replace(moved, x=x, y=y)
 
 
-def _part(spec: Spec, grid: Grid, aligned: bool, at: SeriesPosition) -> Spec:
-    window, mask = Window(at.top, at.left, at.top + at.height, at.left + at.width), spec.voids.mask
+def _cut_sheet(spec: Spec, grid: Grid, aligned: bool, position: SeriesPosition) -> Spec:
+    """The spec of one sheet, padded with voids where it reaches beyond the raster."""
+    top, left = position.top, position.left
+    window = Window(top, left, top + position.height, left + position.width)
+    mask = spec.voids.mask
     # A mask or an opacity band says by itself that zeros are voids.
-    by_zeros = mask is not None or (spec.samples.alpha is not None and spec.voids.nodata is None)
-    part = spec.with_pixels(
-        padded_part(spec.pixels, window, masked=not by_zeros),
-        mask and padded_part(mask, window, masked=False),
+    zeros_are_void = mask is not None or (
+        spec.samples.alpha is not None and spec.voids.nodata is None
     )
-    place = replace(spec.place, grid=_grid_at(grid, at.top, at.left, aligned))
+    part = spec.with_pixels(
+        padded_part(spec.pixels, window, masked=not zeros_are_void),
+        padded_part(mask, window, masked=False) if mask else None,
+    )
+    place = replace(spec.place, grid=_grid_at(grid, top, left, aligned))
     return replace(part, place=place)
 
 
 def check_cuttable(builder: GeoTiffBuilder) -> Spec:
+    """Returns the builder's spec, or refuses a builder that cannot be cut into a series."""
     if not isinstance(builder, GeoTiffBuilder) or standard_of(builder.profile).own_builder:
         raise InputError(f"{builder!r} cannot be cut; give the builder of a plain raster.")
     spec, *others = specs_of(builder)

@@ -16,7 +16,7 @@ from geotiff_profiles._builder import specs_of, with_spec
 from geotiff_profiles._cli import main
 from geotiff_profiles._pixels.source import Window, as_pixel_source
 from geotiff_profiles._series import jobs
-from geotiff_profiles._series.jobs import DigestingSource, proof_of
+from geotiff_profiles._series.digests import DigestingSource, digest_pixels
 
 SIZE = 128
 FIRST, LAST = "r000_c000.tif", "r001_c001.tif"
@@ -95,7 +95,7 @@ def test_the_command_overwrites_a_series(tmp_path):
 def test_unchanged_source_files_are_not_decoded_again(tmp_path, monkeypatch):
     source = source_raster(tmp_path / "in.tif", noise())
     gp.write_series(gp.from_raster(source, "dgiwg108"), tmp_path / "s", size=SIZE)
-    monkeypatch.setattr(jobs, "proof_of", lambda *_: pytest.fail("pixels were read"))
+    monkeypatch.setattr(jobs, "digest_pixels", lambda *_: pytest.fail("pixels were read"))
     again = gp.from_raster(source, "dgiwg108")
     assert gp.write_series(again, tmp_path / "s", size=SIZE).written == ()
     monkeypatch.undo()
@@ -254,11 +254,11 @@ def test_a_digest_does_not_depend_on_the_order_or_the_height_of_windows():
             for left, right in ((0, 3), (3, 5))]  # fmt: skip
     proofs = set()
     for order in itertools.permutations(cuts):
-        seen = DigestingSource.over(source)
-        assert [seen.read(window) is None or seen.proof() for window in order][:-1] == [None] * 3
-        proofs.add(seen.proof())
+        seen = DigestingSource(source)
+        assert [seen.read(window) is None or seen.result() for window in order][:-1] == [None] * 3
+        proofs.add(seen.result())
     assert (
         proofs
-        == {proof_of(source, "3:")}
-        != {proof_of(as_pixel_source(data.filled(0), "It"), "3:")}
+        == {digest_pixels(source, "3:")}
+        != {digest_pixels(as_pixel_source(data.filled(0), "It"), "3:")}
     )
