@@ -1,4 +1,7 @@
-"""A builder whose tags are all derived from a SIDD XML."""
+"""Makes a builder whose tags are all derived from a SIDD XML.
+
+Faults in the XML are left for the profile's rules to report when the file is planned.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -9,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._arguments import check_choice, check_text
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.report import Finding, input_warning
+from .._fixes import Fix
 from .._geo.crs import parse_horizontal_crs
 from .._geo.epsg import WGS84
 from .._pixels.source import PixelsLike
@@ -17,46 +21,13 @@ from .._tiff.tags import FieldType, Tag
 from .._tiff.text import format_datetime, with_character_references
 from .._writing.spec import Georeference, ProductTags, Spec
 from .._xml import documents as xml
+from ._markings import ImageSicds, find_missing_sicds
+from ._options import PIXEL_ORIGIN, Regrid, needs_regridding, parse_regrid
 from ._record import PixelOrigin, SiddRecord, read_sidd, require_kind
-from ._regrid.options import Regrid, changes, regrid_of
-from ._sicds import Holding, lacking
 
-_LENT = "An image that lacked its SICDs was given the other images', since every IFD must hold them"
-
-
-@dataclass(frozen=True)
-class _SiddTags(ProductTags):
-    record: SiddRecord
-    banner: str
-    sidd: bytes
-    sicds: tuple[bytes, ...]
-    lent: tuple[bytes, ...] = ()
-    """The SICDs of the file's other images, where it has too few of its own."""
-
-    def entries(self, file_name: str | None) -> Iterator[Entry]:
-        record = self.record
-        name = with_character_references(file_name or record.product_name)
-        yield string(Tag.IMAGE_DESCRIPTION, f"SECURITY BANNER: {self.banner} ABSTRACT: {name}")
-        yield string(Tag.SOFTWARE, with_character_references(record.application or ""))
-        yield string(Tag.ARTIST, with_character_references(record.site or ""))
-        if record.processed is not None:
-            yield string(Tag.DATE_TIME, format_datetime(record.processed))
-        documents = b"".join(item + b"\0" for item in (self.sidd, *self.sicds, *self.lent))
-        yield Entry(Tag.GEO_METADATA, FieldType.ASCII, documents)
-
-    def join(self, specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
-        return _with_shared_sicds(specs)
-
-
-def _with_shared_sicds(specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
-    tags = {n: spec.product for n, spec in enumerate(specs) if isinstance(spec.product, _SiddTags)}
-    holdings = [Holding(t.banner, t.record.collections, t.sicds) for t in tags.values()]
-    shared = list(specs)
-    for (n, own), lent in zip(tags.items(), lacking(holdings), strict=True):
-        if lent:
-            notes = tuple(dict.fromkeys((*specs[n].notes, _LENT)))
-            shared[n] = replace(specs[n], product=replace(own, lent=lent), notes=notes)
-    return tuple(shared)
+_SICDS_SHARED = (
+    "An image that lacked its SICDs was given the other images', since every IFD must hold them"
+)
 
 
 def builder(
@@ -69,60 +40,141 @@ def builder(
     pixel_origin: PixelOrigin = "corner",
     regrid: bool | Regrid = False,
 ) -> GeoTiffBuilder:
-    """One product image. Join several with `.append`.
+    """Makes a builder for one product image. Join several with `.append`.
 
-    `pixels` are those that `sidd_xml` describes, and `sicd` is the XML of each SICD they came from.
-    `palette` is for RGB8LU when the XML has no table. `banner` is needed when the ISM attributes
-    are not all understood. `pixel_origin` says where on a pixel the XML's whole rows lie.
-    `regrid`, True or a `Regrid`, resamples a planar, cylindrical or chipped product onto the
-    geographic grid as it is written, and restates the XML. It needs the [sar] extra.
+    Parameters
+    ----------
+    pixels : PixelsLike
+        The pixels that `sidd_xml` describes.
+    sidd_xml : XmlInput
+        The SIDD XML, of version 1, 2 or 3. The tags are derived from it.
+    sicd : XmlInput, or several
+        The XML of each SICD that the pixels came from.
+    palette : ArrayLike, optional
+        The colours of an RGB8LU product whose XML has no table.
+    banner : str, optional
+        The whole security marking. It is needed when the ISM attributes are not all understood.
+    pixel_origin : "corner" or "center"
+        Where on a pixel the XML's whole rows and columns lie.
+    regrid : bool or Regrid
+        Resamples a planar, cylindrical or chipped product onto the geographic grid as it is
+        written, and rewrites the XML to match. It needs the [sar] extra.
+
+    Returns
+    -------
+    GeoTiffBuilder
+        A builder for the SIDD profile, ready to write.
     """
     check_choice("pixel_origin", pixel_origin, get_args(PixelOrigin))
     document, root = xml.load_with_root(sidd_xml, "The SIDD XML")
     require_kind(root, "SIDD", "The SIDD XML")
-    record, options = read_sidd(root), regrid_of(regrid)
-    fitting = record.origin_of_corners()
+    record = read_sidd(root)
+    options = parse_regrid(regrid)
+    corner_origin = record.origin_of_corners()
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
-    if options and changes(options, record):
-        from ._regrid.product import regridded
+    if options and needs_regridding(options, record):
+        from ._regrid.product import regrid_product
 
-        pixels, document, fitting, findings, notes = regridded(
+        pixels, document, corner_origin, findings, notes = regrid_product(
             pixels, document, record, options, pixel_origin
         )
         record = read_sidd(document.root())
-    sidd, sicds = document.ascii(), []
-    for number, source in enumerate(_each(sicd), 1):
-        document, root = xml.load_with_root(source, f"SICD {number}")
-        require_kind(root, "SICD", f"SICD {number}")
-        sicds.append(document.ascii())
+    sidd = document.ascii()
+    sicds = _load_sicds(sicd)
     if palette is None:
         palette = record.remapping if record.colours is None else record.colours
-    marking = record.ism.banner or "" if banner is None else check_text("banner", banner).strip()
+    marking = record.ism.banner or ""  # the rule sidd.banner refuses an empty one
+    if banner is not None:
+        marking = check_text("banner", banner).strip()
     plain = GeoTiffBuilder("sidd").image(pixels, palette=palette)
     spec = replace(
         specs_of(plain)[0],
-        product=_SiddTags(record, marking, sidd, tuple(sicds)),
+        product=_SiddTags(record, marking, sidd, sicds),
         place=Georeference(parse_horizontal_crs(WGS84), record.grid(pixel_origin)),
-        findings=(*findings, *_origin_warnings(fitting, pixel_origin)),
+        findings=(*findings, *_warn_of_origin(corner_origin, pixel_origin)),
         notes=notes,
     )
     return with_spec(plain, spec)
 
 
-def _each(sicd: Any) -> Iterable[Any]:
-    """Text and trees are iterable too, but are one document."""
+@dataclass(frozen=True)
+class _SiddTags(ProductTags):
+    """The text tags and the embedded XML of one image."""
+
+    record: SiddRecord
+    banner: str
+    sidd: bytes
+    sicds: tuple[bytes, ...]
+    borrowed: tuple[bytes, ...] = ()
+    """The SICDs of the file's other images, where it has too few of its own."""
+
+    def entries(self, file_name: str | None) -> Iterator[Entry]:
+        record = self.record
+        name = with_character_references(file_name or record.product_name)
+        yield string(Tag.IMAGE_DESCRIPTION, f"SECURITY BANNER: {self.banner} ABSTRACT: {name}")
+        yield string(Tag.SOFTWARE, with_character_references(record.application or ""))
+        yield string(Tag.ARTIST, with_character_references(record.site or ""))
+        if record.processed is not None:
+            yield string(Tag.DATE_TIME, format_datetime(record.processed))
+        documents = b"".join(item + b"\0" for item in (self.sidd, *self.sicds, *self.borrowed))
+        yield Entry(Tag.GEO_METADATA, FieldType.ASCII, documents)
+
+    def join(self, specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
+        return _share_sicds(specs)
+
+
+def _share_sicds(specs: tuple[Spec, ...]) -> tuple[Spec, ...]:
+    """Gives each image of a file the other images' SICDs that it must carry too."""
+    tags_by_index = {
+        index: spec.product
+        for index, spec in enumerate(specs)
+        if isinstance(spec.product, _SiddTags)
+    }
+    images = [
+        ImageSicds(tags.banner, tags.record.collections, tags.sicds)
+        for tags in tags_by_index.values()
+    ]
+    shared = list(specs)
+    for (index, tags), missing in zip(
+        tags_by_index.items(), find_missing_sicds(images), strict=True
+    ):
+        if missing:
+            spec = specs[index]
+            notes = tuple(dict.fromkeys((*spec.notes, _SICDS_SHARED)))
+            shared[index] = replace(spec, product=replace(tags, borrowed=missing), notes=notes)
+    return tuple(shared)
+
+
+def _load_sicds(sicd: xml.XmlInput | Iterable[xml.XmlInput]) -> tuple[bytes, ...]:
+    """Checks each SICD, and returns it in ASCII, as the tag holds it."""
+    sicds = []
+    for number, source in enumerate(_list_documents(sicd), 1):
+        document, root = xml.load_with_root(source, f"SICD {number}")
+        require_kind(root, "SICD", f"SICD {number}")
+        sicds.append(document.ascii())
+    return tuple(sicds)
+
+
+def _list_documents(sicd: Any) -> Iterable[Any]:
+    """The documents in the `sicd` argument. Text and trees are iterable, but are one document."""
     if sicd is None:
         return ()
     single = isinstance(sicd, str | bytes | bytearray | memoryview | xml.Element)
     return [sicd] if single or not isinstance(sicd, Iterable) else sicd
 
 
-def _origin_warnings(fitting: PixelOrigin | None, chosen: PixelOrigin) -> Iterator[Finding]:
-    if fitting not in (None, chosen):
+def _warn_of_origin(
+    corner_origin: PixelOrigin | None, pixel_origin: PixelOrigin
+) -> Iterator[Finding]:
+    """Warns if the XML's corner coordinates fit the other pixel origin."""
+    if corner_origin not in (None, pixel_origin):
         yield input_warning(
             "sidd.pixel-origin",
-            f"pixel_origin is {chosen!r}, but the XML's corner coordinates fit {fitting!r}, so "
-            "the image may lie half a pixel off",
-            f"pass pixel_origin={fitting!r} if that is what the processor means",
+            Fix(
+                PIXEL_ORIGIN.spelt("pixel_origin"),
+                f" is {pixel_origin!r}, but the XML's corner coordinates fit {corner_origin!r}, so "
+                "the image may lie half a pixel off",
+            ),
+            Fix("pass ", PIXEL_ORIGIN(corner_origin), " if that is what the processor means"),
         )

@@ -1,4 +1,8 @@
-"""A builder from a SIDD NITF, whose headers sarkit reads."""
+"""Makes a builder from a SIDD NITF.
+
+sarkit reads the headers. The XML goes through our own loader, and the pixels are read straight from
+the file while the GeoTIFF is written.
+"""
 
 import functools
 import os
@@ -12,12 +16,16 @@ from .._arguments import check_path
 from .._builder import GeoTiffBuilder, with_warnings
 from .._conformance.report import Finding, input_warning
 from .._errors import InputError, import_extra
+from .._fixes import python_only
 from .._pixels.source import RawRows
 from .._xml import documents as xml
-from ._banner import require_cover_of_nitf
 from ._build import builder
+from ._markings import require_banner_covers_nitf
+from ._options import Regrid
 from ._record import PIXEL_TYPES, PixelOrigin, SiddRecord, read_sidd
-from ._regrid.options import Regrid
+
+_BUILDER = python_only("gp.sidd.builder")
+_LAYOUT_FIELDS = ("IC", "IMODE", "NBPR", "NROWS", "NCOLS")
 
 
 def from_nitf(
@@ -27,19 +35,41 @@ def from_nitf(
     pixel_origin: PixelOrigin = "corner",
     regrid: bool | Regrid = False,
 ) -> GeoTiffBuilder:
-    """Every product image, with its lookup table and all the SICDs. Needs the [sar] extra.
+    """Makes a builder for every product image of a SIDD NITF. Needs the [sar] extra.
 
-    `path` is an uncompressed SIDD NITF. `banner`, `pixel_origin` and `regrid` are as for `builder`,
-    and apply to each image.
+    Each image comes with its colour table and all the SICDs.
+
+    Parameters
+    ----------
+    path : str or PathLike
+        An uncompressed SIDD NITF.
+    banner : str, optional
+        The whole security marking of each image. It is needed when the ISM attributes are not all
+        understood, or when the NITF's headers have caveats that the XML lacks.
+    pixel_origin : "corner" or "center"
+        Where on a pixel the XML's whole rows and columns lie.
+    regrid : bool or Regrid
+        Resamples each planar, cylindrical or chipped image onto the geographic grid.
+
+    Returns
+    -------
+    GeoTiffBuilder
+        A builder for the SIDD profile, ready to write.
+
+    Raises
+    ------
+    InputError
+        If the file is not an uncompressed SIDD NITF, or the banner does not cover its marking.
     """
-    sarkit, source = import_extra("sarkit.sidd", "sar"), check_path(path, "The NITF").absolute()
+    sarkit = import_extra("sarkit.sidd", "sar")
+    source = check_path(path, "The NITF").absolute()
     try:
         with source.open("rb") as file:
             _require_nitf(source, file.read(4))
             file.seek(0)
             reader = sarkit.NitfReader(file)
             segments = sarkit.product_image_segment_mapping(reader.jbp)
-            documents = _documents(file, reader.jbp)
+            documents = _read_documents(file, reader.jbp)
     except InputError:
         raise
     except Exception as error:  # sarkit and jbpy raise whatever they meet, assertions included
@@ -59,9 +89,10 @@ def from_nitf(
         record = read_sidd(xml.load_with_root(document)[1])
         parts = (nitf.file_header_part, image.im_subheader_part, image.de_subheader_part)
         parts += tuple(sicd.de_subheader_part for sicd in nitf.sicd_xmls)
-        require_cover_of_nitf([part.security for part in parts], record.ism, banner)
+        require_banner_covers_nitf([part.security for part in parts], record.ism, banner)
+        image_segments = [reader.jbp["ImageSegments"][number] for number in numbers]
         product = builder(
-            _pixels(source, record, [reader.jbp["ImageSegments"][n] for n in numbers]),
+            _locate_pixels(source, record, image_segments),
             document,
             sicd=documents["SICD"],
             palette=image.lookup_table if record.pixel_type == "RGB8LU" else None,
@@ -69,60 +100,62 @@ def from_nitf(
             pixel_origin=pixel_origin,
             regrid=regrid,
         )
-        builders.append(with_warnings(product, *_losses(nitf, image, record)))
+        builders.append(with_warnings(product, *_warn_of_losses(nitf, image, record)))
     return functools.reduce(GeoTiffBuilder.append, builders)
 
 
 def _require_nitf(path: Path, start: bytes) -> None:
+    """Refuses a file whose first four bytes are not those of a NITF."""
     if start[:2] in (b"II", b"MM"):
         raise InputError(
             f"{path} is a TIFF, not a SIDD NITF; give the NITF that it was made from, or its "
-            "pixels and XML to gp.sidd.builder."
+            "pixels and XML to " + _BUILDER + "."
         )
     if start not in (b"NITF", b"NSIF"):
         raise InputError(f"{path} starts with {start!r}, so it is not a SIDD NITF; give one.")
 
 
-def _documents(file: Any, jbp: Any) -> dict[str, list[bytes]]:
-    """Through our own loader, so that one which sarkit would skip is refused instead."""
-    found: dict[str, list[bytes]] = {"SIDD": [], "SICD": []}
+def _read_documents(file: Any, jbp: Any) -> dict[str, list[bytes]]:
+    """Reads the XML in the NITF's data extensions, grouped by the name of its root.
+
+    It goes through our own loader, so that a document which sarkit would skip is refused instead.
+    """
+    documents: dict[str, list[bytes]] = {"SIDD": [], "SICD": []}
     for number, segment in enumerate(jbp["DataExtensionSegments"], 1):
         if segment["subheader"]["DESID"].value in ("XML_DATA_CONTENT", "SICD_XML"):
             file.seek(segment["DESDATA"].get_offset())
             data = file.read(min(segment["DESDATA"].size, xml.MAX_BYTES + 1))
             _, root = xml.load_with_root(data, f"The XML in data extension {number}")
-            found.setdefault(xml.local_name(root), []).append(data)
-    return found
+            documents.setdefault(xml.local_name(root), []).append(data)
+    return documents
 
 
-def _pixels(path: Path, record: SiddRecord, segments: list[Any]) -> RawRows:
+def _locate_pixels(path: Path, record: SiddRecord, segments: list[Any]) -> RawRows:
+    """Finds the rows of one product image in its NITF segments, without reading them."""
     if record.pixel_type is None or record.shape is None:
         raise InputError(f"In the SIDD XML of {path}, {record.faults[0]}; mend the XML.")
-    kind = PIXEL_TYPES[record.pixel_type]
-    dtype = np.dtype(kind.dtype).newbyteorder(">")
+    pixel_type = PIXEL_TYPES[record.pixel_type]
+    dtype = np.dtype(pixel_type.dtype).newbyteorder(">")
     width = segments[0]["subheader"]["NCOLS"].value if record.chipped else record.shape[1]
     runs = []
     for segment in segments:
-        header = {name: field.value for name, field in segment["subheader"].items()
-                  if name in ("IC", "IMODE", "NBPR", "NROWS", "NCOLS")}  # fmt: skip
-        size = header["NROWS"] * width * kind.samples * dtype.itemsize
-        in_rows = header["NBPR"] == 1 and (kind.samples == 1 or header["IMODE"] == "P")
-        if (header["IC"], header["NCOLS"], segment["Data"].size, in_rows) != (
-            "NC",
-            width,
-            size,
-            True,
-        ):
+        fields = segment["subheader"].items()
+        header = {name: field.value for name, field in fields if name in _LAYOUT_FIELDS}
+        size = header["NROWS"] * width * pixel_type.samples * dtype.itemsize
+        in_rows = header["NBPR"] == 1 and (pixel_type.samples == 1 or header["IMODE"] == "P")
+        uncompressed = header["IC"] == "NC" and segment["Data"].size == size
+        if not (uncompressed and in_rows and header["NCOLS"] == width):
             raise InputError(
                 f"An image segment of {path} ({header}) is not plain rows of {width} "
-                f"{record.pixel_type} pixels; decode it, and give the pixels to gp.sidd.builder."
+                f"{record.pixel_type} pixels; decode it, and give the pixels to " + _BUILDER + "."
             )
         runs.append((segment["Data"].get_offset(), header["NROWS"]))
-    shape = (sum(rows for _, rows in runs), width, kind.samples)
+    shape = (sum(rows for _, rows in runs), width, pixel_type.samples)
     return RawRows(path, shape, dtype, tuple(runs))
 
 
-def _losses(nitf: Any, image: Any, record: SiddRecord) -> Iterator[Finding]:
+def _warn_of_losses(nitf: Any, image: Any, record: SiddRecord) -> Iterator[Finding]:
+    """Warns of each part of the NITF that SIDD GeoTIFF has no place for."""
     grey_table = record.pixel_type == "MONO8LU" and (image.lookup_table != np.arange(256)).any()
     parts = {
         "legends": image.legends,

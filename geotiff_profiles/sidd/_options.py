@@ -1,11 +1,19 @@
-"""SIDD's own options."""
+"""What a user may choose for SIDD: the flags, `Regrid`, and the advice that names them."""
 
 from argparse import ArgumentTypeError
-from typing import get_args
+from dataclasses import dataclass
+from typing import Literal, get_args
 
-from .._fixes import Option
+import numpy as np
+
+from .._arguments import check_choice, check_finite, check_pair, check_positive
+from .._errors import InputError
+from .._fixes import Option, worded
 from .._options import SWITCH
-from ._record import PixelOrigin
+from ._record import PixelOrigin, SiddRecord
+
+RegridMethod = Literal["nearest", "bilinear", "cubic", "average"]
+_HEIGHTS = (-12_000, 12_000)  # metres
 
 
 def _parse_spacing(text: str) -> tuple[float, float]:
@@ -37,3 +45,64 @@ HEIGHT = Option(
 )
 
 OPTIONS = (PIXEL_ORIGIN, REGRID, SPACING, HEIGHT)
+
+BUILDER = worded(
+    "gp.sidd.builder(pixels, sidd_xml)", "the convert command", convert="convert --profile sidd"
+)
+USE_BUILDER = "have it derived from the XML by " + BUILDER
+"""The fix for any tag that is missing or that disagrees with the XML."""
+
+
+@dataclass(frozen=True)
+class Regrid:
+    """How `regrid=` resamples a product onto the geographic grid.
+
+    Parameters
+    ----------
+    spacing : float or (float, float), optional
+        In arc-seconds: one number, or (between rows, between columns). By default, pixels are
+        square on the ground, and as fine as the product is in its finest direction.
+    height : float, optional
+        The height of the scene, in metres above the WGS 84 ellipsoid. By default, it is that of
+        the XML's reference point.
+    resampling : str, optional
+        "nearest", "bilinear", "cubic" or "average". The default is "bilinear", but pixels that are
+        indices into a lookup table take only "nearest".
+    """
+
+    spacing: float | tuple[float, float] | None = None
+    height: float | None = None
+    resampling: RegridMethod | None = None
+
+    def __post_init__(self) -> None:
+        if self.spacing is not None:
+            pair = check_pair("spacing", self.spacing, or_one=True)
+            spacings = tuple(check_positive("spacing", value) for value in pair)
+            spacing = spacings if np.iterable(self.spacing) else spacings[0]
+            object.__setattr__(self, "spacing", spacing)
+        low, high = _HEIGHTS
+        if self.height is not None and not low <= check_finite("height", self.height) <= high:
+            raise InputError(
+                f"height is {self.height!r}, which is no place on the Earth; give metres above "
+                f"the ellipsoid, from {low} to {high}."
+            )
+        if self.resampling is not None:
+            check_choice("resampling", self.resampling, get_args(RegridMethod))
+
+
+def needs_regridding(options: Regrid, record: SiddRecord) -> bool:
+    """Whether regridding would change the product.
+
+    A whole product on the geographic grid stays as it is, unless a spacing or a height is given.
+    """
+    asked_to_move = options.spacing is not None or options.height is not None
+    return asked_to_move or record.chipped or record.other_grid is not None
+
+
+def parse_regrid(regrid: object) -> Regrid | None:
+    """Checks the `regrid` argument. Returns None if it asks for no regridding."""
+    if isinstance(regrid, bool | np.bool_):
+        return Regrid() if regrid else None
+    if not isinstance(regrid, Regrid):
+        raise InputError(f"regrid is {regrid!r}; give True, False or gp.sidd.Regrid(...).")
+    return regrid

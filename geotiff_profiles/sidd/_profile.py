@@ -1,4 +1,8 @@
-"""NGA SIDD Volume 3, GeoTIFF File Format Description, version 1.0: Tables 2-3 to 2-7."""
+"""The profile for NGA SIDD Volume 3, GeoTIFF File Format Description, version 1.0.
+
+This module holds Tables 2-3 to 2-7, the rules on what they leave out, and SIDD's hooks into the
+engine. The rules that read the XML are in `_rules.py`.
+"""
 
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -23,17 +27,17 @@ from .._conformance.table import (
     required,
 )
 from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL, SHORT, STRIPPED
-from .._fixes import Option
+from .._fixes import Fix, Option, worded
 from .._geo.epsg import WGS84
 from .._geo.keys import DEGREE, GEOGRAPHIC, PIXEL_IS_AREA, Key, key_name
-from .._options import BANNER, RESAMPLING
+from .._options import BANNER, RESAMPLING, USE_STRIPS
 from .._standard import PlannedFolder, Standard
 from .._tiff.ifd import rational, short, string
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from . import _rules as rules
-from ._options import OPTIONS
+from ._options import OPTIONS, USE_BUILDER
 from ._repairing import rebuild
-from ._rules import USE_BUILDER, record_of
+from ._rules import record_of
 
 if TYPE_CHECKING:
     from .._sources.tiff import TiffSource
@@ -86,7 +90,7 @@ TAGS = (
     .narrowed(
         "sidd",
         "SIDD Volume 3 §2.1",
-        forbidden(Tag.TILE_WIDTH, fix="use strips: leave out .tiles(size)"),
+        forbidden(Tag.TILE_WIDTH, fix=USE_STRIPS),
         forbidden(Tag.MODEL_TRANSFORMATION, fix=USE_BUILDER),
     )
     .narrowed(
@@ -115,7 +119,11 @@ def mask(image: Image) -> Iterator[Problem]:
     if image.is_mask:
         yield Problem(
             "The file has a transparency mask, which a SIDD cannot carry",
-            "fill the voids yourself, and leave out .mask(valid); the XML's ValidData marks them",
+            Fix(
+                "fill the voids yourself",
+                worded(", and leave out .mask(valid)"),
+                "; the XML's ValidData marks them",
+            ),
         )
 
 
@@ -134,30 +142,35 @@ _HARMLESS: dict[int, tuple[float, ...]] = {
 }
 
 
-def _outside_the_tables(image: Image, *, harmful: bool) -> Iterator[str]:
-    for table, fields, name in ((TAGS, image.tags, tag_name), (KEYS, image.keys, key_name)):
-        for entry in fields:
-            if entry.tag not in table and entry.tag not in tiff.TILE_TAGS:
-                fine = _HARMLESS.get(entry.tag)
-                if harmful == (fine is not None and not set(entry.values) <= set(fine)):
-                    yield f"{name(entry.tag)} ({entry.tag}) is {entry.shown(6)}"
+def _describe_unlisted(image: Image, *, harmful: bool) -> Iterator[str]:
+    """Describes the tags and keys that the tables do not list: the harmful ones, or the others."""
+    for table, entries, name_of in ((TAGS, image.tags, tag_name), (KEYS, image.keys, key_name)):
+        for entry in entries:
+            if entry.tag in table or entry.tag in tiff.TILE_TAGS:
+                continue
+            harmless = _HARMLESS.get(entry.tag)
+            is_harmful = harmless is not None and not set(entry.values) <= set(harmless)
+            if is_harmful == harmful:
+                yield f"{name_of(entry.tag)} ({entry.tag}) is {entry.shown(6)}"
 
 
 @rule("sidd.misleading", clause="SIDD Volume 3 Tables 2-3 to 2-6")
 def misleading(image: Image) -> Iterator[Problem]:
     """No other tag changes how the pixels are read, and no other GeoKey contradicts WGS 84."""
-    for found in _outside_the_tables(image, harmful=True):
-        yield Problem(f"{found}, so readers would show another product", "leave it out")
+    for description in _describe_unlisted(image, harmful=True):
+        yield Problem(f"{description}, so readers would show another product", "leave it out")
 
 
 @rule("sidd.unlisted", clause="SIDD Volume 3 Tables 2-3 to 2-7", severity="warning")
 def unlisted(image: Image) -> Iterator[Problem]:
     """Other tags and GeoKeys are not part of the profile."""
-    for found in _outside_the_tables(image, harmful=False):
-        yield Problem(f"{found}, but is not listed", "leave it out")
+    for description in _describe_unlisted(image, harmful=False):
+        yield Problem(f"{description}, but is not listed", "leave it out")
 
 
 class SiddStandard(Standard):
+    """A SIDD is made from its XML, so `convert` reads a NITF and `repair` derives the tags."""
+
     own_builder = "gp.sidd.builder(...)"
 
     def rebuild_from_header(self, source: "TiffSource") -> Iterable[GeoTiffBuilder]:

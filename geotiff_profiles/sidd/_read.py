@@ -23,15 +23,25 @@ class Product:
     sidd_xml: bytes
     sicd_xmls: list[bytes]
     palette: Array | None
-    """(256, 3); uint8 unless the colours need 16 bits."""
+    """The colour table, of shape (256, 3); uint8 unless the colours need 16 bits."""
     banner: str | None = None
-    """It may say more than the XML, so give it as `banner=` when you write the pixels again."""
+    """The security banner. It may say more than the XML, so pass it on as `banner=`."""
 
 
 def read(path: FileInput) -> list[Product]:
-    """Every product in the file at `path`, which may also be bytes or a file object.
+    """Reads every product image of a SIDD GeoTIFF, with its XML.
 
-    It is not validated; `gp.validate(path, "sidd")` does that.
+    The file is not validated; `gp.validate(path, "sidd")` does that.
+
+    Parameters
+    ----------
+    path : path, bytes or file object
+        The SIDD GeoTIFF.
+
+    Returns
+    -------
+    list of Product
+        One for each image, in the file's order.
     """
     with open_tiff(path) as file:
         images = file.images()
@@ -52,6 +62,7 @@ def _product(file: OpenFile, image: Image) -> Product:
 
 
 def _pixels(file: OpenFile, image: Image) -> Array:
+    """Maps the pixels into memory if their strips adjoin in a file on disk, or else reads them."""
     layout = image.layout
     assert layout is not None
     plain = image.compression is Compression.NONE and not (layout.tiled or layout.planar)
@@ -60,7 +71,7 @@ def _pixels(file: OpenFile, image: Image) -> Array:
             f"IFD {image.index + 1} is not uncompressed strips of one of SIDD's pixel types"
         )
     dtype = np.dtype(image.type_name).newbyteorder(file.delivery.tiff.byte_order)
-    shape = (image.height, image.width, 3)[: 2 + (image.samples == 3)]
+    shape = (image.height, image.width, 3) if image.samples == 3 else (image.height, image.width)
     offsets, sizes = image.tags.array(Tag.STRIP_OFFSETS), layout.raw_sizes()
     if file.delivery.path is not None and (np.diff(offsets) == sizes[:-1]).all():
         return np.memmap(file.delivery.path, dtype, "r", int(offsets[0]), shape)
@@ -74,6 +85,7 @@ def _pixels(file: OpenFile, image: Image) -> Array:
 
 
 def _palette(image: Image) -> Array | None:
+    """The ColorMap as 256 colours, of 8 bits each if that loses nothing."""
     table = image.tags.array(Tag.COLOR_MAP)
     if table.size != 768:
         return None

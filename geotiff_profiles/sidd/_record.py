@@ -1,4 +1,7 @@
-"""What a SIDD XML document, of version 1, 2 or 3, says about its GeoTIFF."""
+"""Reads what a SIDD XML document, of version 1, 2 or 3, says about its GeoTIFF.
+
+The builder makes tags from the resulting `SiddRecord`, and the rules compare tags with it.
+"""
 
 import functools
 import math
@@ -27,141 +30,171 @@ _PROCESSOR = "ProductCreation/ProcessorInformation"
 _GEOGRAPHIC = "Measurement/GeographicProjection"
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d):(\d\d):(\d\d)(?:\.\d+)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 _CORNER_SLACK = 0.1  # pixels
-EARTH_RADII = (6.2e6, 6.5e6)  # between which a reference point is near the surface
+EARTH_RADII = (6.2e6, 6.5e6)  # metres; a reference point between them is near the surface
+# The XML's row at the first corner, and its row at the last corner less the image's size. The same
+# goes for columns. Producers state either the image's outer edges or its corner pixels' centres.
+_CORNER_PATTERNS: dict[tuple[float, float], PixelOrigin] = {
+    (0, 0): "corner",
+    (0.5, -0.5): "corner",
+    (0, -1): "center",
+    (-0.5, -0.5): "center",
+}
 
 
-class PixelType(NamedTuple):
+class SiddPixelType(NamedTuple):
+    """How one value of Display/PixelType is stored in TIFF."""
+
     dtype: str
     samples: int = 1
     has_palette: bool = False
 
 
 PIXEL_TYPES = {
-    "MONO8I": PixelType("uint8"),
-    "MONO8LU": PixelType("uint8"),
-    "MONO16I": PixelType("uint16"),
-    "RGB8LU": PixelType("uint8", has_palette=True),
-    "RGB24I": PixelType("uint8", 3),
+    "MONO8I": SiddPixelType("uint8"),
+    "MONO8LU": SiddPixelType("uint8"),
+    "MONO16I": SiddPixelType("uint16"),
+    "RGB8LU": SiddPixelType("uint8", has_palette=True),
+    "RGB24I": SiddPixelType("uint8", 3),
 }
 
 
 @dataclass(frozen=True)
 class SiddRecord:
-    """A fact that the document lacks or garbles is None, and `faults` says why."""
+    """The facts of a SIDD XML that its GeoTIFF's tags are made from.
+
+    A fact that the document lacks or garbles is None, and `faults` says why.
+    """
 
     product_name: str
     application: str | None
     site: str | None
     processed: datetime | None
+    """ProcessingDateTime, in UTC."""
     ism: Ism
+    """The security attributes."""
     pixel_type: str | None
     shape: tuple[int, int] | None
     other_grid: str | None
+    """The kind of grid, such as "planar", if it is not geographic."""
     chipped: bool
+    """Whether the pixels are a GeometricChip: a part that was cut from the product."""
     collections: int
+    """The number of radar collections that the product was made from."""
     spacing: tuple[float, float] | None
-    """Between rows and between columns, in arc-seconds."""
+    """The spacing between rows and between columns, in arc-seconds."""
     origin: tuple[float, float] | None
     """The longitude and latitude of row 0, column 0."""
     corners: tuple[tuple[float, float], ...]
+    """The longitude and latitude of each corner that the XML states."""
     colours: Array | None
     """Version 1's colour table, which is the product's ColorMap."""
     remapping: Array | None
-    """A later version's table of three columns, which may serve as one."""
+    """A later version's table of three columns, which may serve as the ColorMap."""
     faults: tuple[str, ...]
 
     def grid(self, pixel_origin: PixelOrigin) -> Grid | None:
+        """The product's geographic grid, or None if the XML gives no usable one."""
         if self.origin is None or self.spacing is None or min(self.spacing) / 3600 <= 0:
             return None
         rows, cols = self.spacing
         return Grid(*self.origin, cols / 3600, -rows / 3600, posts=pixel_origin == "center")
 
     def origin_of_corners(self) -> PixelOrigin | None:
-        """The convention under which the stated corners are the image's edges or corner pixels."""
+        """The pixel origin that the stated corner coordinates fit, if they fit either."""
         grid = self.grid("corner")
         if grid is None or self.shape is None or len(self.corners) != 4:
             return None
         rows = [(lat - grid.y) / grid.y_per_row for _, lat in self.corners]
         cols = [((lon - grid.x + 180) % 360 - 180) / grid.x_per_col for lon, _ in self.corners]
-        return origin_fitting(rows, cols, self.shape)
+        return fit_pixel_origin(rows, cols, self.shape)
 
 
-def origin_fitting(
+def read_sidd(root: Element) -> SiddRecord:
+    """Reads the facts of a SIDD XML. Faults are listed in the result, and not raised."""
+    reader = _ElementReader(root)
+    pixel_type = reader.text("Display/PixelType")
+    if pixel_type is not None and pixel_type not in PIXEL_TYPES:
+        reader.fault("Display/PixelType", f"one of {', '.join(PIXEL_TYPES)}")
+        pixel_type = None
+    size = reader.numbers("Measurement/PixelFootprint", "Row", "Col")
+    if size and not all(side.is_integer() for side in size):
+        reader.fault("Measurement/PixelFootprint", "two whole numbers")
+    other_grid = _find_other_grid(root)
+    spacing = None if other_grid else reader.numbers(f"{_GEOGRAPHIC}/SampleSpacing", "Row", "Col")
+    coloured = pixel_type == "RGB8LU"
+    return SiddRecord(
+        product_name=text_at(root, "ProductCreation/ProductName"),
+        application=reader.text(f"{_PROCESSOR}/Application"),
+        site=reader.text(f"{_PROCESSOR}/Site"),
+        processed=reader.time(f"{_PROCESSOR}/ProcessingDateTime"),
+        ism=read_ism(find(root, "ProductCreation/Classification")),
+        pixel_type=pixel_type,
+        shape=(int(size[0]), int(size[1])) if size else None,
+        other_grid=other_grid,
+        chipped=bool(find_all(root, "DownstreamReprocessing/GeometricChip")),
+        collections=len(find_all(root, "ExploitationFeatures/Collection")),
+        spacing=(spacing[0], spacing[1]) if spacing else None,
+        origin=_read_origin(reader, spacing) if spacing else None,
+        corners=read_corners(root),
+        colours=_read_colours(reader) if coloured else None,
+        remapping=_read_remapping(root) if coloured else None,
+        faults=tuple(reader.faults),
+    )
+
+
+def require_kind(root: Element, kind: Literal["SIDD", "SICD"], label: str) -> None:
+    """Refuses a document that is not a SIDD, or a SICD. `label` names it in the message."""
+    xml_namespace = namespace(root)
+    known = xml_namespace in VERSIONS if kind == "SIDD" else xml_namespace.startswith("urn:SICD:")
+    if local_name(root) != kind or not known:
+        wanted = f"a SIDD of {', '.join(VERSIONS)}" if kind == "SIDD" else "a SICD"
+        raise InputError(
+            f"{label} has the root {local_name(root)[:60]!r} in the namespace "
+            f"{xml_namespace[:60]!r}, so it is not a {kind} document; give {wanted}."
+        )
+
+
+def fit_pixel_origin(
     rows: list[float], cols: list[float], shape: tuple[int, int]
 ) -> PixelOrigin | None:
-    """From the XML's rows and columns at four corners."""
-    patterns: dict[tuple[float, float], PixelOrigin] = {
-        (0, 0): "corner", (0.5, -0.5): "corner", (0, -1): "center", (-0.5, -0.5): "center",
-    }  # fmt: skip
-    for (first, last), origin in patterns.items():
-        ends = [end for size in shape for end in (first, first, size + last, size + last)]
+    """Finds the pixel origin under which four rows and columns are the corners of an image."""
+    for (first, last), origin in _CORNER_PATTERNS.items():
+        last_row, last_col = shape[0] + last, shape[1] + last
+        ends = [first, first, last_row, last_row, first, first, last_col, last_col]
         if np.allclose(sorted(rows) + sorted(cols), ends, rtol=0, atol=_CORNER_SLACK):
             return origin
     return None
 
 
-def require_kind(root: Element, kind: Literal["SIDD", "SICD"], what: str) -> None:
-    space = namespace(root)
-    known = space in VERSIONS if kind == "SIDD" else space.startswith("urn:SICD:")
-    if local_name(root) != kind or not known:
-        wanted = f"a SIDD of {', '.join(VERSIONS)}" if kind == "SIDD" else "a SICD"
-        raise InputError(
-            f"{what} has the root {local_name(root)[:60]!r} in the namespace {space[:60]!r}, so it "
-            f"is not a {kind} document; give {wanted}."
-        )
+def _find_other_grid(root: Element) -> str | None:
+    for name, kind in _OTHER_GRIDS.items():
+        if find_all(root, f"Measurement/{name}"):
+            return kind
+    return None
 
 
-def read_sidd(root: Element) -> SiddRecord:
-    fields = _Fields(root)
-    pixel_type = fields.text("Display/PixelType")
-    if pixel_type is not None and pixel_type not in PIXEL_TYPES:
-        fields.fault("Display/PixelType", f"one of {', '.join(PIXEL_TYPES)}")
-        pixel_type = None
-    size = fields.numbers("Measurement/PixelFootprint", "Row", "Col")
-    if size and not all(side.is_integer() for side in size):
-        fields.fault("Measurement/PixelFootprint", "two whole numbers")
-    other = next((v for k, v in _OTHER_GRIDS.items() if find_all(root, f"Measurement/{k}")), None)
-    spacing = None if other else fields.numbers(f"{_GEOGRAPHIC}/SampleSpacing", "Row", "Col")
-    coloured = pixel_type == "RGB8LU"
-    return SiddRecord(
-        product_name=text_at(root, "ProductCreation/ProductName"),
-        application=fields.text(f"{_PROCESSOR}/Application"),
-        site=fields.text(f"{_PROCESSOR}/Site"),
-        processed=fields.time(f"{_PROCESSOR}/ProcessingDateTime"),
-        ism=read_ism(find(root, "ProductCreation/Classification")),
-        pixel_type=pixel_type,
-        shape=(int(size[0]), int(size[1])) if size else None,
-        other_grid=other,
-        chipped=bool(find_all(root, "DownstreamReprocessing/GeometricChip")),
-        collections=len(find_all(root, "ExploitationFeatures/Collection")),
-        spacing=(spacing[0], spacing[1]) if spacing else None,
-        origin=_origin(fields, spacing) if spacing else None,
-        corners=stated_corners(root),
-        colours=_colours(fields) if coloured else None,
-        remapping=_remapping(root) if coloured else None,
-        faults=tuple(fields.faults),
-    )
+class _ElementReader:
+    """Reads required elements by their paths, and lists a fault for each that is unusable."""
 
-
-class _Fields:
     def __init__(self, root: Element) -> None:
         self.root = root
         self.faults: list[str] = []
 
     def fault(self, path: str, wanted: str) -> None:
-        found = " ".join(text_at(self.root, path).split())[:80]
-        self.faults.append(f"{path} is {found!r}, but must be {wanted}")
+        text = " ".join(text_at(self.root, path).split())[:80]
+        self.faults.append(f"{path} is {text!r}, but must be {wanted}")
 
     def text(self, path: str) -> str | None:
         element = find(self.root, path)
         if element is None:
             self.faults.append(f"{path} is missing")
-        return None if element is None else content(element)
+            return None
+        return content(element)
 
     def numbers(self, path: str, *names: str) -> tuple[float, ...] | None:
         if self.text(path) is None:
             return None
-        values = tuple(number_in(text_at(self.root, f"{path}/{name}")) for name in names)
+        values = tuple(parse_number(text_at(self.root, f"{path}/{name}")) for name in names)
         if all(abs(value) < 1e15 for value in values):
             return values
         self.fault(path, f"a number for each of {', '.join(names)}")
@@ -183,7 +216,8 @@ class _Fields:
         return None
 
 
-def number_in(text: str) -> float:
+def parse_number(text: str) -> float:
+    """Parses a number, or gives NaN. Unlike Python, XML allows no underscore or non-ASCII digit."""
     try:
         return float(text) if text.isascii() and "_" not in text else math.nan
     except ValueError:
@@ -191,31 +225,38 @@ def number_in(text: str) -> float:
 
 
 @functools.cache
-def to_geodetic() -> Transformer:
+def geodetic_transformer() -> Transformer:
+    """The transformer from Earth-centred coordinates (ECEF) to longitude, latitude and height."""
     return Transformer.from_pipeline("+proj=cart +ellps=WGS84 +inv")
 
 
-def _origin(fields: _Fields, spacing: tuple[float, ...]) -> tuple[float, float] | None:
+def _read_origin(reader: _ElementReader, spacing: tuple[float, ...]) -> tuple[float, float] | None:
+    """Works out the longitude and latitude of row 0, column 0 from the reference point."""
     reference = f"{_GEOGRAPHIC}/ReferencePoint"
-    ecef = fields.numbers(f"{reference}/ECEF", "X", "Y", "Z")
-    point = fields.numbers(f"{reference}/Point", "Row", "Col")
+    ecef = reader.numbers(f"{reference}/ECEF", "X", "Y", "Z")
+    point = reader.numbers(f"{reference}/Point", "Row", "Col")
     if ecef is None or point is None:
         return None
     if not EARTH_RADII[0] < math.hypot(*ecef) < EARTH_RADII[1]:
-        fields.fault(f"{reference}/ECEF", "a point near the Earth's surface, in metres")
+        reader.fault(f"{reference}/ECEF", "a point near the Earth's surface, in metres")
         return None
-    lon, lat, _ = to_geodetic().transform(ecef[0], ecef[1], ecef[2])
+    lon, lat, _ = geodetic_transformer().transform(ecef[0], ecef[1], ecef[2])
     return lon - point[1] * spacing[1] / 3600, lat + point[0] * spacing[0] / 3600
 
 
-def stated_corners(root: Element) -> tuple[tuple[float, float], ...]:
+def read_corners(root: Element) -> tuple[tuple[float, float], ...]:
+    """Reads the longitude and latitude of each corner, from wherever this version has them."""
     points = find_all(root, "GeoData/ImageCorners/ICP") or find_all(
         root, "GeographicAndTarget/GeographicCoverage/Footprint/Vertex"
     )
-    return tuple((number_in(text_at(p, "Lon")), number_in(text_at(p, "Lat"))) for p in points[:5])
+    return tuple(
+        (parse_number(text_at(point, "Lon")), parse_number(text_at(point, "Lat")))
+        for point in points[:5]  # enough to tell that there are more than four
+    )
 
 
-def _bytes_in(text: str) -> Array | None:
+def _parse_bytes(text: str) -> Array | None:
+    """Parses up to 768 numbers from 0 to 255. Any other text gives None."""
     items = text.replace(",", " ").split()
     if not 0 < len(items) <= 768 or not all(re.fullmatch("[0-9]{1,3}", item) for item in items):
         return None
@@ -223,21 +264,25 @@ def _bytes_in(text: str) -> Array | None:
     return values.astype(np.uint8) if values.max() <= 255 else None
 
 
-def _colours(fields: _Fields) -> Array | None:
+def _read_colours(reader: _ElementReader) -> Array | None:
+    """Reads the colour table of version 1."""
     path = "Display/RemapInformation/ColorDisplayRemap/RemapLUT"
-    if (table := find(fields.root, path)) is None:
+    if (table := find(reader.root, path)) is None:
         return None
-    values = _bytes_in(content(table))
+    values = _parse_bytes(content(table))
     if values is None or len(values) % 3:
-        fields.fault(path, "up to 256 colours, each r,g,b from 0 to 255")
+        reader.fault(path, "up to 256 colours, each r,g,b from 0 to 255")
         return None
     return values.reshape(-1, 3)
 
 
-def _remapping(root: Element) -> Array | None:
+def _read_remapping(root: Element) -> Array | None:
+    """Reads a later version's lookup table, if it has three columns that could be colours."""
     path = "Display/NonInteractiveProcessing/ProductGenerationOptions/DataRemapping/Custom/LUTInfo"
     tables = sorted(find_all(root, f"{path}/LUTValues"), key=lambda item: item.get("lut", ""))
-    columns = [column for table in tables[:4] if (column := _bytes_in(content(table))) is not None]
+    columns = [
+        column for table in tables[:4] if (column := _parse_bytes(content(table))) is not None
+    ]
     sizes = set(map(len, columns))
     usable = len(tables) == len(columns) == 3 and len(sizes) == 1 and max(sizes) <= 256
     return np.stack(columns, axis=1) if usable else None

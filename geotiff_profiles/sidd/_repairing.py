@@ -9,25 +9,27 @@ from .._errors import RefusedInput
 from .._marking.fields import banner_and_abstract
 from .._tiff.ifd import embedded_documents
 from ._build import builder
+from ._options import BUILDER
 from ._record import PixelOrigin
 
 if TYPE_CHECKING:
     from .._sources.tiff import TiffSource
 
 
-def rebuild(found: "TiffSource") -> Iterator[GeoTiffBuilder]:
-    documents = embedded_documents(found.image.tags)
+def rebuild(source: "TiffSource") -> Iterator[GeoTiffBuilder]:
+    """Yields a builder for each banner and pixel origin that the file may mean, likeliest first."""
+    documents = embedded_documents(source.image.tags)
     if not documents:
         raise RefusedInput(
-            f"{found.name} has no SIDD XML in tag 50909, and a SIDD's tags are made from that; "
-            "write it with gp.sidd.builder(pixels, sidd_xml)."
+            f"{source.name} has no SIDD XML in tag 50909, and a SIDD's tags are made from that; "
+            "write it with " + BUILDER + "."
         )
-    own = banner_and_abstract(found.image.description)
-    palette = None if found.colours is None else found.colours[:, :3]
-    banners = dict.fromkeys((own[0] if own else None, None))
+    description = banner_and_abstract(source.image.description)
+    palette = None if source.colours is None else source.colours[:, :3]
+    banners = dict.fromkeys((description[0] if description else None, None))
     for banner, origin in itertools.product(banners, get_args(PixelOrigin)):
         yield builder(
-            found.pixels,
+            source.pixels,
             documents[0],
             sicd=documents[1:],
             palette=palette,

@@ -1,14 +1,23 @@
-"""SIDD Volume 3 on the XML in an IFD, and on the tags that must agree with it."""
+"""The rules of SIDD Volume 3 on the XML in an IFD, and on the tags that must agree with it.
 
+The XML is parsed once for each image. A rule says nothing where the fact that it needs cannot be
+read, since `sidd.xml` reports that.
+"""
+
+import functools
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from lxml import etree
 
 from .._conformance.image import FileUnderTest, Image, cached_per_image, images_of
 from .._conformance.report import count_noun
 from .._conformance.rule import Problem, file_rule, rule
-from .._errors import InputError
+from .._errors import InputError, MissingExtraError, import_extra
+from .._fixes import Fix, worded
 from .._geo.grid import Grid
 from .._marking.fields import banner_and_abstract
 from .._marking.marking import Marking
@@ -17,54 +26,91 @@ from .._tiff.ifd import MOST_DOCUMENTS, embedded_documents
 from .._tiff.tags import Photometric, Tag
 from .._tiff.text import format_datetime, parse_datetime, with_character_references
 from .._xml import documents as xml
-from ._banner import banner_problems
+from .._xml.documents import Element, local_name, namespace
+from ._markings import ImageSicds, find_banner_problems, find_missing_sicds
+from ._options import REGRID, USE_BUILDER
 from ._record import PIXEL_TYPES, SiddRecord, read_sidd, require_kind
-from ._schemas import SchemaCheck, check_schema
-from ._sicds import Holding, lacking
 
-USE_BUILDER = "have it derived from the XML by gp.sidd.builder(pixels, sidd_xml)"
-_REGRID = "resample it onto a geographic grid with regrid=True, or write it as NITF"
+_USE_REGRID = Fix("resample it onto a geographic grid with ", REGRID, ", or write it as NITF")
 _GRID_SLACK = 0.01  # pixels
+_SCHEMA_LOCK = threading.Lock()  # a compiled schema keeps its error log on itself
+
+
+class _SchemaCheck(NamedTuple):
+    """The result of checking one document against its schema. A valid one sets neither field."""
+
+    not_run_because: str | None = None
+    fault: str | None = None
 
 
 @dataclass
-class _Documents:
+class _EmbeddedXml:
+    """What the rules need to know of the XML documents in one IFD."""
+
     sidd: SiddRecord | None = None
     sicd_markings: list[Marking] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
-    schema_checks: dict[str, SchemaCheck] = field(default_factory=dict)
+    schema_checks: dict[str, _SchemaCheck] = field(default_factory=dict)
 
 
 @cached_per_image
-def _documents(image: Image) -> _Documents:
-    found, parts = _Documents(), embedded_documents(image.tags)
+def _read_embedded_xml(image: Image) -> _EmbeddedXml:
+    """Parses the SIDD and the SICDs in GEO_METADATA, once for all the rules."""
+    embedded = _EmbeddedXml()
+    parts = embedded_documents(image.tags)
     if len(parts) > MOST_DOCUMENTS:
-        return _Documents(faults=[f"GEO_METADATA holds more than {MOST_DOCUMENTS} documents"])
+        return _EmbeddedXml(faults=[f"GEO_METADATA holds more than {MOST_DOCUMENTS} documents"])
     if Tag.GEO_METADATA in image.tags and not parts:
-        found.faults.append("GEO_METADATA holds no XML")
+        embedded.faults.append("GEO_METADATA holds no XML")
     for number, data in enumerate(parts):
-        what = f"SICD {number}" if number else "The SIDD XML"
+        label = f"SICD {number}" if number else "The SIDD XML"
         try:
-            _, root = xml.load_with_root(data, what)
-            require_kind(root, "SICD" if number else "SIDD", what)
+            _, root = xml.load_with_root(data, label)
+            require_kind(root, "SICD" if number else "SIDD", label)
         except InputError as error:
-            found.faults.append(str(error))
+            embedded.faults.append(str(error))
             continue
-        found.schema_checks[what] = check_schema(root)
-        if not number:
-            found.sidd = read_sidd(root)
+        embedded.schema_checks[label] = _check_schema(root)
+        if number == 0:
+            embedded.sidd = read_sidd(root)
         elif marking := sicd_marking(root):
-            found.sicd_markings.append(marking.at(what))
-    return found
+            embedded.sicd_markings.append(marking.at(label))
+    return embedded
+
+
+def _check_schema(root: Element) -> _SchemaCheck:
+    """Checks a SIDD or SICD against the schema that sarkit carries, if sarkit is installed."""
+    with _SCHEMA_LOCK:
+        schema = _load_schema(local_name(root), namespace(root))
+        if isinstance(schema, str):
+            return _SchemaCheck(not_run_because=schema)
+        if schema.validate(root):
+            return _SchemaCheck()
+        first_error = schema.error_log[0]
+        return _SchemaCheck(fault=f"line {first_error.line}: {first_error.message[:300]}")
+
+
+@functools.lru_cache(maxsize=32)
+def _load_schema(kind: str, xml_namespace: str) -> etree.XMLSchema | str:
+    """Compiles sarkit's schema for a SIDD or SICD namespace, or returns why there is none."""
+    try:
+        versions = import_extra(f"sarkit.{kind.lower()}", "sar").VERSION_INFO
+    except MissingExtraError:
+        return "the [sar] extra is not installed"
+    if xml_namespace not in versions:
+        return f"sarkit has no schema for {xml_namespace[:60]}"
+    return etree.XMLSchema(file=str(versions[xml_namespace]["schema"]))
 
 
 def record_of(image: Image) -> SiddRecord | None:
-    return _documents(image).sidd
+    """What the image's SIDD XML says, or None if it has none that can be read."""
+    return _read_embedded_xml(image).sidd
 
 
 def schema_notes(image: Image) -> Iterator[str]:
-    for what, check in _documents(image).schema_checks.items():
-        kind = "SICD" if what.startswith("SICD") else "SIDD"
+    """Yields a note for each document, which says whether its schema was checked."""
+    for label, check in _read_embedded_xml(image).schema_checks.items():
+        kind = "SICD" if label.startswith("SICD") else "SIDD"
         if check.not_run_because:
             yield f"The {kind} schema check did not run, because {check.not_run_because}"
         else:
@@ -74,11 +120,12 @@ def schema_notes(image: Image) -> Iterator[str]:
 @rule("sidd.xml", clause="SIDD Volume 3 §2.3.2")
 def documents(image: Image) -> Iterator[Problem]:
     """GEO_METADATA holds a SIDD with what the tags are made from, then only SICDs."""
-    for fault in _documents(image).faults:
+    for fault in _read_embedded_xml(image).faults:
         yield Problem(fault, "embed the SIDD XML and then each SICD XML, with NUL after each")
     record = record_of(image)
-    for fault in record.faults if record else ():
-        yield Problem(f"In the SIDD XML, {fault}", "mend the XML")
+    if record is not None:
+        for fault in record.faults:
+            yield Problem(f"In the SIDD XML, {fault}", "mend the XML")
 
 
 @file_rule("sidd.sicds", clause="SIDD Volume 3 §2.5")
@@ -87,42 +134,48 @@ def sicds(file: FileUnderTest) -> Iterator[Problem]:
     images = [image for image in images_of(file) if not image.is_mask]
     if len({tuple(embedded_documents(image.tags)[1:]) for image in images}) < 2:
         return
-    holdings = {image.index: held for image in images if (held := _holding(image))}
-    for (index, held), missing in zip(holdings.items(), lacking([*holdings.values()]), strict=True):
+    by_index = {image.index: carried for image in images if (carried := _read_image_sicds(image))}
+    missing_by_image = find_missing_sicds(list(by_index.values()))
+    for (index, carried), missing in zip(by_index.items(), missing_by_image, strict=True):
         if missing:
+            collections = count_noun(max(carried.collections, 1), "collection")
             yield Problem(
-                f"IFD {index + 1} has {count_noun(len(held.sicds), 'SICD')} for "
-                f"{count_noun(max(held.collections, 1), 'collection')}, and lacks {len(missing)} that "
-                "other IFDs have",
+                f"IFD {index + 1} has {count_noun(len(carried.sicds), 'SICD')} for "
+                f"{collections}, and lacks {len(missing)} that other IFDs have",
                 "repeat the SICDs after the SIDD in every IFD's GEO_METADATA",
             )
 
 
-def _holding(image: Image) -> Holding | None:
-    record, parts = record_of(image), banner_and_abstract(image.description)
-    if record is None or parts is None:
+def _read_image_sicds(image: Image) -> ImageSicds | None:
+    """The image's SICDs, or None if it lacks a SIDD or a banner to judge them by."""
+    record, description = record_of(image), banner_and_abstract(image.description)
+    if record is None or description is None:
         return None
-    return Holding(parts[0].strip(), record.collections, tuple(embedded_documents(image.tags)[1:]))
+    return ImageSicds(
+        description[0].strip(), record.collections, tuple(embedded_documents(image.tags)[1:])
+    )
 
 
 @rule("sidd.schema", clause="SIDD Volume 3 §2.3", severity="warning")
 def schema(image: Image) -> Iterator[Problem]:
     """With the [sar] extra, each document is valid under its schema."""
-    for what, check in _documents(image).schema_checks.items():
+    for label, check in _read_embedded_xml(image).schema_checks.items():
         if check.fault:
-            yield Problem(f"{what} breaks its schema at {check.fault}", "mend the XML")
+            yield Problem(f"{label} breaks its schema at {check.fault}", "mend the XML")
 
 
 @rule("sidd.grid", clause="SIDD Volume 3 §2.1")
 def geographic_grid(image: Image) -> Iterator[Problem]:
     """The product is formed on a geographic grid."""
-    if (record := record_of(image)) and record.other_grid:
-        yield Problem(
-            f"The product is on a {record.other_grid} grid, which SIDD GeoTIFF cannot describe",
-            "form it on a geographic grid (GeographicProjection), or write it as NITF"
-            if record.other_grid == "polynomial"
-            else _REGRID,
-        )
+    record = record_of(image)
+    if record is None or not record.other_grid:
+        return
+    fix: str = _USE_REGRID
+    if record.other_grid == "polynomial":  # which cannot be regridded
+        fix = "form it on a geographic grid (GeographicProjection), or write it as NITF"
+    yield Problem(
+        f"The product is on a {record.other_grid} grid, which SIDD GeoTIFF cannot describe", fix
+    )
 
 
 @rule("sidd.chip", clause="SIDD Volume 3 §2.1")
@@ -131,7 +184,7 @@ def chip(image: Image) -> Iterator[Problem]:
     if (record := record_of(image)) and record.chipped:
         yield Problem(
             "The XML has DownstreamReprocessing/GeometricChip, which is not allowed",
-            _REGRID,
+            _USE_REGRID,
         )
 
 
@@ -169,8 +222,10 @@ def pixel_type(image: Image) -> Iterator[Problem]:
     if record is None or record.pixel_type is None:
         return
     name, wanted = record.pixel_type, PIXEL_TYPES[record.pixel_type]
-    photometric = Photometric.RGB if wanted.samples == 3 else Photometric.GREY
-    photometric = Photometric.PALETTE if wanted.has_palette else photometric
+    if wanted.has_palette:
+        photometric = Photometric.PALETTE
+    else:
+        photometric = Photometric.RGB if wanted.samples == 3 else Photometric.GREY
     if (image.type_name, image.samples) != (wanted.dtype, wanted.samples):
         yield Problem(
             f"A pixel is {image.samples} × {image.type_name}, but {name} is {wanted.samples} × "
@@ -178,7 +233,8 @@ def pixel_type(image: Image) -> Iterator[Problem]:
             "give pixels of that type, or correct Display/PixelType",
         )
     elif wanted.has_palette and Tag.COLOR_MAP not in image.tags:
-        yield Problem(f"{name} needs a palette, and there is none", "give it as palette=")
+        fix = worded("give it as palette=", "give it through the Python API")
+        yield Problem(f"{name} needs a palette, and there is none", fix)
     elif image.photometric not in (photometric, Photometric.YCBCR):  # the table refuses YCbCr
         yield Problem(
             f"PhotometricInterpretation is {image.photometric}, but {name} has {photometric}",
@@ -189,7 +245,8 @@ def pixel_type(image: Image) -> Iterator[Problem]:
 @rule("sidd.colours", clause="SIDD Volume 3 Table 2-4")
 def colours(image: Image) -> Iterator[Problem]:
     """ColorMap is the XML's RemapLUT, scaled by 257."""
-    record, table = record_of(image), np.array(image.tags.numbers(Tag.COLOR_MAP))
+    record = record_of(image)
+    table = np.array(image.tags.numbers(Tag.COLOR_MAP))
     if record is None or record.colours is None or table.size != 768:
         return
     stored = table.reshape(3, 256).T[: len(record.colours)]
@@ -199,14 +256,15 @@ def colours(image: Image) -> Iterator[Problem]:
         yield Problem(
             f"Colour {index} is {stored[index].tolist()} of 65535 in ColorMap, but "
             f"{record.colours[index].tolist()} of 255 in the XML's RemapLUT",
-            f"leave out palette=, and {USE_BUILDER}",
+            worded("leave out palette=, and ") + USE_BUILDER,
         )
 
 
 @rule("sidd.colour-scale", clause="TIFF 6.0 §5", severity="warning")
 def colour_scale(image: Image) -> Iterator[Problem]:
     """ColorMap uses its 16 bits."""
-    if 0 < (brightest := max(image.tags.numbers(Tag.COLOR_MAP), default=0)) <= 255:
+    brightest = max(image.tags.numbers(Tag.COLOR_MAP), default=0)
+    if 0 < brightest <= 255:
         yield Problem(
             f"The brightest value in ColorMap is {brightest} of 65535, so readers may show black",
             "multiply 8-bit colours by 257, or give the palette as uint8",
@@ -217,26 +275,33 @@ def colour_scale(image: Image) -> Iterator[Problem]:
 def georeference(image: Image) -> Iterator[Problem]:
     """Tiepoint and scale are the XML's grid, with whole rows on a pixel's corner or its centre."""
     record = record_of(image)
-    corner, centre = (record.grid("corner"), record.grid("center")) if record else (None, None)
+    if record is None:
+        return
+    corner, centre = record.grid("corner"), record.grid("center")
     scale = image.tags.numbers(Tag.MODEL_PIXEL_SCALE)
     if corner is None or centre is None or not scale or Tag.MODEL_TIEPOINT not in image.tags:
         return
-    own = image.grid
-    if own is None or not any(_same_grid(own, grid, image) for grid in (corner, centre)):
-        found = own.box(image.height, image.width) if own else f"a scale of {scale[:3]}"
+    tag_grid = image.grid
+    if tag_grid is None or not any(_same_grid(tag_grid, grid, image) for grid in (corner, centre)):
+        placement = (
+            tag_grid.box(image.height, image.width) if tag_grid else f"a scale of {scale[:3]}"
+        )
         yield Problem(
-            f"The tags give {found}, but the XML {corner.box(image.height, image.width)}",
+            f"The tags give {placement}, but the XML {corner.box(image.height, image.width)}",
             USE_BUILDER,
         )
 
 
-def _same_grid(own: Grid, stated: Grid, image: Image) -> bool:
-    ends = ((0, 0), (image.width, image.height))
-    return all(
-        abs((x - lon + 180) % 360 - 180) <= _GRID_SLACK * stated.x_per_col
-        and abs(y - lat) <= _GRID_SLACK * -stated.y_per_row
-        for (x, y), (lon, lat) in ((own.at(*end), stated.at(*end)) for end in ends)
-    )
+def _same_grid(tag_grid: Grid, xml_grid: Grid, image: Image) -> bool:
+    """Whether two grids put the image's first and last corners in the same places."""
+    for corner in ((0, 0), (image.width, image.height)):
+        x, y = tag_grid.at(*corner)
+        lon, lat = xml_grid.at(*corner)
+        same_lon = abs((x - lon + 180) % 360 - 180) <= _GRID_SLACK * xml_grid.x_per_col
+        same_lat = abs(y - lat) <= _GRID_SLACK * -xml_grid.y_per_row
+        if not (same_lon and same_lat):
+            return False
+    return True
 
 
 @rule("sidd.processor", clause="SIDD Volume 3 Table 2-3")
@@ -248,14 +313,16 @@ def processor(image: Image) -> Iterator[Problem]:
         (Tag.SOFTWARE, "Software", "Application", record.application),
         (Tag.ARTIST, "Artist", "Site", record.site),
     )
-    for tag, name, element, stated in texts:
-        own = image.tags.text(tag)
-        if own is None or stated is None:
+    for tag, name, element, in_xml in texts:
+        in_tag = image.tags.text(tag)
+        if in_tag is None or in_xml is None:
             continue
-        if own.strip() not in (stated, with_character_references(stated)):
-            yield Problem(f"{name} is {own[:80]!r}, but {element} {stated[:80]!r}", USE_BUILDER)
+        if in_tag.strip() not in (in_xml, with_character_references(in_xml)):
+            yield Problem(f"{name} is {in_tag[:80]!r}, but {element} {in_xml[:80]!r}", USE_BUILDER)
     moment = parse_datetime(image.tags.text(Tag.DATE_TIME))
-    if moment and record.processed and not 0 <= (moment - record.processed).total_seconds() <= 1:
+    if moment is None or record.processed is None:
+        return
+    if not 0 <= (moment - record.processed).total_seconds() <= 1:
         yield Problem(
             f"DateTime is {format_datetime(moment)}, but ProcessingDateTime is "
             f"{format_datetime(record.processed)} in UTC",
@@ -265,9 +332,9 @@ def processor(image: Image) -> Iterator[Problem]:
 
 @cached_per_image
 def _banner_problems(image: Image) -> list[tuple[bool, Problem]]:
-    found = _documents(image)
-    ism = found.sidd.ism if found.sidd else None
-    return list(banner_problems(image, ism, found.sicd_markings))
+    embedded = _read_embedded_xml(image)
+    ism = embedded.sidd.ism if embedded.sidd else None
+    return list(find_banner_problems(image, ism, embedded.sicd_markings))
 
 
 @rule("sidd.banner", clause="SIDD Volume 3 Table 2-3")
@@ -285,15 +352,30 @@ def doubtful_marking(image: Image) -> Iterator[Problem]:
 @rule("sidd.abstract", clause="SIDD Volume 3 Table 2-3", severity="warning")
 def abstract(image: Image) -> Iterator[Problem]:
     """ABSTRACT is the file's name, or the product's."""
-    parts, record = banner_and_abstract(image.description), record_of(image)
-    if parts and record and (name := image.file.name):
+    description, record = banner_and_abstract(image.description), record_of(image)
+    if description and record and (name := image.file.name):
         names = (with_character_references(text).strip() for text in (name, record.product_name))
-        if parts[1] not in names:
+        if description[1] not in names:
             yield Problem(
-                f"ABSTRACT is {parts[1][:200]!r}, but the file is named {name!r}",
+                f"ABSTRACT is {description[1][:200]!r}, but the file is named {name!r}",
                 "give the file its name back, or write it again under the new one",
             )
 
 
-RULES = (documents, sicds, schema, geographic_grid, chip, spacing, size, pixel_type, colours,
-         colour_scale, georeference, processor, banner, doubtful_marking, abstract)  # fmt: skip
+RULES = (
+    documents,
+    sicds,
+    schema,
+    geographic_grid,
+    chip,
+    spacing,
+    size,
+    pixel_type,
+    colours,
+    colour_scale,
+    georeference,
+    processor,
+    banner,
+    doubtful_marking,
+    abstract,
+)

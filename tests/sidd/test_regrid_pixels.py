@@ -89,7 +89,7 @@ def test_windows_blocks_and_threads_change_nothing(monkeypatch, spacing):
         return gp.sidd.builder(image, planar(), regrid=Regrid(spacing))
 
     expected = read(builder(NOISE)).astype(int)
-    for name, value in {"resampling._TILE": (47, 80), "blocks._BLOCK": 70}.items():
+    for name, value in {"resampling._TILE": (47, 80), "resampling._BLOCK": 70}.items():
         monkeypatch.setattr(f"geotiff_profiles.sidd._regrid.{name}", value)
     counting = Counting(NOISE)
     lazy = builder(counting)

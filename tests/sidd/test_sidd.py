@@ -292,16 +292,16 @@ def test_pixel_origin():
 
 
 def test_the_report_says_when_schemas_were_not_checked(monkeypatch):
-    from geotiff_profiles.sidd._schemas import _schema
+    from geotiff_profiles.sidd._rules import _load_schema
 
     monkeypatch.setitem(sys.modules, "sarkit.sidd", None)
-    _schema.cache_clear()
+    _load_schema.cache_clear()
     try:
         assert "[sar] extra is not installed" in product().check().notes[0]
         with pytest.raises(gp.MissingExtraError, match=r"\[sar\]"):
             gp.sidd.from_nitf("a.ntf")
     finally:
-        _schema.cache_clear()
+        _load_schema.cache_clear()
 
 
 def write_nitf(path, images, clas="U", **security):

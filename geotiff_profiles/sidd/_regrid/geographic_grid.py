@@ -1,4 +1,8 @@
-"""The geographic grid that holds a scene, and the lattice that ties it to the old image."""
+"""Chooses the geographic grid that holds a scene, and works on outlines within it.
+
+Positions and offsets are defined in `geometry.py`. A polygon is an array of (row, column), without
+the first vertex repeated.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,132 +11,141 @@ import numpy as np
 
 from ..._errors import InputError, RefusedInput
 from ..._pixels.source import Array
-from . import earth
-from .contours import Scene
-from .cuts import CLOCKWISE
-from .elements import child, unusable
-from .polygons import densified
+from . import geometry
+from .elements import require_child, unusable_error
+from .geometry import CLOCKWISE, SarScene
 
-_LATTICE_ERROR = 0.01  # pixels, at the probes
-_MOST_NODES = 2**20
-_NODES_AT_ONCE = 2**14
 _ROUNDING = 1e-3  # pixels
 _FINEST = 1e-4  # metres
 
 
 @dataclass(frozen=True)
-class Target:
-    """Rows run south and columns east. Offsets are in arc-seconds from the scene's origin."""
+class GeographicGrid:
+    """The grid of the new image. Its rows run south, and its columns east."""
 
     corner: Array
     """The offset of the first pixel's outer corner."""
     spacing: Array
     shape: tuple[int, int]
     coarseness: Array
-    """The spacing, over that which loses no resolution."""
+    """The ratio of the spacing to one that loses no resolution."""
 
     def offsets(self, positions: Array) -> Array:
+        """Converts positions in the new image to offsets from the scene's origin."""
         offsets: Array = self.corner + positions * self.spacing
         return offsets
 
     def positions(self, offsets: Array) -> Array:
+        """Converts offsets from the scene's origin to positions in the new image."""
         positions: Array = (offsets - self.corner) / self.spacing
         return positions
 
-    def divided(self, parts: tuple[int, int]) -> "Target":
+    def divided(self, parts: tuple[int, int]) -> "GeographicGrid":
+        """The same grid, with each pixel divided into this many rows and columns."""
         shape = self.shape[0] * parts[0], self.shape[1] * parts[1]
         spacing, coarseness = self.spacing / parts, self.coarseness / parts
         return replace(self, spacing=spacing, shape=shape, coarseness=coarseness)
 
 
-@dataclass(frozen=True)
-class Lattice:
-    """The position in the old image of every `step`th pixel corner of the new one."""
-
-    step: int
-    nodes: Array
-
-    def at(self, positions: Array) -> Array:
-        last = np.array(self.nodes.shape[:2]) - 2
-        cells = np.clip(positions // self.step, 0, last).astype(int)
-        row, col, fractions = cells[..., 0], cells[..., 1], positions / self.step - cells
-        down, across = fractions[..., :1], fractions[..., 1:]
-        top, bottom = (
-            (1 - across) * self.nodes[r, col] + across * self.nodes[r, col + 1]
-            for r in (row, row + 1)
-        )
-        found: Array = (1 - down) * top + down * bottom
-        return found
-
-
-def mesh(rows: Array, cols: Array) -> Array:
-    return np.stack(np.meshgrid(rows, cols, indexing="ij"), axis=-1)
-
-
-def spread(low: Array, high: Array, count: int) -> Array:
-    """`count` by `count` points over a rectangle, in a list."""
-    return mesh(*np.linspace(low, high, count).T).reshape(-1, 2)
-
-
-def _outline(scene: Scene) -> Array:
-    return densified(CLOCKWISE * scene.cut.shape, 128)
-
-
-def target_of(scene: Scene, spacing: float | tuple[float, float] | None) -> Target:
-    outline = scene.offsets(scene.distances(_outline(scene)))
+def choose_grid(scene: SarScene, spacing: float | tuple[float, float] | None) -> GeographicGrid:
+    """Chooses the smallest grid of this spacing that holds the whole scene."""
+    outline = scene.offsets(scene.distances(image_outline(scene)))
     corner, extent = outline.min(axis=0), np.ptp(outline, axis=0)
     if extent[1] >= 180 * 3600:
         raise RefusedInput(
             "The scene lies over a pole, where a geographic grid has no rows and columns to hold "
             "it; write it as NITF."
         )
-    finest = _finest_spacing(scene)
-    chosen = finest if spacing is None else np.broadcast_to(spacing, 2).astype(float)
-    size = np.maximum(np.ceil(extent / chosen - _ROUNDING), 1)
-    if size.max() >= 2**31 or (chosen > np.maximum(extent, finest)).any():
-        rows, cols = extent / chosen
+    finest = _find_finest_spacing(scene)
+    new_spacing = finest if spacing is None else np.broadcast_to(spacing, 2).astype(float)
+    size = np.maximum(np.ceil(extent / new_spacing - _ROUNDING), 1)
+    if size.max() >= 2**31 or (new_spacing > np.maximum(extent, finest)).any():
+        rows, cols = extent / new_spacing
         raise InputError(
-            f"A spacing of {chosen.tolist()} arc-seconds makes the scene {rows:.3g} by {cols:.3g} "
-            f"pixels; give one nearer to its own, {finest.tolist()}."
+            f"A spacing of {new_spacing.tolist()} arc-seconds makes the scene {rows:.3g} by "
+            f"{cols:.3g} pixels; give one nearer to its own, {finest.tolist()}."
         )
-    return Target(corner, chosen, (int(size[0]), int(size[1])), chosen / finest)
+    return GeographicGrid(corner, new_spacing, (int(size[0]), int(size[1])), new_spacing / finest)
 
 
-def _finest_spacing(scene: Scene) -> Array:
-    down, across = (scene.cut.corners[n] - scene.cut.corners[0] for n in (3, 1))
+def _find_finest_spacing(scene: SarScene) -> Array:
+    """The spacing, in arc-seconds, that loses no resolution anywhere in the scene."""
+    upper_left, upper_right, _, lower_left = scene.footprint.corners
+    down, across = lower_left - upper_left, upper_right - upper_left
     if scene.surface.geographic and down[1] == across[0] == 0:  # its pixels can be copied
-        scale = np.round(abs(down + across) / scene.cut.shape, 9)
+        scale = np.round(abs(down + across) / scene.footprint.shape, 9)
         return np.asarray(scene.surface.spacing * scale)
-    positions = spread(np.zeros(2), np.array(scene.cut.shape), 9)
-    here, *beside = (scene.ground(scene.distances(positions + s)) for s in ((0, 0), (1, 0), (0, 1)))
+    positions = spread_points(np.zeros(2), np.array(scene.footprint.shape), 9)
+    here = scene.ground(scene.distances(positions))
+    beside = [scene.ground(scene.distances(positions + step)) for step in ((1, 0), (0, 1))]
     steps = np.stack(beside, axis=-1) - here[..., None]
     metres = np.linalg.svd(steps, compute_uv=False)[:, -1:]  # the shortest, in any direction
     if not metres.min() > _FINEST:
-        spacing = child(scene.surface.element, "SampleSpacing")
-        raise unusable(spacing, f"puts pixels {metres.min():.3g} m apart")
-    seconds = (metres / earth.arc_second(earth.geodetic(here))).min(axis=0)
-    places = [3 - math.floor(math.log10(value)) for value in seconds]
-    return np.array([math.floor(v * 10**n) / 10**n for v, n in zip(seconds, places, strict=True)])
+        spacing = require_child(scene.surface.element, "SampleSpacing")
+        raise unusable_error(spacing, f"puts pixels {metres.min():.3g} m apart")
+    seconds = (metres / geometry.arc_second_lengths(geometry.to_places(here))).min(axis=0)
+    return np.array([_round_down(value) for value in seconds])
 
 
-def lattice_of(scene: Scene, target: Target) -> Lattice:
-    """The coarsest whose interpolation agrees with the exact projection all over the scene."""
-    probes = np.concatenate([spread(np.zeros(2), np.array(scene.cut.shape), 31), _outline(scene)])
-    landed = target.positions(scene.offsets(scene.distances(probes)))
-    beside = [target.positions(scene.offsets(scene.distances(probes + s))) for s in np.eye(2)]
-    stretch = np.stack(beside, axis=-1) - landed[..., None]
-    step = 2 ** max(max(target.shape).bit_length() - 3, 0)
-    while step and math.prod(size // step + 2 for size in target.shape) <= _MOST_NODES:
-        corners = mesh(*(np.arange(0, size + step, step) for size in target.shape))
-        batches = np.array_split(corners, min(corners.size // _NODES_AT_ONCE + 1, len(corners)))
-        lattice = Lattice(
-            step, np.concatenate([scene.positions(target.offsets(b)) for b in batches])
-        )
-        errors = lattice.at(landed) - probes
-        if np.maximum(abs(errors), abs(np.vecdot(stretch, errors[:, None]))).max() < _LATTICE_ERROR:
-            return lattice
-        step //= 2
-    raise RefusedInput(
-        "The scene is too distorted on a geographic grid to be placed within a twentieth of a "
-        "pixel, as happens beside a pole or right under the radar; write it as NITF."
-    )
+def _round_down(value: float) -> float:
+    """Rounds down to four significant digits."""
+    scale: float = 10 ** (3 - math.floor(math.log10(value)))
+    return math.floor(value * scale) / scale
+
+
+def image_outline(scene: SarScene) -> Array:
+    """Positions all along the edges of the old image."""
+    return densify_polygon(CLOCKWISE * scene.footprint.shape, 128)
+
+
+def make_mesh(rows: Array, cols: Array) -> Array:
+    """Pairs each row with each column, in an array of shape (rows, cols, 2)."""
+    return np.stack(np.meshgrid(rows, cols, indexing="ij"), axis=-1)
+
+
+def spread_points(low: Array, high: Array, count: int) -> Array:
+    """Spreads `count` by `count` points over a rectangle, and returns them as a list."""
+    return make_mesh(*np.linspace(low, high, count).T).reshape(-1, 2)
+
+
+def densify_polygon(polygon: Array, parts: int) -> Array:
+    """Cuts each side of a polygon into `parts`, so that it may bend when it is projected."""
+    ends = np.roll(polygon, -1, axis=0)
+    points: Array = np.linspace(polygon, ends, parts, endpoint=False, axis=1)
+    return points.reshape(-1, 2)
+
+
+def clip_polygon(polygon: Array, convex: Array) -> Array:
+    """Returns the part of a polygon that lies inside a convex one."""
+    centre = convex.mean(axis=0)
+    for start, end in zip(convex, np.roll(convex, -1, axis=0), strict=True):
+        depths = _turn(start, end, polygon) * np.sign(_turn(start, end, centre))
+        kept = []
+        for index, (point, depth) in enumerate(zip(polygon, depths, strict=True)):
+            before, depth_before = polygon[index - 1], depths[index - 1]
+            if depth * depth_before < 0:
+                kept.append(before + (point - before) * depth_before / (depth_before - depth))
+            if depth >= 0:
+                kept.append(point)
+        polygon = np.array(kept).reshape(-1, 2)
+    return polygon
+
+
+def convex_hull(points: Array) -> Array:
+    """Finds the convex hull, clockwise from the first row's first column, as SIDD orders it."""
+    ordered = np.unique(points, axis=0)
+    vertices: list[Array] = []
+    for run in (ordered, ordered[::-1]):
+        chain: list[Array] = []
+        for point in run:
+            while len(chain) > 1 and _turn(chain[-2], chain[-1], point) >= 0:
+                chain.pop()
+            chain.append(point)
+        vertices += chain[:-1]
+    return np.array(vertices)
+
+
+def _turn(start: Array, end: Array, points: Array) -> Array:
+    """A cross product, whose sign tells on which side of a line each point lies."""
+    side, reach = end - start, points - start
+    return np.asarray(side[0] * reach[..., 1] - side[1] * reach[..., 0])

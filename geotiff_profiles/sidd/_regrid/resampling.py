@@ -1,78 +1,114 @@
-"""The new image's pixels, made a window at a time by Pillow's mesh transform."""
+"""Makes the new image's pixels, a window at a time, with Pillow's mesh transform.
 
+The exact projection is too slow for every pixel. So it is solved on a lattice, and Pillow
+interpolates within each cell. An old image that is not in memory is read through a cache of blocks.
+"""
+
+import itertools
 import math
+import threading
+from collections import OrderedDict
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..._errors import import_extra
+from ..._errors import InputError, RefusedInput, import_extra
 from ..._pixels.segments import split_window
-from ..._pixels.source import Array, PixelSource, Window
-from .blocks import Blocks, breaks
-from .contours import Scene
-from .geographic_grid import Target, lattice_of, mesh
-from .options import Resampling
+from ..._pixels.source import Array, ArraySource, PixelSource, Window
+from .._options import RegridMethod
+from .geographic_grid import (
+    GeographicGrid,
+    image_outline,
+    make_mesh,
+    spread_points,
+)
+from .geometry import SarScene
 
 _KERNELS = {"nearest": "NEAREST", "average": "NEAREST", "bilinear": "BILINEAR", "cubic": "BICUBIC"}
 _TILE = (256, 512)
 _REACH = 3  # of the widest kernel, in pixels
 _WINDOW_BYTES = 4 * 2**20
+_BLOCK = 1024
+_ROWS_A_READ = 64  # a file may give whole rows for any window
+_CACHE_BYTES = 80 * 2**20
+_LATTICE_ERROR = 0.01  # pixels, at the probes
+_MOST_NODES = 2**20
+_NODES_AT_ONCE = 2**14
 
 
-class Resampled(PixelSource):
-    """A product's pixels on the geographic grid."""
+class RegriddedPixels(PixelSource):
+    """A product's pixels on the geographic grid, which are made when a window is read."""
 
     reads_on_workers = True
 
     def __init__(
-        self, source: PixelSource, scene: Scene, target: Target, method: Resampling
+        self, source: PixelSource, scene: SarScene, new_grid: GeographicGrid, method: RegridMethod
     ) -> None:
         import_extra("PIL.Image", "sar")
-        super().__init__(*target.shape, source.bands, source.dtype)
+        super().__init__(*new_grid.shape, source.bands, source.dtype)
         self.markings = source.markings
         row_bytes = self.width * self.bands * self.dtype.itemsize
         self.window_rows = min(max(_WINDOW_BYTES // row_bytes, 1), _TILE[0])
         self._source = source
-        self._reader = Blocks(source) if source.numpy_array() is None else source
+        self._reader = _SourceBlockCache(source) if source.numpy_array() is None else source
         self._method = method
-        self._parts = _samples(method, target.coarseness[0]), _samples(method, target.coarseness[1])
-        self._lattice = lattice_of(scene, target.divided(self._parts))
+        down, across = (_count_samples(method, coarseness) for coarseness in new_grid.coarseness)
+        self._parts = down, across
+        """How many samples a pixel has, down and across."""
+        self._lattice = _fit_lattice(scene, new_grid.divided(self._parts))
 
     def read(self, window: Window) -> Array:
+        pixels = np.zeros((*window.shape, self.bands), self.dtype)
+        if self._parts == (1, 1):
+            self._sample_into(pixels, window)
+        else:
+            self._average_into(pixels, window)
+        return pixels
+
+    def _sample_into(self, pixels: Array, window: Window) -> None:
+        """Takes one sample for each pixel."""
+        for tile in split_window(window, _TILE):
+            place = tile.moved(-window.top, -window.left)
+            for band, samples in enumerate(self._sample_tile(tile, None)):
+                self._store(samples, pixels[..., band][place.slices])
+
+    def _average_into(self, pixels: Array, window: Window) -> None:
+        """Takes several samples for each pixel, and averages those that are in the scene."""
         top, left, bottom, right = window
         down, across = self._parts
         area = Window(top * down, left * across, bottom * down, right * across)
-        averaged = self._parts != (1, 1)
-        result = np.zeros((bottom - top, right - left, self.bands), self.dtype)
-        sums, counts = np.zeros((2, *result.shape) if averaged else 2, np.float32)
+        sums, counts = np.zeros((2, *pixels.shape), np.float32)
         for tile in split_window(area, _TILE):
             place = tile.moved(-area.top, -area.left)
-            for band, samples in enumerate(self._tile(tile, np.nan if averaged else None)):
-                if averaged:
-                    inside = ~np.isnan(samples)
-                    _add_to_pixels(
-                        sums[..., band], np.where(inside, samples, 0), place, self._parts
-                    )
-                    _add_to_pixels(counts[..., band], inside, place, self._parts)
-                else:
-                    self._store(samples, result[..., band][place.slices])
-        if averaged:
-            sums[2 * counts < down * across] = 0  # mostly outside the scene
-            self._store(sums / np.maximum(counts, 1), result)
-        return result
+            for band, samples in enumerate(self._sample_tile(tile, np.nan)):
+                inside = ~np.isnan(samples)
+                _add_to_pixels(sums[..., band], np.where(inside, samples, 0), place, self._parts)
+                _add_to_pixels(counts[..., band], inside, place, self._parts)
+        sums[2 * counts < down * across] = 0  # mostly outside the scene
+        self._store(sums / np.maximum(counts, 1), pixels)
 
     def _store(self, values: Array, pixels: Array) -> None:
         if self._method == "cubic":  # which overshoots at edges
             values = values.clip(0, np.iinfo(self.dtype).max)
         np.rint(values, out=pixels, casting="unsafe")
 
-    def _tile(self, tile: Window, outside: float | None) -> Iterator[Array]:
-        """Each band's samples, or nothing where the tile misses the scene. None fills with 0."""
+    def _sample_tile(self, tile: Window, outside: float | None) -> Iterator[Array]:
+        """Yields each band's samples, or nothing if the tile misses the scene.
+
+        A sample outside the scene gets the value `outside`, or 0 if that is None.
+        """
         from PIL import Image
 
-        step, size = self._lattice.step, (self._source.height, self._source.width)
-        rows, cols = breaks(tile.top, tile.bottom, step), breaks(tile.left, tile.right, step)
-        nodes = self._lattice.at(mesh(rows, cols))
+        step = self._lattice.step
+        size = self._source.height, self._source.width
+        rows, cols = (
+            _cut_range(tile.top, tile.bottom, step),
+            _cut_range(tile.left, tile.right, step),
+        )
+        nodes = self._lattice.interpolate(make_mesh(rows, cols))
+        # Each cell of the lattice is a box in the new image, and a quadrilateral in the old one.
         quads = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2)
         inside = ((quads.max(axis=2) > 0) & (quads.min(axis=2) < size)).all(axis=-1)
         if not inside.any():
@@ -97,17 +133,141 @@ class Resampled(PixelSource):
             )
 
 
-def _samples(method: Resampling, coarseness: float) -> int:
-    """How many to average along a pixel's side, so that no old pixel falls between them."""
+def _count_samples(method: RegridMethod, coarseness: float) -> int:
+    """How many samples to average along a pixel's side, so that no old pixel is missed."""
     if method == "average":
         return math.ceil(2 * coarseness)
     return 1 if method == "nearest" else max(round(float(coarseness)), 1)
 
 
 def _add_to_pixels(sums: Array, samples: Array, place: Window, parts: tuple[int, int]) -> None:
+    """Adds each sample of a tile to the sum of the pixel that it lies in."""
     pixels = []
     for axis, (span, part) in enumerate(zip(place.slices, parts, strict=True)):
-        starts = breaks(span.start, span.stop, part)[:-1]
+        starts = _cut_range(span.start, span.stop, part)[:-1]
         samples = np.add.reduceat(samples, starts - span.start, axis, np.float32)
         pixels.append(slice(span.start // part, span.start // part + len(starts)))
     sums[tuple(pixels)] += samples
+
+
+@dataclass(frozen=True)
+class _RegridLattice:
+    """The position in the old image of every `step`th pixel corner of the new one."""
+
+    step: int
+    nodes: Array
+
+    def interpolate(self, positions: Array) -> Array:
+        """Converts positions in the new image to positions in the old one."""
+        last = np.array(self.nodes.shape[:2]) - 2
+        cells = np.clip(positions // self.step, 0, last).astype(int)
+        row, col = cells[..., 0], cells[..., 1]
+        fractions = positions / self.step - cells
+        down, across = fractions[..., :1], fractions[..., 1:]
+        top = (1 - across) * self.nodes[row, col] + across * self.nodes[row, col + 1]
+        bottom = (1 - across) * self.nodes[row + 1, col] + across * self.nodes[row + 1, col + 1]
+        old_positions: Array = (1 - down) * top + down * bottom
+        return old_positions
+
+
+def _fit_lattice(scene: SarScene, new_grid: GeographicGrid) -> _RegridLattice:
+    """Finds the coarsest lattice that agrees with the exact projection all over the scene."""
+
+    def project(positions: Array) -> Array:
+        return new_grid.positions(scene.offsets(scene.distances(positions)))
+
+    probes = np.concatenate(
+        [spread_points(np.zeros(2), np.array(scene.footprint.shape), 31), image_outline(scene)]
+    )
+    landed = project(probes)
+    beside = [project(probes + one_pixel) for one_pixel in np.eye(2)]
+    stretch = np.stack(beside, axis=-1) - landed[..., None]
+    step = 2 ** max(max(new_grid.shape).bit_length() - 3, 0)
+    while step and math.prod(size // step + 2 for size in new_grid.shape) <= _MOST_NODES:
+        corners = make_mesh(*(np.arange(0, size + step, step) for size in new_grid.shape))
+        batches = np.array_split(corners, min(corners.size // _NODES_AT_ONCE + 1, len(corners)))
+        nodes = np.concatenate([scene.positions(new_grid.offsets(batch)) for batch in batches])
+        lattice = _RegridLattice(step, nodes)
+        old_errors = lattice.interpolate(landed) - probes  # in pixels of the old image
+        new_errors = np.vecdot(stretch, old_errors[:, None])  # and of the new one
+        if np.maximum(abs(old_errors), abs(new_errors)).max() < _LATTICE_ERROR:
+            return lattice
+        step //= 2
+    raise RefusedInput(
+        "The scene is too distorted on a geographic grid to be placed within a twentieth of a "
+        "pixel, as happens beside a pole or right under the radar; write it as NITF."
+    )
+
+
+class _SourceBlockCache:
+    """Reads a file or a chunked array in whole blocks, on one thread at a time, and caches them.
+
+    A row of the new image crosses the old one at a slant, and the next row crosses the same blocks.
+    """
+
+    def __init__(self, source: PixelSource) -> None:
+        self._source = source
+        self._lock = threading.Lock()
+        self._cache: OrderedDict[Window, Array] = OrderedDict()
+        chunks = getattr(source.array, "chunks", None) if isinstance(source, ArraySource) else None
+        chunk_shape = (
+            [int(np.max(side)) for side in chunks[:2]] if isinstance(chunks, tuple) else [1, 1]
+        )
+        # A block is a whole number of the array's own chunks.
+        self._shape = [side * max(_BLOCK // side, 1) for side in chunk_shape]
+        rows_a_read = self._shape[0] if source.chunk_ends() else _ROWS_A_READ
+        self._piece = rows_a_read, self._shape[1]
+        block_bytes = math.prod(self._shape) * source.bands * source.dtype.itemsize
+        self._most_blocks = max(_CACHE_BYTES // block_bytes, 4)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A lock cannot be pickled, and the cache need not be.
+        return _SourceBlockCache, (self._source,)
+
+    def read(self, window: Window) -> Array:
+        result = np.empty((*window.shape, self._source.bands), self._source.dtype)
+        rows = _cut_range(window.top, window.bottom, self._shape[0]).tolist()
+        cols = _cut_range(window.left, window.right, self._shape[1]).tolist()
+        for top, bottom in itertools.pairwise(rows):
+            for left, right in itertools.pairwise(cols):
+                part = Window(top, left, bottom, right)
+                block = self._block_at(top, left)
+                wanted = self._cached_block(block)[part.moved(-block.top, -block.left).slices]
+                result[part.moved(-window.top, -window.left).slices] = wanted
+        return result
+
+    def _block_at(self, row: int, col: int) -> Window:
+        rows, cols = self._shape
+        source = self._source
+        top, left = row - row % rows, col - col % cols
+        return Window(top, left, min(top + rows, source.height), min(left + cols, source.width))
+
+    def _cached_block(self, block: Window) -> Array:
+        with self._lock:
+            if block not in self._cache:
+                if len(self._cache) == self._most_blocks:
+                    self._cache.popitem(last=False)
+                self._cache[block] = self._read_block(block)
+            self._cache.move_to_end(block)
+            return self._cache[block]
+
+    def _read_block(self, block: Window) -> Array:
+        pixels = np.empty((*block.shape, self._source.bands), self._source.dtype)
+        for piece in split_window(block, self._piece):
+            read = self._source.read(piece)
+            if np.ma.is_masked(read):
+                raise masked_pixels_error()
+            pixels[piece.moved(-block.top, -block.left).slices] = read
+        return pixels
+
+
+def _cut_range(start: int, end: int, step: int) -> Array:
+    """Cuts a range at each multiple of `step`, and returns both ends with the cuts between them."""
+    return np.array([start, *range(start - start % step + step, end, step), end])
+
+
+def masked_pixels_error() -> InputError:
+    return InputError(
+        "The pixels have a mask, which a SIDD cannot carry; fill the voids yourself, as "
+        "pixels.filled(0) does."
+    )
