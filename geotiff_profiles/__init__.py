@@ -1,4 +1,11 @@
-"""Write and validate GeoTIFF files under defence and agency profiles."""
+"""Write and validate GeoTIFF files under defence and agency profiles.
+
+`GeoTiffBuilder` describes a file and writes it. `from_raster` and `repair` make a builder from an
+existing raster. `validate` judges a file, and `read` gives its pixels and what they mean. The same
+rules judge a file before it is written and when it is validated, so the two always agree.
+
+This module only lists the public names. Each is imported on first use.
+"""
 
 import importlib as _importlib
 import typing as _typing
@@ -14,6 +21,7 @@ __all__ = [
     "SIDD",
     "Compression",
     "Contact",
+    "CrsLike",
     "Finding",
     "GeoTiff",
     "GeoTiffBuilder",
@@ -28,6 +36,7 @@ __all__ = [
     "Profile",
     "ProfileViolation",
     "ProfileWarning",
+    "RasterLike",
     "Report",
     "RowWriter",
     "Rule",
@@ -81,6 +90,7 @@ _HOMES = {
     "_series.run": "Series write_series",
     "_sources.overrides": "mosaic source stack",
     "_tiff.tags": "Compression Photometric Tag",
+    "_types": "CrsLike RasterLike",
     "_writing.row_writer": "RowWriter",
     "_writing.writer": "Written",
     "dged._profile": "DGED",
@@ -113,6 +123,7 @@ if _typing.TYPE_CHECKING:
     from ._series.run import Series, write_series
     from ._sources.overrides import mosaic, source, stack
     from ._tiff.tags import Compression, Photometric, Tag
+    from ._types import CrsLike, RasterLike
     from ._writing.row_writer import RowWriter
     from ._writing.writer import Written
     from .dged._profile import DGED

@@ -1,4 +1,8 @@
-"""Coercion of plain arguments, with errors that name the value."""
+"""Checks of plain arguments.
+
+Each `check_` function returns the value in its plain Python type, or raises an `InputError` that
+names the argument and the value.
+"""
 
 import numbers
 import os
@@ -35,14 +39,11 @@ def check_int(name: str, value: object, low: int = 1, high: int = 2**32 - 1) -> 
 
 
 def check_finite(name: str, value: Any) -> float:
-    real = isinstance(value, (float, int, numbers.Real)) and not isinstance(value, bool)
-    if (
-        real
-        and -sys.float_info.max
-        <= (number := value.item() if isinstance(value, np.generic) else value)
-        <= sys.float_info.max
-    ):
-        return float(number)
+    if isinstance(value, (float, int, numbers.Real)) and not isinstance(value, bool):
+        number: Any = value.item() if isinstance(value, np.generic) else value
+        # Compared before it is converted, since a huge integer would overflow.
+        if -sys.float_info.max <= number <= sys.float_info.max:
+            return float(number)
     raise InputError(f"{name} is {value!r}; give a finite number.")
 
 
@@ -54,7 +55,7 @@ def check_positive(name: str, value: object) -> float:
 
 
 def check_pair(name: str, value: Any, *, or_one: bool = False) -> tuple[Any, Any]:
-    """Two values; with `or_one`, a single value stands for both."""
+    """Returns two values. With `or_one`, a single value stands for both."""
     if or_one and (isinstance(value, str) or not np.iterable(value)):
         return value, value
     try:
@@ -71,7 +72,7 @@ def check_text(name: str, value: object) -> str:
 
 
 def check_texts(name: str, values: Any) -> tuple[str, ...]:
-    """A sequence of texts; a lone string is one text, not its letters."""
+    """Returns a tuple of texts. A lone string is one text, not its letters."""
     if isinstance(values, str) or not np.iterable(values):
         values = (values,)
     if isinstance(values, set | frozenset):

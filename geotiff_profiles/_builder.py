@@ -1,4 +1,8 @@
-"""The builder: each method coerces its arguments and returns a new builder."""
+"""The builder, with which a caller describes one file and writes it.
+
+Each method checks its own arguments, and returns a new builder with a changed `Spec`. Whether the
+whole suits the profile is judged later, by `_writing/plan.py`, so calls may come in any order.
+"""
 
 import datetime as dt
 import numbers
@@ -7,7 +11,7 @@ import uuid
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import IO, TYPE_CHECKING, Any, Literal, get_args, overload
+from typing import IO, TYPE_CHECKING, Literal, get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,18 +29,20 @@ from ._arguments import (
 from ._conformance.profile import Profile, get_profile
 from ._conformance.report import Finding, Report
 from ._errors import InputError
+from ._fixes import Fix, literal
 from ._geo.crs import parse_horizontal_crs
 from ._geo.grid import Grid
 from ._geo.vertical import Heights, parse_vertical_crs
 from ._iso.metadata import Metadata, in_utc
 from ._marking.security import parse_marking_arguments
 from ._marking.vocabulary import Classification
+from ._options import LEVEL, QUALITY
 from ._pixels.encoding import DEFAULT_QUALITY
 from ._pixels.lazy import LazyArray
 from ._pixels.source import PixelsLike, Sliceable, Streamed, as_pixel_source
 from ._tiff.tags import Tag
 from ._tiff.text import format_datetime
-from ._types import Alpha, CompressionMethod, StoredType
+from ._types import AffineLike, Alpha, CompressionMethod, CrsLike, StoredType, VerticalCrsLike
 from ._writing.output import Destination, WriteTarget
 from ._writing.plan import Plan
 from ._writing.row_writer import RowWriter
@@ -69,10 +75,15 @@ _LARGEST_TILE = 2**14
 
 
 class GeoTiffBuilder:
-    """Describes one file under `profile`: a `Profile`, or its name.
+    """Describes one file under a profile, and writes it.
 
     It is immutable: each method returns a new builder, in any order, so a half-filled one is a
     template that threads can share and processes can unpickle.
+
+    Parameters
+    ----------
+    profile : Profile or str
+        The profile that the file must meet, or its name.
     """
 
     __slots__ = ("_profile", "_specs")
@@ -83,32 +94,36 @@ class GeoTiffBuilder:
 
     @property
     def profile(self) -> Profile:
+        """The profile that the file must meet."""
         return self._profile
 
     def __repr__(self) -> str:
         source = self._spec.samples.source
-        shape = source and f"{source.height} × {source.width} × {source.bands} {source.dtype}"
-        return f"<GeoTiffBuilder {self._profile.name}: {shape or 'no pixels yet'}>"
+        pixels = "no pixels yet"
+        if source is not None:
+            pixels = f"{source.height} × {source.width} × {source.bands} {source.dtype}"
+        return f"<GeoTiffBuilder {self._profile.name}: {pixels}>"
 
     @property
     def _spec(self) -> Spec:
+        """The spec of the first image, which the public methods change."""
         return self._specs[0]
 
-    def _of(self, *specs: Spec) -> "GeoTiffBuilder":
+    def _with_specs(self, *specs: Spec) -> "GeoTiffBuilder":
         builder = GeoTiffBuilder(self._profile)
         builder._specs = specs
         return builder
 
     def _with(self, spec: Spec) -> "GeoTiffBuilder":
-        return self._of(spec, *self._specs[1:])
+        return self._with_specs(spec, *self._specs[1:])
 
     def _with_samples(self, samples: SampleSpec) -> "GeoTiffBuilder":
         old, description = self._spec.samples, self._spec.description
-        kept = replace(samples, source_files=old.source_files, release=old.release)
+        samples = replace(samples, source_files=old.source_files, release=old.release)
         # Pixels that `read` gave bring their file's markings with them.
         if markings := samples.source.markings if samples.source else ():
             description = replace(description, security=description.security.with_found(markings))
-        return self._with(replace(self._spec, samples=kept, description=description))
+        return self._with(replace(self._spec, samples=samples, description=description))
 
     def _with_voids(self, voids: VoidSpec) -> "GeoTiffBuilder":
         return self._with(replace(self._spec, voids=voids))
@@ -130,14 +145,21 @@ class GeoTiffBuilder:
         palette: ArrayLike | None = None,
         alpha: Alpha | None = None,
     ) -> "GeoTiffBuilder":
-        """Imagery or gridded data.
+        """Sets the pixels of an image, or of gridded data other than heights.
 
-        `pixels` is any sliceable array, or `Streamed`, of (rows, cols) or (rows, cols, bands);
-        `bool` is bi-level. `bands="first"` takes (bands, rows, cols). `palette` is (n, 3), in 8 or
-        16 bits. `alpha`, "straight" or "premultiplied", makes the last band opacity.
+        Parameters
+        ----------
+        pixels : array or Streamed
+            Any sliceable array of (rows, cols) or (rows, cols, bands). `bool` is bi-level.
+        bands : {"last", "first"}
+            "first" takes an array of (bands, rows, cols).
+        palette : array, optional
+            Red, green and blue for each index, as (n, 3), in 8 or 16 bits.
+        alpha : {"straight", "premultiplied"}, optional
+            Makes the last band opacity, and says whether the colours are multiplied by it.
         """
-        first = check_choice("bands", bands, ("last", "first")) == "first"
-        source = as_pixel_source(pixels, "The image", bands_first=first, spot_swap=True)
+        bands_first = check_choice("bands", bands, ("last", "first")) == "first"
+        source = as_pixel_source(pixels, "The image", bands_first=bands_first, spot_swap=True)
         colours = None if palette is None else parse_palette(palette)
         bits = 1 if source.dtype == bool else min(16, 8 * source.dtype.itemsize)
         if colours is not None and (source.bands > 1 or len(colours) > 2**bits):
@@ -158,15 +180,26 @@ class GeoTiffBuilder:
         self,
         heights: Sliceable | Streamed,
         *,
-        vertical_crs: Any = None,
+        vertical_crs: VerticalCrsLike | None = None,
         z_scale: float = 1.0,
         z_offset: float = 0.0,
         store_as: StoredType | None = None,
     ) -> "GeoTiffBuilder":
-        """Heights or depths at posts: metres = stored × `z_scale` + `z_offset`.
+        """Sets heights or depths at posts: metres = stored × `z_scale` + `z_offset`.
 
-        With `store_as`, `heights` are metres, and are rounded to the nearest step of that type.
-        `vertical_crs` may be left out only when `georeference` is given a compound CRS.
+        Parameters
+        ----------
+        heights : array or Streamed
+            The stored values, as (rows, cols). With `store_as`, they are metres instead.
+        vertical_crs : CrsLike or UserVerticalCrs, optional
+            What the heights are measured from; a name such as "EGM96" is taken too. It may be
+            left out only when `georeference` is given a compound CRS.
+        z_scale : float
+            The metres in one step of the stored values.
+        z_offset : float
+            The height, in metres, of a stored zero.
+        store_as : str, optional
+            A sample type, such as "int16". Heights are rounded to its nearest step.
         """
         single_band_first = len(getattr(heights, "shape", ())) == 3 and heights.shape[0] == 1
         source = as_pixel_source(
@@ -178,41 +211,66 @@ class GeoTiffBuilder:
             check_finite("z_offset", z_offset),
             None if store_as is None else parse_stored_type(store_as),
         )
-        given = (1.0, 0.0) if store_as else (meaning.z_scale, meaning.z_offset)
-        nodata = heights._as_heights(given) if isinstance(heights, LazyArray) else None
+        nodata = None
+        if isinstance(heights, LazyArray):  # from `read`, so it knows its file's scale and nodata
+            scaling = (1.0, 0.0) if store_as else (meaning.z_scale, meaning.z_offset)
+            heights._check_scaling(scaling)
+            nodata = heights._stored_nodata
         builder = self._with_samples(SampleSpec(source, heights=meaning, source_nodata=nodata))
         undeclared = nodata is not None and self._spec.voids.nodata is None
         return builder.nodata(nodata) if undeclared else builder
 
     def georeference(
         self,
-        crs: Any,
+        crs: CrsLike,
         *,
-        transform: Any = None,
+        transform: AffineLike | None = None,
         upper_left: tuple[float, float] | None = None,
         first_post: tuple[float, float] | None = None,
         pixel_size: float | tuple[float, float] | None = None,
     ) -> "GeoTiffBuilder":
-        """Places the raster, always as (x, y) = (east, north).
+        """Places the raster on the ground. Coordinates are always (x, y) = (east, north).
 
-        `crs` is anything that pyproj takes. Give one of `transform` (an Affine, as rasterio reports
-        it), `upper_left` (the outer corner of the first pixel) and `first_post` (its centre). The
-        last two need `pixel_size`: one number or (x, y), in the CRS's units. Never shift by half a
-        pixel yourself.
+        Give one of `transform`, `upper_left` and `first_post`. Do not add any half-pixel shift.
+
+        Parameters
+        ----------
+        crs : CrsLike
+            Anything that pyproj takes.
+        transform : Affine, optional
+            The transform as rasterio reports it.
+        upper_left : (float, float), optional
+            The outer corner of the first pixel.
+        first_post : (float, float), optional
+            The centre of the first pixel.
+        pixel_size : float or (float, float), optional
+            One number or (x, y), in the CRS's units. `upper_left` and `first_post` need it.
         """
         grid = Grid.given(transform, upper_left, first_post, pixel_size)
         return self._with(replace(self._spec, place=Georeference(parse_horizontal_crs(crs), grid)))
 
     def mask(self, valid: Sliceable | Streamed) -> "GeoTiffBuilder":
-        """A transparency mask: `valid` is (rows, cols), and true or non-zero is significant."""
+        """Adds a transparency mask.
+
+        Parameters
+        ----------
+        valid : array or Streamed
+            Of shape (rows, cols). A pixel is valid where this is true or not zero.
+        """
         source = as_pixel_source(valid, "The mask")
         if source.bands != 1:
             raise InputError(f"The mask has shape {valid.shape}; give one of (rows, cols).")
-        within = self._spec.samples.within_source_mask(source)
-        return self._with_voids(replace(self._spec.voids, mask=within))
+        combined = self._spec.samples.within_source_mask(source)
+        return self._with_voids(replace(self._spec.voids, mask=combined))
 
     def nodata(self, value: float | None) -> "GeoTiffBuilder":
-        """Declares the stored `value` of voids (GDAL_NODATA). None takes it back."""
+        """Declares the value that voids are stored as (GDAL_NODATA).
+
+        Parameters
+        ----------
+        value : float or None
+            One stored value for every band. None takes back an earlier one.
+        """
         if value is not None and not isinstance(value, numbers.Real | np.bool_):
             raise InputError(f"nodata is {value!r}; give one number, which serves every band.")
         nodata: float | None
@@ -223,7 +281,13 @@ class GeoTiffBuilder:
         return self._with_voids(replace(self._spec.voids, nodata=nodata))
 
     def tiles(self, size: int | tuple[int, int] = 512) -> "GeoTiffBuilder":
-        """Tiles of `size` pixels a side, or of (rows, cols)."""
+        """Stores the pixels in tiles.
+
+        Parameters
+        ----------
+        size : int or (int, int)
+            The pixels on each side of a tile, or its (rows, cols).
+        """
         sides = check_pair("The tile size", size, or_one=True)
         rows, cols = (check_int("The tile size", side, 1, _LARGEST_TILE) for side in sides)
         return self._with_encoding(
@@ -231,7 +295,13 @@ class GeoTiffBuilder:
         )
 
     def strips(self, rows: int | None = None) -> "GeoTiffBuilder":
-        """Strips of `rows` rows, or of the profile's usual size."""
+        """Stores the pixels in strips.
+
+        Parameters
+        ----------
+        rows : int, optional
+            The rows in a strip. By default, strips have the profile's usual size.
+        """
         rows = None if rows is None else check_int("rows", rows)
         return self._with_encoding(replace(self._spec.encoding, layout="strips", strip_rows=rows))
 
@@ -240,15 +310,26 @@ class GeoTiffBuilder:
     ) -> "GeoTiffBuilder":
         """Compresses the strips or tiles.
 
-        `method` is "none", "lzw", "deflate", "jpeg" (YCbCr for RGB), "jpeg-rgb", "packbits" or
-        "huffman". `level` (1 to 12, by default chosen from the data) is for "deflate". `quality` (1
-        to 100, by default 85) is for the two kinds of JPEG.
+        Parameters
+        ----------
+        method : {"none", "lzw", "deflate", "jpeg", "jpeg-rgb", "packbits", "huffman"}
+            "jpeg" stores RGB as YCbCr, and "jpeg-rgb" stores it as it is.
+        level : int, optional
+            For "deflate": 1 to 12. By default, it is chosen from the data.
+        quality : int, optional
+            For the two kinds of JPEG: 1 to 100. The default is 85.
         """
         check_choice("The compression", method, METHODS)
         if level is not None and method != "deflate":
-            raise InputError(f"level={level} is for 'deflate', not {method!r}; leave it out.")
+            raise InputError(
+                Fix(LEVEL(literal(str(level))), f" is for 'deflate', not {method!r}; leave it out.")
+            )
         if quality is not None and not method.startswith("jpeg"):
-            raise InputError(f"quality={quality} is for 'jpeg', not {method!r}; leave it out.")
+            raise InputError(
+                Fix(
+                    QUALITY(literal(str(quality))), f" is for 'jpeg', not {method!r}; leave it out."
+                )
+            )
         old = self._spec.encoding
         # A repaired file's own strips, which the caller did not choose, may not suit JPEG.
         unsuited = old.kept and method.startswith("jpeg") and (old.strip_rows or 0) % 16
@@ -276,14 +357,28 @@ class GeoTiffBuilder:
         datetime: dt.datetime | None = None,
         citation: str | None = None,
     ) -> "GeoTiffBuilder":
-        """Text tags, in ASCII, added to any given before.
+        """Sets text tags, in ASCII. Tags that were set before, and are not named here, stay.
 
-        `description` follows the marking in ImageDescription. `artist` is who made the image, and
-        `copyright` the whole notice. `software` and `host_computer` name what produced it; `make`
-        and `model`, the sensor. `document_name` is for IRS. `datetime` is the time of collection,
-        with its zone. `citation` names the product specification.
+        Parameters
+        ----------
+        description : str, optional
+            The text that follows the marking in ImageDescription.
+        artist : str, optional
+            Who made the image.
+        copyright : str, optional
+            The whole copyright notice.
+        software, host_computer : str, optional
+            The program and the computer that produced the image.
+        make, model : str, optional
+            The maker and the model of the sensor.
+        document_name : str, optional
+            The DocumentName tag, for IRS.
+        datetime : datetime, optional
+            The time of collection, with its time zone.
+        citation : str, optional
+            The name of the product specification.
         """
-        given = {
+        arguments = {
             Tag.IMAGE_DESCRIPTION: description,
             Tag.ARTIST: artist,
             Tag.COPYRIGHT: copyright,
@@ -295,7 +390,9 @@ class GeoTiffBuilder:
         }
         old = self._spec.description
         tags = dict(old.texts)
-        tags |= {tag: check_text(tag.name.lower(), v) for tag, v in given.items() if v is not None}
+        for tag, text in arguments.items():
+            if text is not None:
+                tags[tag] = check_text(tag.name.lower(), text)
         if datetime is not None:
             tags[Tag.DATE_TIME] = format_datetime(in_utc("datetime", datetime))
         citation = old.citation if citation is None else check_text("citation", citation)
@@ -310,40 +407,63 @@ class GeoTiffBuilder:
         banner: str | None = None,
         replaces: str | Iterable[str] | None = None,
     ) -> "GeoTiffBuilder":
-        """The marking, first in ImageDescription and in the record.
+        """Sets the security marking, which comes first in ImageDescription and is in the record.
 
-        `classification` is the level, and `system` whose it is, such as "NATO". `releasable_to`
-        names the parties, none of which is inherited. `banner` is your own wording, with any
-        caveats. A marking that the data came with may be raised; to lower or dismiss one, quote
-        its exact text, or each one's, in `replaces`.
+        Parameters
+        ----------
+        classification : {"unclassified", "restricted", "confidential", "secret", "topSecret"}
+            The level.
+        system : str, optional
+            Whose classification it is, such as "NATO".
+        releasable_to : iterable of str
+            The parties that the product is released to. None is inherited from the data.
+        banner : str, optional
+            The whole marking in your own words, with any caveats.
+        replaces : str or iterable of str, optional
+            A marking that the data came with may always be raised. To lower or dismiss one, quote
+            its exact text here, or the text of each.
         """
-        new = parse_marking_arguments(classification, system, releasable_to, banner)
+        marking = parse_marking_arguments(classification, system, releasable_to, banner)
         quoted = () if replaces is None else check_texts("replaces", replaces)
         old = self._spec.description
-        return self._with_description(replace(old, security=old.security.with_given(new, quoted)))
+        return self._with_description(
+            replace(old, security=old.security.with_given(marking, quoted))
+        )
 
     def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":
-        """Gives TIFF_RSID: `rsid` must be unique to the file, and under NATO a UUID."""
-        given = str(rsid) if isinstance(rsid, uuid.UUID) else check_text("rsid", rsid)
-        return self._with_record(replace(self._spec.record, rsid=given))
+        """Sets the file's identifier (TIFF_RSID).
+
+        Parameters
+        ----------
+        rsid : str or UUID
+            It must be unique to the file. Under NATO, it must be a UUID.
+        """
+        text = str(rsid) if isinstance(rsid, uuid.UUID) else check_text("rsid", rsid)
+        return self._with_record(replace(self._spec.record, rsid=text))
 
     def metadata(
         self, record: Metadata | xml.XmlInput, *, embed: bool = True, bind: bool = False
     ) -> "GeoTiffBuilder":
         """Gives the file an ISO record.
 
-        `record` is a `Metadata` to generate one from, or XML as text, bytes, a path or a tree.
-        `embed=False` writes <name>.xml beside the file. `bind=True` writes this file's RSID and
-        extent into a copy of given XML, with the marking and the copyright if it lacks them.
+        Parameters
+        ----------
+        record : Metadata or XML
+            A `Metadata` to generate the record from, or XML as text, bytes, a path or a tree.
+        embed : bool
+            If false, the record is written beside the file, as <name>.xml.
+        bind : bool
+            If true, this file's RSID and extent are written into a copy of the XML, and so are
+            the marking and the copyright if it lacks them.
         """
-        bound = replace(
+        record_spec = replace(
             self._spec.record,
             metadata=record if isinstance(record, Metadata) else xml.load(record),
             embed=check_bool("embed", embed),
             bind=check_bool("bind", bind),
             carried=False,
         )
-        return self._with_record(bound)
+        return self._with_record(record_spec)
 
     def encoding(
         self,
@@ -354,39 +474,60 @@ class GeoTiffBuilder:
         resolution: float | tuple[float, float] | None = None,
         statistics: bool | None = None,
     ) -> "GeoTiffBuilder":
-        """Details of storage, added to any given before.
+        """Sets details of storage. Those that were set before, and are not named here, stay.
 
-        `byte_order` is "little" or "big". `planar` stores each band apart. `geotiff_version` is
-        "1.0" or "1.1". `resolution` is a hint for display, in dots an inch. `statistics` writes the
-        tags of the least and greatest value.
+        Parameters
+        ----------
+        byte_order : {"little", "big"}, optional
+            The byte order of the file.
+        planar : bool, optional
+            Whether each band is stored apart.
+        geotiff_version : {"1.0", "1.1"}, optional
+            The version that the GeoKeys declare.
+        resolution : float or (float, float), optional
+            A hint for display, in dots an inch.
+        statistics : bool, optional
+            Whether to write the tags of the least and the greatest value.
         """
-        new = self._spec.encoding
+        encoding = self._spec.encoding
         if byte_order is not None:
             big = check_choice("byte_order", byte_order, ("little", "big")) == "big"
-            new = replace(new, byte_order=">" if big else "<")
+            encoding = replace(encoding, byte_order=">" if big else "<")
         if planar is not None:
-            new = replace(new, planar=check_bool("planar", planar))
+            encoding = replace(encoding, planar=check_bool("planar", planar))
         if geotiff_version is not None:
             version = check_choice("geotiff_version", geotiff_version, ("1.0", "1.1"))
-            new = replace(new, geotiff_version=version)
+            encoding = replace(encoding, geotiff_version=version)
         if resolution is not None:
-            across, down = map(_dpi, check_pair("resolution", resolution, or_one=True))
-            new = replace(new, resolution=(across, down))
+            across, down = map(_parse_resolution, check_pair("resolution", resolution, or_one=True))
+            encoding = replace(encoding, resolution=(across, down))
         if statistics is not None:
-            new = replace(new, statistics=check_bool("statistics", statistics))
-        return self._with_encoding(new)
+            encoding = replace(encoding, statistics=check_bool("statistics", statistics))
+        return self._with_encoding(encoding)
 
     def append(self, other: "GeoTiffBuilder") -> "GeoTiffBuilder":
-        """Adds the image of the builder `other`. Other methods go on describing the first."""
+        """Adds another image to the file. The other methods go on describing the first.
+
+        Parameters
+        ----------
+        other : GeoTiffBuilder
+            A builder of the same profile.
+        """
         if not isinstance(other, GeoTiffBuilder) or other._profile.name != self._profile.name:
             raise InputError(f"{other!r} cannot be appended; give a {self._profile.name} builder.")
         specs = (*self._specs, *other._specs)
         if self._spec.product is not None:
             specs = self._spec.product.join(specs)
-        return self._of(*specs)
+        return self._with_specs(*specs)
 
     def check(self) -> Report:
-        """What the profile says of the file, with no pixel read and nothing written."""
+        """Judges the file by its profile, without reading a pixel or writing anything.
+
+        Returns
+        -------
+        Report
+            What the profile's rules find.
+        """
         return Plan(self._profile, self._specs).report
 
     @overload
@@ -417,22 +558,42 @@ class GeoTiffBuilder:
         progress: Progress | None = None,
         sync: bool = False,
     ) -> Written:
-        """Writes to `target`: a path, atomically, or a binary file object.
+        """Writes the file.
 
-        `workers` is the number of threads, by default the cores up to 8. `progress(done, total)`
-        counts rows. `sync` forces the file and its name to disk. Raises `ProfileViolation` before
-        touching the target.
+        Parameters
+        ----------
+        target : path or binary file object
+            A path is written atomically: the file appears whole, or not at all.
+        workers : int, optional
+            The number of threads. By default, one for each core, up to 8.
+        progress : callable, optional
+            Called as `progress(done, total)`, with counts of rows.
+        sync : bool
+            Whether to force the file and its name to disk.
+
+        Returns
+        -------
+        Written
+            The file's path, size, RSID, sidecars and report.
+
+        Raises
+        ------
+        ProfileViolation
+            If the planned file breaks the profile. The target has not been touched.
         """
         options = WriteOptions(workers, progress, sync)
         try:
-            plan, destination = self._approved(target)
+            plan, destination = self._plan_for(target)
             (written,) = write_together([(plan, destination)], options)
         finally:
             for spec in self._specs:
                 if spec.samples.release is not None:
                     spec.samples.release()
-        late = (found for found in written.report.warnings if found not in plan.report.findings)
-        emit_warnings(replace(written.report, findings=tuple(late)))  # what only the pixels showed
+        # The plan's warnings were emitted already. These are the ones that only the pixels showed.
+        late = [
+            warning for warning in written.report.warnings if warning not in plan.report.findings
+        ]
+        emit_warnings(replace(written.report, findings=tuple(late)))
         return written
 
     def open(
@@ -443,14 +604,29 @@ class GeoTiffBuilder:
         progress: Progress | None = None,
         sync: bool = False,
     ) -> RowWriter:
-        """For `Streamed` pixels: use the result in a with block, and feed it rows.
+        """Starts a file whose pixels are `Streamed`.
 
-        `target`, `workers`, `progress` and `sync` are as for `write`.
+        Parameters
+        ----------
+        target : path or binary file object
+            A path is written atomically: the file appears whole, or not at all.
+        workers : int, optional
+            The number of threads. By default, one for each core, up to 8.
+        progress : callable, optional
+            Called as `progress(done, total)`, with counts of rows.
+        sync : bool
+            Whether to force the file and its name to disk.
+
+        Returns
+        -------
+        RowWriter
+            Use it in a with block, and feed it rows.
         """
         options = WriteOptions(workers, progress, sync)
-        return RowWriter(*self._approved(target), options)
+        return RowWriter(*self._plan_for(target), options)
 
-    def _approved(self, target: WriteTarget) -> tuple[Plan, Destination]:
+    def _plan_for(self, target: WriteTarget) -> tuple[Plan, Destination]:
+        """Plans the file and emits its warnings, or raises if the profile refuses it."""
         destination = Destination.of(target)
         plan = plan_or_refuse(self._profile, self._specs, destination)
         emit_warnings(plan.report)
@@ -458,21 +634,22 @@ class GeoTiffBuilder:
 
 
 def specs_of(builder: GeoTiffBuilder) -> tuple[Spec, ...]:
-    """One for each image. With `with_spec`, the way in for the floors above."""
+    """The builder's specs, one for each image. Higher floors use this and `with_spec`."""
     return builder._specs
 
 
 def with_spec(builder: GeoTiffBuilder, spec: Spec) -> GeoTiffBuilder:
-    """With another spec for its first image."""
+    """A copy of the builder, with another spec for its first image."""
     return builder._with(spec)
 
 
 def with_warnings(builder: GeoTiffBuilder, *findings: Finding) -> GeoTiffBuilder:
+    """A copy of the builder, whose report will also hold these findings."""
     spec = specs_of(builder)[0]
     return with_spec(builder, replace(spec, findings=spec.findings + findings))
 
 
-def _dpi(value: object) -> Fraction:
+def _parse_resolution(value: object) -> Fraction:
     if not 0.001 <= check_positive("resolution", value) <= 1e6:
         raise InputError(f"resolution is {value!r}; give 0.001 to 1,000,000 dots an inch.")
     return Fraction(check_finite("resolution", value)).limit_denominator(4000)

@@ -1,4 +1,4 @@
-"""The errors and warnings that every floor may raise."""
+"""The errors and warnings that any part of the library may raise."""
 
 import importlib
 from types import ModuleType
@@ -21,7 +21,10 @@ class MissingExtraError(GeoTiffError, ImportError):
 
 
 class SeriesError(GeoTiffError, ExceptionGroup[Exception]):
-    """The files that failed, by name in `failures`. A second run writes only what is lacking."""
+    """Some files of a series failed. `failures` holds each one's error, by file name.
+
+    A second run writes only the files that are missing.
+    """
 
     failures: dict[str, Exception]
 
@@ -31,6 +34,7 @@ class ProfileWarning(UserWarning):
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
+    """Imports an optional dependency, or says which extra installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,4 +1,8 @@
-"""Decompression of one segment, never into more memory than its tags promise."""
+"""Decompresses one strip or tile, never into more memory than its tags promise.
+
+`SegmentReader` is the entry point. It finds its decoder in one of two tables: the codecs in
+`TO_BYTES` give plain bytes, and those in `TO_SAMPLES` give an array of pixels.
+"""
 
 import copy
 import lzma
@@ -9,7 +13,7 @@ import imagecodecs
 import numpy as np
 
 from .._tiff.ifd import ByteOrder, Ifd
-from .._tiff.layout import Layout
+from .._tiff.layout import Layout, ceil_div
 from .._tiff.parse import ByteReader
 from .._tiff.tags import Compression, Photometric, Tag
 from . import jpeg, lzw
@@ -23,10 +27,19 @@ _NAMES = {
 } | {int(code): code.name for code in Compression if code != Compression.ADOBE_DEFLATE}  # fmt: skip
 _MOST_EXPANSION = 4096  # beyond what LZW can reach, and DEFLATE, PackBits and JPEG with it
 _LZMA_MEMORY = 2**27
+MAX_SEGMENT_BYTES = 128 * 2**20
+_RUN_BYTES = 4 * 2**20
+_KINDS = {1: "u", 2: "i", 3: "f"}
+_UNDEFINED, _COMPLEX = 4, 6  # values of SampleFormat
+_DIFFERENCES, _FLOATING_POINT = 2, 3  # values of Predictor
 
 
 class DecodeError(Exception):
     """A segment is damaged."""
+
+
+class NotDecodable(Exception):
+    """The image may be sound, but is of a kind or size that is not decoded here."""
 
 
 class SegmentInfo(NamedTuple):
@@ -35,7 +48,7 @@ class SegmentInfo(NamedTuple):
     ifd: Ifd
     shape: tuple[int, int, int]
     full_rows: int
-    """Some writers pad the last strip to this many."""
+    """The rows in a whole segment. Some writers pad the last strip to this many."""
     plane: int
 
 
@@ -49,44 +62,44 @@ def could_hold(compression: int, length: int, expected: int) -> bool:
     return unbounded or length * _MOST_EXPANSION >= expected
 
 
-def _deflate(data: bytes, most: int) -> bytes:
-    return bytes(imagecodecs.deflate_decode(data, out=most))
+def _decode_deflate(data: bytes, max_bytes: int) -> bytes:
+    return bytes(imagecodecs.deflate_decode(data, out=max_bytes))
 
 
-def _packbits(data: bytes, most: int) -> bytes:
-    return bytes(imagecodecs.packbits_decode(data, out=most))
+def _decode_packbits(data: bytes, max_bytes: int) -> bytes:
+    return bytes(imagecodecs.packbits_decode(data, out=max_bytes))
 
 
-def _zstd(data: bytes, most: int) -> bytes:
-    return bytes(imagecodecs.zstd_decode(data, out=most))
+def _decode_zstd(data: bytes, max_bytes: int) -> bytes:
+    return bytes(imagecodecs.zstd_decode(data, out=max_bytes))
 
 
-def _lzma(data: bytes, most: int) -> bytes:
+def _decode_lzma(data: bytes, max_bytes: int) -> bytes:
     try:
-        return lzma.LZMADecompressor(memlimit=_LZMA_MEMORY).decompress(data, most)
+        return lzma.LZMADecompressor(memlimit=_LZMA_MEMORY).decompress(data, max_bytes)
     except lzma.LZMAError as error:
         raise ValueError(error) from error
 
 
 TO_BYTES: dict[int, Callable[[bytes, int], bytes]] = {
     Compression.LZW: lzw.decode,
-    Compression.DEFLATE: _deflate,
-    Compression.ADOBE_DEFLATE: _deflate,
-    Compression.PACKBITS: _packbits,
-    _LZMA: _lzma,
-    _ZSTD: _zstd,
+    Compression.DEFLATE: _decode_deflate,
+    Compression.ADOBE_DEFLATE: _decode_deflate,
+    Compression.PACKBITS: _decode_packbits,
+    _LZMA: _decode_lzma,
+    _ZSTD: _decode_zstd,
 }
-"""Each gives at most so many bytes."""
+"""Decoders that take the data and the largest number of bytes that they may return."""
 
 
-def _huffman(data: bytes, segment: SegmentInfo) -> Array:
+def _decode_huffman(data: bytes, segment: SegmentInfo) -> Array:
     rows, cols, _ = segment.shape
     if len(data) < rows:  # each row starts on a byte
         raise DecodeError(f"its {len(data)} bytes cannot hold {rows} rows")
     return imagecodecs.ccittrle_decode(data, rows, cols).astype(bool)[:, :, np.newaxis]
 
 
-def _fax(data: bytes, segment: SegmentInfo) -> Array:
+def _decode_fax(data: bytes, segment: SegmentInfo) -> Array:
     rows, cols, _ = segment.shape
     if 8 * len(data) < rows:
         raise DecodeError(f"its {len(data)} bytes cannot hold {rows} rows")
@@ -98,15 +111,18 @@ def _fax(data: bytes, segment: SegmentInfo) -> Array:
     return bits.astype(bool)[:, :, np.newaxis]
 
 
-def _jpeg(data: bytes, segment: SegmentInfo) -> Array:
+def _decode_jpeg(data: bytes, segment: SegmentInfo) -> Array:
     ifd, (rows, cols, samples) = segment.ifd, segment.shape
     ycbcr = ifd.integer(Tag.PHOTOMETRIC_INTERPRETATION) == Photometric.YCBCR
     across = down = 1
     if ycbcr and segment.plane:  # Technical Note 2: a plane of chroma is stored reduced
-        given = ifd.array(Tag.YCBCR_SUB_SAMPLING)
-        across, down = given.clip(1, 4).tolist() if given.size == 2 else (2, 2)
+        factors = ifd.array(Tag.YCBCR_SUB_SAMPLING)
+        across, down = factors.clip(1, 4).tolist() if factors.size == 2 else (2, 2)
     shape = jpeg.frame_shape(data)
-    fitting = [(-(-n // down), -(-cols // across), samples) for n in (rows, segment.full_rows)]
+    fitting = [
+        (ceil_div(height, down), ceil_div(cols, across), samples)
+        for height in (rows, segment.full_rows)
+    ]
     if shape is None or shape not in fitting:
         raise DecodeError(f"its JPEG frame is {shape}, not {fitting[0]}")
     if not data.rstrip(b"\0").endswith(jpeg.END):
@@ -123,35 +139,25 @@ def _jpeg(data: bytes, segment: SegmentInfo) -> Array:
     return decoded[:rows, :cols]
 
 
-def _webp(data: bytes, segment: SegmentInfo) -> Array:
+def _decode_webp(data: bytes, segment: SegmentInfo) -> Array:
     out = np.empty(segment.shape, np.uint8)  # the codec refuses a picture of another size
     return np.asarray(imagecodecs.webp_decode(data, hasalpha=segment.shape[2] == 4, out=out))
 
 
 # LERC is left out: its decoder crashes the process on damaged data.
 TO_SAMPLES: dict[int, Callable[[bytes, SegmentInfo], Array]] = {
-    Compression.HUFFMAN: _huffman,
-    _CCITT_3: _fax,
-    _CCITT_4: _fax,
-    Compression.JPEG: _jpeg,
-    WEBP: _webp,
+    Compression.HUFFMAN: _decode_huffman,
+    _CCITT_3: _decode_fax,
+    _CCITT_4: _decode_fax,
+    Compression.JPEG: _decode_jpeg,
+    WEBP: _decode_webp,
 }
 BI_LEVEL = (Compression.HUFFMAN, _CCITT_3, _CCITT_4)
-"""The others of those hold 8-bit tones."""
-
-
-MAX_SEGMENT_BYTES = 128 * 2**20
-_RUN_BYTES = 4 * 2**20
-_KINDS = {1: "u", 2: "i", 3: "f"}
-_UNDEFINED, _COMPLEX = 4, 6  # values of SampleFormat
-_DIFFERENCES, _FLOATING_POINT = 2, 3  # values of Predictor
-
-
-class NotDecodable(Exception):
-    """The image may be sound, but is of a kind or size that is not decoded here."""
+"""The codecs in `TO_SAMPLES` that hold one bit a pixel. The others hold 8-bit samples."""
 
 
 def sample_dtype(ifd: Ifd) -> np.dtype[Any] | None:
+    """The numpy type that is exactly the IFD's real sample type, or None if there is none."""
     bits, kind = ifd.integer(Tag.BITS_PER_SAMPLE, 1), _KINDS.get(ifd.integer(Tag.SAMPLE_FORMAT, 1))
     if bits == 1 and kind == "u":
         return np.dtype(bool)
@@ -167,13 +173,13 @@ def decoded_dtype(ifd: Ifd) -> np.dtype[Any] | None:
         return None
     if kind in (1, _UNDEFINED) and 1 < bits <= 32 and bits != 24:  # readers differ on 24
         return np.min_scalar_type(2**bits - 1)
-    return (
-        np.dtype(f"c{bits // 8}") if kind == _COMPLEX and bits in (64, 128) else sample_dtype(ifd)
-    )
+    if kind == _COMPLEX and bits in (64, 128):
+        return np.dtype(f"c{bits // 8}")
+    return sample_dtype(ifd)
 
 
 class SegmentReader:
-    """For an IFD whose segments are known to lie inside the file."""
+    """Reads and decodes the segments of one IFD. They must be known to lie inside the file."""
 
     def __init__(self, reader: ByteReader, ifd: Ifd, order: ByteOrder) -> None:
         layout, dtype = Layout.of(ifd), decoded_dtype(ifd)
@@ -188,11 +194,12 @@ class SegmentReader:
         self._reader, self._ifd = reader, ifd
         self._packed = layout.bits != 8 * dtype.itemsize
         self._row_memory = layout.segment_width * layout.segment_samples * dtype.itemsize
-        if reason := self._beyond_us():
+        if reason := self._why_not_decodable():
             raise NotDecodable(reason)
         self.offsets, self._lengths = (ifd.array(tag) for tag in layout.table_tags)
 
-    def _beyond_us(self) -> str | None:
+    def _why_not_decodable(self) -> str | None:
+        """Says why the image cannot be decoded here, or returns None if it can."""
         layout, code, name = self.layout, self._compression, compression_name(self._compression)
         if not (self.raw or code in TO_BYTES or code in TO_SAMPLES):
             return f"it has {name}, which is not read here"
@@ -212,7 +219,7 @@ class SegmentReader:
         return None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy has no open file, until `through` gives it one."""
+        """Leaves out the open file. `through` gives a copy another."""
         return vars(self) | {"_reader": None}
 
     def through(self, reader: ByteReader) -> "SegmentReader":
@@ -231,29 +238,30 @@ class SegmentReader:
     def blocks(
         self, index: int, first: int = 0, end: int | None = None
     ) -> Iterator[tuple[int, Array]]:
-        """A segment as (first row within it, samples).
+        """Yields a segment's samples in blocks, each with its first row within the segment.
 
-        An uncompressed one comes in runs, and only from row `first` up to `end`.
+        A compressed segment is one block. An uncompressed one comes in runs of rows, and only from
+        row `first` up to `end`.
         """
         rows, offset = self.layout.rows_in(index), int(self.offsets[index])
         if not self._lengths[index]:
-            yield 0, self._sparse(rows)
+            yield 0, self._fill_sparse(rows)
         elif not self.raw:
-            yield 0, self._decoded(index, rows)
+            yield 0, self._decode(index, rows)
         else:
             row_bytes, step = self.layout.row_bytes, max(1, _RUN_BYTES // self._row_memory)
             end = rows if end is None else min(end, rows)
             for top in range(first, end, step):
                 count = min(step, end - top)
                 data = self._reader.read(offset + top * row_bytes, count * row_bytes)
-                yield top, self._samples(self._in_bit_order(data), count)
+                yield top, self._to_samples(self._in_bit_order(data), count)
 
-    def _sparse(self, rows: int) -> Array:
-        """GDAL leaves out a segment that is all nodata or, without that, all zero."""
+    def _fill_sparse(self, rows: int) -> Array:
+        """Fills in a segment that GDAL left out, being all nodata or, without that, all zero."""
         nodata = parse_nodata(self._ifd.text(Tag.GDAL_NODATA) or "0")
-        value = (
-            None if nodata is None or self.dtype.kind == "c" else stored_value(nodata, self.dtype)
-        )
+        value = None
+        if nodata is not None and self.dtype.kind != "c":
+            value = stored_value(nodata, self.dtype)
         shape = (rows, self.layout.segment_width, self.layout.segment_samples)
         return np.broadcast_to(np.array(value or 0, self.dtype), shape)
 
@@ -263,7 +271,7 @@ class SegmentReader:
             return bytes(imagecodecs.bitorder_decode(data))
         return data
 
-    def _decoded(self, index: int, rows: int) -> Array:
+    def _decode(self, index: int, rows: int) -> Array:
         layout, data = self.layout, self._in_bit_order(self.encoded(index))
         expected = rows * layout.row_bytes
         if not could_hold(self._compression, len(data), expected):
@@ -276,22 +284,23 @@ class SegmentReader:
                 )
                 return TO_SAMPLES[self._compression](data, segment)
             # Some writers pad the last strip. One byte more shows a segment that overflows.
-            most = layout.segment_height * layout.row_bytes
-            decoded = TO_BYTES[self._compression](data, most + 1)
+            max_bytes = layout.segment_height * layout.row_bytes
+            decoded = TO_BYTES[self._compression](data, max_bytes + 1)
         except (RuntimeError, ValueError, IndexError) as error:
             raise DecodeError(f"the codec reports: {error}") from error
-        if len(decoded) > most:
-            raise DecodeError(f"it expands beyond the {most} bytes of its pixels")
-        return self._samples(decoded, rows)
+        if len(decoded) > max_bytes:
+            raise DecodeError(f"it expands beyond the {max_bytes} bytes of its pixels")
+        return self._to_samples(decoded, rows)
 
-    def _samples(self, data: bytes, rows: int) -> Array:
+    def _to_samples(self, data: bytes, rows: int) -> Array:
+        """Turns decompressed bytes into (rows, cols, samples), and undoes any predictor."""
         layout = self.layout
         expected, shape = rows * layout.row_bytes, (rows, layout.segment_width, -1)
         if len(data) < expected:
             raise DecodeError(f"it gives {len(data)} bytes, but its pixels need {expected}")
         stored = np.frombuffer(data, np.uint8, expected).reshape(rows, -1)
         if self._packed:
-            return self._unpacked(stored).reshape(shape)
+            return self._unpack_bits(stored).reshape(shape)
         if self._predictor == _FLOATING_POINT:
             return self._from_byte_planes(stored).reshape(shape)
         samples = stored.view(self.dtype).reshape(shape)
@@ -301,19 +310,24 @@ class SegmentReader:
             return np.cumsum(steps, 1, whole).view(self.dtype.newbyteorder("="))
         return samples
 
-    def _unpacked(self, stored: Array) -> Array:
+    def _unpack_bits(self, stored: Array) -> Array:
+        """Widens samples that do not fill their numpy type, such as those of 1 or 12 bits."""
         bits, count = self.layout.bits, self.layout.segment_width * self.layout.segment_samples
         if bits == 1:
             return np.unpackbits(stored, 1, count).view(bool)
         starts = np.arange(count) * bits
-        padded, words = np.pad(stored, ((0, 0), (0, 4))), np.zeros((len(stored), count), np.uint64)
+        padded = np.pad(stored, ((0, 0), (0, 4)))
+        words = np.zeros((len(stored), count), np.uint64)
         for byte in range(5):  # a sample of up to 32 bits lies within five bytes
             words = words << 8 | padded[:, starts // 8 + byte]
         shifts = (40 - bits - starts % 8).astype(np.uint64)
-        return np.asarray(words >> shifts & 2**bits - 1).astype(self.dtype)
+        return np.asarray((words >> shifts) & (2**bits - 1)).astype(self.dtype)
 
     def _from_byte_planes(self, stored: Array) -> Array:
-        """Technical Note 3: each row is its values' first bytes, then the next, as differences."""
+        """Undoes the floating-point predictor of TIFF Technical Note 3.
+
+        Each row holds the first byte of every value, then the second, and so on, as differences.
+        """
         rows, size = len(stored), self.dtype.itemsize
         summed = np.cumsum(stored.reshape(rows, -1, self.layout.segment_samples), 1, np.uint8)
         values = np.ascontiguousarray(summed.reshape(rows, size, -1).transpose(0, 2, 1))

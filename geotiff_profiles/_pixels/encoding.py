@@ -1,4 +1,4 @@
-"""Compression of one segment."""
+"""Compresses one strip or tile, by whichever method its `Codec` names."""
 
 import io
 from dataclasses import dataclass
@@ -19,14 +19,19 @@ DEFAULT_QUALITY = 85
 
 @dataclass(frozen=True)
 class Codec:
+    """A compression method with its settings."""
+
     compression: Compression = Compression.NONE
     level: int | None = None
-    """Of libdeflate; None chooses an encoder and a level for each segment."""
+    """The level of libdeflate. None chooses an encoder and a level for each segment."""
     quality: int = DEFAULT_QUALITY
     ycbcr: bool = False
 
     def encode(self, samples: Array) -> Buffer:
-        """`samples` is (rows, cols, samples) in the file's byte order; contiguous, but for JPEG."""
+        """Compresses samples of shape (rows, cols, samples), in the file's byte order.
+
+        They must be contiguous in memory. For JPEG, only each row must be.
+        """
         try:
             return self._encode(samples)
         except (RuntimeError, ValueError, OverflowError) as error:
@@ -39,7 +44,7 @@ class Codec:
         if self.compression == Compression.JPEG:
             return jpeg.encode(samples, self.quality, self.ycbcr)
         if self.compression == Compression.HUFFMAN:
-            return _huffman(samples[:, :, 0])
+            return _encode_huffman(samples[:, :, 0])
         rows = samples.reshape(len(samples), -1)
         rows = np.packbits(rows, axis=1) if samples.dtype == bool else rows.view(np.uint8)
         if self.compression == Compression.PACKBITS:
@@ -57,7 +62,7 @@ def describe_codecs() -> str:
     return f"LZW: {lzw.implementation()}\nDEFLATE: {deflate.implementation()}"
 
 
-def _huffman(bits: Array) -> bytes:
+def _encode_huffman(bits: Array) -> bytes:
     # imagecodecs offers Modified Huffman only inside a whole TIFF, so lift the strip out of one.
     tiff = imagecodecs.tiff_encode(
         bits,

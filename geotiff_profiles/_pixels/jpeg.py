@@ -1,4 +1,8 @@
-"""JPEG segments as TIFF Technical Note 2 lays them out: tables once, pixels abbreviated."""
+"""Encodes and inspects JPEG segments, as TIFF Technical Note 2 lays them out.
+
+The quantisation and Huffman tables are stored once, in the JPEGTables tag. Each segment is an
+"abbreviated" stream, which lacks them.
+"""
 
 import functools
 import re
@@ -15,11 +19,16 @@ _DQT, _DHT, _DAC, _DRI, _SOS, _COM = 0xDB, 0xC4, 0xCC, 0xDD, 0xDA, 0xFE
 _APPLICATION = range(0xE0, 0xF0)
 _SEQUENTIAL_FRAMES = (0xC0, 0xC1, 0xC9)
 _FILL = re.compile(rb"\xff++(?=.)", re.DOTALL)  # any number of 0xFF may come before a marker
+_SCAN = b"\xff\xda"
+_GREY = 128  # what libjpeg makes of every block after the data has ended
+_EXTRA_DATA = bytes(range(1, 255, 3)) * 4  # without a marker
+_TAIL_BYTES = 32
+_ERASED = bytes(_TAIL_BYTES)
 
 
 def encode(samples: Array, quality: int, ycbcr: bool) -> bytes:
-    """One segment, without the tables that `shared_tables` gives."""
-    stream = _complete(samples, quality, ycbcr)
+    """Compresses one segment, without the tables that `shared_tables` gives."""
+    stream = _encode_whole(samples, quality, ycbcr)
     kept = [START]
     for marker, start, end in _markers(stream):
         if marker == _SOS:
@@ -31,7 +40,8 @@ def encode(samples: Array, quality: int, ycbcr: bool) -> bytes:
 
 @functools.lru_cache(maxsize=64)
 def shared_tables(samples: int, quality: int, ycbcr: bool) -> bytes:
-    stream = _complete(np.zeros((16, 16, samples), np.uint8), quality, ycbcr)
+    """The value of JPEGTables for segments that are encoded with these settings."""
+    stream = _encode_whole(np.zeros((16, 16, samples), np.uint8), quality, ycbcr)
     tables = [stream[start:end] for kind, start, end in _markers(stream) if kind in (_DQT, _DHT)]
     return b"".join([START, *tables, END])
 
@@ -54,7 +64,9 @@ def frame_shape(stream: bytes) -> tuple[int, int, int] | None:
     """Rows, columns and components of a sequential 8-bit frame, read without decoding it."""
     for marker, start, end in _markers(stream):
         if marker in _SEQUENTIAL_FRAMES and end - start >= 10 and stream[start + 4] == 8:
-            rows, cols = (int.from_bytes(stream[at : at + 2]) for at in (start + 5, start + 7))
+            rows, cols = (
+                int.from_bytes(stream[offset : offset + 2]) for offset in (start + 5, start + 7)
+            )
             return rows, cols, stream[start + 9]
         if 0xC0 <= marker <= 0xCF and marker not in (_DHT, _DAC):
             break
@@ -69,7 +81,8 @@ def sampling(stream: bytes) -> tuple[tuple[int, int], ...]:
     return ()
 
 
-def _complete(samples: Array, quality: int, ycbcr: bool) -> bytes:
+def _encode_whole(samples: Array, quality: int, ycbcr: bool) -> bytes:
+    """Compresses samples into a whole JPEG stream, with its tables."""
     _, cols, bands = samples.shape
     # The encoder takes rows wherever they lie, but checks even the stride of an axis of one.
     row, pixel, band = samples.strides
@@ -103,21 +116,18 @@ def _markers(stream: bytes) -> Iterator[tuple[int, int, int]]:
         start = end
 
 
-_SCAN = b"\xff\xda"
-_GREY = 128  # what libjpeg makes of every block after the data has ended
-_MORE = bytes(range(1, 255, 3)) * 4  # without a marker
-_TAIL = 32
-_ERASED = bytes(_TAIL)
-
-
 def length_fault(stream: bytes, tables: bytes, decoded: Array) -> str | None:
-    """`decoded` is what the stream gave."""
+    """Says whether a stream's data ends too early or too late, which libjpeg lets pass.
+
+    `decoded` is what the stream decoded to. If adding data changes the pixels, the stream was
+    short. If taking data away changes nothing, it was too long.
+    """
     body = stream.rstrip(b"\0").removesuffix(END)
     if (decoded[-1, -1] == _GREY).all():
-        whole = _decode_alike(body, body + _MORE, tables)
+        whole = _decode_alike(body, body + _EXTRA_DATA, tables)
         return None if whole else "its JPEG data ends before its last block"
-    suspect = body.find(_ERASED, body.find(_SCAN) + _TAIL) > 0 and body.count(_SCAN) == 1
-    if suspect and _decode_alike(body, body[:-_TAIL], tables):
+    suspect = body.find(_ERASED, body.find(_SCAN) + _TAIL_BYTES) > 0 and body.count(_SCAN) == 1
+    if suspect and _decode_alike(body, body[:-_TAIL_BYTES], tables):
         return "its JPEG data goes on after its last block, so some of it is garbled"
     return None
 

@@ -1,4 +1,8 @@
-"""Arrays that are sliced as numpy's are, and read only the window that a slice needs."""
+"""Arrays that are sliced as numpy's are, and read only the window that a slice needs.
+
+`LazyArray` turns any index into ranges of rows, columns and bands. `StoredPixels` reads those from
+a file's strips or tiles, and `DerivedBand` computes them from other lazy arrays.
+"""
 
 import functools
 import itertools
@@ -17,11 +21,14 @@ from .decoding import DecodeError, SegmentReader
 from .pipeline import default_workers
 from .source import Array, MarkedArray
 
+_CACHE_BYTES = 16 * 2**20
+_WORTH_THREADS = 2**21  # bytes to decode
+
 
 class LazyArray(MarkedArray):
-    """Of shape (rows, cols) or (rows, cols, bands). Slicing it gives a numpy array.
+    """An array of (rows, cols) or (rows, cols, bands) that is read only when it is sliced.
 
-    `array[:]` or `numpy.asarray(array)` reads all of it.
+    A slice is a numpy array. `array[:]` or `numpy.asarray(array)` reads all of it.
     """
 
     shape: tuple[int, ...]
@@ -31,20 +38,23 @@ class LazyArray(MarkedArray):
     _stored_as: tuple[float, float, float | None] | None = None
     """The scale, offset and nodata of a file's own values, where it states them."""
 
-    def _as_heights(self, given: tuple[float, float]) -> float | None:
-        """Their nodata, if the caller's scale and offset are theirs."""
+    @property
+    def _stored_nodata(self) -> float | None:
+        return None if self._stored_as is None else self._stored_as[2]
+
+    def _check_scaling(self, scaling: tuple[float, float]) -> None:
+        """Refuses to serve as heights under another scale and offset than the file's own."""
         if self._stored_as is None:
-            return None
-        scale, offset, nodata = self._stored_as
-        if (scale, offset) != (1, 0) and not np.allclose(given, (scale, offset), 1e-9, 0):
+            return
+        scale, offset, _ = self._stored_as
+        if (scale, offset) != (1, 0) and not np.allclose(scaling, (scale, offset), 1e-9, 0):
             raise InputError(
                 f"These are a file's stored values: metres are value × {scale!r} + {offset!r}; "
                 "give that z_scale and z_offset without store_as, or give the file's .heights."
             )
-        return nodata
 
     def _read(self, rows: range, cols: range, bands: range) -> Array:
-        """A new array of three dimensions. The ranges ascend, and are not empty."""
+        """Reads a new array of three dimensions. The ranges ascend, and are not empty."""
         raise NotImplementedError
 
     @property
@@ -61,30 +71,31 @@ class LazyArray(MarkedArray):
         return np.asarray(self[:], dtype)
 
     def __getitem__(self, key: Any) -> Any:
-        parts = self._spelt_out(key)
+        parts = self._expand_index(key)
         spans: list[range] = []
-        rest: list[Any] = []
+        block_index: list[Any] = []
         for part in parts:
             if part is None:
-                rest.append(part)
+                block_index.append(part)
                 continue
             span, within = _span(part, self.shape[len(spans)])
             spans.append(span)
-            rest.append(within)
+            block_index.append(within)
         rows, cols, bands = (*spans, range(1))[:3]
         if not (rows and cols and bands):
-            return np.empty([len(span) for span in spans], self.dtype)[tuple(rest)]
+            return np.empty([len(span) for span in spans], self.dtype)[tuple(block_index)]
         block = self._read(rows, cols, bands)
-        return (block if self.ndim == 3 else block[:, :, 0])[tuple(rest)]
+        return (block if self.ndim == 3 else block[:, :, 0])[tuple(block_index)]
 
-    def _spelt_out(self, key: Any) -> list[Any]:
+    def _expand_index(self, key: Any) -> list[Any]:
+        """Gives an index one part for each axis, by filling in for an ellipsis or missing axes."""
         parts = list(key) if isinstance(key, tuple) else [key]
-        given = sum(part is not None and part is not Ellipsis for part in parts)
-        at = [number for number, part in enumerate(parts) if part is Ellipsis]
-        if given > self.ndim or len(at) > 1:
+        indexed_axes = sum(part is not None and part is not Ellipsis for part in parts)
+        ellipses = [number for number, part in enumerate(parts) if part is Ellipsis]
+        if indexed_axes > self.ndim or len(ellipses) > 1:
             raise IndexError(f"too many indices for an array of shape {self.shape}")
-        start = at[0] if at else len(parts)
-        parts[start : start + 1] = [slice(None)] * (self.ndim - given)
+        start = ellipses[0] if ellipses else len(parts)
+        parts[start : start + 1] = [slice(None)] * (self.ndim - indexed_axes)
         return parts
 
 
@@ -93,13 +104,17 @@ class DerivedBand(LazyArray):
 
     def __init__(self, function: Callable[..., Array], *arrays: LazyArray) -> None:
         self._function, self._arrays, first = function, arrays, arrays[0]
-        probes = [np.zeros((1, 1, *(array.shape[2:] or [1])), array.dtype) for array in arrays]
+        probes = [np.zeros((1, 1, _band_count(array)), array.dtype) for array in arrays]
         self.shape, self.dtype = first.shape[:2], function(*probes).dtype
-        self.chunks = first.chunks and first.chunks[:2]
+        self.chunks = None if first.chunks is None else first.chunks[:2]
 
     def _read(self, rows: range, cols: range, bands: range) -> Array:
-        blocks = [one._read(rows, cols, range(*(one.shape[2:] or [1]))) for one in self._arrays]
+        blocks = [array._read(rows, cols, range(_band_count(array))) for array in self._arrays]
         return self._function(*blocks)[:, :, np.newaxis]
+
+
+def _band_count(array: LazyArray) -> int:
+    return array.shape[2] if array.ndim == 3 else 1
 
 
 def _span(part: Any, size: int) -> tuple[range, Any]:
@@ -134,20 +149,20 @@ def new_array(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 
 
 def split_range(span: range, start: int, end: int) -> tuple[slice, slice]:
-    """The members of `span` from `start` up to `end`: where in `span`, and how far from `start`."""
+    """Finds the members of `span` that lie from `start` up to `end`.
+
+    Returns two slices: their places in `span`, and their distances from `start`.
+    """
     first, last = (len(range(span.start, min(edge, span.stop), span.step)) for edge in (start, end))
     part = span[first:last]
     return slice(first, last), slice(part.start - start, part.stop - start, span.step)
 
 
-_CACHE_BYTES = 16 * 2**20
-_WORTH_THREADS = 2**21  # bytes to decode
-
-
 class StoredPixels(LazyArray):
-    """Safe under threads. `reading` opens the file for one slice; else the segments' own serves.
+    """The pixels of one IFD, decoded as they are asked for. Threads may share it.
 
-    A damaged segment raises what `damaged` makes of the fault, or else `DecodeError`.
+    `reading` opens the file for each slice; without it, the reader in `segments` is used. A damaged
+    segment raises the error that `damaged` makes from a description of the fault.
     """
 
     def __init__(
@@ -170,22 +185,24 @@ class StoredPixels(LazyArray):
 
     def _read(self, rows: range, cols: range, bands: range) -> Array:
         if self._reading is None:
-            return self._filled(self._segments, rows, cols, bands)
+            return self._read_segments(self._segments, rows, cols, bands)
         with self._reading() as reader:
-            return self._filled(self._segments.through(reader), rows, cols, bands)
+            return self._read_segments(self._segments.through(reader), rows, cols, bands)
 
-    def _filled(self, segments: SegmentReader, rows: range, cols: range, bands: range) -> Array:
+    def _read_segments(
+        self, segments: SegmentReader, rows: range, cols: range, bands: range
+    ) -> Array:
         layout = self._layout
         out = new_array((len(rows), len(cols), len(bands)), self.dtype)
         touched = [
             plane * layout.per_plane + down * layout.across + across
             for plane, down, across in itertools.product(
                 bands if layout.planar else [0],
-                _touched(rows, layout.segment_height),
-                _touched(cols, layout.segment_width),
+                _segments_touched(rows, layout.segment_height),
+                _segments_touched(cols, layout.segment_width),
             )
         ]
-        fill = functools.partial(self._fill, segments, out, (rows, cols, bands))
+        fill = functools.partial(self._copy_segments, segments, out, (rows, cols, bands))
         work = 0 if segments.raw else len(touched) * layout.segment_height * layout.row_bytes
         workers = min(default_workers(), len(touched)) if work > _WORTH_THREADS else 1
         if workers == 1:
@@ -195,7 +212,7 @@ class StoredPixels(LazyArray):
                 list(pool.map(fill, [touched[start::workers] for start in range(workers)]))
         return out
 
-    def _fill(
+    def _copy_segments(
         self, segments: SegmentReader, out: Array, spans: tuple[range, ...], indices: Sequence[int]
     ) -> None:
         layout, (rows, cols, bands) = self._layout, spans
@@ -224,7 +241,8 @@ class StoredPixels(LazyArray):
         yield 0, block
 
 
-def _touched(span: range, side: int) -> Sequence[int]:
+def _segments_touched(span: range, side: int) -> Sequence[int]:
+    """The numbers of the segments, each `side` long, in which the members of `span` lie."""
     if span.step > side:
         return [position // side for position in span]
     return range(span[0] // side, span[-1] // side + 1)

@@ -15,6 +15,7 @@ except ImportError:
 _CLEAR, _END = 256, 257
 _LONGEST_RUN = 4862  # codes from one Clear to the next; libtiff too lets a full table overrun
 _NINE_BIT_CODES = 254
+# For each place after a Clear code: the width of the code there, and where its bits start and end.
 _PLACES = np.arange(_LONGEST_RUN + 1)
 _WIDTHS = 9 + np.searchsorted([_NINE_BIT_CODES, 766, 1790], _PLACES, "right")
 _ENDS = np.cumsum(_WIDTHS)
@@ -30,17 +31,18 @@ def encode(data: Any) -> bytes:
 
 
 def decode(data: bytes, most: int) -> bytes:
-    """Up to `most` bytes. Safe on any input: damage before that many raises ValueError."""
+    """Decodes up to `most` bytes. It is safe on any input: earlier damage raises ValueError."""
     if len(data) < 2 or int.from_bytes(data[:2]) >> 7 != _CLEAR:
         raise ValueError("the LZW stream does not begin with a Clear code")
-    decoded, damage = (_compiled.decode if _compiled else _guarded_decode)(data, most)
+    decoder = _compiled.decode if _compiled else _guarded_decode
+    decoded, damage = decoder(data, most)
     if damage >= 0 and len(decoded) < most:
         raise ValueError(f"the LZW stream has an undefined code at byte {damage}")
     return bytes(decoded)
 
 
 def _guarded_decode(data: bytes, most: int) -> tuple[bytes | bytearray, int]:
-    """The bytes, and where the stream has an undefined code, or -1."""
+    """Decodes with imagecodecs. Also returns the offset of an undefined code, or else -1."""
     # Some releases of imagecodecs follow such a code into stray memory, so it is given only the
     # sound part of the stream, properly ended.
     bit, width, damaged = _sound_part(data)
@@ -62,7 +64,12 @@ def _sound_part(data: bytes) -> tuple[int, int, bool]:
         codes = (words[starts >> 3] << (starts & 7) & 0xFFFFFFFF) >> (32 - _WIDTHS[:count])
         clears = np.flatnonzero(codes == _CLEAR)
         early = clears[clears < _NINE_BIT_CODES]  # short runs are all of one width
-        stop = int(early[-1] if early.size else clears[0] if clears.size else count)
+        if early.size:
+            stop = int(early[-1])
+        elif clears.size:
+            stop = int(clears[0])
+        else:
+            stop = count
         codes, places = codes[:stop], places[:stop]
         if early.size:
             places = places - np.maximum.accumulate(np.where(codes == _CLEAR, places + 1, 0))

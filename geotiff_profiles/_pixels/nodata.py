@@ -1,4 +1,4 @@
-"""The nodata value, between a sample type and the text of GDAL_NODATA."""
+"""Nodata values: their text in GDAL_NODATA, their value in a sample type, and where they occur."""
 
 import math
 import re
@@ -12,6 +12,8 @@ from .._errors import InputError
 from .source import Array
 
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.ASCII)
+_NO_HEIGHT = 1e30  # producers round the most negative float in many ways, and some use its opposite
+_DEEPEST = -12_000  # metres
 
 
 def parse_nodata(text: str) -> float | None:
@@ -55,7 +57,7 @@ def equal_to(samples: Array, value: float) -> Array:
 
 
 def matches_nodata(samples: Array, nodata: float) -> Array:
-    """As GDAL reads them: in floats, also NaN, and what lies within rounding of `nodata`."""
+    """Where GDAL sees nodata. In floats, that includes NaN and values within rounding of it."""
     void = equal_to(samples, nodata)
     if samples.dtype.kind != "f" or math.isnan(nodata):
         return void
@@ -63,14 +65,10 @@ def matches_nodata(samples: Array, nodata: float) -> Array:
         return np.isnan(samples)
     # Near the largest float the sum overflows, and GDAL takes everything there as void.
     with np.errstate(all="ignore"):
-        reach = np.abs(samples + nodata)
-        reach *= 2 * np.finfo(np.float32).eps
-        void |= ~(np.abs(samples - nodata) >= reach)
+        tolerance = np.abs(samples + nodata)
+        tolerance *= 2 * np.finfo(np.float32).eps
+        void |= ~(np.abs(samples - nodata) >= tolerance)
     return void
-
-
-_NO_HEIGHT = 1e30  # producers round the most negative float in many ways, and some use its opposite
-_DEEPEST = -12_000  # metres
 
 
 def undeclared_voids(
@@ -84,25 +82,27 @@ def undeclared_voids(
     if not samples.size:
         return None
     if samples.dtype.kind == "f":
-        found = _in_floats(samples, nodata, heights is not None)
+        voids = _voids_in_floats(samples, nodata, heights is not None)
     else:
-        found = None if heights is None else _in_integers(samples, nodata, *heights)
-    if found is not None and nodata is not None:
-        found &= ~equal_to(samples, nodata)
-    return found if found is not None and found.any() else None
+        voids = None if heights is None else _voids_in_integers(samples, nodata, *heights)
+    if voids is not None and nodata is not None:
+        voids &= ~equal_to(samples, nodata)
+    return voids if voids is not None and voids.any() else None
 
 
-def _in_floats(samples: Array, nodata: float | None, heights: bool) -> Array | None:
+def _voids_in_floats(samples: Array, nodata: float | None, heights: bool) -> Array | None:
     if not heights:
         return None if nodata is not None and math.isnan(nodata) else np.isnan(samples)
     limit = min(_NO_HEIGHT, float(np.finfo(samples.dtype).max))
     if -limit < samples.min() and samples.max() < limit:
         return None
-    found: Array = ~(np.abs(samples) < limit)
-    return found
+    voids: Array = ~(np.abs(samples) < limit)
+    return voids
 
 
-def _in_integers(samples: Array, nodata: float | None, scale: float, offset: float) -> Array | None:
+def _voids_in_integers(
+    samples: Array, nodata: float | None, scale: float, offset: float
+) -> Array | None:
     if samples.dtype.kind != "i" or samples.itemsize == 1:
         return None
     lowest = int(np.iinfo(samples.dtype).min)
@@ -115,6 +115,7 @@ def _in_integers(samples: Array, nodata: float | None, scale: float, offset: flo
 def check_nodata_fits(
     name: str, values: tuple[float, ...], dtype: np.dtype[Any]
 ) -> tuple[float, ...]:
+    """Returns `values`, or raises if the type of the raster called `name` cannot hold one."""
     for value in values:
         if stored_value(value, dtype) is None:
             raise InputError(

@@ -1,4 +1,8 @@
-"""Cuts an image into windows of work, and a window into encoded strips or tiles."""
+"""Cuts an image into windows of work, and a window into encoded strips or tiles.
+
+A window is what one thread handles at a time. It holds whole segments, except in uncompressed
+strips, where it is any run of rows.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._fixes import Fix
+from .._options import DEEP
 from .._tiff.ifd import ByteOrder
 from .._tiff.layout import Layout
 from .._tiff.tags import Compression
@@ -29,15 +35,18 @@ class Storage:
 
     @property
     def raw(self) -> bool:
+        """Whether the pixels are stored without compression."""
         return self.codec.compression == Compression.NONE
 
     @property
     def by_rows(self) -> bool:
-        """Uncompressed strips are written in runs of rows, so a strip is never held whole."""
+        """Whether it has uncompressed strips, which are written in runs of rows, never whole."""
         return self.raw and not self.layout.tiled
 
 
 class EncodedPiece(NamedTuple):
+    """A segment or a run of rows, ready to be written."""
+
     storage: int
     """0 for the image, 1 for its mask."""
     plane: int
@@ -53,7 +62,10 @@ class EncodedWindow(NamedTuple):
 
 
 def window_shape(storage: Storage, source: PixelSource) -> tuple[int, int]:
-    """Whole segments of about `WINDOW_BYTES`; for strips, of the source's `window_rows` if any."""
+    """The rows and columns of a window: whole segments, of about `WINDOW_BYTES` in all.
+
+    For strips, the source's `window_rows` sets the size instead, if it has any.
+    """
     layout = storage.layout
     # JPEG is so fast that the hand-over shows, unless its windows are larger.
     size = WINDOW_BYTES * (3 if storage.codec.compression == Compression.JPEG else 1)
@@ -74,7 +86,7 @@ def split_window(area: Window, shape: tuple[int, int]) -> Iterator[Window]:
 
 
 class WindowEncoder:
-    """Safe to call from several threads at once."""
+    """Turns a window of pixels into encoded pieces. Several threads may call it at once."""
 
     def __init__(
         self, storages: tuple[Storage, ...], conversion: SampleConversion, order: ByteOrder
@@ -85,17 +97,17 @@ class WindowEncoder:
         self._flat_segments: dict[tuple[object, ...], Buffer] = {}
 
     def __call__(self, window: Window, block: Array, valid: Array | None) -> EncodedWindow:
-        samples, significant, measured = to_samples(block, valid, window, self._conversion)
+        samples, mask, measured = to_samples(block, valid, window, self._conversion)
         if self._storages[0].copied:
-            _refuse_stray_nan(block, significant, self._conversion)
-        pieces = list(self._pieces(0, window, samples, self._file_type))
-        if significant is not None:
-            pieces += self._pieces(1, window, significant[:, :, np.newaxis], significant.dtype)
+            _refuse_stray_nan(block, mask, self._conversion)
+        pieces = list(self._encode_pieces(0, window, samples, self._file_type))
+        if mask is not None:
+            pieces += self._encode_pieces(1, window, mask[:, :, np.newaxis], mask.dtype)
         return EncodedWindow(window, pieces, measured)
 
     @property
     def only_copies(self) -> bool:
-        """Handing a mere copy to a thread takes longer than making it."""
+        """Whether encoding is a mere copy, which is quicker to make than to hand to a thread."""
         conversion = self._conversion
         return self._storages[0].raw and not (
             conversion.quantise or conversion.premultiply or conversion.measure
@@ -110,7 +122,7 @@ class WindowEncoder:
         array = source.numpy_array()
         return array is not None and array.flags.c_contiguous and array.dtype == self._file_type
 
-    def _pieces(
+    def _encode_pieces(
         self, number: int, window: Window, samples: Array, dtype: np.dtype[Any]
     ) -> Iterator[EncodedPiece]:
         storage = self._storages[number]
@@ -124,12 +136,14 @@ class WindowEncoder:
             position = cut.top // step * layout.across + cut.left // layout.segment_width
             for plane in range(layout.planes):
                 bands = part[:, :, plane : plane + 1] if layout.planar else part
-                segment = _contiguous(bands, shape, dtype, codec.compression == Compression.JPEG)
-                data = codec.encode(segment) if storage.raw else self._compressed(codec, segment)
+                segment = _make_contiguous(
+                    bands, shape, dtype, codec.compression == Compression.JPEG
+                )
+                data = codec.encode(segment) if storage.raw else self._compress(codec, segment)
                 yield EncodedPiece(number, plane, cut.top if storage.by_rows else position, data)
 
-    def _compressed(self, codec: Codec, segment: Array) -> Buffer:
-        """Encodes a segment of one value, such as a void, only once."""
+    def _compress(self, codec: Codec, segment: Array) -> Buffer:
+        """Compresses a segment. One of a single value, such as a void, is encoded only once."""
         words = segment.view(f"u{segment.itemsize}")
         first = words.item(0)
         if (
@@ -145,30 +159,33 @@ class WindowEncoder:
         return data
 
 
-def _refuse_stray_nan(
-    block: Array, significant: Array | None, conversion: SampleConversion
-) -> None:
-    """Encoding would store it as the nodata, but a copy keeps it."""
+def _refuse_stray_nan(block: Array, mask: Array | None, conversion: SampleConversion) -> None:
+    """Refuses NaN beside another nodata. Encoding would replace it, but a copy keeps it."""
     if block.dtype.kind == "f" and not np.isnan(conversion.nodata or 0):
         stray = np.isnan(block).any(axis=2)
-        if (stray if significant is None else stray & significant).any():
+        if (stray if mask is None else stray & mask).any():
             raise InputError(
-                "The pixels hold NaN as well as their nodata, so they cannot be copied as they "
-                "are; repair the file with deep=True."
+                Fix(
+                    "The pixels hold NaN as well as their nodata, so they cannot be copied as they "
+                    "are; repair the file with ",
+                    DEEP,
+                    ".",
+                )
             )
 
 
-def _contiguous(part: Array, shape: tuple[int, int], dtype: np.dtype[Any], jpeg: bool) -> Array:
+def _make_contiguous(
+    part: Array, shape: tuple[int, int], dtype: np.dtype[Any], jpeg: bool
+) -> Array:
+    """Lays pixels out as a codec needs them, padded to `shape`. It copies only if it must."""
     rows, cols, bands = part.shape
     full = (rows, cols) == shape
     # The JPEG encoder takes rows wherever they lie.
-    if (
-        full
-        and part.dtype == dtype
-        and (part[0] if jpeg and part.strides[0] > 0 else part).flags.c_contiguous
-    ):
+    must_be_contiguous = part[0] if jpeg and part.strides[0] > 0 else part
+    if full and part.dtype == dtype and must_be_contiguous.flags.c_contiguous:
         return part
-    out = (np.empty if full else np.zeros)((*shape, bands), dtype)
+    allocate = np.empty if full else np.zeros
+    out = allocate((*shape, bands), dtype)
     if part.strides[2] == part.itemsize:
         out[:rows, :cols] = part
     else:  # numpy interleaves several times faster a band at a time

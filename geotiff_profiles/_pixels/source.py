@@ -56,6 +56,8 @@ class Streamed:
 
 
 class Window(NamedTuple):
+    """A rectangle of pixels. `bottom` and `right` lie just outside it."""
+
     top: int
     left: int
     bottom: int

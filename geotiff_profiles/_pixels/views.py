@@ -69,12 +69,15 @@ def _empty_window(source: PixelSource) -> Array:
 
 
 def _computed_here(source: PixelSource) -> PixelSource:
-    """A window may be read inside a task of the caller's cluster, which must not start others."""
+    """Has dask compute with local threads, since a task on a cluster must not start others."""
     return source if source.persisted else source.with_dask_scheduler("threads")
 
 
 def map_windows(function: Callable[..., Array], *sources: PixelSource) -> PixelSource:
-    """`function` takes a window of each source, as (rows, cols, bands). It must pickle."""
+    """Applies a function to the same window of each source, whenever that is read.
+
+    `function` takes arrays of (rows, cols, bands). It must pickle.
+    """
     mapped, first = _MappedSource(tuple(map(_computed_here, sources)), function), sources[0]
     if len(sources) > 1 or not (isinstance(first, ArraySource) and first.persisted):
         return mapped
@@ -88,7 +91,10 @@ def map_windows(function: Callable[..., Array], *sources: PixelSource) -> PixelS
 
 
 def map_values(function: Callable[[Array], Array], source: PixelSource) -> PixelSource:
-    """`function` takes plain values, and voids stay voids. If it adds bands, it takes one."""
+    """Applies a function to plain values, while voids stay voids.
+
+    A function that adds bands must be given a source of one band.
+    """
     return map_windows(partial(_keeping_voids, function), source)
 
 
@@ -102,12 +108,14 @@ def _keeping_voids(function: Callable[[Array], Array], block: Array) -> Array:
 
 def with_voids(block: Array, void: Any) -> Array:
     """A masked array, void also where `void` is true. One band of `void` serves every band."""
-    own = np.ma.getmask(block)
+    existing = np.ma.getmask(block)
     if not void.any():
-        return np.ma.MaskedArray(np.ma.getdata(block), own)
+        return np.ma.MaskedArray(np.ma.getdata(block), existing)
     if void.shape != block.shape:
         void = np.repeat(void, block.shape[2], axis=2)
-    return np.ma.MaskedArray(np.ma.getdata(block), void if own is np.ma.nomask else own | void)
+    return np.ma.MaskedArray(
+        np.ma.getdata(block), void if existing is np.ma.nomask else existing | void
+    )
 
 
 class _Rolled(DerivedSource):
@@ -135,7 +143,7 @@ def flip(source: PixelSource, rows: bool, cols: bool) -> PixelSource:
 
 
 def padded_part(source: PixelSource, window: Window, *, masked: bool) -> PixelSource:
-    """Zeros lie around the source. With `masked`, they are voids."""
+    """A window that may reach beyond the source. Zeros lie there, and are voids if `masked`."""
     inside = window.overlap(Window(0, 0, source.height, source.width))
     assert inside is not None
     if inside == window:
@@ -145,7 +153,7 @@ def padded_part(source: PixelSource, window: Window, *, masked: bool) -> PixelSo
 
 
 class _Padded(DerivedSource):
-    """`inner` lies at `place`, in a raster of `shape`."""
+    """A larger raster of `shape`, in which `inner` lies at `place`."""
 
     def __init__(
         self, inner: PixelSource, place: Window, shape: tuple[int, int], void_padding: bool
@@ -178,7 +186,7 @@ class _Padded(DerivedSource):
 
 
 def mask_nodata(pixels: PixelSource, values: Sequence[float]) -> PixelSource:
-    """With NaN and `values` as voids."""
+    """The same pixels, with NaN and each of `values` masked as voids."""
     if not values and pixels.dtype.kind != "f":
         return pixels
     return map_windows(partial(_voided, tuple(values)), pixels)

@@ -1,4 +1,7 @@
-"""An IFD as a value: the same type whether it was planned or parsed."""
+"""Entries, IFDs and whole files as values, of the same types whether planned or parsed.
+
+`short`, `long`, `double`, `rational` and `string` each make an entry of that field type.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -33,11 +36,16 @@ FORMATS: dict[int, tuple[str, int, int]] = {
 _ASCII = FieldType.ASCII
 UNSIGNED = frozenset({FieldType.SHORT, FieldType.LONG, FieldType.LONG8})
 _RATIONAL = frozenset({FieldType.RATIONAL, FieldType.SRATIONAL})
+MOST_DOCUMENTS = 1024
 
 
 @dataclass(slots=True)
 class Entry:
-    """One field. `values` is bytes for BYTE, ASCII and UNDEFINED; rationals lie flat."""
+    """One field of an IFD.
+
+    `values` is bytes for BYTE, ASCII and UNDEFINED. For rationals, it holds each numerator and then
+    its denominator.
+    """
 
     tag: int
     type: int
@@ -52,7 +60,7 @@ class Entry:
         return bytes(self.values).rstrip(b"\0").decode("utf-8", "replace")
 
     def shown(self, most: int = 12) -> str:
-        """The value for a message, cut short."""
+        """The value as a message shows it, cut short after about `most` numbers or words."""
         if self.type == _ASCII:
             text = self.text
             return repr(text if len(text) <= most * 8 else text[: most * 8] + "...")
@@ -86,7 +94,11 @@ def string(tag: int, text: str) -> Entry:
 
 
 class Ifd:
-    """Entries by tag. Accessors treat a field of the wrong type as absent, and never raise."""
+    """An image file directory, whose entries are looked up by tag.
+
+    Where a tag is repeated, its first entry counts. Accessors treat a field of the wrong type as
+    absent, and never raise.
+    """
 
     __slots__ = ("_first", "entries", "get", "repeats")
 
@@ -98,7 +110,7 @@ class Ifd:
 
     @classmethod
     def merged(cls, *layers: Iterable[Entry]) -> "Ifd":
-        """Sorted by tag, a later entry replacing an earlier one."""
+        """Makes one IFD, sorted by tag. A later entry replaces an earlier one of the same tag."""
         by_tag = {entry.tag: entry for layer in layers for entry in layer}
         return cls([by_tag[tag] for tag in sorted(by_tag)])
 
@@ -123,7 +135,7 @@ class Ifd:
         return () if entry is None or isinstance(entry.values, bytes) else tuple(entry.values)
 
     def array(self, tag: int) -> NDArray[np.int64]:
-        """A field of those types that may be long, such as the strip offsets."""
+        """The values of a SHORT, LONG or LONG8 field that may be long, such as StripOffsets."""
         entry = self.get(tag)
         usable = entry.values if entry is not None and entry.type in UNSIGNED else ()
         return np.asarray(usable, dtype=np.int64)
@@ -152,29 +164,30 @@ class TiffFile:
     departures: tuple[str, ...] = ()
     """What breaks TIFF 6.0 but, unlike `damage`, keeps nothing from being read."""
     big: bool = False
-    """A BigTIFF has its IFDs, and a `header_fault` too."""
+    """Whether it is a BigTIFF. Its IFDs are read, but it has a `header_fault` too."""
     sub_ifds: tuple[tuple[int, Ifd], ...] = ()
-    """Those that SubIFDs points to, each with the index in `ifds` of the one that it is under."""
+    """The IFDs that SubIFDs tags point to, each with the index of its ancestor in `ifds`."""
 
     @property
     def every_ifd(self) -> tuple[Ifd, ...]:
         return (*self.ifds, *(ifd for _, ifd in self.sub_ifds))
 
 
-MOST_DOCUMENTS = 1024
-
-
 def embedded_documents(ifd: Ifd) -> list[bytes]:
-    """In order. A list longer than `MOST_DOCUMENTS` is cut short: the tag is not to be trusted."""
+    """The XML documents in an IFD's GEO_METADATA tags, in order.
+
+    A list longer than `MOST_DOCUMENTS` is cut short, since the tag cannot be trusted.
+    """
     fields = (entry.values for entry in ifd if entry.tag == Tag.GEO_METADATA)
     return documents_in(field for field in fields if isinstance(field, bytes))
 
 
 def documents_in(fields: Iterable[bytes]) -> list[bytes]:
+    """Splits the values of GEO_METADATA tags into documents, which NUL bytes separate."""
     documents: list[bytes] = []
     for field in fields:
-        wide = b"\0" in field[:4]  # UTF-16, in which NUL parts nothing
-        parts = [field] if wide else field.rstrip(b"\0").split(b"\0", MOST_DOCUMENTS)
+        is_utf16 = b"\0" in field[:4]  # UTF-16, in which a NUL byte is not a separator
+        parts = [field] if is_utf16 else field.rstrip(b"\0").split(b"\0", MOST_DOCUMENTS)
         documents += [part for part in parts if part.strip(b"\0 \t\r\n")]
         if len(documents) > MOST_DOCUMENTS:
             break

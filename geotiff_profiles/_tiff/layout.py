@@ -1,4 +1,8 @@
-"""How an image is cut into segments: strips or tiles, in one plane or one a band."""
+"""How an image is cut into segments. A segment is a strip or a tile.
+
+Segments are numbered across, then down, then by plane. A planar image has one plane for each band,
+and any other image has a single plane.
+"""
 
 from dataclasses import dataclass
 
@@ -17,6 +21,8 @@ def ceil_div(dividend: int, divisor: int) -> int:
 
 @dataclass(frozen=True)
 class Layout:
+    """The size of an image, of its samples and of its segments."""
+
     height: int
     width: int
     samples: int
@@ -28,7 +34,7 @@ class Layout:
 
     @classmethod
     def of(cls, ifd: Ifd) -> "Layout | None":
-        """None when a size is missing or zero."""
+        """Reads the layout from an IFD. Returns None if a size is missing or zero."""
         height, width = ifd.integer(Tag.IMAGE_LENGTH), ifd.integer(Tag.IMAGE_WIDTH)
         samples, bits = ifd.integer(Tag.SAMPLES_PER_PIXEL, 1), ifd.integer(Tag.BITS_PER_SAMPLE, 1)
         tiled = Tag.TILE_WIDTH in ifd or Tag.TILE_OFFSETS in ifd
@@ -58,14 +64,17 @@ class Layout:
 
     @property
     def segment_samples(self) -> int:
+        """The number of samples that one segment holds of each pixel."""
         return 1 if self.planar else self.samples
 
     @property
     def across(self) -> int:
+        """The number of segments in one row of segments."""
         return ceil_div(self.width, self.segment_width)
 
     @property
     def per_plane(self) -> int:
+        """The number of segments in one plane."""
         return self.across * ceil_div(self.height, self.segment_height)
 
     @property
@@ -74,7 +83,7 @@ class Layout:
 
     @property
     def row_bytes(self) -> int:
-        """Of one row of one segment, before compression."""
+        """The bytes in one row of one segment, before compression."""
         return ceil_div(self.segment_width * self.segment_samples * self.bits, 8)
 
     @property
@@ -93,12 +102,13 @@ class Layout:
         return plane, down * self.segment_height, across * self.segment_width
 
     def rows_in(self, index: int) -> int:
-        """Tiles are padded to full size; the last strip is not."""
+        """The rows in a segment. Tiles are padded to full size, but the last strip is not."""
         if self.tiled:
             return self.segment_height
         return min(self.segment_height, self.height - self.place(index)[1])
 
     def raw_sizes(self) -> NDArray[np.int64]:
+        """The bytes in each segment, before compression."""
         sizes = np.full(self.count, self.segment_height * self.row_bytes, dtype=np.int64)
         last = self.per_plane - 1
         sizes[last :: self.per_plane] = self.rows_in(last) * self.row_bytes

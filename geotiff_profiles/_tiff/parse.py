@@ -1,4 +1,8 @@
-"""Bytes to IFDs. Damage is recorded, never raised, and the work done on any file is bounded."""
+"""Parses the headers of a TIFF or a BigTIFF into IFDs.
+
+Damage is recorded in the result and never raised, so that the validator can report it. The limits
+below bound the time and the memory that any file can cost.
+"""
 
 import io
 import struct
@@ -67,6 +71,7 @@ _CLASSIC, _BIG = _Variant("H", "I", 8, FieldType.DOUBLE), _Variant("Q", "Q", 16,
 
 
 def parse_tiff(reader: ByteReader) -> TiffFile:
+    """Reads every IFD of a file, but none of its pixels."""
     header = reader.read(0, 16)
     order = _BYTE_ORDERS.get(header[:2])
     if order is None or len(header) < 8:
@@ -85,6 +90,8 @@ def parse_tiff(reader: ByteReader) -> TiffFile:
 
 
 class _Parser:
+    """Follows the IFDs of one file, and collects what is wrong with them."""
+
     def __init__(self, reader: ByteReader, order: ByteOrder, variant: _Variant) -> None:
         self._reader, self._variant = reader, variant
         self._order: ByteOrder = order
@@ -99,11 +106,11 @@ class _Parser:
 
     def follow(self, offset: int) -> TiffFile:
         ifds: list[Ifd] = []
-        subs: list[tuple[int, Ifd]] = []
+        sub_ifds: list[tuple[int, Ifd]] = []
         try:
-            ifds += self._chain(offset)  # those before any damage stay
+            ifds += self._read_chain(offset)  # those before any damage stay
             for index, ifd in enumerate(ifds):
-                subs += ((index, sub) for sub in self._under(ifd))
+                sub_ifds += ((index, sub) for sub in self._read_sub_ifds(ifd))
         except _Unreadable as stop:
             self._damage.insert(0, str(stop))
         big = self._variant is _BIG
@@ -116,41 +123,43 @@ class _Parser:
             header_spans=tuple(self._spans),
             departures=tuple(self._departures),
             big=big,
-            sub_ifds=tuple(subs),
+            sub_ifds=tuple(sub_ifds),
         )
 
-    def _chain(self, offset: int) -> Iterator[Ifd]:
+    def _read_chain(self, offset: int) -> Iterator[Ifd]:
         while offset:
             if offset in self._seen:
                 raise _Unreadable(f"The chain of IFDs loops back to offset {offset}")
             self._seen.add(offset)
             self._spend("IFDs", 1, MAX_IFDS)
-            ifd, offset = self._ifd(offset)
+            ifd, offset = self._read_ifd(offset)
             yield ifd
 
-    def _under(self, parent: Ifd) -> Iterator[Ifd]:
-        """At any depth. Writers list each of them, or chain them, or do both."""
+    def _read_sub_ifds(self, parent: Ifd) -> Iterator[Ifd]:
+        """Yields the SubIFDs at any depth. Writers list each of them, chain them, or do both."""
         waiting = deque(parent.numbers(Tag.SUB_IFDS))
         while waiting:
             if isinstance(offset := waiting.popleft(), int) and offset not in self._seen:
-                for ifd in self._chain(offset):
+                for ifd in self._read_chain(offset):
                     waiting += ifd.numbers(Tag.SUB_IFDS)
                     yield ifd
 
     def _spend(self, what: str, amount: int, limit: int) -> None:
+        """Counts work towards a limit, and stops the parsing once it is passed."""
         self._spent[what] = self._spent.get(what, 0) + amount
         if self._spent[what] > limit:
             raise _Unreadable(f"The file has more than {limit:,} {what}, the most that is read")
 
-    def _ifd(self, offset: int) -> tuple[Ifd, int]:
+    def _read_ifd(self, offset: int) -> tuple[Ifd, int]:
+        """Returns the IFD at an offset, and the offset of the next."""
         size, first = self._reader.size, self._variant.header_bytes
-        head, link = self._count.size, self._offset.size
-        if not first <= offset <= size - head:
+        count_bytes, offset_bytes = self._count.size, self._offset.size
+        if not first <= offset <= size - count_bytes:
             raise _Unreadable(
                 f"An IFD's offset is {offset}, outside bytes {first} to {size} of the file"
             )
-        (count,) = self._count.unpack(self._reader.read(offset, head))
-        length = head + (4 + 2 * link) * count + link
+        (count,) = self._count.unpack(self._reader.read(offset, count_bytes))
+        length = count_bytes + (4 + 2 * offset_bytes) * count + offset_bytes
         if count == 0 or offset + length > size:
             raise _Unreadable(
                 f"The IFD at {offset} claims {count} entries, in a file of {size} bytes"
@@ -159,18 +168,18 @@ class _Parser:
         if offset % 2:
             self._departures.append(f"The IFD at {offset} does not start on a word boundary")
         self._spans.append((offset, length))
-        table = self._reader.read(offset + head, length - head)
-        fields = struct.iter_unpack(self._field, table[:-link])
-        entries = [entry for field in fields if (entry := self._entry(*field))]
-        return Ifd(entries), self._offset.unpack(table[-link:])[0]
+        table = self._reader.read(offset + count_bytes, length - count_bytes)
+        fields = struct.iter_unpack(self._field, table[:-offset_bytes])
+        entries = [entry for field in fields if (entry := self._read_entry(*field))]
+        return Ifd(entries), self._offset.unpack(table[-offset_bytes:])[0]
 
-    def _entry(self, tag: int, kind: int, count: int, data: bytes) -> Entry | None:
+    def _read_entry(self, tag: int, kind: int, count: int, data: bytes) -> Entry | None:
+        """Returns one field with its values, or None if they cannot be read."""
         if kind not in FORMATS or kind > self._variant.last_type:
             # Readers are told to skip an unknown type, which is harmless only in an unknown tag.
             lost = kind not in FORMATS and tag in _KNOWN_TAGS
-            (self._damage if lost else self._departures).append(
-                f"{tag_name(tag)} has field type {kind}, which TIFF 6.0 lacks"
-            )
+            faults = self._damage if lost else self._departures
+            faults.append(f"{tag_name(tag)} has field type {kind}, which TIFF 6.0 lacks")
             if kind not in FORMATS:
                 return None
         code, width, numbers = FORMATS[kind]
@@ -188,13 +197,13 @@ class _Parser:
             self._spend("bytes of tag values", length, MAX_TAG_BYTES)
             self._spans.append((offset, length))
             data = self._reader.read(offset, length)
-        values = self._values(tag, code, count * numbers, data[:length])
+        values = self._unpack_values(tag, code, count * numbers, data[:length])
         if code == "Q" and tag in _KNOWN_TAGS and max(values, default=0) > _LARGEST_LONG8:
             self._damage.append(f"{tag_name(tag)} holds {max(values)}, beyond any file's size")
             return None
         return Entry(tag, kind, values)
 
-    def _values(self, tag: int, code: str, count: int, data: bytes) -> Sequence[Any]:
+    def _unpack_values(self, tag: int, code: str, count: int, data: bytes) -> Sequence[Any]:
         if code == "B":
             return data
         if tag in _LONG_TABLES:

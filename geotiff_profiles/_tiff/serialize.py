@@ -1,4 +1,4 @@
-"""IFDs to bytes: the header, then each IFD followed by its values."""
+"""Turns IFDs into the bytes of a classic TIFF: the header, then each IFD and its values."""
 
 import struct
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ _NUMBER_BYTES = {kind: size // numbers for kind, (_, size, numbers) in FORMATS.i
 
 
 def header_size(ifds: Sequence[Ifd]) -> int:
+    """The length of what `serialize` gives for these IFDs."""
     return 8 + sum(map(_ifd_size, ifds))
 
 

@@ -1,4 +1,4 @@
-"""Text as TIFF's ASCII fields need it."""
+"""Converts text and dates to and from the form that TIFF's ASCII fields need."""
 
 import re
 import unicodedata
@@ -24,17 +24,17 @@ def with_character_references(text: str) -> str:
 
 
 def to_ascii(text: str) -> str:
-    """Loses nothing: a character that has no 7-bit spelling becomes a reference."""
+    """Spells text in ASCII. A character with no such spelling becomes an XML reference."""
 
-    def spelt(match: re.Match[str]) -> str:
+    def spell(match: re.Match[str]) -> str:
         spelling = ascii_spelling(match[0])
         return with_character_references(match[0]) if "?" in spelling else spelling
 
-    return re.sub(r"[^\0-\x7f]", spelt, text)
+    return re.sub(r"[^\0-\x7f]", spell, text)
 
 
 def decode_text(data: bytes) -> str:
-    """Other writers put UTF-8 or Latin-1 in ASCII fields, and part several strings with NUL."""
+    """Decodes an ASCII field. Other writers put UTF-8 or Latin-1 there, and NUL between lines."""
     try:
         text = data.decode()
     except UnicodeDecodeError:
@@ -59,7 +59,7 @@ def parse_datetime(text: str | None) -> datetime | None:
 
 
 def escape_controls(text: str, keep: str = "") -> str:
-    """With control and direction characters spelt out."""
+    """Replaces control and direction characters with escapes, except those in `keep`."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)

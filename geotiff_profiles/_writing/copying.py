@@ -1,4 +1,8 @@
-"""Strips and tiles of an existing file, which are copied for as long as the spec asks for them."""
+"""Copies the strips or tiles of an existing file, without decoding them.
+
+A repair offers its source's segments. Planning takes them only if they hold exactly what encoding
+would store.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -22,10 +26,10 @@ _GAP_BYTES = 2**12
 
 @dataclass(frozen=True, eq=False)
 class CopiedSegments:
-    """Those of one IFD."""
+    """The encoded segments of one IFD in an existing file."""
 
     source: PixelSource
-    """What they decode to."""
+    """The pixels that they decode to."""
     layout: Layout
     codec: Codec
     byte_order: ByteOrder
@@ -36,15 +40,15 @@ class CopiedSegments:
     reading: Callable[[], AbstractContextManager[ByteReader]]
 
     def runs(self) -> Iterator[bytes]:
-        """All of them, one after another, in as few reads as their places allow."""
+        """Yields the bytes of all the segments in order, in as few reads as their places allow."""
         with self.reading() as reader:
-            for spans in _near_together(self._spans()):
+            for spans in _group_nearby(self._spans()):
                 first, length = spans[0][0], spans[-1][1] - spans[0][0]
                 if len(data := reader.read(first, length)) != length:
                     raise InputError("The source was cut short while it was copied; try again.")
                 view = memoryview(data)
                 parts = [view[start - first : end - first] for start, end in spans]
-                yield b"".join(parts) if parts[1:] else data
+                yield b"".join(parts) if len(parts) > 1 else data
 
     def _spans(self) -> Iterator[tuple[int, int]]:
         """Starts and ends, with segments that touch taken as one, and none longer than a run."""
@@ -56,12 +60,13 @@ class CopiedSegments:
                 yield start, min(start + _RUN_BYTES, end)
 
     def fit(self, source: PixelSource | None, storage: Storage, order: ByteOrder) -> bool:
+        """Whether they hold this source's pixels, in this layout and byte order."""
         same_order = order == self.byte_order or self.layout.bits <= 8
         return source is self.source and storage.layout == self.layout and same_order
 
 
-def _near_together(spans: Iterable[tuple[int, int]]) -> Iterator[list[tuple[int, int]]]:
-    """Those that one read covers with little waste, as the tiles of a COG."""
+def _group_nearby(spans: Iterable[tuple[int, int]]) -> Iterator[list[tuple[int, int]]]:
+    """Groups spans that one read covers with little waste, such as the tiles of a COG."""
     run: list[tuple[int, int]] = []
     for start, end in spans:
         if run and not (0 <= start - run[-1][1] <= _GAP_BYTES and end - run[0][0] <= _RUN_BYTES):
@@ -90,14 +95,14 @@ class CopyableSegments:
         order: ByteOrder,
     ) -> tuple[CopiedSegments | None, ...]:
         """For each storage, the segments that hold what encoding would store, if any do."""
-        own_voids = pixels.masked or conversion.former_nodata is not None
+        source_has_voids = pixels.masked or conversion.former_nodata is not None
         same_voids = mask is self.mask_source and repr(nodata) == repr(self.nodata)
         # Other voids are filled with the nodata, which changes pixels.
-        fills = conversion.nodata is not None and (
-            own_voids or not (same_voids or (mask is None and conversion.stored.kind != "f"))
-        )
+        may_have_voids = mask is not None or conversion.stored.kind == "f"
+        has_other_voids = source_has_voids or (may_have_voids and not same_voids)
+        fills = conversion.nodata is not None and has_other_voids
         changed = fills or conversion.quantise or conversion.premultiply
-        offered = (None if changed else self.image, None if own_voids else self.mask)
+        offered = (None if changed else self.image, None if source_has_voids else self.mask)
         return tuple(
             segments if segments and segments.fit(source, storage, order) else None
             for segments, source, storage in zip(offered, (pixels, mask), storages, strict=False)
@@ -105,4 +110,5 @@ class CopyableSegments:
 
 
 def as_copied(storage: Storage, segments: CopiedSegments | None) -> Storage:
+    """The storage as it is when these segments, if any, are copied into it."""
     return storage if segments is None else replace(storage, codec=segments.codec, copied=True)

@@ -1,4 +1,7 @@
-"""The tags that express a spec. Nothing is refused here: what is wrong is left for the rules."""
+"""Builds the tags that express a spec.
+
+Nothing is refused here. Whatever is wrong is left for the profile's rules to find.
+"""
 
 import functools
 import math
@@ -32,29 +35,32 @@ from .spec import Spec
 def image_ifd(
     spec: Spec, storage: Storage, conventions: Conventions, name: str | None, more: list[Entry]
 ) -> Ifd:
+    """Builds the IFD of an image. The entries in `more` replace any others of their tags."""
     return Ifd.merged(
         conventions.constants,
         spec.product.entries(name) if spec.product else (),
-        _structure(storage, conventions.states_single_sample, conventions.omitted_tags),
-        _samples(spec, storage),
-        _resolution(spec.encoding.resolution),
-        _georeference(spec, conventions),
-        _texts(spec),
+        _cached_structure_entries(
+            storage, conventions.states_single_sample, conventions.omitted_tags
+        ),
+        _sample_entries(spec, storage),
+        _resolution_entries(spec.encoding.resolution),
+        _georeference_entries(spec, conventions),
+        _text_entries(spec),
         more,
     )
 
 
 def mask_ifd(spec: Spec, storage: Storage, conventions: Conventions) -> Ifd:
-    own = (
+    mask_entries = (
         long(Tag.NEW_SUBFILE_TYPE, MASK_SUBFILE),
         short(Tag.PHOTOMETRIC_INTERPRETATION, Photometric.MASK),
         string(Tag.IMAGE_DESCRIPTION, MASK_DESCRIPTION),
     )
     return Ifd.merged(
         conventions.constants,
-        _structure(storage, True, conventions.omitted_tags),
-        _resolution(spec.encoding.resolution),
-        own,
+        _cached_structure_entries(storage, True, conventions.omitted_tags),
+        _resolution_entries(spec.encoding.resolution),
+        mask_entries,
     )
 
 
@@ -64,7 +70,7 @@ def segment_tables(storage: Storage, offsets: Sequence[int], lengths: Sequence[i
 
 
 def statistics(spec: Spec, measured: ValueRange, conventions: Conventions) -> list[Entry]:
-    """None where the tags cannot hold the values."""
+    """The tags of the least and greatest value, or no tags if they cannot hold the values."""
     if measured.empty:
         return []
     low, high = min(measured.low), max(measured.high)
@@ -82,19 +88,21 @@ def statistics(spec: Spec, measured: ValueRange, conventions: Conventions) -> li
 
 
 @functools.lru_cache(maxsize=32)  # files from one template share these, and their keys
-def _structure(storage: Storage, one_sample: bool, omitted: frozenset[int]) -> tuple[Entry, ...]:
-    return tuple(_structure_entries(storage, one_sample, omitted))
+def _cached_structure_entries(
+    storage: Storage, states_single_sample: bool, omitted: frozenset[int]
+) -> tuple[Entry, ...]:
+    return tuple(_structure_entries(storage, states_single_sample, omitted))
 
 
 def _structure_entries(
-    storage: Storage, one_sample: bool, omitted: frozenset[int]
+    storage: Storage, states_single_sample: bool, omitted: frozenset[int]
 ) -> Iterator[Entry]:
     layout = storage.layout
     yield long(Tag.IMAGE_WIDTH, layout.width)
     yield long(Tag.IMAGE_LENGTH, layout.height)
     yield short(Tag.BITS_PER_SAMPLE, *[layout.bits] * layout.samples)
     yield short(Tag.COMPRESSION, storage.codec.compression)
-    if layout.samples > 1 or one_sample:
+    if layout.samples > 1 or states_single_sample:
         yield short(Tag.SAMPLES_PER_PIXEL, layout.samples)
     if layout.planar or (layout.samples > 1 and Tag.PLANAR_CONFIGURATION not in omitted):
         yield short(Tag.PLANAR_CONFIGURATION, 2 if layout.planar else 1)
@@ -107,7 +115,7 @@ def _structure_entries(
     yield from segment_tables(storage, unknown, unknown)
 
 
-def _samples(spec: Spec, storage: Storage) -> Iterator[Entry]:
+def _sample_entries(spec: Spec, storage: Storage) -> Iterator[Entry]:
     layout, codec, stored = storage.layout, storage.codec, spec.stored
     photometric = Photometric.RGB if layout.samples >= 3 else Photometric.GREY
     if spec.samples.palette is not None:
@@ -120,9 +128,10 @@ def _samples(spec: Spec, storage: Storage) -> Iterator[Entry]:
         yield rational(Tag.REFERENCE_BLACK_WHITE, 0, 1, 255, 1, 128, 1, 255, 1, 128, 1, 255, 1)
     yield short(Tag.PHOTOMETRIC_INTERPRETATION, photometric)
     if layout.samples > 3 or spec.samples.alpha:
-        yield short(
-            Tag.EXTRA_SAMPLES, *[0] * (layout.samples - 4), int(spec.samples.alpha is not None)
-        )
+        # 0 is a band of unspecified meaning, and 1 is premultiplied opacity.
+        middle_bands = [0] * (layout.samples - 4)
+        last_band = 0 if spec.samples.alpha is None else 1
+        yield short(Tag.EXTRA_SAMPLES, *middle_bands, last_band)
     if stored.kind in "if" or spec.samples.heights is not None:
         yield short(Tag.SAMPLE_FORMAT, *[SAMPLE_FORMATS[stored.kind]] * layout.samples)
     if codec.compression is Compression.JPEG and not storage.copied:
@@ -133,14 +142,14 @@ def _samples(spec: Spec, storage: Storage) -> Iterator[Entry]:
         yield string(Tag.GDAL_NODATA, nodata_text(nodata, stored))
 
 
-def _resolution(dpi: tuple[Fraction, Fraction] | None) -> Iterator[Entry]:
+def _resolution_entries(dpi: tuple[Fraction, Fraction] | None) -> Iterator[Entry]:
     if dpi is not None:
         yield rational(Tag.X_RESOLUTION, *dpi[0].as_integer_ratio())
         yield rational(Tag.Y_RESOLUTION, *dpi[1].as_integer_ratio())
         yield short(Tag.RESOLUTION_UNIT, 2)
 
 
-def _georeference(spec: Spec, conventions: Conventions) -> Iterator[Entry]:
+def _georeference_entries(spec: Spec, conventions: Conventions) -> Iterator[Entry]:
     heights, vertical = spec.samples.heights, spec.vertical
     if spec.place.crs is None or spec.place.grid is None:
         return
@@ -148,11 +157,11 @@ def _georeference(spec: Spec, conventions: Conventions) -> Iterator[Entry]:
     yield from grid.entries(heights.z_scale, heights.z_offset) if heights else grid.entries()
     version = spec.encoding.geotiff_version or (conventions.elevation_version if heights else "1.0")
     citation, omitted = spec.description.citation, conventions.omitted_keys
-    yield from _keys(spec.place.crs, vertical, grid.posts, citation, version, omitted)
+    yield from _geokey_entries(spec.place.crs, vertical, grid.posts, citation, version, omitted)
 
 
 @functools.lru_cache(maxsize=32)
-def _keys(
+def _geokey_entries(
     crs: HorizontalCrs,
     vertical: VerticalCrs | None,
     posts: bool,
@@ -169,7 +178,7 @@ def _keys(
     return tuple(encode_keys(keys, minor_revision=int(version == "1.1")))
 
 
-def _texts(spec: Spec) -> Iterator[Entry]:
+def _text_entries(spec: Spec) -> Iterator[Entry]:
     texts = dict(spec.description.texts)
     if description := spec.description.image_description:
         texts[Tag.IMAGE_DESCRIPTION] = description

@@ -1,4 +1,9 @@
-"""Where the bytes go: a staged file, or the caller's stream, spooled if it cannot seek."""
+"""Puts a file's bytes in their places.
+
+A `Destination` is the caller's target. `open_sink` opens it as a `Sink`: a staged file, or the
+caller's stream, with a temporary file in between if that cannot seek. `SegmentPlacer` gives each
+segment its offset, and writes the headers that record them.
+"""
 
 import contextlib
 import io
@@ -29,8 +34,10 @@ COPY_BYTES = 2**20
 
 @dataclass(frozen=True)
 class Destination:
+    """Where a file goes: a regular file, a stream or a device."""
+
     path: Path | None
-    """Of a regular file, which is replaced atomically and can have sidecars."""
+    """The path of a regular file, which is replaced atomically and can have sidecars."""
     name: str | None
     stream: Any = None
     device: Path | None = None
@@ -92,7 +99,10 @@ class Sink:
 def open_sink(
     destination: Destination, transaction: Transaction, *, in_order: bool, sync: bool, size: int = 0
 ) -> Iterator[Sink]:
-    """`in_order` promises that the writer never needs to go back; `size` is the least it writes."""
+    """Opens a destination for writing.
+
+    `in_order` promises that the writer never needs to go back. `size` is the least that it writes.
+    """
     if destination.path is not None:
         file = transaction.create(destination.path)
         reserve(file, size)
@@ -118,13 +128,17 @@ def open_sink(
 
 
 def _can(stream: Any, ability: str, default: bool) -> bool:
+    """Asks a stream whether it is "writable" or "seekable", if its class has its own answer."""
     # A bare IOBase subclass inherits writable() == False while it writes perfectly well.
     overridden = getattr(type(stream), ability, None) not in (None, getattr(io.IOBase, ability))
     return bool(getattr(stream, ability)()) if overridden else default
 
 
 def _can_go_back(stream: Any) -> bool:
-    """Known types only: gzip files and files opened to append claim to seek, but cannot rewrite."""
+    """Whether bytes that were written can be rewritten.
+
+    Only known types count: gzip files and files opened to append claim to seek, but cannot rewrite.
+    """
     raw = stream.raw if isinstance(stream, io.BufferedWriter | io.BufferedRandom) else stream
     if not isinstance(raw, io.BytesIO | io.FileIO) or not _can(stream, "seekable", False):
         return False
@@ -144,7 +158,10 @@ def writes_in_order(plan: Plan) -> bool:
 
 
 class SegmentPlacer:
-    """Uncompressed planes have their places from the start; compressed segments are appended."""
+    """Writes each segment at its offset, and the headers that list those offsets.
+
+    Uncompressed planes have their places from the start. Compressed segments are appended.
+    """
 
     def __init__(self, plan: Plan, sink: Sink) -> None:
         self._plan, self._sink = plan, sink
@@ -170,6 +187,7 @@ class SegmentPlacer:
             sink.write(0, bytes(plan.header_room))
 
     def put(self, first_storage: int, piece: EncodedPiece) -> None:
+        """Writes one piece of the image whose storages start at number `first_storage`."""
         number = first_storage + piece.storage
         storage = self._plan.storages[number]
         layout = storage.layout
@@ -177,39 +195,49 @@ class SegmentPlacer:
             step = layout.row_bytes * (1 if storage.by_rows else layout.segment_height)
             offset = self._starts[number] + piece.plane * layout.plane_bytes + piece.position * step
         else:
-            offset, self.size = self.size, self.size + len(piece.data)
-            if self.size > MAX_FILE_SIZE:
-                raise ProfileViolation(self._plan.check(self.size))
+            offset = self._allocate(len(piece.data))
             offsets, lengths = self._tables[number]
             index = piece.plane * layout.per_plane + piece.position
             offsets[index], lengths[index] = offset, len(piece.data)
         self._sink.write(offset, piece.data)
 
     def copy(self, first_storage: int, image: PlannedImage) -> Iterator[int]:
-        """Puts the segments that are copied. Yields the rows done, which sum to the image's."""
-        copies = {number: one for number, one in enumerate(image.copies, first_storage) if one}
-        total, height = sum(int(s.lengths.sum()) for s in copies.values()), image.spec.pixels.height
+        """Writes the copied segments. Yields counts of rows, which sum to the image's height."""
+        copies = {
+            number: segments
+            for number, segments in enumerate(image.copies, first_storage)
+            if segments
+        }
+        total = sum(int(segments.lengths.sum()) for segments in copies.values())
+        height = image.spec.pixels.height
         done = rows = 0
         for number, segments in copies.items():
             offset = self._starts[number]
             if not self._plan.storages[number].raw:
-                offset, self.size = self.size, self.size + int(segments.lengths.sum())
-                if self.size > MAX_FILE_SIZE:
-                    raise ProfileViolation(self._plan.check(self.size))
+                offset = self._allocate(int(segments.lengths.sum()))
                 lengths = array("I", segments.lengths.tolist())
                 offsets = array("I", itertools.accumulate(lengths[:-1], initial=offset))
                 self._tables[number] = offsets, lengths
             for data in segments.runs():
                 self._sink.write(offset, data)
                 offset, done = offset + len(data), done + len(data)
-                if more := done * height // total - rows:
-                    rows += more
-                    yield more
+                if new_rows := done * height // total - rows:
+                    rows += new_rows
+                    yield new_rows
 
     def finish(self, final: Plan) -> None:
+        """Writes the headers of the final plan, unless they had to come first."""
         if self._sink.seekable:
             self._sink.write(0, self._header(final))
             self._sink.seek(self.size)
+
+    def _allocate(self, length: int) -> int:
+        """Makes room at the end of the file, and returns its offset."""
+        offset = self.size
+        self.size += length
+        if self.size > MAX_FILE_SIZE:
+            raise ProfileViolation(self._plan.check(self.size))
+        return offset
 
     def _header(self, plan: Plan) -> bytes:
         ifds = [

@@ -1,4 +1,8 @@
-"""Specs to planned IFDs and sidecars, judged by the profile before a byte is written."""
+"""Plans a file's IFDs and sidecars, and has the profile judge them before a byte is written.
+
+Some tags and records hold figures that are measured from the pixels. Such a file is planned twice:
+first with zeros in their place, and again once the pixels have been written.
+"""
 
 import functools
 import math
@@ -11,6 +15,7 @@ from .._conformance.image import FileUnderTest, Image, coverage_of
 from .._conformance.profile import Conventions, Profile, check_file
 from .._conformance.report import Finding, Report, input_warning
 from .._errors import InputError, RefusedInput
+from .._fixes import Fix, python_only, worded
 from .._iso import edit, generate
 from .._iso.coverage import Coverage
 from .._iso.edit import update_description
@@ -18,6 +23,7 @@ from .._iso.metadata import Metadata
 from .._iso.record import read_record, same_place
 from .._marking.fields import marking_of_description
 from .._marking.marking import covers
+from .._options import COMPRESS, GEOTIFF_VERSION, RECORD_FLAGS, REPAIR, STRIPS, TILES, VERTICAL_CRS
 from .._pixels.encoding import Codec
 from .._pixels.nodata import integer_range, stored_value
 from .._pixels.samples import SampleConversion, ValidPixelSeen, ValueRange
@@ -36,6 +42,8 @@ _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zero
 
 @dataclass(frozen=True)
 class PlannedImage:
+    """One image of a planned file, with its mask if it has one."""
+
     spec: Spec
     conversion: SampleConversion
     storages: tuple[Storage, ...]
@@ -50,14 +58,27 @@ class PlannedImage:
 
     @functools.cached_property
     def reads_samples(self) -> bool:
-        """False when copying does it all. Heights that declare no voids are searched for some."""
+        """Whether the pixels must be read, which they need not be if copying does it all."""
         voids = self.spec.voids
-        unsure = self.spec.samples.heights and voids.nodata is None and voids.mask is None
-        return bool(unsure) or self.conversion.measure or not all(s.copied for s in self.storages)
+        if self.spec.samples.heights and voids.nodata is None and voids.mask is None:
+            return True  # heights that declare no voids are searched for some
+        return self.conversion.measure or not all(storage.copied for storage in self.storages)
+
+    @property
+    def known_bytes(self) -> int:
+        """The size of the pixels that are uncompressed or copied, which is known in advance."""
+        size = sum(storage.layout.raw_bytes for storage in self.storages if storage.raw)
+        for segments, storage in zip(self.copies, self.storages, strict=False):
+            if segments and not storage.raw:
+                size += int(segments.lengths.sum())
+        return size
 
 
 class Plan:
-    """`ranges` holds what was measured in each image; before that, zeros stand in."""
+    """A whole file, apart from its pixels, and the profile's report on it.
+
+    `ranges` holds what was measured in each image. Without it, zeros stand in.
+    """
 
     def __init__(
         self,
@@ -67,13 +88,9 @@ class Plan:
         name: str | None = None,
         ranges: Sequence[ValueRange | None] | None = None,
     ) -> None:
-        self.profile, self.path, self.name = profile, path, path.name if path else name
-        orders = {
-            spec.encoding.byte_order for spec in specs if spec.encoding.byte_order is not None
-        }
-        if len(orders) > 1:
-            raise InputError("The images ask for both byte orders; a file has only one.")
-        self.byte_order: ByteOrder = orders.pop() if orders else "<"
+        self.profile, self.path = profile, path
+        self.name = path.name if path else name
+        self.byte_order: ByteOrder = _choose_byte_order(specs)
         self.images = [
             _plan_image(spec, profile._conventions, self.name, measured, self.byte_order)
             for spec, measured in zip(specs, ranges or [None] * len(specs), strict=True)
@@ -81,21 +98,16 @@ class Plan:
         self.ifds = tuple(ifd for image in self.images for ifd in image.ifds)
         self.storages = [storage for image in self.images for storage in image.storages]
         self.sidecars = self.images[0].sidecars
-        self.measures = any(image.conversion.measure for image in self.images)
-        self.header_room = header_size(self.ifds)
-        self.header_room += _ROOM_FOR_MEASUREMENTS * sum(i.conversion.measure for i in self.images)
-        self.size = self.header_room + sum(s.layout.raw_bytes for s in self.storages if s.raw)
-        self.size += sum(
-            int(segments.lengths.sum())
-            for image in self.images
-            for segments, storage in zip(image.copies, image.storages, strict=False)
-            if segments and not storage.raw
-        )
-        """Exact when nothing has to be compressed."""
+        measured_images = sum(image.conversion.measure for image in self.images)
+        self.measures = measured_images > 0
+        self.header_room = header_size(self.ifds) + _ROOM_FOR_MEASUREMENTS * measured_images
+        self.size = self.header_room + sum(image.known_bytes for image in self.images)
+        """The least size of the file. It is exact when nothing has to be compressed."""
         self.report = self.check(self.size)
         if self.report.ok and any(image.record_is_a_stand_in for image in self.images):
             raise InputError(
-                "gp.Metadata needs a north-up grid in an EPSG CRS; mend the georeference, or "
+                worded("gp.Metadata", "A generated record")
+                + " needs a north-up grid in an EPSG CRS; mend the georeference, or "
                 "give the record as XML."
             )
 
@@ -104,9 +116,12 @@ class Plan:
         return self.images[0].spec.record.rsid
 
     def check(self, size: int) -> Report:
+        """Runs the profile's rules on the planned file, as if it had `size` bytes."""
         tiff = TiffFile(self.byte_order, self.ifds, size)
-        keeps = all(image.storages[0].copied for image in self.images)
-        file = FileUnderTest(tiff, self.path, self.name, True, self.sidecars, keeps_pixels=keeps)
+        all_copied = all(image.storages[0].copied for image in self.images)
+        file = FileUnderTest(
+            tiff, self.path, self.name, True, self.sidecars, keeps_pixels=all_copied
+        )
         report = check_file(self.profile, file)
         findings = tuple(finding for image in self.images for finding in image.findings)
         notes = tuple(dict.fromkeys(note for image in self.images for note in image.notes))
@@ -115,8 +130,16 @@ class Plan:
         return replace(report, findings=report.findings + findings, notes=report.notes + notes)
 
     def measured(self, ranges: Sequence[ValueRange | None]) -> "Plan":
+        """Plans the same file again, with the ranges that were measured in its pixels."""
         specs = [image.spec for image in self.images]
         return Plan(self.profile, specs, self.path, self.name, ranges)
+
+
+def _choose_byte_order(specs: Sequence[Spec]) -> ByteOrder:
+    orders = {spec.encoding.byte_order for spec in specs if spec.encoding.byte_order is not None}
+    if len(orders) > 1:
+        raise InputError("The images ask for both byte orders; a file has only one.")
+    return orders.pop() if orders else "<"
 
 
 def _plan_image(
@@ -134,7 +157,7 @@ def _plan_image(
         copies = kept.fitting(spec.pixels, voids.mask, voids.nodata, storages, conversion, order)
         storages = tuple(map(as_copied, storages, copies))
     _refuse_what_would_be_lost(spec)
-    spec = _with_rsid(_marked_by_its_header(spec, name), conventions)
+    spec = _with_rsid(_defer_to_header_marking(spec, name), conventions)
     measured = measured or ValueRange((0.0,) * spec.pixels.bands, (0.0,) * spec.pixels.bands)
     statistics = entries.statistics(spec, measured, conventions) if spec.encoding.statistics else []
     notes = spec.notes
@@ -145,19 +168,8 @@ def _plan_image(
 
     described = spec.record.metadata is not None or spec.sidecars
     coverage = planned_coverage(ifd) if described else None
-    sidecars = {}
-    if document := _record(spec, coverage, measured, conventions):
-        if spec.record.amend and coverage:
-            document = spec.record.amend(document, coverage, measured.count)
-        if not spec.record.embed:
-            sidecars[".xml"] = document.utf8()
-        else:
-            as_text = conventions.xml_type is FieldType.ASCII
-            data = document.ascii() + b"\0" if as_text else document.utf8()
-            ifd = Ifd.merged(ifd, [Entry(Tag.GEO_METADATA, conventions.xml_type, data)])
-    for sidecar in spec.sidecars:
-        if coverage is not None and (made := sidecar.make(coverage, name)) is not None:
-            sidecars[sidecar.suffix] = made
+    ifd, sidecars = _attach_record(ifd, spec, coverage, measured, conventions)
+    sidecars |= _make_standard_sidecars(spec, coverage, name)
     ifds = (ifd, *(entries.mask_ifd(spec, storage, conventions) for storage in storages[1:]))
     if spec.changes:
         notes += tuple(spec.changes(ifds, storages))
@@ -168,48 +180,82 @@ def _plan_image(
     )
 
 
+def _attach_record(
+    ifd: Ifd, spec: Spec, coverage: Coverage | None, measured: ValueRange, conventions: Conventions
+) -> tuple[Ifd, dict[str, bytes]]:
+    """Returns the IFD and the sidecars, with any ISO record in one or the other."""
+    document = _make_record(spec, coverage, measured, conventions)
+    if document is None:
+        return ifd, {}
+    if spec.record.amend and coverage:
+        document = spec.record.amend(document, coverage, measured.count)
+    if not spec.record.embed:
+        return ifd, {".xml": document.utf8()}
+    as_text = conventions.xml_type is FieldType.ASCII
+    data = document.ascii() + b"\0" if as_text else document.utf8()
+    return Ifd.merged(ifd, [Entry(Tag.GEO_METADATA, conventions.xml_type, data)]), {}
+
+
+def _make_standard_sidecars(
+    spec: Spec, coverage: Coverage | None, name: str | None
+) -> dict[str, bytes]:
+    """The contents of the files that a standard has beside the GeoTIFF, by suffix."""
+    if coverage is None:
+        return {}
+    contents = {}
+    for sidecar in spec.sidecars:
+        if (data := sidecar.make(coverage, name)) is not None:
+            contents[sidecar.suffix] = data
+    return contents
+
+
 def planned_coverage(ifd: Ifd) -> Coverage | None:
+    """What a planned IFD says of its image, in the terms that an ISO record needs."""
     return coverage_of(Image(ifd, FileUnderTest(TiffFile("<", (), 0))))
 
 
 def _refuse_what_would_be_lost(spec: Spec) -> None:
+    """Refuses settings that a product with its own header has no place for."""
     if spec.product is None:
         return
-    given = {
-        ".metadata(...)": spec.record.metadata,
-        ".describe(citation=...)": spec.description.citation,
-        ".encoding(geotiff_version='1.1')": spec.encoding.geotiff_version == "1.1",
-        ".elevation(...)": spec.samples.heights,
-        ".encoding(statistics=True)": spec.encoding.statistics,
-    }
-    for call, value in given.items():
+    settings = [
+        (worded(".metadata(...)", RECORD_FLAGS), spec.record.metadata),
+        (python_only(".describe(citation=...)"), spec.description.citation),
+        (GEOTIFF_VERSION("1.1"), spec.encoding.geotiff_version == "1.1"),
+        (Fix(VERTICAL_CRS.spelt(".elevation(...)")), spec.samples.heights),
+        (python_only(".encoding(statistics=True)"), spec.encoding.statistics),
+    ]
+    for setting, value in settings:
         if value:
-            raise InputError(f"This product's tags come from its own header; leave out {call}.")
+            raise InputError(
+                Fix("This product's tags come from its own header; leave out ", setting, ".")
+            )
 
 
-def _marked_by_its_header(spec: Spec, name: str | None) -> Spec:
-    """A product's own header gives its marking, which must cover any that its pixels came with."""
+def _defer_to_header_marking(spec: Spec, name: str | None) -> Spec:
+    """Lets a product's header give the marking, if that covers those its pixels came with."""
     security = spec.description.security
     if spec.product is None or not security.found:
         return spec
-    own = marking_of_description(Ifd(spec.product.entries(name)).text(Tag.IMAGE_DESCRIPTION) or "")
-    for found in security.found:
-        if (found.restricts or found.doubts) and not (own and covers(own, found)):
+    header_text = Ifd(spec.product.entries(name)).text(Tag.IMAGE_DESCRIPTION) or ""
+    header_marking = marking_of_description(header_text)
+    for marking in security.found:
+        needs_cover = marking.restricts or marking.doubts
+        if needs_cover and not (header_marking and covers(header_marking, marking)):
             raise RefusedInput(
-                f"{found.place} is marked {found.text!r}, which this product's own header does not "
-                "cover; mark the product so in its header, if that has a place for a marking."
+                f"{marking.place} is marked {marking.text!r}, which this product's own header does "
+                "not cover; mark the product so in its header, if that has a place for a marking."
             )
     described = replace(spec.description, security=replace(security, found=()))
     return replace(spec, description=described)
 
 
 def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:
-    """The caller's RSID, else the one in the XML, else a new one if the file needs one."""
+    """Chooses the RSID: the caller's, else the XML's, else a new one if the file needs one."""
     if spec.record.rsid is not None:
         return spec
-    if isinstance(spec.record.metadata, Document) and not (
-        spec.record.new_rsid and spec.record.bind
-    ):
+    replaces_record_uuid = spec.record.new_rsid and spec.record.bind
+    if isinstance(spec.record.metadata, Document) and not replaces_record_uuid:
         record = read_record(spec.record.metadata.root())
         if record is not None and record.uuid is not None:
             return replace(spec, record=replace(spec.record, rsid=record.uuid))
@@ -219,9 +265,10 @@ def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:
     return spec
 
 
-def _record(
+def _make_record(
     spec: Spec, coverage: Coverage | None, measured: ValueRange, conventions: Conventions
 ) -> Document | None:
+    """Generates the ISO record, or brings the caller's XML into line with the file."""
     record, marking = spec.record, spec.description.marking
     document = record.metadata
     if isinstance(document, Metadata):
@@ -251,80 +298,146 @@ def _input_warnings(spec: Spec, coverage: Coverage | None) -> Iterator[Finding]:
         yield input_warning(
             "input.vertical-crs-unused",
             f"The CRS's vertical part ({crs.vertical.citation}) is not written for an image",
-            "give the horizontal CRS alone, or write heights with .elevation(heights)",
+            "give the horizontal CRS alone, or "
+            + worded("write heights with .elevation(heights)", Fix("give ", VERTICAL_CRS)),
         )
     if spec.samples.lossy and spec.encoding.method.startswith("jpeg"):
         yield input_warning(
             "input.lossy-again",
             "The source is lossily compressed already, and a second pass loses more",
-            "keep a GeoTIFF's own JPEG with gp.repair(...), or use .compress('deflate')",
+            Fix("keep a GeoTIFF's own JPEG with ", REPAIR, ", or use ", COMPRESS("deflate")),
         )
-    given = spec.record.metadata
-    if isinstance(given, Document) and spec.record.bind and coverage and coverage.extent:
-        record, extent = read_record(given.root()), coverage.extent
-        kept = record is not None and record.uuid == spec.record.rsid and record.boxes
-        if record and kept and not any(same_place(box, extent) for box in record.boxes):
-            yield input_warning(
-                "input.rsid-reused",
-                f"The RSID {spec.record.rsid} is that of a record about another place",
-                "give this file its own with .identifier(rsid), or take the UUID out of the XML",
-            )
+    if _rsid_is_of_another_place(spec, coverage):
+        yield input_warning(
+            "input.rsid-reused",
+            f"The RSID {spec.record.rsid} is that of a record about another place",
+            Fix(
+                "give this file its own with ",
+                python_only(".identifier(rsid)"),
+                ", or take the UUID out of the XML",
+            ),
+        )
+
+
+def _rsid_is_of_another_place(spec: Spec, coverage: Coverage | None) -> bool:
+    """Whether the file takes the UUID of the XML that it binds, which describes somewhere else."""
+    document = spec.record.metadata
+    if not (isinstance(document, Document) and spec.record.bind and coverage and coverage.extent):
+        return False
+    record = read_record(document.root())
+    if record is None or record.uuid != spec.record.rsid or not record.boxes:
+        return False
+    return not any(same_place(box, coverage.extent) for box in record.boxes)
 
 
 def declared_nodata(spec: Spec) -> float | None:
+    """The value of GDAL_NODATA, or None if the file has no such tag."""
     if spec.voids.nodata is None and spec.stored.kind == "f":
         return math.nan
     return integer_range(spec.stored)[0] if _lowest_is_void(spec) else spec.voids.nodata
 
 
 def _lowest_is_void(spec: Spec) -> bool:
-    void_check, unsaid = spec.samples.void_check, spec.voids.nodata is None
-    return (
-        unsaid and spec.stored.kind == "i" and void_check is not None and void_check.lowest_is_void
-    )
+    """Whether the most negative integer is the nodata, because the caller gave no other."""
+    void_check = spec.samples.void_check
+    if void_check is None or spec.voids.nodata is not None:
+        return False
+    return spec.stored.kind == "i" and void_check.lowest_is_void
 
 
 def plan_sample_conversion(spec: Spec) -> SampleConversion:
-    source, heights, mask = spec.pixels, spec.samples.heights, spec.voids.mask
-    if mask is not None and (mask.height, mask.width) != (source.height, source.width):
+    """Decides what is done to the values before they are stored, and how voids are marked."""
+    _check_mask_fits(spec)
+    heights, void_check = spec.samples.heights, spec.samples.void_check
+    nodata, former_nodata = declared_nodata(spec), spec.samples.source_nodata
+    if _same_nodata(nodata, former_nodata):
+        former_nodata = None
+    source_marks_voids = void_check is not None and void_check.knows_its_voids
+    scaling = None if heights is None else (heights.z_scale, heights.z_offset)
+    quantises = heights is not None and heights.store_as is not None
+    return SampleConversion(
+        stored=spec.stored,
+        nodata=None if nodata is None else stored_value(nodata, spec.stored),
+        former_nodata=former_nodata,
+        has_mask=_needs_mask(spec, former_nodata),
+        quantise=scaling if quantises else None,
+        premultiply=spec.samples.alpha == "straight",
+        palette_size=None if spec.samples.palette is None else len(spec.samples.palette),
+        measure=_needs_measuring(spec),
+        voids_known=former_nodata is not None or source_marks_voids,
+        heights=scaling,
+        seen=None if void_check is None else ValidPixelSeen(),
+    )
+
+
+def _check_mask_fits(spec: Spec) -> None:
+    source, mask = spec.pixels, spec.voids.mask
+    if mask is None:
+        return
+    if (mask.height, mask.width) != (source.height, source.width):
         raise InputError(
             f"The mask has shape {(mask.height, mask.width)}, but the pixels "
             f"{(source.height, source.width)}; give one value for each pixel."
         )
-    if mask is not None and mask.streamed and not source.streamed:
+    if mask.streamed and not source.streamed:
         raise InputError("The mask is Streamed, but the pixels are not; give the mask as an array.")
-    nodata, former = declared_nodata(spec), spec.samples.source_nodata
-    if repr(nodata and float(nodata)) == repr(former and float(former)):  # by text, as NaN != NaN
-        former = None
-    brings_voids = (source.masked or former is not None) and not _lowest_is_void(spec)
-    void_check = spec.samples.void_check
-    describes_heights = heights is not None and isinstance(spec.record.metadata, Metadata)
-    return SampleConversion(
-        stored=spec.stored,
-        nodata=None if nodata is None else stored_value(nodata, spec.stored),
-        former_nodata=former,
-        has_mask=mask is not None or (brings_voids and spec.voids.nodata is None),
-        quantise=(heights.z_scale, heights.z_offset)
-        if heights is not None and heights.store_as is not None
-        else None,
-        premultiply=spec.samples.alpha == "straight",
-        palette_size=None if spec.samples.palette is None else len(spec.samples.palette),
-        measure=spec.encoding.statistics or describes_heights or spec.record.amend is not None,
-        voids_known=former is not None or (void_check is not None and void_check.knows_its_voids),
-        heights=None if heights is None else (heights.z_scale, heights.z_offset),
-        seen=None if void_check is None else ValidPixelSeen(),
-    )
+
+
+def _same_nodata(first: float | None, second: float | None) -> bool:
+    """Compares by text, since NaN does not equal itself. The zeros 0, 0.0 and -0.0 all differ."""
+    first_text, second_text = (repr(float(value) if value else value) for value in (first, second))
+    return first_text == second_text
+
+
+def _needs_mask(spec: Spec, former_nodata: float | None) -> bool:
+    """Whether the caller gave a mask, or the source has voids and no nodata is chosen for them."""
+    if spec.voids.mask is not None:
+        return True
+    source_has_voids = spec.pixels.masked or former_nodata is not None
+    return source_has_voids and spec.voids.nodata is None and not _lowest_is_void(spec)
+
+
+def _needs_measuring(spec: Spec) -> bool:
+    """Whether a tag or the record holds the range or the count of the valid samples."""
+    generates_record = isinstance(spec.record.metadata, Metadata)
+    describes_heights = generates_record and spec.samples.heights is not None
+    return spec.encoding.statistics or describes_heights or spec.record.amend is not None
 
 
 def plan_storages(
     spec: Spec, conversion: SampleConversion, conventions: Conventions
 ) -> tuple[Storage, ...]:
-    """The image's storage, then its mask's if it has one."""
-    source, compression = spec.pixels, METHODS[spec.encoding.method]
+    """Chooses the layout and codec of the image, and then of its mask if it has one."""
+    encoding = spec.encoding
+    compression = METHODS[encoding.method]
     jpeg = compression is Compression.JPEG
-    planar = source.bands > 1 and bool(spec.encoding.planar)
+    layout = _choose_layout(spec, conversion, conventions, jpeg)
+    ycbcr = encoding.method == "jpeg" and layout.samples == 3
+    storages = [Storage(layout, Codec(compression, encoding.level, encoding.quality, ycbcr))]
+    if conversion.has_mask:
+        mask_codec = Codec(Compression.DEFLATE if jpeg else compression, encoding.level)
+        storages.append(Storage(replace(layout, samples=1, bits=1, planar=False), mask_codec))
+    count = sum(storage.layout.count for storage in storages)
+    # An uncompressed image that is too large is left for the rule on size to refuse.
+    if count > MAX_SEGMENTS and not (storages[0].raw and layout.raw_bytes > MAX_FILE_SIZE):
+        raise InputError(
+            Fix(
+                f"The image would have {count:,} {layout.noun}s, over the limit of "
+                f"{MAX_SEGMENTS:,}; use larger ones with ",
+                TILES if layout.tiled else STRIPS,
+                ".",
+            )
+        )
+    return tuple(storages)
+
+
+def _choose_layout(
+    spec: Spec, conversion: SampleConversion, conventions: Conventions, jpeg: bool
+) -> Layout:
+    source, encoding = spec.pixels, spec.encoding
+    planar = source.bands > 1 and bool(encoding.planar)
     if jpeg and source.bands > 3:
-        if spec.encoding.planar is False:
+        if encoding.planar is False:
             raise InputError(
                 f"JPEG stores {source.bands} bands only as planes; leave out planar=False."
             )
@@ -332,34 +445,16 @@ def plan_storages(
     bits = 1 if conversion.stored.kind == "b" else conversion.stored.itemsize * 8
     limit = conventions.tiles_above
     large = limit is not None and max(source.height, source.width) > limit
-    tiled = spec.encoding.layout == "tiles" or (spec.encoding.layout is None and large)
-    shape = spec.encoding.tile_shape if tiled else (source.height, source.width)
+    tiled = encoding.layout == "tiles" or (encoding.layout is None and large)
+    shape = encoding.tile_shape if tiled else (source.height, source.width)
     layout = Layout(source.height, source.width, source.bands, bits, planar, tiled, *shape)
-    if not tiled:
-        rows = spec.encoding.strip_rows or _default_rows(layout, conventions.strip_bytes, jpeg)
-        layout = replace(layout, segment_height=min(rows, source.height))
-
-    codec = Codec(
-        compression,
-        spec.encoding.level,
-        spec.encoding.quality,
-        spec.encoding.method == "jpeg" and source.bands == 3,
-    )
-    storages = [Storage(layout, codec)]
-    if conversion.has_mask:
-        mask_codec = Codec(Compression.DEFLATE if jpeg else compression, spec.encoding.level)
-        storages.append(Storage(replace(layout, samples=1, bits=1, planar=False), mask_codec))
-    count = sum(storage.layout.count for storage in storages)
-    # An uncompressed image that is too large is left for the rule on size to refuse.
-    if count > MAX_SEGMENTS and not (storages[0].raw and layout.raw_bytes > MAX_FILE_SIZE):
-        raise InputError(
-            f"The image would have {count:,} {layout.noun}s, over the limit of {MAX_SEGMENTS:,}; "
-            f"use larger ones with .{layout.noun}s(size)."
-        )
-    return tuple(storages)
+    if tiled:
+        return layout
+    rows = encoding.strip_rows or _default_strip_rows(layout, conventions.strip_bytes, jpeg)
+    return replace(layout, segment_height=min(rows, source.height))
 
 
-def _default_rows(layout: Layout, strip_bytes: int | None, jpeg: bool) -> int:
+def _default_strip_rows(layout: Layout, strip_bytes: int | None, jpeg: bool) -> int:
     if strip_bytes is None:
         return layout.height
     step = 16 if jpeg else 1

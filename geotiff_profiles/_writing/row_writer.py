@@ -1,4 +1,8 @@
-"""Takes rows as a producer makes them, and feeds them to the pipeline as windows."""
+"""Writes a file whose rows arrive over time.
+
+`RowWriter` takes blocks of any height, gathers them into whole strips or tiles, and feeds those to
+the same `FileWriter` that writes arrays.
+"""
 
 import contextlib
 import sys
@@ -25,7 +29,10 @@ from .writer import FileWriter, WriteOptions, Written, file_writer
 
 
 class RowWriter:
-    """What `GeoTiffBuilder.open` returns. Any error discards the file, leaving an old one alone."""
+    """Takes the rows of `Streamed` pixels. `GeoTiffBuilder.open` returns one.
+
+    Any error discards the new file, and leaves an old one as it was.
+    """
 
     def __init__(self, plan: Plan, destination: Destination, options: WriteOptions) -> None:
         if not any(image.spec.pixels.streamed for image in plan.images):
@@ -50,9 +57,14 @@ class RowWriter:
         return self._written
 
     def write_rows(self, block: Sliceable, valid: Sliceable | None = None) -> None:
-        """Takes a `block` of any height, and its `valid` rows if the mask is streamed.
+        """Writes the next rows. The arrays may be reused as soon as this returns.
 
-        The arrays may be reused as soon as this returns.
+        Parameters
+        ----------
+        block : array
+            Any number of whole rows, of the declared type.
+        valid : array, optional
+            The same rows of the mask, if the mask is `Streamed`.
         """
         if not self._abandon.alive:
             raise InputError("The writer is closed, or has failed; open the target again.")
@@ -69,6 +81,18 @@ class RowWriter:
             raise
 
     def close(self) -> Written:
+        """Finishes the file and puts it in place. Leaving the with block does this too.
+
+        Returns
+        -------
+        Written
+            The file's path, size, RSID, sidecars and report.
+
+        Raises
+        ------
+        InputError
+            If rows are missing, or the write failed earlier.
+        """
         if self._written is None:
             if not self._abandon.alive:
                 raise InputError("The write failed earlier, so no file was written; start again.")
@@ -102,7 +126,8 @@ class RowWriter:
     def _next_image(self) -> "_StreamedImage | None":
         """Writes any images that are arrays, up to the next that is streamed."""
         images = self._writer.plan.images
-        for self._index in range(self._index + 1, len(images)):  # noqa: B020
+        while self._index + 1 < len(images):
+            self._index += 1
             if images[self._index].spec.pixels.streamed:
                 return _StreamedImage(self._writer, self._index)
             self._writer.write_image(self._index)
@@ -114,6 +139,8 @@ def _discard(stack: contextlib.ExitStack, error: BaseException) -> None:
 
 
 class _StreamedImage:
+    """Gathers the rows of one image into windows, and submits them to the writer."""
+
     def __init__(self, writer: FileWriter, index: int) -> None:
         writer.begin(index)
         image = writer.plan.images[index]
@@ -122,7 +149,7 @@ class _StreamedImage:
         mask = image.spec.voids.mask
         self._streams_mask = mask is not None and mask.streamed
         self._mask = WindowReader(mask) if mask is not None and not mask.streamed else None
-        self._held: list[tuple[Array, Array | None]] = []
+        self._waiting: list[tuple[Array, Array | None]] = []
         self._submitted = self.received = 0
         self.height = self._source.height
 
@@ -131,22 +158,21 @@ class _StreamedImage:
         return self.received == self.height
 
     def take(self, block: Sliceable, valid: Sliceable | None) -> None:
-        pixels, significant = self._checked(block, valid)
+        pixels, mask = self._check_block(block, valid)
         while len(pixels):
             # Rows gather until they fill whole segments; uncompressed strips need not wait.
             end = min(self._submitted + self._shape[0], self.height)
             count = min(end - self.received, len(pixels))
-            part = pixels[:count], None if significant is None else significant[:count]
-            pixels, significant = (
-                pixels[count:],
-                None if significant is None else significant[count:],
-            )
+            rows, pixels = pixels[:count], pixels[count:]
+            mask_rows = None
+            if mask is not None:
+                mask_rows, mask = mask[:count], mask[count:]
             self.received += count
             if self.received == end or self._by_rows:
-                self._submit([*self._held, part])
-                self._held = []
+                self._submit([*self._waiting, (rows, mask_rows)])
+                self._waiting = []
             else:
-                self._held.append((part[0].copy(), None if part[1] is None else part[1].copy()))
+                self._waiting.append((rows.copy(), None if mask_rows is None else mask_rows.copy()))
 
     def _submit(self, parts: list[tuple[Array, Array | None]]) -> None:
         rows = Window(self._submitted, 0, self.received, self._source.width)
@@ -162,7 +188,7 @@ class _StreamedImage:
             self._writer.submit(window, block, valid, now=self._by_rows)
         self._submitted = self.received
 
-    def _checked(self, block: Sliceable, valid: Sliceable | None) -> tuple[Array, Array | None]:
+    def _check_block(self, block: Sliceable, valid: Sliceable | None) -> tuple[Array, Array | None]:
         source = self._source
         bands_first = isinstance(source, ArraySource) and source.bands_first
         rows = as_pixel_source(block, "The block", bands_first=bands_first)

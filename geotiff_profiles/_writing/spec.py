@@ -1,4 +1,7 @@
-"""What the caller asked for one image, already coerced. No profile has seen it yet."""
+"""What the caller asked for one image, as plain values.
+
+The builder has checked each argument by itself, but no profile has judged the whole yet.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -11,6 +14,7 @@ import numpy as np
 from .._arguments import check_choice
 from .._conformance.report import Finding
 from .._errors import InputError
+from .._fixes import Fix
 from .._geo.crs import HorizontalCrs
 from .._geo.grid import Grid
 from .._geo.vertical import Heights, VerticalCrs
@@ -18,6 +22,7 @@ from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking, put_marking_first
 from .._marking.security import Security
+from .._options import VERTICAL_CRS
 from .._pixels.encoding import DEFAULT_QUALITY
 from .._pixels.samples import UndeclaredVoidCheck, valid_pixels
 from .._pixels.segments import Storage
@@ -63,7 +68,7 @@ class SampleSpec:
     source_nodata: float | None = None
     """The value that marks voids in `source`, when it came from a raster that declared one."""
     source_files: tuple[str, ...] = ()
-    """Those that `source` reads, which a conversion must not overwrite."""
+    """The files that `source` reads, which a conversion must not overwrite."""
     source_identity: Callable[[], str | None] | None = None
     """Gives a digest of all that decides `source`'s pixels, or None where that cannot be known."""
     release: Callable[[], None] | None = None
@@ -71,23 +76,30 @@ class SampleSpec:
     lossy: bool = False
     """Whether `source` has been through lossy compression already."""
     void_check: UndeclaredVoidCheck | None = None
-    """Of a converted source, what only reading it can show."""
+    """For a converted source, the check for voids that only reading it can show."""
     source_mask: PixelSource | None = None
     """The mask that `source` came with, whose voids no other mask takes back."""
 
     def within_source_mask(self, valid: PixelSource) -> PixelSource:
-        own = self.source_mask
-        if own is None or valid.streamed or (own.height, own.width) != (valid.height, valid.width):
+        """Combines a mask with the source's own, so that a pixel must be valid in both."""
+        mask = self.source_mask
+        if (
+            mask is None
+            or valid.streamed
+            or (mask.height, mask.width) != (valid.height, valid.width)
+        ):
             return valid  # which planning refuses, if it does not fit
-        return map_windows(_in_both, own, valid)
+        return map_windows(_valid_in_both, mask, valid)
 
 
-def _in_both(own: Array, valid: Array) -> Array:
-    return np.asarray(own & valid_pixels(valid)[:, :, np.newaxis])
+def _valid_in_both(mask: Array, valid: Array) -> Array:
+    return np.asarray(mask & valid_pixels(valid)[:, :, np.newaxis])
 
 
 @dataclass(frozen=True, eq=False)
 class VoidSpec:
+    """How the caller marks voids: by a mask, a nodata value, both or neither."""
+
     mask: PixelSource | None = None
     nodata: float | None = None
 
@@ -102,6 +114,8 @@ class Georeference:
 
 @dataclass(frozen=True)
 class EncodingSpec:
+    """How the pixels are stored. None leaves a choice to planning."""
+
     layout: Literal["strips", "tiles"] | None = None
     tile_shape: tuple[int, int] = (512, 512)
     strip_rows: int | None = None
@@ -114,25 +128,27 @@ class EncodingSpec:
     resolution: tuple[Fraction, Fraction] | None = None
     statistics: bool = False
     kept: CopyableSegments | None = None
-    """Where they still fit, these segments are copied; `method` is for the rest."""
+    """Segments of the source, which are copied where they still fit. `method` is for the rest."""
 
 
 @dataclass(frozen=True)
 class TextSpec:
+    """The text tags, and the security marking."""
+
     texts: tuple[tuple[int, str], ...] = ()
     citation: str | None = None
     security: Security = field(default_factory=Security)
     as_found: tuple[str, str] | None = None
-    """A source's ImageDescription as it would be written, and as it was, which is kept instead."""
+    """A source's ImageDescription as we would write it, and its original text, which is kept."""
 
     @property
     def marking(self) -> Marking | None:
-        """Raises `RefusedInput` where the data's markings conflict."""
+        """The file's marking. Raises `RefusedInput` where the data's markings conflict."""
         return self.security.decision.marking
 
     @property
     def image_description(self) -> str:
-        """The marking comes first."""
+        """The text of ImageDescription: the marking, and then the caller's description."""
         marking = self.marking.text if self.marking else ""
         text = put_marking_first(marking, dict(self.texts).get(Tag.IMAGE_DESCRIPTION, ""))
         return self.as_found[1] if self.as_found and self.as_found[0] == text else text
@@ -155,7 +171,7 @@ class RecordSpec:
     sources: tuple[str, ...] = ()
     """The names of what it was made from, for the record's lineage."""
     amend: Callable[[Document, Coverage, int], Document] | None = None
-    """A product's own additions to the finished record, given how many pixels are significant."""
+    """A product's own additions to the finished record, given how many pixels are valid."""
 
 
 @dataclass(frozen=True)
@@ -168,6 +184,8 @@ class SidecarSpec:
 
 @dataclass(frozen=True, eq=False)
 class Spec:
+    """Everything that is asked of one image."""
+
     samples: SampleSpec = field(default_factory=SampleSpec)
     voids: VoidSpec = field(default_factory=VoidSpec)
     place: Georeference = field(default_factory=Georeference)
@@ -184,10 +202,8 @@ class Spec:
 
     def with_pixels(self, source: PixelSource, mask: PixelSource | None) -> "Spec":
         """The same description of other pixels."""
-        samples, voids = (
-            replace(self.samples, source=source, source_mask=None),
-            replace(self.voids, mask=mask),
-        )
+        samples = replace(self.samples, source=source, source_mask=None)
+        voids = replace(self.voids, mask=mask)
         encoding = replace(self.encoding, kept=None)
         return replace(self, samples=samples, voids=voids, encoding=encoding, changes=None)
 
@@ -199,29 +215,32 @@ class Spec:
 
     @property
     def stored(self) -> np.dtype[Any]:
+        """The sample type in the file."""
         if self.samples.heights is not None and self.samples.heights.store_as is not None:
             return self.samples.heights.store_as
         return self.pixels.dtype
 
     @property
     def vertical(self) -> VerticalCrs | None:
+        """The vertical CRS of heights, given by itself or in a compound CRS. An image has none."""
         if self.samples.heights is None:
             return None
-        given, compound = (
-            self.samples.heights.vertical,
-            self.place.crs.vertical if self.place.crs else None,
-        )
-        if given is None and compound is None:
+        explicit = self.samples.heights.vertical
+        compound = self.place.crs.vertical if self.place.crs else None
+        if explicit is None and compound is None:
             raise InputError(
-                "The heights have no vertical CRS, and one is never guessed; "
-                "give it, as in vertical_crs='EGM96'."
+                Fix(
+                    "The heights have no vertical CRS, and one is never guessed; give it, as in ",
+                    VERTICAL_CRS("EGM96"),
+                    ".",
+                )
             )
-        if given and compound and given != compound:
+        if explicit and compound and explicit != compound:
             raise InputError(
-                f"The vertical CRS is given as {given.citation!r}, but the CRS says "
+                f"The vertical CRS is given as {explicit.citation!r}, but the CRS says "
                 f"{compound.citation!r}; give the one that the heights are in."
             )
-        return given or compound
+        return explicit or compound
 
 
 def parse_stored_type(store_as: Any) -> np.dtype[Any]:
@@ -234,7 +253,7 @@ def parse_stored_type(store_as: Any) -> np.dtype[Any]:
 
 
 def parse_palette(colours: Any) -> Array:
-    """As (n, 3) in the 16 bits of a ColorMap. Plain integers up to 255 count as 8-bit."""
+    """Returns a palette as (n, 3), in 16 bits. Plain integers up to 255 count as 8-bit."""
     try:
         table = np.asarray(colours)
         if table.dtype.names:

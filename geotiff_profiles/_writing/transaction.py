@@ -1,4 +1,8 @@
-"""Files that appear whole or not at all: written under a hidden name, then renamed."""
+"""Makes files appear whole and together, or not at all.
+
+Each file is written under a hidden name beside its target. When all are complete, they are renamed.
+If a rename fails, those before it are undone. A new file gets the access rights of the old one.
+"""
 
 import contextlib
 import ctypes
@@ -22,12 +26,17 @@ _STEM_BYTES = 200
 _WORTH_RESERVING, _KEEP_SIZE = 2**22, 1
 # A Path has already made "s3://bucket" into "s3:/bucket". One letter is a Windows drive.
 _REMOTE = re.compile(r"[a-z][a-z0-9+.:_-]+:(?:[/\\]|$)|[/\\]vsi\w+[/\\?]", re.I)
+_POSIX_ACL = "system.posix_acl_access"
+_ACLS = (_POSIX_ACL, "system.nfs4_acl")
+_LABELS = ("security.selinux", "security.SMACK64")
+OWNER_ONLY = 0o600
 
 
 def check_local_path(value: Any, what: str) -> Path:
+    """Returns a path to write to. URLs and GDAL's virtual paths are refused."""
     path = check_path(value, what)
-    found = _REMOTE.match(os.fsdecode(value))
-    if found and not (found[0][0] == "/" and os.path.isdir(found[0])):
+    remote = _REMOTE.match(os.fsdecode(value))
+    if remote and not (remote[0][0] == "/" and os.path.isdir(remote[0])):
         raise InputError(
             f"{what} is {os.fsdecode(value)!r}, which is a URL or a virtual path, and only local "
             "files are written; give a local or mounted path, and copy from there."
@@ -47,7 +56,7 @@ def make_folder(path: Path) -> None:
 
 
 def mode_of(path: Path) -> int:
-    """Where nothing is yet, a regular file will be."""
+    """The mode of what is at a path. Where nothing is yet, that of a regular file."""
     try:
         return os.stat(path).st_mode
     except OSError:
@@ -64,7 +73,7 @@ def _fallocate() -> Any:
 
 
 def reserve(stream: IO[bytes], size: int) -> None:
-    """Writing into reserved blocks is faster. It is only a hint, so failure is of no account."""
+    """Reserves disk blocks, which makes writing faster. It is only a hint, and may fail."""
     if size >= _WORTH_RESERVING and (call := _fallocate()) is not None:
         call(stream.fileno(), _KEEP_SIZE, 0, size)
 
@@ -81,15 +90,18 @@ def _stem(name: str) -> str:
     return os.fsencode(name)[:_STEM_BYTES].decode(errors="ignore")
 
 
-def _beside(path: str) -> str:
+def _hidden_name_beside(path: str) -> str:
+    """A new hidden name in the same folder as `path`."""
     folder, name = os.path.split(path)
     return os.path.join(folder, f".{_stem(name)}.{secrets.token_hex(6)}.part")
 
 
-class _Staged:
+class _StagedFile:
+    """A file that is being written under a temporary name."""
+
     def __init__(self, path: Path) -> None:
         self.target = os.path.realpath(path) if os.path.islink(path) else os.path.abspath(path)
-        self.temporary = _beside(self.target)
+        self.temporary = _hidden_name_beside(self.target)
         self.backup: str | None = None
         self.stream: IO[bytes] | None = None
         try:
@@ -101,7 +113,11 @@ class _Staged:
 
     def open(self, access_of: Path | None) -> IO[bytes]:
         # Never readable by more people than the file it replaces, even while it is written.
-        model = self.target if self.old else access_of and access_of.exists() and str(access_of)
+        model = None
+        if self.old is not None:
+            model = self.target
+        elif access_of is not None and access_of.exists():
+            model = str(access_of)
         mode = OWNER_ONLY if model else 0o666
         try:
             self.stream = open(  # noqa: SIM115
@@ -122,18 +138,21 @@ class Transaction:
 
     def __init__(self, *, sync: bool = False) -> None:
         self._sync = sync
-        self._files: list[_Staged] = []
+        self._files: list[_StagedFile] = []
         self._removals: dict[str, str] = {}
 
     def create(self, path: Path, *, access_of: Path | None = None) -> IO[bytes]:
-        """Where nothing is at `path` yet, it gets the access of `access_of`, if that exists."""
-        staged = _Staged(path)
+        """Opens a file that will replace `path`.
+
+        If nothing is there yet, it gets the access rights of `access_of`, if that exists.
+        """
+        staged = _StagedFile(path)
         self._files.append(staged)
         return staged.open(access_of)
 
     def remove(self, path: Path) -> None:
-        """It goes when the new files come, and stays if they do not."""
-        self._removals[os.path.abspath(path)] = _beside(os.path.abspath(path))
+        """Deletes a file when the new files appear. It stays if they do not."""
+        self._removals[os.path.abspath(path)] = _hidden_name_beside(os.path.abspath(path))
 
     def __enter__(self) -> "Transaction":
         return self
@@ -154,6 +173,14 @@ class Transaction:
                         os.unlink(name)
 
     def _commit(self) -> None:
+        self._close_files()
+        self._rename_files()
+        if self._sync and os.name == "posix":
+            for folder in {os.path.dirname(file.target) for file in self._files}:
+                _sync_folder(folder)
+
+    def _close_files(self) -> None:
+        """Completes each file. Where there are several, it keeps a link to each old one."""
         durable = self._sync or any(file.old is not None for file in self._files)
         for file in self._files:
             assert file.stream is not None
@@ -162,10 +189,14 @@ class Transaction:
                 os.fsync(file.stream.fileno())
             file.stream.close()
             if file.old is not None and len(self._files) > 1:
-                file.backup = _beside(file.target)
+                file.backup = _hidden_name_beside(file.target)
                 with contextlib.suppress(OSError):  # without hard links there is no way back
                     os.link(file.target, file.backup)
-        placed, hidden = [], []
+
+    def _rename_files(self) -> None:
+        """Carries out the removals and replacements, and undoes them all if one fails."""
+        placed: list[_StagedFile] = []
+        hidden: list[tuple[str, str]] = []
         try:
             for name, aside in self._removals.items():
                 with contextlib.suppress(FileNotFoundError):
@@ -175,25 +206,31 @@ class Transaction:
                 os.replace(file.temporary, file.target)
                 placed.append(file)
         except BaseException:
-            for file in placed:
-                with contextlib.suppress(OSError):
-                    if file.backup is not None:
-                        os.replace(file.backup, file.target)
-                    elif file.old is None:
-                        os.unlink(file.target)
-            for aside, name in hidden:
-                with contextlib.suppress(OSError):
-                    os.replace(aside, name)
+            _roll_back(placed, hidden)
             raise
         for aside, _ in hidden:
             os.unlink(aside)
-        if self._sync and os.name == "posix":
-            for folder in {os.path.dirname(file.target) for file in self._files}:
-                descriptor = os.open(folder, os.O_RDONLY)
-                try:
-                    os.fsync(descriptor)
-                finally:
-                    os.close(descriptor)
+
+
+def _roll_back(placed: list[_StagedFile], hidden: list[tuple[str, str]]) -> None:
+    """Puts back the files that were replaced or set aside, as far as that is possible."""
+    for file in placed:
+        with contextlib.suppress(OSError):
+            if file.backup is not None:
+                os.replace(file.backup, file.target)
+            elif file.old is None:
+                os.unlink(file.target)
+    for aside, name in hidden:
+        with contextlib.suppress(OSError):
+            os.replace(aside, name)
+
+
+def _sync_folder(folder: str) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def write_atomically(path: Path, data: bytes, *, sync: bool = False) -> None:
@@ -201,30 +238,31 @@ def write_atomically(path: Path, data: bytes, *, sync: bool = False) -> None:
         transaction.create(path).write(data)
 
 
-_POSIX_ACL = "system.posix_acl_access"
-_ACLS = (_POSIX_ACL, "system.nfs4_acl")
-_LABELS = ("security.selinux", "security.SMACK64")
-OWNER_ONLY = 0o600
-
-
 def copy_access(old: str, new: str) -> None:
-    """`new` starts as `OWNER_ONLY`, and stays so where the old access cannot be expressed."""
-    was = os.stat(old)
+    """Gives `new` the owner, permissions, ACLs and security labels of `old`.
+
+    `new` starts as `OWNER_ONLY`, and stays so where the old access cannot be expressed.
+    """
+    old_stat = os.stat(old)
     with contextlib.suppress(OSError, AttributeError):  # not ours to give, or not POSIX
-        os.chown(new, -1, was.st_gid)
-        os.chown(new, was.st_uid, -1)
-    mode, attributes = stat.S_IMODE(was.st_mode), _attributes(old)
+        os.chown(new, -1, old_stat.st_gid)
+        os.chown(new, old_stat.st_uid, -1)
+    mode, attributes = stat.S_IMODE(old_stat.st_mode), _extended_attributes(old)
     for label in attributes.intersection(_LABELS):
         with contextlib.suppress(OSError):  # the policy's to decide
             os.setxattr(new, label, os.getxattr(old, label))
     acls = attributes.intersection(_ACLS)
     try:
-        if _POSIX_ACL in _attributes(new):  # from the folder's default, which the old file lacked
+        if _POSIX_ACL in _extended_attributes(
+            new
+        ):  # from the folder's default, which the old file lacked
             os.removexattr(new, _POSIX_ACL)
-        if os.stat(new).st_gid != was.st_gid:
+        if os.stat(new).st_gid != old_stat.st_gid:
             # Under another group, anyone may have moved between the group and the others.
-            common = 0 if acls else mode >> 3 & mode & 0o7
-            mode, acls = mode & 0o700 | common << 3 | common, set()
+            # So both get only the rights that both had.
+            common = 0 if acls else (mode >> 3) & mode & 0o7
+            mode = (mode & 0o700) | (common << 3) | common
+            acls = set()
         if not acls:
             os.chmod(new, mode)
         for acl in acls:  # which sets the mode too
@@ -234,7 +272,7 @@ def copy_access(old: str, new: str) -> None:
             raise
 
 
-def _attributes(path: str) -> set[str]:
+def _extended_attributes(path: str) -> set[str]:
     try:
         return set(os.listxattr(path))
     except AttributeError:  # not Linux

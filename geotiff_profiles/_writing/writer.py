@@ -1,4 +1,8 @@
-"""The one pipeline behind `write` and `open`: windows in, encoded on threads, placed in order."""
+"""Writes a planned file, for both `write` and `open`.
+
+Windows of pixels are encoded on threads, and placed in the file in order. Once all are written, the
+plan is judged again if it holds measured figures, and the headers and sidecars are written.
+"""
 
 import contextlib
 import functools
@@ -21,6 +25,8 @@ from .._conformance.report import (
     input_warning,
 )
 from .._errors import InputError, ProfileWarning
+from .._fixes import Fix, worded
+from .._options import NO_COMPRESSION, SOURCE_NODATA
 from .._pixels.nodata import number_text
 from .._pixels.pipeline import OrderedPipeline, default_workers
 from .._pixels.samples import SampleConversion, SuspectValue, ValueRange
@@ -34,12 +40,20 @@ from .spec import Spec
 from .transaction import Transaction
 
 Progress = Callable[[int, int], object]
-_WINDOWS_A_RUN = 32
+_WINDOWS_PER_RUN = 32
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+NO_VALID_PIXEL = input_warning(
+    "convert.empty",
+    "The result has no significant pixel",
+    "check the source's nodata, mask and CRS, and any bounds that you gave",
+)
+_MOST_SUSPECTS_NAMED = 5
 
 
 @dataclass(frozen=True)
 class Written:
+    """The result of a write: the file's path, size in bytes, RSID, sidecars and report."""
+
     path: Path | None
     """None when the target was a file object."""
     size: int
@@ -79,6 +93,7 @@ class WriteOptions:
 
 
 def plan_or_refuse(profile: Profile, specs: Sequence[Spec], destination: Destination) -> Plan:
+    """Plans a file, and raises if the profile refuses it or its sidecars have no place."""
     plan = Plan(profile, specs, destination.path, destination.name)
     if not plan.report.ok:
         raise ProfileViolation(plan.report)
@@ -95,7 +110,7 @@ def plan_or_refuse(profile: Profile, specs: Sequence[Spec], destination: Destina
 
 
 def emit_warnings(*reports: Report) -> None:
-    """Each distinct warning once, attributed to the first caller outside the library."""
+    """Emits each distinct warning once, attributed to the first caller outside the library."""
     findings = dict.fromkeys(finding for report in reports for finding in report.warnings)
     frame, level = sys._getframe(), 1
     while findings and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -105,7 +120,7 @@ def emit_warnings(*reports: Report) -> None:
 
 
 class FileWriter:
-    """Takes the windows of each planned image in turn."""
+    """Encodes and places the windows of each planned image in turn."""
 
     def __init__(self, plan: Plan, sink: Sink, options: WriteOptions) -> None:
         self.plan = plan
@@ -128,16 +143,18 @@ class FileWriter:
         self.pipeline = OrderedPipeline(workers, self._place)
 
     def begin(self, index: int) -> None:
+        """Finishes the work on the previous image, and starts the one at `index`."""
         self.pipeline.drain()
         self._first_storage = sum(len(image.storages) for image in self.plan.images[:index])
         self._index, image = index, self.plan.images[index]
         self._encode = WindowEncoder(image.storages, image.conversion, self.plan.byte_order)
 
     def submit(self, window: Window, block: Array, valid: Array | None, *, now: bool) -> None:
-        """Unless `now`, the arrays are used after this returns, and must not change."""
+        """Queues a window. Unless `now`, its arrays are used later, and must not change."""
         self.pipeline.submit(functools.partial(self._encode, window, block, valid), now=now)
 
     def write_image(self, index: int) -> None:
+        """Writes a whole image whose pixels can be read, as opposed to streamed."""
         self.begin(index)
         image = self.plan.images[index]
         for rows in self._placement.copy(self._first_storage, image):
@@ -150,7 +167,7 @@ class FileWriter:
         mask = WindowReader(image.spec.voids.mask) if image.spec.voids.mask else None
         rows, cols = self.window_shapes[index]
         if self._encode.passes_through(source):
-            rows *= _WINDOWS_A_RUN
+            rows *= _WINDOWS_PER_RUN
         now = self._encode.only_copies and not source.reads_on_workers
         for window in split_window(Window(0, 0, source.height, source.width), (rows, cols)):
             reads = pixels.for_worker(window), mask.for_worker(window) if mask else None
@@ -175,18 +192,19 @@ class FileWriter:
             self._progress(self.rows_done, self.rows)
 
     def finish(self, transaction: Transaction) -> None:
+        """Writes the headers and the sidecars, and sets `written`."""
         self.pipeline.drain()
         plan = self.plan.measured(self._ranges) if self.plan.measures else self.plan
         if not plan.report.ok:
             raise ProfileViolation(plan.report)
-        seen = tuple(
-            f for one in self.plan.images for f in findings_from_pixels(one.spec, one.conversion)
-        )
+        findings = list(plan.report.findings)
+        for image in self.plan.images:
+            findings += findings_from_pixels(image.spec, image.conversion)
         self._placement.finish(plan)
         sidecars = stage_sidecars(plan, transaction)
         size = self._placement.size
         notes = (*plan.report.notes, *note_on_lzw(*sizes_under_lzw(plan, size), "the file"))
-        report = replace(plan.report, findings=plan.report.findings + seen, notes=notes)
+        report = replace(plan.report, findings=tuple(findings), notes=notes)
         self.written = Written(plan.path, size, plan.rsid, sidecars, report)
 
 
@@ -198,10 +216,13 @@ def sizes_under_lzw(plan: Plan, size: int) -> tuple[int, int]:
 
 
 def note_on_lzw(size: int, plain: int, what: str) -> Iterator[str]:
+    """Yields a note if LZW made `what` larger than its `plain`, uncompressed size."""
     if size > 1.01 * plain:
-        yield (
+        yield Fix(
             f"LZW made {what} larger, {size:,} bytes against {plain:,}, as it does with noisy "
-            "values; .compress('none') is smaller and faster"
+            "values; ",
+            NO_COMPRESSION,
+            " is smaller and faster",
         )
 
 
@@ -209,6 +230,7 @@ def note_on_lzw(size: int, plain: int, what: str) -> Iterator[str]:
 def file_writer(
     plan: Plan, destination: Destination, transaction: Transaction, options: WriteOptions
 ) -> Iterator[FileWriter]:
+    """Opens a `FileWriter`, and finishes its file when the block ends without an error."""
     with open_sink(
         destination, transaction, in_order=writes_in_order(plan), sync=options.sync, size=plan.size
     ) as sink:
@@ -221,7 +243,7 @@ def file_writer(
 def write_together(
     files: Sequence[tuple[Plan, Destination]], options: WriteOptions
 ) -> list[Written]:
-    """Every file is complete before any replaces an old one."""
+    """Writes several files. Every one is complete before any replaces an old file."""
     if any(image.spec.pixels.streamed for plan, _ in files for image in plan.images):
         raise InputError(
             "The pixels are Streamed, so there is nothing to read; use .open(target) and "
@@ -240,42 +262,42 @@ def write_together(
     return results
 
 
-NO_VALID_PIXEL = input_warning(
-    "convert.empty",
-    "The result has no significant pixel",
-    "check the source's nodata, mask and CRS, and any bounds that you gave",
-)
-_MOST_NAMED = 5
-
-
 def findings_from_pixels(spec: Spec, conversion: SampleConversion) -> Iterator[Finding]:
-    """Call it once every window is written, and before the file replaces an old one."""
+    """Yields the warnings about voids that only reading a converted source could show.
+
+    It may raise, so call it once every window is written, but before the file replaces an old one.
+    """
     void_check = spec.samples.void_check
     if void_check is None:
         return
     if conversion.seen is not None and not conversion.seen.significant:
         yield NO_VALID_PIXEL
     suspects = sorted(void_check.suspects.copy())
-    said = spec.voids.nodata if void_check.called_void is None else void_check.called_void
-    called_void = None if void_check.knows_its_voids else said
+    callers_nodata = spec.voids.nodata if void_check.called_void is None else void_check.called_void
+    called_void = None if void_check.knows_its_voids else callers_nodata
     for suspect in suspects:
         if suspect.value == called_void and not (suspect.voided or void_check.values_kept):
             raise InputError(
-                f"{suspect.source} does not declare {number_text(suspect.value)} void, so it was "
-                f"resampled or scaled as a height before the nodata could apply; {_declare_nodata_fix(suspect)}."
+                Fix(
+                    f"{suspect.source} does not declare {number_text(suspect.value)} void, so it "
+                    "was resampled or scaled as a height before the nodata could apply; ",
+                    _declare_nodata_fix(suspect),
+                    ".",
+                )
             )
-    for suspect in [one for one in suspects if one.value != called_void][:_MOST_NAMED]:
+    undeclared = [suspect for suspect in suspects if suspect.value != called_void]
+    for suspect in undeclared[:_MOST_SUSPECTS_NAMED]:
         fate = "can be no height, and became a void" if suspect.voided else "became a height"
         yield input_warning(
             "convert.undeclared-void",
             f"{suspect.source} holds {number_text(suspect.value)} and does not declare it void; "
             f"it {fate}",
-            f"if it marks voids, {_declare_nodata_fix(suspect)}",
+            "if it marks voids, " + _declare_nodata_fix(suspect),
         )
 
 
-def _declare_nodata_fix(suspect: SuspectValue) -> str:
+def _declare_nodata_fix(suspect: SuspectValue) -> Fix:
     declared = (value for value in suspect.declared if value == value)  # NaN is void anyway
     values = [number_text(value) for value in (*declared, suspect.value)]
-    nodata = values[0] if len(values) == 1 else f"[{', '.join(values)}]"
-    return f"say so with gp.source(..., nodata={nodata})"
+    in_python = values[0] if len(values) == 1 else f"[{', '.join(values)}]"
+    return Fix("say so with ", SOURCE_NODATA(worded(in_python, ",".join(values))))

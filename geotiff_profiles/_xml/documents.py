@@ -1,4 +1,8 @@
-"""The one loader for all XML: no DTD, no entities, no network, bounded size and depth."""
+"""The one loader for all XML, and functions that look up elements by their local names.
+
+The loader reads no DTD, expands no entity, uses no network, and bounds size and depth. In each
+function, `what` names the document in errors.
+"""
 
 import codecs
 import functools
@@ -19,7 +23,7 @@ MAX_DEPTH = 256
 # libxml2 has the same limit on depth, but lifts it together with one of 10 MB on a single text.
 _HUGE_BYTES = 5_000_000
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -28,7 +32,7 @@ _MARKS = (
     (b"<\0", "utf-16-le"),
     (b"\0<", "utf-16-be"),
 )
-_DECLARED = re.compile(r"""(\s*<\?xml\s[^>]*?encoding\s*=\s*["'])([^"']*)""")
+_ENCODING_DECLARATION = re.compile(r"""(\s*<\?xml\s[^>]*?encoding\s*=\s*["'])([^"']*)""")
 _PROLOG_ITEM = re.compile(r"\s*(?:<\?.*?\?>|<!--.*?-->)", re.S)
 _MARKUP = re.compile(
     r"""<(?:!--.*?(?:-->|\Z)|!\[CDATA\[.*?(?:]]>|\Z)|\?.*?(?:\?>|\Z)"""
@@ -53,13 +57,14 @@ class Document:
     text: str
 
     def root(self) -> Element:
-        """A new tree each time, which the caller may change."""
+        """Parses the text into a new tree, which the caller may change."""
         return _parse(self.utf8(), "The XML")
 
     def utf8(self) -> bytes:
         return self.text.encode()
 
     def ascii(self) -> bytes:
+        """The document in ASCII, with character references for other letters."""
         if self.text.isascii():
             return self.text.encode()
         data = etree.tostring(self.root().getroottree(), encoding="us-ascii", xml_declaration=False)
@@ -74,15 +79,17 @@ class Document:
 
 
 def load(source: Any, what: str = "The XML") -> Document:
+    """Loads XML from text, bytes, a path or a tree. Raises `InputError` if it is unusable."""
     return load_with_root(source, what)[0]
 
 
 def load_with_root(source: Any, what: str = "The XML") -> tuple[Document, Element]:
-    text = _text_of(source, what).removeprefix("\ufeff")
+    """Does what `load` does, and also returns the tree, to save parsing it again."""
+    text = _read_text(source, what).removeprefix("\ufeff")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
     if text.lstrip().startswith("<?xml"):
         text = text.lstrip()
-    declared = _DECLARED.match(text)
+    declared = _ENCODING_DECLARATION.match(text)
     if declared and declared[2].upper() != "UTF-8":
         text = f"{declared[1]}UTF-8{text[declared.end() :]}"
     if len(text) > MAX_BYTES or _has_too_much_markup(text):
@@ -134,7 +141,7 @@ def _parse(data: bytes, what: str) -> Element:
     return root
 
 
-def _text_of(source: Any, what: str) -> str:
+def _read_text(source: Any, what: str) -> str:
     if isinstance(source, Element | etree._ElementTree):
         return etree.tostring(source, encoding="unicode", with_tail=False)
     if hasattr(source, "to_xml_bytes"):
@@ -162,7 +169,8 @@ def _text_of(source: Any, what: str) -> str:
 
 
 def _decode(data: bytes, what: str) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    """Decodes by the byte order mark, or else by the declared encoding."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     try:
         encoding = encoding or _declared_encoding(data, what)
         return data.decode(encoding)
@@ -181,7 +189,7 @@ def _decode(data: bytes, what: str) -> str:
 
 
 def _declared_encoding(data: bytes, what: str) -> str:
-    declared = _DECLARED.match(data[:512].decode("latin-1"))
+    declared = _ENCODING_DECLARATION.match(data[:512].decode("latin-1"))
     name = codecs.lookup(declared[2]).name if declared else "utf-8"
     if name.startswith("utf") or data.isascii():
         return "utf-8"  # "UTF-16" too, which .NET declares on 8-bit text
@@ -204,7 +212,7 @@ def namespace(element: Element) -> str:
 
 
 def find_all(parent: Element, path: str) -> list[Element]:
-    """By local names, so that prefixes and schema versions do not matter."""
+    """Finds elements by their local names, so that prefixes and schema versions do not matter."""
     return parent.findall(_in_any_namespace(path))
 
 

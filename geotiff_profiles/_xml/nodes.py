@@ -1,4 +1,4 @@
-"""Builds XML a path at a time, so that users' text only ever becomes text."""
+"""Builds XML a path at a time, so that a user's text never becomes markup."""
 
 import math
 import re
@@ -17,13 +17,14 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def xml_safe(name: str, text: str) -> str:
-    if found := _NOT_XML.search(text):
-        raise InputError(f"{name} holds {found[0]!r}, which XML cannot carry; remove it.")
+    """Returns the text, or raises if it has a character that XML forbids."""
+    if forbidden := _NOT_XML.search(text):
+        raise InputError(f"{name} holds {forbidden[0]!r}, which XML cannot carry; remove it.")
     return text
 
 
 def decimal(value: float) -> str:
-    """Every digit needed to read the value back, and no exponent, which xs:decimal forbids."""
+    """Spells a number as xs:decimal: with every digit that it needs, and no exponent."""
     return format(Decimal(repr(float(value) + 0.0)), "f").removesuffix(".0")
 
 
@@ -42,6 +43,8 @@ def remove(elements: Iterable[Element]) -> None:
 
 
 class Node:
+    """An element under construction, with the prefixes that its paths may use."""
+
     def __init__(self, element: Element, namespaces: Mapping[str, str]) -> None:
         self.element = element
         self._namespaces = namespaces
@@ -54,7 +57,10 @@ class Node:
         return node
 
     def add(self, path: str, text: object = None, **attributes: str) -> "Node":
-        """Appends "a:b/c:d"; the last step gets the text and attributes (`gml_id` is gml:id)."""
+        """Appends a path such as "a:b/c:d", and returns its last element.
+
+        That element gets the text and the attributes. `xlink_href` stands for xlink:href.
+        """
         element = self.element
         for step in path.split("/"):
             prefix, local = step.split(":")
@@ -68,9 +74,14 @@ class Node:
         return node
 
     def insert(self, name: str, after: str) -> "Node":
-        """A new child, behind the last of those that the schema's sequence has before it."""
+        """Inserts a child behind the last child that `after` names, or else first.
+
+        `after` holds the local names that come earlier in the schema, with spaces between them.
+        """
         names = after.split()
-        earlier = [at for at, child in enumerate(self.element, 1) if local_name(child) in names]
+        earlier = [
+            position for position, child in enumerate(self.element, 1) if local_name(child) in names
+        ]
         node = self.add(name)
         self.element.insert(max(earlier, default=0), node.element)
         return node
