@@ -1,4 +1,12 @@
-"""A marking as a value, from any text or from its parts, and the one comparison of two."""
+"""A marking as a value, the ways to make one, and the one comparison of two.
+
+`read_marking` makes a `Marking` from any text, and `make_marking` makes one from a level, a system
+and parties. `covers` says whether one marking protects the data at least as well as another, and
+`shortfall` says where it does not.
+
+The *plain form* of a marking is its system, level and parties in the usual words, as in
+"NATO SECRET RELEASABLE TO SWE". A *banner* is any other wording of it.
+"""
 
 import functools
 import re
@@ -10,21 +18,28 @@ from .grammar import ParsedLine, caveat_named, may_be_marked, parse_line, signs_
 from .vocabulary import fold_text, highest, mentions, party_keys, rank, system_key, words, words_of
 
 SOURCE_LINE = "Source marking: "
+"""Starts a line that keeps a source's marking, under a new marking that does not cover it."""
 FieldKind = Literal["prose", "description", "marking"]
 """Where a text stands: in any field, in one that may hold a marking, or in one only for that."""
 # Limits on the work that one text can cause.
-_MOST_TEXT, _MOST_LINES, _MOST_MARKING = 2**20, 20_000, 2**15
+_MAX_TEXT_LENGTH = 2**20
+_MAX_LINES = 20_000
+_MAX_MARKING_LENGTH = 2**15
+
 _CODEWORDS = re.compile(r"[A-Z][A-Z ,/-]{1,60}")
 _WITHHOLDING = ("NOFORN", "NOT RELEASABLE", "ONLY: ", "EYES ONLY")
 
 
 @dataclass(frozen=True)
 class Marking:
+    """A security marking: its exact text, and what is understood of it."""
+
     text: str
     """Its originator's exact words."""
     level: str | None = None
     system: str | None = None
     parties: tuple[str, ...] = ()
+    """Those that the data is released to."""
     caveats: frozenset[str] = frozenset()
     systems: frozenset[str] = frozenset()
     """Every system that it names, spelt for comparison."""
@@ -37,9 +52,13 @@ class Marking:
     unreadable: bool = False
     """It stands for a document that may hold a marking, and that cannot be read."""
     place: str = field(default="", compare=False)
+    """Where it was found, in words for messages."""
+    in_image_description: bool = field(default=False, compare=False, repr=False)
+    """Whether it is the text of the ImageDescription tag, for `reconcile_markings`."""
 
     @property
     def restricts(self) -> bool:
+        """Whether it is above unclassified, or has a caveat."""
         return bool(rank(self.level) or self.caveats)
 
     @property
@@ -52,25 +71,31 @@ class Marking:
         """Whether its true level may be above the one that is known."""
         if self.level is None:
             return True
-        unsettled = [signs_in(line) for line in self.doubts]
+        doubtful_signs = [signs_in(line) for line in self.doubts]
         return self.level != "topSecret" and any(
-            signs.national or rank(signs.level) > rank(self.level) for signs in unsettled
+            signs.national or rank(signs.level) > rank(self.level) for signs in doubtful_signs
         )
 
-    def at(self, place: str) -> "Marking":
-        return replace(self, place=place)
+    def at(self, place: str, *, in_image_description: bool = False) -> "Marking":
+        """The same marking, as found in another place."""
+        return replace(self, place=place, in_image_description=in_image_description)
 
     def has_caveat(self, caveat: str) -> bool:
-        kind, listed, names = caveat.partition(": ")
-        if listed:  # a shorter list is the stricter
-            own = (other.partition(": ") for other in self.caveats)
-            return any(k == kind and party_keys([n]) <= party_keys([names]) for k, _, n in own)
+        """Whether it has this caveat, or a stricter one of the same kind."""
+        kind, has_list, names = caveat.partition(": ")
+        if has_list:  # a shorter list is the stricter
+            lists = (other.partition(": ") for other in self.caveats)
+            return any(
+                other_kind == kind and party_keys([other_names]) <= party_keys([names])
+                for other_kind, _, other_names in lists
+            )
         if caveat == "NOT RELEASABLE":
             return self.withholds
-        held = {word for text in (self.text, *self.caveats) for word in words_of(text)}
-        return caveat in self.caveats or held >= set(words_of(caveat) or [caveat])
+        all_words = {word for text in (self.text, *self.caveats) for word in words_of(text)}
+        return caveat in self.caveats or all_words >= set(words_of(caveat) or [caveat])
 
     def says(self, phrase: str) -> bool:
+        """Whether it has this phrase, in its text or as a caveat in another spelling."""
         return mentions(self.text, phrase) or caveat_named(phrase) in self.caveats
 
     def has_signs_of(self, line: str) -> bool:
@@ -91,9 +116,11 @@ class Shortfall(NamedTuple):
     """Where one marking fails to cover another. It is false when there is nothing."""
 
     lower: bool
+    """Whether its level is lower."""
     caveats: list[str]
+    """The other's caveats that it lacks. `systems`, `wording` and `doubts` list the same way."""
     parties: list[str]
-    """Those that it adds."""
+    """The parties that it releases to, and the other does not."""
     systems: list[str]
     wording: list[str]
     doubts: list[str]
@@ -102,27 +129,40 @@ class Shortfall(NamedTuple):
         return any(iter(self))
 
 
-def shortfall(marking: Marking, other: Marking) -> Shortfall:
-    if marking.text == other.text:  # one of the two may be known better, but they are the same
-        return Shortfall(rank(marking.level) < rank(other.level), [], [], [], [], [])
-    released = party_keys(other.parties)
-    systems = marking.systems or {"USA"}  # a US banner does not name its system
-    return Shortfall(
-        rank(marking.level) < rank(other.level),
-        sorted(caveat for caveat in other.caveats if not marking.has_caveat(caveat)),
-        [party for party in marking.parties if not party_keys([party]) <= released],
-        sorted(other.systems - systems),
-        [phrase for phrase in other.wording if not marking.says(phrase)],
-        [line for line in other.doubts if not mentions(marking.text, line)],
-    )
+class _MarkedLine(NamedTuple):
+    """A line of a text that belongs to its marking."""
+
+    text: str
+    parsed: ParsedLine | None
+    """None if the line is not understood."""
+    from_source: bool
+    """Whether it starts with `SOURCE_LINE`, or comes after a line that does."""
 
 
 def covers(marking: Marking, other: Marking) -> bool:
+    """Whether `marking` protects the data at least as well as `other` does."""
     return not shortfall(marking, other)
 
 
+def shortfall(marking: Marking, other: Marking) -> Shortfall:
+    """Find where `marking` fails to cover `other`."""
+    lower = rank(marking.level) < rank(other.level)
+    if marking.text == other.text:  # one of the two may be known better, but they are the same
+        return Shortfall(lower, [], [], [], [], [])
+    released = party_keys(other.parties)
+    systems = marking.systems or {"USA"}  # a US banner does not name its system
+    return Shortfall(
+        lower=lower,
+        caveats=sorted(caveat for caveat in other.caveats if not marking.has_caveat(caveat)),
+        parties=[party for party in marking.parties if not party_keys([party]) <= released],
+        systems=sorted(other.systems - systems),
+        wording=[phrase for phrase in other.wording if not marking.says(phrase)],
+        doubts=[line for line in other.doubts if not mentions(marking.text, line)],
+    )
+
+
 def highest_markings(markings: Iterable[Marking]) -> list[Marking]:
-    """Those that no other covers. Of equals, the first that has a level is kept."""
+    """The markings that no other covers. Of equal ones, the first that has a level is kept."""
     kept: list[Marking] = []
     for new in sorted(dict.fromkeys(markings), key=lambda marking: marking.level is None):
         if not any(covers(old, new) for old in kept):
@@ -131,6 +171,7 @@ def highest_markings(markings: Iterable[Marking]) -> list[Marking]:
 
 
 def plain_text(level: str, system: str | None = None, parties: Sequence[str] = ()) -> str:
+    """Write the plain form of a marking. NATO's top level is COSMIC TOP SECRET."""
     cosmic = level == "topSecret" and system is not None and system.upper() == "NATO"
     text = " ".join(filter(None, ["COSMIC" if cosmic else system, words(level)]))
     return f"{text} RELEASABLE TO {', '.join(parties)}" if parties else text
@@ -140,142 +181,211 @@ def plain_text(level: str, system: str | None = None, parties: Sequence[str] = (
 def make_marking(
     level: str, system: str | None = None, parties: tuple[str, ...] = (), banner: str | None = None
 ) -> Marking:
-    """From a caller or a record. The plain form follows the banner, unless that says it all."""
+    """Make a marking from the parts that a caller or a record gives.
+
+    Its text is the banner and then the plain form, or the banner alone if that says it all.
+    """
     text = plain_text(level, system, parties)
-    heard = (banner and read_marking(banner, "marking")) or Marking("")
+    from_banner = Marking("")
     if banner:
-        named = system is None or system_key(system) in heard.systems or mentions(banner, system)
-        listed = all(mentions(banner, party) for party in parties)
-        text = banner if named and listed and _spells(banner, level) else f"{banner}\n{text}"
-    # As the plain form is read: the system NATO/ISAF is NATO's, with a caveat.
-    given, own = (
-        party_keys(parties),
-        parse_line(plain_text(level, system)) or parse_line(words(level)) or ParsedLine(),
-    )
+        from_banner = read_marking(banner, "marking") or from_banner
+        names_system = (
+            system is None or system_key(system) in from_banner.systems or mentions(banner, system)
+        )
+        names_parties = all(mentions(banner, party) for party in parties)
+        says_it_all = names_system and names_parties and _spells_level(banner, level)
+        text = banner if says_it_all else f"{banner}\n{text}"
+    plain = _parse_plain_form(level, system)
+    plain_system = plain.system or system
+    systems = {system_key(plain_system)} if plain_system else set()
+    released = party_keys(parties)
+    more_parties = (party for party in from_banner.parties if not party_keys([party]) <= released)
+    more_wording = (line for line in from_banner.doubts if parse_line(line) is None)
     return Marking(
         text,
-        highest([level, heard.level]),
-        system or heard.system,
-        (*parties, *(party for party in heard.parties if not party_keys([party]) <= given)),
-        heard.caveats | own.caveats,
-        heard.systems | {system_key(name) for name in [own.system or system] if name},
-        heard.wording + tuple(line for line in heard.doubts if parse_line(line) is None),
+        level=highest([level, from_banner.level]),
+        system=system or from_banner.system,
+        parties=(*parties, *more_parties),
+        caveats=from_banner.caveats | plain.caveats,
+        systems=from_banner.systems | systems,
+        wording=(*from_banner.wording, *more_wording),
         banner=banner,
     )
 
 
-def _spells(banner: str, level: str) -> bool:
+def _parse_plain_form(level: str, system: str | None) -> ParsedLine:
+    """Read the plain form back: the system NATO/ISAF turns out to be NATO's, with a caveat."""
+    return parse_line(plain_text(level, system)) or parse_line(words(level)) or ParsedLine()
+
+
+def _spells_level(banner: str, level: str) -> bool:
+    """Whether a banner states this level in words, and not only by a letter."""
     for line in banner.splitlines():
-        fits = parse_line(line)
-        if (fits.in_words and fits.level) == level if fits else signs_in(line).in_capitals == level:
+        parsed = parse_line(line)
+        if parsed is None:
+            if signs_in(line).in_capitals == level:
+                return True
+        elif parsed.in_words and parsed.level == level:
             return True
     return False
 
 
-class _MarkedLine(NamedTuple):
-    text: str
-    fits: ParsedLine | None
-    from_source: bool
-
-
 def read_marking(text: str, where: FieldKind = "description") -> Marking | None:
-    """Understood, doubtful (it has `doubts`), or None for ordinary text."""
+    """Read the marking in a text, or None for ordinary text. A doubtful one has `doubts`."""
     return split_marking(text, where)[0]
 
 
 def split_marking(text: str, where: FieldKind = "description") -> tuple[Marking | None, list[str]]:
-    """The marking, made of the lines that state it, and the other lines."""
-    lines, others, from_source = list[_MarkedLine](), list[str](), False
-    every = text.replace("\0", "\n").splitlines()
+    """Split a text into its marking, made of the lines that state it, and the other lines."""
+    lines = text.replace("\0", "\n").splitlines()
     if where != "marking" and not may_be_marked(text):
-        return None, every
-    if len(text) > _MOST_TEXT or len(every) > _MOST_LINES:
-        return unreadable_marking("an overlong text"), every
-    under_level = False
-    for at, line in enumerate(every):
+        return None, lines
+    if len(text) > _MAX_TEXT_LENGTH or len(lines) > _MAX_LINES:
+        return unreadable_marking("an overlong text"), lines
+    marked, ordinary = _separate_lines(lines, where)
+    if sum(len(line.text) + 100 for line in marked) > _MAX_MARKING_LENGTH:
+        return unreadable_marking("an overlong text"), lines
+    return (_join_lines(marked) if marked else None), ordinary
+
+
+def _separate_lines(lines: list[str], where: FieldKind) -> tuple[list[_MarkedLine], list[str]]:
+    """Separate the lines of a marking from ordinary ones. Leading blank lines are dropped."""
+    marked: list[_MarkedLine] = []
+    ordinary: list[str] = []
+    from_source = under_level = False
+    for index, line in enumerate(lines):
         bare = line.strip()
+        is_source_line = bare.startswith(SOURCE_LINE)
+        from_source = from_source or is_source_line
         while bare.startswith(SOURCE_LINE):
-            bare, from_source = bare.removeprefix(SOURCE_LINE), True
-        fits = _fit(bare, where, under_level)
-        forced = (
+            bare = bare.removeprefix(SOURCE_LINE)
+        parsed = _parse_in_context(bare, where, under_level)
+        marked_by_position = (
             where == "marking"
-            or bare != line.strip()
-            or _heads_a_level(bare, every[at + 1 : at + 2])
+            or is_source_line
+            or _heads_a_level(bare, lines[index + 1 : index + 2])
         )
-        signs = signs_in(bare)
-        if bare and (fits or forced or (signs and not (where == "prose" and signs.faint))):
-            lines.append(_MarkedLine(line.strip(), fits, from_source))
-            under_level = fits is not None and (under_level or fits.level is not None)
+        if bare and (parsed or marked_by_position or _has_signs(bare, where)):
+            marked.append(_MarkedLine(line.strip(), parsed, from_source))
+            under_level = parsed is not None and (under_level or parsed.level is not None)
         else:
-            others += [line] if bare or others else []
+            if bare or ordinary:
+                ordinary.append(line)
             under_level = False
-    if sum(len(line.text) + 100 for line in lines) > _MOST_MARKING:
-        return unreadable_marking("an overlong text"), every
-    return (_joined(lines) if lines else None), others
+    return marked, ordinary
+
+
+def _has_signs(line: str, where: FieldKind) -> bool:
+    """Whether a line has signs of a marking. In prose, a faint sign does not count."""
+    signs = signs_in(line)
+    return bool(signs) and not (where == "prose" and signs.faint)
 
 
 def unreadable_marking(place: str) -> Marking:
+    """Make the stand-in for a document that may hold a marking, but cannot be read."""
     text = f"unreadable: {place}"
     return Marking(text, doubts=(text,), unreadable=True, place=place)
 
 
 def put_marking_first(marking: str, description: str) -> str:
-    """A description under its marking; after a blank line, if it would be read as a caveat."""
+    """Put a marking above a description.
+
+    A blank line parts them if the description's first line would be read as a caveat.
+    """
     first = description.partition("\n")[0].strip()
-    apart = (
-        marking and first and _fit(first, "description", True) != _fit(first, "description", False)
-    )
-    return ("\n\n" if apart else "\n").join(filter(None, (marking, description)))
+    separator = "\n"
+    if marking and first:
+        under_marking = _parse_in_context(first, "description", under_level=True)
+        if under_marking != _parse_in_context(first, "description", under_level=False):
+            separator = "\n\n"
+    return separator.join(filter(None, (marking, description)))
 
 
-def _fit(line: str, where: FieldKind, under_level: bool) -> ParsedLine | None:
-    fits = parse_line(line, where == "marking")
-    if fits is None:
-        codeword = under_level and _CODEWORDS.fullmatch(fold_text(line)) and not signs_in(line)
-        names = frozenset(map(caveat_named, filter(str.strip, re.split("[,/]", line))))
-        return ParsedLine(caveats=names) if codeword else None
-    signs = signs_in(line)
-    if fits.level is None:  # "Staff" and "OR" are caveats only in capitals, under a level
-        counts = where == "marking" or signs or (under_level and line.isupper())
-        return fits if counts else None
-    return fits if where != "prose" or (signs and not signs.faint) or "//" in line else None
+def _parse_in_context(line: str, where: FieldKind, under_level: bool) -> ParsedLine | None:
+    """Parse a line, given its kind of field, and whether it stands under a line with a level."""
+    parsed = parse_line(line, letters=where == "marking")
+    if parsed is None:
+        if under_level and _CODEWORDS.fullmatch(fold_text(line)) and not signs_in(line):
+            codewords = filter(str.strip, re.split("[,/]", line))
+            return ParsedLine(caveats=frozenset(map(caveat_named, codewords)))
+        return None
+    if parsed.level is None:  # "Staff" and "OR" are caveats only in capitals, under a level
+        counts = where == "marking" or bool(signs_in(line)) or (under_level and line.isupper())
+    else:
+        counts = where != "prose" or _has_signs(line, where) or "//" in line
+    return parsed if counts else None
 
 
 def _heads_a_level(line: str, following: list[str]) -> bool:
-    """As a caller's own banner does, which is written above the plain form."""
-    fits = parse_line(following[0]) if following and line.isupper() else None
-    return fits is not None and fits.in_words and not any(map(str.isdigit, line))
+    """Whether a line in capitals stands just above a level, where a caller's banner is written."""
+    parsed = parse_line(following[0]) if following and line.isupper() else None
+    return parsed is not None and parsed.in_words and not any(map(str.isdigit, line))
 
 
-def _joined(lines: list[_MarkedLine]) -> Marking:
+def _join_lines(lines: list[_MarkedLine]) -> Marking:
+    """Make one marking of the lines that state it."""
     text = "\n".join(line.text for line in lines)
-    fitting = [line.fits for line in lines if line.fits]
-    level = highest(fits.level for fits in fitting)
-    own = [line.fits for line in lines if line.fits and not line.from_source]
-    # Parties belong to the level that they are named with, and never pass to a higher one.
-    parties, current = list[str](), level
-    for fits in own:
-        current = fits.level or current
-        parties += fits.parties if level and rank(current) == rank(level) else ()
-    first = next((at for at, line in enumerate(lines) if line.fits and line.fits.level), -1)
-    wording, doubts = list[str](), list[str]()
-    for at, line in enumerate(lines):
-        if line.fits is None or level is None:
-            signs = signs_in(line.text)
-            settled = rank(signs.level) <= rank(level) and (rank(level) or not signs.national)
-            placed = level is not None and settled and (at < first or line.from_source)
-            (wording if placed else doubts).append(line.text.removeprefix(SOURCE_LINE))
-    caveats = [line.fits.caveats if line.fits else signs_in(line.text).caveats for line in lines]
-    system = next((fits.system for fits in own if fits.level == level and fits.system), None)
-    plain = level is not None and text == plain_text(level, system, parties)
+    understood = [line.parsed for line in lines if line.parsed]
+    level = highest(parsed.level for parsed in understood)
+    # A source's lines give neither the system nor any party.
+    current = [line.parsed for line in lines if line.parsed and not line.from_source]
+    parties = _parties_at_level(current, level)
+    system = next(
+        filter(None, (parsed.system for parsed in current if parsed.level == level)), None
+    )
+    wording, doubts = _split_wording_and_doubts(lines, level)
+    caveats: set[str] = set()
+    for line in lines:
+        caveats |= line.parsed.caveats if line.parsed else signs_in(line.text).caveats
+    is_plain_form = level is not None and text == plain_text(level, system, parties)
     return Marking(
         text,
-        level,
-        system,
-        tuple(dict.fromkeys(parties)),
-        frozenset[str]().union(*caveats),
-        frozenset(system_key(fits.system) for fits in fitting if fits.system),
-        tuple(wording),
-        tuple(doubts),
-        None if plain else text,
+        level=level,
+        system=system,
+        parties=tuple(dict.fromkeys(parties)),
+        caveats=frozenset(caveats),
+        systems=frozenset(system_key(parsed.system) for parsed in understood if parsed.system),
+        wording=tuple(wording),
+        doubts=tuple(doubts),
+        banner=None if is_plain_form else text,
     )
+
+
+def _parties_at_level(lines: list[ParsedLine], level: str | None) -> list[str]:
+    """The parties that are named with this level. Those of a lower level never pass to it."""
+    if level is None:
+        return []
+    parties: list[str] = []
+    latest_level = level
+    for line in lines:
+        latest_level = line.level or latest_level
+        if rank(latest_level) == rank(level):
+            parties += line.parties
+    return parties
+
+
+def _split_wording_and_doubts(
+    lines: list[_MarkedLine], level: str | None
+) -> tuple[list[str], list[str]]:
+    """Sort the lines that are not understood into `Marking.wording` and `Marking.doubts`.
+
+    A line is wording if it stands where this library writes a banner or a source's marking, and
+    shows no sign of a higher level. Without a level, every line is a doubt.
+    """
+    if level is None:
+        return [], [line.text.removeprefix(SOURCE_LINE) for line in lines]
+    first_level_index = next(
+        index for index, line in enumerate(lines) if line.parsed and line.parsed.level
+    )
+    wording, doubts = [], []
+    for index, line in enumerate(lines):
+        if line.parsed is not None:
+            continue
+        signs = signs_in(line.text)
+        may_be_higher = rank(signs.level) > rank(level) or (signs.national and not rank(level))
+        text = line.text.removeprefix(SOURCE_LINE)
+        if not may_be_higher and (index < first_level_index or line.from_source):
+            wording.append(text)
+        else:
+            doubts.append(text)
+    return wording, doubts

@@ -1,4 +1,9 @@
-"""Collects the markings of one file, from every place where they can live."""
+"""Collects the markings of one file, from every place where they can live.
+
+Those places are the description tags, embedded XML, XMP, GDAL's metadata items, and sidecars.
+`markings_in` reads them all, and keeps the markings that no other covers. A document that may hold
+a marking but cannot be read gives an "unreadable" marking, so that it is never passed over.
+"""
 
 import base64
 import binascii
@@ -27,16 +32,20 @@ from .vocabulary import fold_text, mentions, rank, words_of
 _DESCRIPTIONS = (Tag.IMAGE_DESCRIPTION, Tag.DOCUMENT_NAME, Tag.PAGE_NAME)
 _XMP = 700
 _HAS_ISM = "//*[@*[local-name()='classification' and contains(namespace-uri(), ':gov:ic:ism')]]"
-_DEEPEST = 3  # documents within documents
+_MAX_DEPTH = 3  # documents within documents
 _MAY_BE_MARKED = re.compile(
     rb"secret|confidential|restricted|ClassificationCode|:classification|<Classification|:4774:",
     re.I,
 )
 
 
-def sidecar_suffixes(own: str) -> tuple[str, ...]:
-    """What replaces a file's own suffix in the names of those that may mark it."""
-    return tuple(dict.fromkeys((".xml", ".gml", f"{own}.xml", f"{own}.bdo", f"{own}.aux.xml")))
+def sidecar_suffixes(file_suffix: str) -> tuple[str, ...]:
+    """The suffixes of the sidecars that may mark a file. Each replaces the file's own suffix."""
+    return tuple(
+        dict.fromkeys(
+            (".xml", ".gml", f"{file_suffix}.xml", f"{file_suffix}.bdo", f"{file_suffix}.aux.xml")
+        )
+    )
 
 
 def markings_in(
@@ -45,35 +54,41 @@ def markings_in(
     sidecars: Mapping[str, bytes],
     items: Iterable[tuple[str, str]] = (),
 ) -> tuple[Marking, ...]:
-    """Those that no other in the file covers: one, unless the file contradicts itself.
+    """Collect a file's markings. There is at most one, unless the file contradicts itself.
 
+    A marking that another in the file covers is left out.
     `ifds` is empty unless the file is a TIFF. `sidecars` are by suffix; `items` are GDAL's.
     """
-    found = [marking for ifd in ifds for marking in descriptions_in(ifd)]
+    markings = [marking for ifd in ifds for marking in descriptions_in(ifd)]
     for data in dict.fromkeys(data for ifd in ifds for data in embedded_documents(ifd)):
-        found += markings_in_xml(data, "the embedded XML")
+        markings += markings_in_xml(data, "the embedded XML")
     for ifd in ifds:
-        found += markings_in_other_tags(ifd)
+        markings += markings_in_other_tags(ifd)
     for suffix, data in sidecars.items():
-        found += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
+        markings += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
     pairs = list(items)
-    found += markings_in_items(pair for pair in pairs if not _is_xml(pair[1]))
+    markings += markings_in_items(pair for pair in pairs if not _is_xml(pair[1]))
     for key, value in dict.fromkeys(pair for pair in pairs if _is_xml(pair[1])):
-        found += markings_in_xml(value.encode(errors="replace"), f"the item {key[:80]}")
-    return tuple(marking.at(f"{marking.place} of {name}") for marking in reconcile_markings(found))
+        markings += markings_in_xml(value.encode(errors="replace"), f"the item {key[:80]}")
+    reconciled = reconcile_markings(markings)
+    return tuple(marking.at(f"{marking.place} of {name}") for marking in reconciled)
 
 
 def descriptions_in(ifd: Ifd) -> Iterator[Marking]:
+    """Read the markings in ImageDescription, DocumentName and PageName."""
     for entry in ifd:
         if entry.tag in _DESCRIPTIONS and isinstance(entry.values, bytes):
             text, place = decode_text(entry.values), tag_name(entry.tag)
-            if _is_xml(text) and (found := markings_in_xml(text.encode(), f"the XML in {place}")):
-                yield from found
+            if _is_xml(text) and (
+                markings := markings_in_xml(text.encode(), f"the XML in {place}")
+            ):
+                yield from markings
             elif marking := marking_of_description(text):
-                yield marking.at(place)
+                yield marking.at(place, in_image_description=entry.tag == Tag.IMAGE_DESCRIPTION)
 
 
 def markings_in_other_tags(ifd: Ifd) -> Iterator[Marking]:
+    """Read the markings in XMP and GDAL_METADATA. Too many embedded documents are unreadable."""
     for tag, place in ((_XMP, "the XMP"), (Tag.GDAL_METADATA, "GDAL_METADATA")):
         if data := ifd.data(tag).rstrip(b"\0"):
             yield from markings_in_xml(data, place)
@@ -81,111 +96,140 @@ def markings_in_other_tags(ifd: Ifd) -> Iterator[Marking]:
         yield unreadable_marking("the embedded XML")
 
 
-def reconcile_markings(found: Iterable[Marking]) -> list[Marking]:
-    """A description in its record's own words is that record's marking, not a second one."""
-    tops = highest_markings(found)
-    if any(top.restricts for top in tops):  # NITF's segments and SICDs are each marked, if only U
-        tops = [top for top in tops if top.restricts or top.doubts or top.wording]
-    own = next((top for top in tops if top.place == "ImageDescription"), None)
-    for other in list(tops) if own else ():
-        assert own is not None
-        gap = shortfall(own, other)
-        same_level = own.level is not None and rank(own.level) == rank(other.level)
-        agreed = (same_level and not own.systems) or (own.level is None and bears(own.text, other))
-        if (
-            other is not own
-            and other.level
-            and agreed
-            and not (gap.caveats or gap.parties or gap.doubts or gap.wording)
-        ):
-            tops = [top for top in tops if top is not own and top is not other]
-            own = replace(
-                own,
-                level=other.level,
-                system=other.system,
-                systems=other.systems,
-                parties=own.parties if own.level else other.parties,
-                wording=own.wording + (() if own.level else own.doubts),
-                doubts=own.doubts if own.level else (),
-            )
-            tops.insert(0, own)
-    return tops
+def reconcile_markings(markings: Iterable[Marking]) -> list[Marking]:
+    """Reduce the markings of one file to those that really differ.
+
+    A description in its record's own words is that record's marking, not a second one.
+    """
+    kept = highest_markings(markings)
+    # NITF's segments and SICDs are each marked, if only U.
+    if any(marking.restricts for marking in kept):
+        kept = [
+            marking for marking in kept if marking.restricts or marking.doubts or marking.wording
+        ]
+    description = next((marking for marking in kept if marking.in_image_description), None)
+    if description is None:
+        return kept
+    for other in list(kept):
+        if other is not description and _restates(description, other):
+            rest = [
+                marking for marking in kept if marking is not description and marking is not other
+            ]
+            description = _complete_description(description, other)
+            kept = [description, *rest]
+    return kept
+
+
+def _restates(description: Marking, other: Marking) -> bool:
+    """Whether a description's marking is `other`, only without a known level or a system."""
+    if not other.level:
+        return False
+    if description.level is None:
+        agrees = bears(description.text, other)
+    else:
+        agrees = rank(description.level) == rank(other.level) and not description.systems
+    gap = shortfall(description, other)
+    return agrees and not (gap.caveats or gap.parties or gap.doubts or gap.wording)
+
+
+def _complete_description(description: Marking, other: Marking) -> Marking:
+    """Give a description's marking the level and the system of the marking that it restates."""
+    completed = replace(description, level=other.level, system=other.system, systems=other.systems)
+    if description.level:
+        return completed
+    # Its level is now known, so its doubtful lines become wording.
+    wording = description.wording + description.doubts
+    return replace(completed, parties=other.parties, wording=wording, doubts=())
 
 
 def bears(description: str, marking: Marking) -> bool:
     """Whether a description has a marking's own wording in it, in any letter case."""
-    if any(
-        mentions(description, phrase) for phrase in marking.wording[:1] if phrase == marking.banner
-    ):
+    banner_is_wording = marking.wording and marking.wording[0] == marking.banner
+    if banner_is_wording and mentions(description, marking.wording[0]):
         return True
     if marking.level is None:
         return mentions(description, marking.text)
-    wanted = r"\W+".join(words_of(marking.text))
+    phrase = r"\W+".join(words_of(marking.text))
+    pattern = rf"(?<!\w)(?<!not )(?<!non[ -])(?<!top[ -]){phrase}(?!\w)"
     for line in dict.fromkeys(description[: 2**16].splitlines()):
         text, signs = fold_text(line), signs_in(line)
         if signs.national or rank(signs.level) > rank(marking.level):
             continue  # "SECRET" within "TRES SECRET" is another marking's word
-        for match in re.finditer(
-            rf"(?<!\w)(?<!not )(?<!non[ -])(?<!top[ -]){wanted}(?!\w)", text, re.I
-        ):
+        for match in re.finditer(pattern, text, re.I):
             if signs.levels or not starts_a_name(text[match.end() : match.end() + 3]):
                 return True
     return False
+
+
+def markings_in_xml(
+    data: bytes, place: str, *, label: bool = False, depth: int = 0
+) -> list[Marking]:
+    """Read the markings in an XML document, and in the documents that it holds.
+
+    `label` says that the document exists only to hold a label, so it is unreadable if it has none.
+    """
+    try:
+        _, root = xml.load_with_root(data)
+    except InputError:
+        text = data.replace(b"\0", b"")
+        suspect = _MAY_BE_MARKED.search(text) or signs_in(decode_text(text[: 2**16]))
+        if label or suspect or len(data) > xml.MAX_BYTES:
+            return [unreadable_marking(place)]
+        return []
+    markings = markings_in_tree(root, place)
+    if depth < _MAX_DEPTH:
+        for inner in _documents_within(root):
+            markings += markings_in_xml(inner, place, depth=depth + 1)
+    if label and not markings:
+        return [unreadable_marking(place)]
+    return markings
+
+
+def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
+    """Read the markings of records, labels and SAR documents, wherever in the tree they stand.
+
+    A tree with none of these is searched for elements and attributes that are named as markings.
+    """
+    markings: list[Marking | None] = [*containers.labels_in(root)]
+    structured = bool(markings)
+    for element in root.iter("{*}MD_Metadata", "{*}MI_Metadata", "{*}SICD", "{*}SIDD", "des"):
+        structured = True
+        if is_record(element):
+            markings.append(record_marking(element)[0])
+        elif xml.local_name(element) == "SICD":
+            markings.append(sicd_marking(element))
+        elif xml.local_name(element) == "SIDD":
+            markings.append(read_ism(xml.find(element, "ProductCreation/Classification")).marking)
+        else:  # a NITF data extension, as GDAL lists it
+            fields = {
+                re.sub("^DES?(?=CL|CO|CT|RE)", "", name): value
+                for name, value in _segment_fields(element)
+            }
+            markings.append(header_marking(fields))
+    if not structured:
+        markings += markings_in_items(_named_texts(root))
+        markings += [read_ism(element).marking for element in root.xpath(_HAS_ISM)]
+    return [marking.at(place) for marking in dict.fromkeys(markings) if marking]
+
+
+def sicd_marking(sicd: xml.Element) -> Marking | None:
+    """Read the classification of a SICD document."""
+    return read_marking(xml.text_at(sicd, "CollectionInfo/Classification"), "marking")
 
 
 def _is_xml(text: str) -> bool:
     return re.match(r"\s*<[?A-Za-z]", text) is not None
 
 
-def markings_in_xml(
-    data: bytes, place: str, *, label: bool = False, depth: int = 0
-) -> list[Marking]:
-    """With `label`, the document is there only to hold one."""
-    try:
-        _, root = xml.load_with_root(data)
-    except InputError:
-        text = data.replace(b"\0", b"")
-        suspect = _MAY_BE_MARKED.search(text) or signs_in(decode_text(text[: 2**16]))
-        return [unreadable_marking(place)] if label or suspect or len(data) > xml.MAX_BYTES else []
-    found = markings_in_tree(root, place)
-    for inner in _documents_within(root) if depth < _DEEPEST else ():
-        found += markings_in_xml(inner, place, depth=depth + 1)
-    return found if found or not label else [unreadable_marking(place)]
-
-
-def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
-    """Records, labels and SAR documents, wherever in the tree they stand."""
-    found: list[Marking | None] = [*containers.labels_in(root)]
-    structured = bool(found)
-    for element in root.iter("{*}MD_Metadata", "{*}MI_Metadata", "{*}SICD", "{*}SIDD", "des"):
-        structured = True
-        if is_record(element):
-            found.append(record_marking(element)[0])
-        elif xml.local_name(element) == "SICD":
-            found.append(sicd_marking(element))
-        elif xml.local_name(element) == "SIDD":
-            found.append(read_ism(xml.find(element, "ProductCreation/Classification")).marking)
-        else:  # a NITF data extension, as GDAL lists it
-            fields = {re.sub("^DES?(?=CL|CO|CT|RE)", "", k): v for k, v in _fields(element)}
-            found.append(header_marking(fields))
-    if not structured:
-        found += markings_in_items(_named_texts(root))
-        found += [read_ism(element).marking for element in root.xpath(_HAS_ISM)]
-    return [marking.at(place) for marking in dict.fromkeys(found) if marking]
-
-
-def sicd_marking(sicd: xml.Element) -> Marking | None:
-    return read_marking(xml.text_at(sicd, "CollectionInfo/Classification"), "marking")
-
-
-def _fields(segment: xml.Element) -> Iterator[tuple[str, str]]:
+def _segment_fields(segment: xml.Element) -> Iterator[tuple[str, str]]:
+    """The names and values of the fields in a NITF data extension, as GDAL lists them."""
     return (
         (field.get("name", ""), field.get("value", "").strip()) for field in segment.iter("field")
     )
 
 
 def _named_texts(root: xml.Element) -> Iterator[tuple[str, str]]:
-    """GDAL's items, in its own tag or file; and in other XML, what is named as a marking."""
+    """The names and texts of GDAL's items, and of other elements that are named as markings."""
     for element in root.iter("{*}*"):
         name, text = xml.local_name(element), (element.text or "").strip()
         if name in ("Item", "MDI") and not _is_xml(text):
@@ -195,13 +239,14 @@ def _named_texts(root: xml.Element) -> Iterator[tuple[str, str]]:
 
 
 def _documents_within(root: xml.Element) -> Iterator[bytes]:
+    """The XML documents that are held as text: in XMP, GDAL's items and NITF data extensions."""
     yield from (text.encode() for text in containers.bindings_in_xmp(root))
     for element in root.iter("Item", "MDI"):
         if _is_xml(element.text or ""):
             yield (element.text or "").encode()
     for segment in root.iter("des"):
         try:
-            data = base64.b64decode(dict(_fields(segment)).get("DESDATA", ""))
+            data = base64.b64decode(dict(_segment_fields(segment)).get("DESDATA", ""))
         except (binascii.Error, ValueError):
             continue
         if data.lstrip().startswith(b"<"):

@@ -1,4 +1,9 @@
-"""Decides a file's marking from those that its data came with, and from the caller's."""
+"""Decides a file's marking from those that its data came with, and from the caller's.
+
+`Security` collects both kinds. If the caller gives no marking, the one that covers all the others
+is carried over. If the caller gives one, it is used, but it may not lower an old marking unless
+`replaces` quotes that. An old marking that it does not cover stays on a "Source marking:" line.
+"""
 
 import functools
 from collections.abc import Iterable
@@ -7,6 +12,8 @@ from typing import Any, NamedTuple
 
 from .._arguments import check_text, check_texts
 from .._errors import InputError, RefusedInput
+from .._fixes import Fix
+from .._options import BANNER, CLASSIFICATION, CLASSIFICATION_SYSTEM, REPLACES
 from .._tiff.text import to_ascii
 from .grammar import parse_line, signs_in
 from .marking import (
@@ -21,53 +28,7 @@ from .marking import (
 )
 from .vocabulary import CLASSIFICATIONS, highest, level_named, party_keys, rank
 
-_MOST_LISTED = 12
-
-
-def parse_marking_arguments(
-    classification: Any, system: Any, releasable_to: Any, banner: Any
-) -> Marking:
-    level = level_named(str(classification))
-    if level is None or level not in CLASSIFICATIONS:
-        raise InputError(
-            f"The classification is {classification!r}; choose one of "
-            f"{', '.join(map(repr, CLASSIFICATIONS))}, and put the rest in system= or banner=."
-        )
-    marking = make_marking(
-        level,
-        None if system is None else " ".join(check_text("system", system).split()),
-        tuple(" ".join(party.split()) for party in check_texts("releasable_to", releasable_to)),
-        None if banner is None else check_text("banner", banner).strip(),
-    )
-    if contradiction_in(marking.text) or rank(
-        highest(map(_level_of, marking.text.splitlines())) or level
-    ) != rank(level):
-        raise InputError(
-            f"The marking would read {marking.text!r}, which contradicts the classification "
-            f"{level!r}; make them agree."
-        )
-    if "NOFORN" in marking.caveats and party_keys(marking.parties) - {"USA"}:
-        own = read_marking(marking.text.partition(SOURCE_LINE)[0])
-        if own and "NOFORN" in own.caveats:
-            raise InputError(
-                f"The marking would read {marking.text!r}, which both releases the data and "
-                "forbids that; leave out one of the two."
-            )
-    return replace(marking, level=level)
-
-
-def _level_of(line: str) -> str | None:
-    fits = parse_line(line)
-    return fits.level if fits else signs_in(line).level
-
-
-def contradiction_in(text: str) -> tuple[str, str] | None:
-    """The first level that a text spells out, and a higher one that it goes on to state."""
-    lines = [(parse_line(line), signs_in(line).in_capitals) for line in text.splitlines()]
-    spelt = (fits.level if fits else loud for fits, loud in lines if not fits or fits.in_words)
-    first = next(filter(None, spelt), None)
-    top = highest(fits.level if fits else loud for fits, loud in lines)
-    return (first, top) if first and top and rank(first) < rank(top) else None
+_MAX_LISTED = 12  # markings in one message
 
 
 class Notice(NamedTuple):
@@ -79,112 +40,199 @@ class Notice(NamedTuple):
 
 
 class Decision(NamedTuple):
+    """The marking that a file gets, if any, and what its report must say about that."""
+
     marking: Marking | None
     notices: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True)
 class Security:
-    """What is known, in whatever order it came. `decision` raises where they conflict."""
+    """The markings of the data and those of the caller, which may arrive in any order."""
 
     found: tuple[Marking, ...] = ()
+    """The markings that the data came with."""
     calls: tuple[tuple[Marking, tuple[str, ...]], ...] = ()
     """Each marking that the caller gave, with the texts that it replaces."""
 
     def with_found(self, markings: Iterable[Marking]) -> "Security":
+        """Add markings that the data came with."""
         return replace(self, found=tuple(dict.fromkeys((*self.found, *markings))))
 
     def with_given(self, new: Marking, replaces: tuple[str, ...]) -> "Security":
+        """Add a marking from the caller. Raises `RefusedInput` if it may not be used."""
         changed = replace(self, calls=(*self.calls, (new, replaces)))
         _ = changed.decision  # a refusal belongs to this call
         return changed
 
     @functools.cached_property
     def decision(self) -> Decision:
+        """The file's marking. Raises `RefusedInput` where the markings conflict."""
         if not self.calls:
-            return _carried(self.found)
-        olds, notices = list(self.found), list[Notice]()
+            return _carry_marking(self.found)
+        old_markings = list(self.found)
+        notices: list[Notice] = []
         for new, replaces in self.calls:
-            olds, dismissed = _without(olds, replaces)
-            notices += [_replaced(old, new) for old in dismissed]
-            _refuse_a_way_down(new, olds)
+            old_markings, dismissed = _dismiss_replaced(old_markings, replaces)
+            notices += [_replacement_notice(old, new) for old in dismissed]
+            _refuse_downgrade(new, old_markings)
             # An earlier call binds a later one, as a source does.
-            olds.append(new)
-        olds.pop()
-        kept = [old for old in highest_markings(olds) if not covers(new, old)]
-        added = dict.fromkeys(party for old in olds for party in shortfall(new, old).parties)
-        if added:
-            message = (
-                f"The data is released to {', '.join(added)}, which {_listed(kept)} did not do"
-            )
+            old_markings.append(new)
+        old_markings.pop()  # the last call's marking, which is `new`
+        kept = [old for old in highest_markings(old_markings) if not covers(new, old)]
+        added_parties = dict.fromkeys(
+            party for old in old_markings for party in shortfall(new, old).parties
+        )
+        if added_parties:
+            names = ", ".join(added_parties)
+            message = f"The data is released to {names}, which {_quote_all(kept)} did not do"
             notices.append(
                 Notice("marking.released", message, "make sure that its originator agrees")
             )
-        return Decision(_keeping(new, kept), tuple(notices))
+        return Decision(_append_source_lines(new, kept), tuple(notices))
 
 
-def _carried(found: tuple[Marking, ...]) -> Decision:
-    _refuse_the_unreadable(found)
-    tops = highest_markings(found)
-    if len(tops) > 1:
-        raise RefusedInput(
-            f"The data has several markings, and none covers the others: {_listed(tops)}. One is "
-            "never composed from two; give the marking of the whole with .security(...)."
+def parse_marking_arguments(
+    classification: Any, system: Any, releasable_to: Any, banner: Any
+) -> Marking:
+    """Check the arguments of `.security(...)`, and make their marking."""
+    level = level_named(str(classification))
+    if level is None or level not in CLASSIFICATIONS:
+        choices = ", ".join(map(repr, CLASSIFICATIONS))
+        raise InputError(
+            f"The classification is {classification!r}; choose one of {choices}, "
+            + Fix("and put the rest in ", CLASSIFICATION_SYSTEM, " or ", BANNER, ".")
         )
-    if not tops:
+    marking = make_marking(
+        level,
+        None if system is None else " ".join(check_text("system", system).split()),
+        tuple(" ".join(party.split()) for party in check_texts("releasable_to", releasable_to)),
+        None if banner is None else check_text("banner", banner).strip(),
+    )
+    _check_consistency(marking, level)
+    return replace(marking, level=level)
+
+
+def _check_consistency(marking: Marking, level: str) -> None:
+    """Raise if the caller's marking contradicts its level, or itself."""
+    level_in_text = highest(map(_level_of, marking.text.splitlines())) or level
+    if contradiction_in(marking.text) or rank(level_in_text) != rank(level):
+        raise InputError(
+            f"The marking would read {marking.text!r}, which contradicts the classification "
+            f"{level!r}; make them agree."
+        )
+    if "NOFORN" in marking.caveats and party_keys(marking.parties) - {"USA"}:
+        without_sources = read_marking(marking.text.partition(SOURCE_LINE)[0])
+        if without_sources and "NOFORN" in without_sources.caveats:
+            raise InputError(
+                f"The marking would read {marking.text!r}, which both releases the data and "
+                "forbids that; leave out one of the two."
+            )
+
+
+def _level_of(line: str) -> str | None:
+    parsed = parse_line(line)
+    return parsed.level if parsed else signs_in(line).level
+
+
+def contradiction_in(text: str) -> tuple[str, str] | None:
+    """The first level that a text spells out, and a higher one that it goes on to state."""
+    levels, spelt_levels = [], []
+    for line in text.splitlines():
+        parsed = parse_line(line)
+        level = parsed.level if parsed else signs_in(line).in_capitals
+        levels.append(level)
+        if parsed is None or parsed.in_words:
+            spelt_levels.append(level)
+    first = next(filter(None, spelt_levels), None)
+    top = highest(levels)
+    if first and top and rank(first) < rank(top):
+        return first, top
+    return None
+
+
+def way_to_state(marking: Marking) -> Fix:
+    """Tell the user how to state the level of a doubtful marking, or to dismiss it."""
+    quoted = to_ascii(marking.text)
+    return Fix("give ", CLASSIFICATION, " with ", BANNER(quoted), ", or with ", REPLACES(quoted))
+
+
+def _carry_marking(markings: tuple[Marking, ...]) -> Decision:
+    """Decide without a marking from the caller: carry the one that covers all the others."""
+    _refuse_unreadable(markings)
+    uncovered = highest_markings(markings)
+    if len(uncovered) > 1:
+        raise RefusedInput(
+            f"The data has several markings, and none covers the others: {_quote_all(uncovered)}. "
+            "One is never composed from two; give the marking of the whole with "
+            + Fix(CLASSIFICATION, ".")
+        )
+    if not uncovered:
         return Decision(None)
-    (top,) = tops
+    (top,) = uncovered
     doubt = Notice(
         "marking.doubtful",
-        f"{_shown(top)} may be a security marking that is not understood, so it is kept word for "
+        f"{_quote(top)} may be a security marking that is not understood, so it is kept word for "
         "word",
-        f"state its level, or dismiss it: {way_to_state(top)}",
+        "state its level, or dismiss it: " + way_to_state(top),
     )
-    return Decision(_legible(top), (doubt,) if top.doubts else ())
+    return Decision(_make_recognisable(top), (doubt,) if top.doubts else ())
 
 
-def _legible(marking: Marking) -> Marking:
-    """In ASCII, and in a form that is known for a marking outside the field that it came from."""
+def _make_recognisable(marking: Marking) -> Marking:
+    """Rewrite a marking in ASCII, so that it is still recognised in ImageDescription.
+
+    "TS" counts as a marking only in a classification field, so TOP SECRET is added to it.
+    """
     text = to_ascii(marking.text)
-    heard = read_marking(text)
-    if marking.level and marking.banner and not (heard and (heard.level or heard.doubts)):
+    read_back = read_marking(text)
+    if (
+        marking.level
+        and marking.banner
+        and not (read_back and (read_back.level or read_back.doubts))
+    ):
         text += f"\n{plain_text(marking.level, marking.system, marking.parties)}"
-    elif heard is None:
+    elif read_back is None:
         text = SOURCE_LINE + text
     return replace(marking, text=text, banner=marking.banner and to_ascii(marking.banner))
 
 
-def way_to_state(marking: Marking) -> str:
-    quoted = to_ascii(marking.text)
-    return f"give .security(...) with banner={quoted!r}, or with replaces={quoted!r}"
+def _dismiss_replaced(
+    old_markings: list[Marking], quoted: tuple[str, ...]
+) -> tuple[list[Marking], list[Marking]]:
+    """Split markings into those that stay, and those that the `quoted` texts replace.
 
-
-def _without(olds: list[Marking], quoted: tuple[str, ...]) -> tuple[list[Marking], list[Marking]]:
-    """Those that stay, and those that are replaced. A doubtful line may be dismissed alone."""
-    names = {to_ascii(name.strip().replace("\r\n", "\n")) for name in quoted}
+    A doubtful line may be dismissed without the rest of its marking.
+    """
+    replaced_texts = {to_ascii(text.strip().replace("\r\n", "\n")) for text in quoted}
     staying, dismissed = [], []
-    for old in olds:
+    for old in old_markings:
         lines = old.text.splitlines()
-        rest = [line for line in lines if line not in old.doubts or to_ascii(line) not in names]
-        if to_ascii(old.text) in names or names >= set(map(to_ascii, lines)):
+        kept_lines = [
+            line for line in lines if line not in old.doubts or to_ascii(line) not in replaced_texts
+        ]
+        if to_ascii(old.text) in replaced_texts or replaced_texts >= set(map(to_ascii, lines)):
             dismissed.append(old)
-        elif rest != lines and (remainder := read_marking("\n".join(rest), "marking")):
+        elif kept_lines != lines and (remainder := read_marking("\n".join(kept_lines), "marking")):
             staying.append(remainder.at(old.place))
-            dismissed += [Marking(line, place=old.place) for line in lines if line not in rest]
+            dismissed += [
+                Marking(line, place=old.place) for line in lines if line not in kept_lines
+            ]
         else:
             staying.append(old)
     return staying, dismissed
 
 
-def _replaced(old: Marking, new: Marking) -> Notice:
-    message = f"The marking {_shown(old)} was replaced by {new.text!r}, as the caller asked"
+def _replacement_notice(old: Marking, new: Marking) -> Notice:
+    message = f"The marking {_quote(old)} was replaced by {new.text!r}, as the caller asked"
     return Notice("marking.replaced", message, "make sure that its originator agrees")
 
 
-def _refuse_a_way_down(new: Marking, olds: list[Marking]) -> None:
-    _refuse_the_unreadable(olds)
+def _refuse_downgrade(new: Marking, old_markings: list[Marking]) -> None:
+    """Refuse a marking that lowers an old one, releases what it withholds, or drops a doubt."""
+    _refuse_unreadable(old_markings)
     causes = {}
-    for old in olds:
+    for old in old_markings:
         gap = shortfall(new, old)
         if gap.lower:
             causes[old] = "would lower that"
@@ -193,43 +241,52 @@ def _refuse_a_way_down(new: Marking, olds: list[Marking]) -> None:
         elif not all(map(new.has_signs_of, gap.doubts)):
             causes[old] = "lacks those words, whose level is not known"
     if causes:
-        quoted = list(dict.fromkeys(to_ascii(old.text) for old in causes))[:_MOST_LISTED]
+        quoted = list(dict.fromkeys(to_ascii(old.text) for old in causes))[:_MAX_LISTED]
+        first_cause = next(iter(causes.values()))
         raise RefusedInput(
-            f"The data is already marked {_listed(list(causes))}, and {new.text!r} "
-            f"{next(iter(causes.values()))}. Give a marking that covers it, with its words in "
-            "banner= if need be; or, with its originator's consent, add "
-            f"replaces={quoted if len(quoted) > 1 else quoted[0]!r}."
+            Fix(
+                f"The data is already marked {_quote_all(list(causes))}, and {new.text!r} ",
+                f"{first_cause}. Give a marking that covers it, with its words in ",
+                BANNER,
+                " if need be; or, with its originator's consent, add ",
+                REPLACES(quoted if len(quoted) > 1 else quoted[0]),
+                ".",
+            )
         )
 
 
-def _refuse_the_unreadable(markings: Iterable[Marking]) -> None:
+def _refuse_unreadable(markings: Iterable[Marking]) -> None:
     for marking in markings:
         if marking.unreadable:
             raise RefusedInput(
                 f"{marking.place} may hold a security marking, but cannot be read. Mend it, or "
-                f"read it yourself and give .security(...) with replaces={marking.text!r}."
+                "read it yourself and give "
+                + Fix(CLASSIFICATION, " with ", REPLACES(marking.text), ".")
             )
 
 
-def _keeping(new: Marking, olds: list[Marking]) -> Marking:
-    """With the text of each old marking that it does not cover, which releases to nobody."""
-    if not olds:
+def _append_source_lines(new: Marking, old_markings: list[Marking]) -> Marking:
+    """Add the text of each old marking on a "Source marking:" line, which releases to nobody."""
+    if not old_markings:
         return new
-    lines = (SOURCE_LINE + to_ascii(old.text) for old in olds)
+    lines = (SOURCE_LINE + to_ascii(old.text) for old in old_markings)
     whole = "\n".join([new.text, *dict.fromkeys(lines)])
     return replace(
         new,
         text=whole,
         banner=whole,
-        caveats=new.caveats.union(*(old.caveats for old in olds)),
-        systems=new.systems.union(*(old.systems for old in olds)),
+        caveats=new.caveats.union(*(old.caveats for old in old_markings)),
+        systems=new.systems.union(*(old.systems for old in old_markings)),
     )
 
 
-def _shown(marking: Marking) -> str:
-    return f"{marking.text!r}{f' ({marking.place})' if marking.place else ''}"
+def _quote(marking: Marking) -> str:
+    """Quote a marking for a message, with its place if that is known."""
+    return f"{marking.text!r} ({marking.place})" if marking.place else repr(marking.text)
 
 
-def _listed(markings: list[Marking]) -> str:
-    more = len(markings) - _MOST_LISTED
-    return " and ".join(map(_shown, markings[:_MOST_LISTED])) + f" and {more} more" * (more > 0)
+def _quote_all(markings: list[Marking]) -> str:
+    quotes = [_quote(marking) for marking in markings[:_MAX_LISTED]]
+    if len(markings) > _MAX_LISTED:
+        quotes.append(f"{len(markings) - _MAX_LISTED} more")
+    return " and ".join(quotes)

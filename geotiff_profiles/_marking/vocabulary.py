@@ -1,4 +1,9 @@
-"""The words that markings are made of, and their spelling for comparison."""
+"""The words that markings are made of, and their spelling for comparison.
+
+The tables list levels, systems, caveats and national wording. The functions reduce a text to a form
+in which letter case, accents and spacing do not matter. A level is always held as its ISO 19115
+code, such as "topSecret".
+"""
 
 import functools
 import re
@@ -15,6 +20,7 @@ CONTROLLED = {
     "protected": "PROTECTED",
     "limitedDistribution": "LIMDIS",
 }
+# The levels as NITF, DTED and ISM fields abbreviate them.
 LETTERS = {"U": "unclassified", "R": "restricted", "C": "confidential", "S": "secret",
            "T": "topSecret", "TS": "topSecret"}  # fmt: skip
 NATO_LETTERS = {"NU": "U", "NR": "R", "NC": "C", "NS": "S", "CTS": "TS"}
@@ -24,6 +30,7 @@ EU_MARKINGS = {
     "CONFIDENTIEL UE/EU CONFIDENTIAL": "confidential",
     "RESTREINT UE/EU RESTRICTED": "restricted",
 }
+# Each spelling of a classification system, and the name by which it is compared.
 SYSTEMS = {
     "NATO": "NATO", "OTAN": "NATO", "COSMIC": "NATO", "NATO COSMIC": "NATO", "XN": "NATO",
     "NORTH ATLANTIC TREATY ORGANIZATION": "NATO", "NORTH ATLANTIC TREATY ORGANISATION": "NATO",
@@ -69,15 +76,21 @@ _CAVEATS = {
     **dict.fromkeys(("BOHEMIA", "BALK", "CRYPTO", "SIOP", "SENSITIVE"), ()),
     **dict.fromkeys(("STAFF", "MANAGEMENT", "MEDICAL", "PERSONAL", "COMMERCIAL"), ()),
 }
+# Every spelling of a caveat, in capitals, and its name.
 CAVEATS = {
     spelling.upper().replace("-", " "): name.upper()
     for name, others in _CAVEATS.items()
     for spelling in (name, *others)
 }
-PLAIN_CAVEATS = [s for name, others in _CAVEATS.items() for s in (name, *others) if s.islower()]
-"""Those that mark a text wherever they stand, in any letter case."""
+PLAIN_CAVEATS = [
+    spelling
+    for name, others in _CAVEATS.items()
+    for spelling in (name, *others)
+    if spelling.islower()
+]
+"""The caveats that mark a text wherever they stand, in any letter case."""
 CAPITAL_CAVEATS = ["CUI", "SBU", "RESTRICTED DATA", "LIMITED DISTRIBUTION"]
-"""Those that do so only in capitals."""
+"""The caveats that mark a text wherever they stand, but only in capitals."""
 
 # Council Decision 2013/488/EU, Appendix B, with its amendments, and a few more. No level is
 # given, since one word can mean two things: Spain's SECRETO is Portugal's MUITO SECRETO.
@@ -116,27 +129,29 @@ EVERYDAY = frozenset({
 })  # fmt: skip
 """National wording that counts only in capitals, or standing alone: "Lago Segreto" is a lake."""
 
-_GROUPS = {
+# The parties that a name stands for, where it is a group or has another spelling.
+_PARTY_MEMBERS = {
     "FVEY": ("USA", "GBR", "CAN", "AUS", "NZL"),
     "ACGU": ("USA", "GBR", "CAN", "AUS"),
     **{code: (name,) for code, name in SYSTEMS.items()},
     **{"CA": ("CAN",), "NZ": ("NZL",)},
 }
+_LEVELS = {level.upper(): level for level in (*CLASSIFICATIONS, *CONTROLLED)}
 _PLAIN_LETTERS = str.maketrans("łŁđĐħĦøØ–—−‐‑_", "lLdDhHoO----- ")  # noqa: RUF001
 _Result = TypeVar("_Result")
-_REFERENCE = re.compile(r"&#(\d{2,5});")
+_CHARACTER_REFERENCE = re.compile(r"&#(\d{2,5});")
 
 
-def cache_short_texts(work_out: Callable[[str], _Result]) -> Callable[[str], _Result]:
-    """For short texts only, so that a file's long ones are not kept alive."""
-    cached = functools.lru_cache(maxsize=1024)(work_out)
-    return lambda text: cached(text) if len(text) <= 1024 else work_out(text)
+def cache_short_texts(function: Callable[[str], _Result]) -> Callable[[str], _Result]:
+    """Cache a function's results, but only for short texts, so long ones are not kept alive."""
+    cached = functools.lru_cache(maxsize=1024)(function)
+    return lambda text: cached(text) if len(text) <= 1024 else function(text)
 
 
 @cache_short_texts
 def fold_text(text: str) -> str:
-    """Without accents, invisible characters or odd spacing, but in its own letter case."""
-    text = _REFERENCE.sub(lambda match: chr(int(match[1])), text)
+    """Remove accents, invisible characters and odd spacing. The letter case stays."""
+    text = _CHARACTER_REFERENCE.sub(lambda match: chr(int(match[1])), text)
     if not text.isascii():
         parts = unicodedata.normalize("NFKD", text)
         text = "".join(c for c in parts if unicodedata.category(c) not in ("Mn", "Cf"))
@@ -145,6 +160,7 @@ def fold_text(text: str) -> str:
 
 @cache_short_texts
 def words_of(text: str) -> tuple[str, ...]:
+    """Split a text into words, in capitals and without accents."""
     return tuple(re.findall(r"\w+", fold_text(text).upper()))
 
 
@@ -155,17 +171,14 @@ def mentions(text: str, phrase: str) -> bool:
 
 
 def any_of(phrases: Iterable[str]) -> str:
-    """A pattern for the longest of these, however their words are joined."""
-    spelt = sorted(set(map(words_of, phrases)), key=lambda w: (-len(w), w))
-    return "|".join(r"[ ./-]{1,3}".join(words) for words in spelt)
+    """Build a pattern that matches the longest of these phrases, however its words are joined."""
+    spellings = sorted(set(map(words_of, phrases)), key=lambda spelling: (-len(spelling), spelling))
+    return "|".join(r"[ ./-]{1,3}".join(words) for words in spellings)
 
 
 def words(level: str) -> str:
-    """ "topSecret" as "TOP SECRET"."""
+    """Spell a level's code as a marking does: "topSecret" becomes "TOP SECRET"."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s_-]+", " ", level.strip()).upper()
-
-
-_LEVELS = {level.upper(): level for level in (*CLASSIFICATIONS, *CONTROLLED)}
 
 
 def level_named(name: str) -> str | None:
@@ -175,16 +188,21 @@ def level_named(name: str) -> str | None:
 
 
 def rank(level: str | None) -> int:
-    """A level that is not known is at least unclassified, and is known to be no more."""
+    """A level's order, from 0 for unclassified to 4 for top secret.
+
+    A level that is not known has rank 0: it is at least unclassified, and no more is known.
+    """
     return CLASSIFICATIONS.index(level) if level in CLASSIFICATIONS else 0
 
 
 def highest(levels: Iterable[str | None]) -> str | None:
+    """The highest level, if there is any. One of `CONTROLLED` comes above plain unclassified."""
     known = filter(None, levels)
     return max(known, key=lambda level: (rank(level), level != "unclassified"), default=None)
 
 
 def system_key(system: str) -> str:
+    """The name by which a system is compared: "OTAN" and "COSMIC" both give "NATO"."""
     name = " ".join(words_of(system))
     return SYSTEMS.get(name, name)
 
@@ -192,13 +210,17 @@ def system_key(system: str) -> str:
 def parties_in(text: str) -> list[str]:
     """The names in a list. "Bosnia and Herzegovina" is one; "USA GBR and AUS" are three."""
     names = []
-    for item in filter(None, (re.sub("(?i)^and ", "", part.strip()) for part in text.split(","))):
+    for part in text.split(","):
+        item = re.sub("(?i)^and ", "", part.strip())
+        if not item:
+            continue
         codes = [word for word in item.split() if word.upper() not in ("AND", "&")]
-        coded = all(re.fullmatch("[A-Z]{2,4}", code) and code != "THE" for code in codes)
-        names += codes if coded else [item]
+        all_are_codes = all(re.fullmatch("[A-Z]{2,4}", code) and code != "THE" for code in codes)
+        names += codes if all_are_codes else [item]
     return names
 
 
 def party_keys(parties: Iterable[str]) -> frozenset[str]:
+    """The names by which parties are compared. A group such as FVEY gives its members."""
     names = (" ".join(words_of(name)) for party in parties for name in parties_in(party))
-    return frozenset(key for name in names for key in _GROUPS.get(name, (name,)))
+    return frozenset(key for name in names for key in _PARTY_MEMBERS.get(name, (name,)))
