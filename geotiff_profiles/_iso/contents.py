@@ -1,6 +1,9 @@
-"""What an ISO record says of its raster's bands, cells, dates and use. Each takes the root."""
+"""Reads what an ISO record says of its raster's bands, cells, dates and limits of use.
 
-import contextlib
+Only some rules need these facts, so they are read on demand and are not part of `IsoRecord`.
+`root` is always the root element of the record.
+"""
+
 import re
 from collections.abc import Iterator
 from datetime import date
@@ -21,19 +24,14 @@ _LIMITS = ("{*}useLimitation", "{*}accessConstraints", "{*}useConstraints", "{*}
 _TIMES = ("{*}timePosition", "{*}beginPosition", "{*}endPosition")
 
 
-def _own(root: Element, part: str, *names: str) -> Iterator[Element]:
-    for holder in root.iterchildren(f"{{*}}{part}"):
-        yield from holder.iter(*names)
-
-
 def band_lists(root: Element) -> list[list[Element]]:
-    """One for each coverage that lists its bands: a quality layer may have its own."""
+    """One list of bands for each coverage that has any. A quality layer may have its own."""
     lists = (list(holder.iter(*_BANDS)) for holder in root.iterchildren("{*}contentInfo"))
     return [bands for bands in lists if bands]
 
 
 def is_described(band: Element) -> bool:
-    """By more than its number: in words, or by its wavelengths."""
+    """Whether a band is described by more than its number: in words, or by its wavelengths."""
     if any(map(content, band.iterchildren(*_BAND_NAMES, *_WAVELENGTHS))):
         return True
     label = content(find(band, "sequenceIdentifier/*/aName"))
@@ -44,52 +42,53 @@ def is_described(band: Element) -> bool:
 
 
 def bits_per_value(root: Element) -> list[int]:
-    texts = map(content, _own(root, "contentInfo", "{*}bitsPerValue"))
+    """Every bit depth that the record states for a band."""
+    texts = map(content, _iter_section(root, "contentInfo", "{*}bitsPerValue"))
     return [int(text) for text in texts if re.fullmatch(r"[0-9]{1,3}", text)]
 
 
 def special_cells(root: Element) -> list[Element]:
     """The descriptions of stored values that have a meaning of their own."""
-    return list(_own(root, "contentInfo", "{*}MI_RangeElementDescription"))
+    return list(_iter_section(root, "contentInfo", "{*}MI_RangeElementDescription"))
 
 
 def void_cells(root: Element) -> list[Element]:
-    return [
-        cell
-        for cell in special_cells(root)
-        if any(
-            map(_NAMES_A_VOID.search, map(content, cell.iterchildren("{*}name", "{*}definition")))
-        )
-    ]
+    """The special cells whose name or definition says that they are nodata."""
+    return [cell for cell in special_cells(root) if _names_a_void(cell)]
+
+
+def _names_a_void(cell: Element) -> bool:
+    labels = cell.iterchildren("{*}name", "{*}definition")
+    return any(_NAMES_A_VOID.search(content(label)) for label in labels)
 
 
 def values_of(cells: list[Element]) -> list[float]:
+    """The numbers that these special cells list."""
     holders = (holder for cell in cells for holder in cell.iterchildren("{*}rangeElement"))
     words = (word for holder in holders for word in " ".join(holder.itertext()).split(None, 16))
     return [value for value in map(parse_nodata, words) if value is not None]
 
 
 def cell_geometries(root: Element) -> set[str]:
-    """Of "point" and "area"."""
-    codes = _own(root, "spatialRepresentationInfo", "{*}MD_CellGeometryCode")
+    """Which of the cell geometries "point" and "area" the record states."""
+    codes = _iter_section(root, "spatialRepresentationInfo", "{*}MD_CellGeometryCode")
     return set(map(code_of, codes)) & {"point", "area"}
 
 
 def names_a_compression(root: Element) -> bool:
+    """Whether the record states a decompression technique."""
     return any(map(content, root.iter("{*}fileDecompressionTechnique")))
 
 
 def collection_period(root: Element) -> tuple[date, date] | None:
     """The first and last day of the temporal extent, if every end of it is a day."""
     days = []
-    for extent in _own(root, "identificationInfo", "{*}temporalElement"):
+    for extent in _iter_section(root, "identificationInfo", "{*}temporalElement"):
         for position in extent.iter(*_TIMES):
-            day = None
-            with contextlib.suppress(ValueError):
-                day = date.fromisoformat(content(position)[:10])
-            if day is None:
+            try:
+                days.append(date.fromisoformat(content(position)[:10]))
+            except ValueError:
                 return None
-            days.append(day)
     return (min(days), max(days)) if days else None
 
 
@@ -102,3 +101,9 @@ def use_limits(root: Element) -> list[str]:
         for limit in constraint.iterchildren(*_LIMITS)
     )
     return [text for text in stated if text and not _NO_LIMIT.fullmatch(text.rstrip("."))]
+
+
+def _iter_section(root: Element, section: str, *names: str) -> Iterator[Element]:
+    """The elements with these names, within a top-level section of the record."""
+    for holder in root.iterchildren(f"{{*}}{section}"):
+        yield from holder.iter(*names)

@@ -1,4 +1,8 @@
-"""Pieces of an ISO record that generating and binding share, in ISO 19139 or ISO 19115-3."""
+"""Writes the pieces of an ISO record that generating and editing share.
+
+Each function adds elements under a node. A `prefix` argument is the namespace prefix of the piece,
+which selects the edition: "gmd" for ISO 19139, or that of a package of ISO 19115-3.
+"""
 
 import math
 
@@ -10,6 +14,7 @@ from .._xml.nodes import GML, XLINK, Node, decimal
 from .metadata import Contact
 from .record import BOX_SIDES, GMD, GMI
 
+# The sections of a record that come before a new section on quality or lineage.
 UP_TO_QUALITY = "identificationInfo contentInfo distributionInfo dataQualityInfo"
 NAMESPACES = {
     "gmi": GMI,
@@ -24,16 +29,19 @@ _DIGITS = 10**8  # of a degree: about a millimetre
 
 
 def add_text(parent: Node, path: str, text: str | None) -> None:
+    """Add a character string at `path`, unless the text is None."""
     if text is not None:
         parent.add(f"{path}/gco:CharacterString", text)
 
 
 def add_code(parent: Node, path: str, value: str) -> None:
+    """Add a value of the ISO code list that the last element of `path` names."""
     parent.add(path, value, codeList=f"{_CODE_LISTS}#{path.split(':')[-1]}", codeListValue=value)
 
 
-def add_party(parent: Node, path: str, who: str | Contact, role: str) -> None:
-    contact = who if isinstance(who, Contact) else Contact(who)
+def add_party(parent: Node, path: str, organisation: str | Contact, role: str) -> None:
+    """Add a responsible party, in ISO 19139."""
+    contact = organisation if isinstance(organisation, Contact) else Contact(organisation)
     party = parent.add(f"{path}/gmd:CI_ResponsibleParty")
     add_text(party, "gmd:organisationName", contact.organisation)
     if contact != Contact(contact.organisation):
@@ -48,9 +56,9 @@ def add_party(parent: Node, path: str, who: str | Contact, role: str) -> None:
 
 
 def box_texts(box: Box) -> dict[str, str]:
-    """Rounded outwards, so that the box still holds the data."""
-    west, south = (math.floor(round(v * _DIGITS, 3)) / _DIGITS for v in (box.west, box.south))
-    east, north = (math.ceil(round(v * _DIGITS, 3)) / _DIGITS for v in (box.east, box.north))
+    """Spell each side of a box, rounded outwards so that the box still holds the data."""
+    west, south = (math.floor(round(side * _DIGITS, 3)) / _DIGITS for side in (box.west, box.south))
+    east, north = (math.ceil(round(side * _DIGITS, 3)) / _DIGITS for side in (box.east, box.north))
     return dict(zip(BOX_SIDES, map(decimal, (west, east, south, north)), strict=True))
 
 
@@ -61,15 +69,17 @@ def add_box(extent: Node, prefix: str, box: Box) -> None:
 
 
 def add_classification(holder: Node, prefix: str, marking: Marking) -> None:
+    """Add a security constraint that states a marking."""
     security = holder.add(f"{prefix}:MD_SecurityConstraints")
     state_classification(security, prefix, marking)
 
 
 def state_classification(security: Node, prefix: str, marking: Marking) -> None:
+    """Write a marking into a security constraint. Refuse one whose level is not known."""
     if marking.level is None or marking.needs_level:
         raise RefusedInput(
             f"The record needs a level, but the data's marking {marking.text!r} is not "
-            f"understood, and its level is never guessed; {way_to_state(marking)}."
+            "understood, and its level is never guessed; " + way_to_state(marking) + "."
         )
     add_code(security, f"{prefix}:classification/{prefix}:MD_ClassificationCode", marking.level)
     add_text(security, f"{prefix}:classificationSystem", marking.system)
@@ -77,6 +87,7 @@ def state_classification(security: Node, prefix: str, marking: Marking) -> None:
 
 
 def add_releasability(holder: Node, prefix: str, parties: tuple[str, ...]) -> None:
+    """Add the parties that the data is released to. ISO 19139 needs NATO's extension for it."""
     if prefix == "gmd":
         release = holder.add("ngmp:NGMP_Constraints/ngmp:releasibility/ngmp:NGMP_Releasibility")
         for party in parties:

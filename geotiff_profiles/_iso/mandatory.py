@@ -1,5 +1,6 @@
 """The elements that ISO 19139 and ISO 19115-3 make mandatory, and which of them a record lacks."""
 
+import functools
 from collections.abc import Iterator
 
 from .._xml.documents import Element, local_name, namespace
@@ -38,27 +39,37 @@ _IN_19115_3 = _IN_BOTH | {
     "CI_Responsibility": "role party",
     "EX_VerticalExtent": "minimumValue maximumValue",
 }
-_TABLES = [
-    {name: [item.partition(":")[::2] for item in row.split()] for name, row in table.items()}
-    for table in (_IN_19139, _IN_19115_3)
-]
 
 
 def missing_elements(root: Element) -> Iterator[str]:
-    """Each as "CI_Citation/title". One that gives a reason for being empty is not missing."""
-    table = _TABLES[namespace(root).startswith(ISO_19115_3)]
+    """Name each mandatory element that a record lacks, as in "CI_Citation/title".
+
+    An element that gives a reason for being empty is not missing.
+    """
+    table = _IN_19115_3 if namespace(root).startswith(ISO_19115_3) else _IN_19139
     for element in root.iter(*(f"{{*}}{name}" for name in table)):
-        wanted = dict(table[local_name(element)])
+        class_name = local_name(element)
+        missing = dict(_parse_properties(table[class_name]))
         for child in element:
-            if (name := local_name(child)) in wanted and _is_given(child, wanted[name]):
-                del wanted[name]
-        for name in wanted:
-            yield f"{local_name(element)}/{name}"
+            name = local_name(child)
+            if name in missing and _has_value(child, missing[name]):
+                del missing[name]
+        for name in missing:
+            yield f"{class_name}/{name}"
 
 
-def _is_given(holder: Element, kind: str) -> bool:
-    for value in filter(local_name, holder):  # not comments
-        if kind:  # profiles have their own subclasses
-            return kind in " ".join((local_name(value), *map(str, value.attrib.values())))
-        return bool(len(value) or value.attrib or (value.text or "").strip() or holder.attrib)
-    return bool(holder.attrib)  # a nilReason, or a link
+@functools.cache
+def _parse_properties(row: str) -> tuple[tuple[str, str], ...]:
+    """Split a row of the tables into pairs: a property, and the class that it holds or ""."""
+    parts = (item.partition(":") for item in row.split())
+    return tuple((name, value_class) for name, _, value_class in parts)
+
+
+def _has_value(holder: Element, value_class: str) -> bool:
+    """Whether a property has a value of the right class, or a reason to have none."""
+    value = next(filter(local_name, holder), None)  # the first child that is not a comment
+    if value is None:
+        return bool(holder.attrib)  # a nilReason, or a link
+    if value_class:  # profiles have their own subclasses
+        return value_class in " ".join((local_name(value), *map(str, value.attrib.values())))
+    return bool(len(value) or value.attrib or (value.text or "").strip() or holder.attrib)

@@ -1,4 +1,7 @@
-"""What only the caller knows about a product."""
+"""The public `Metadata` and `Contact`: the facts about a product that only the caller knows.
+
+Both check their values when they are made, so that a mistake is reported where it was written.
+"""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +23,20 @@ Topic = Literal[
 
 @dataclass(frozen=True)
 class Contact:
-    """An organisation, and how to reach it."""
+    """An organisation, and how to reach it.
+
+    Parameters
+    ----------
+    organisation : str
+        The name of the organisation.
+    email, phone, address, country : str, optional
+        Its contact details, as free text.
+
+    Raises
+    ------
+    InputError
+        If the name is empty, or a value is not text that XML can hold.
+    """
 
     organisation: str
     _: KW_ONLY
@@ -35,40 +51,73 @@ class Contact:
 
 @dataclass(frozen=True)
 class Metadata:
-    """The facts for an ISO 19139 record that a file cannot know. Its tags supply the rest."""
+    """The facts for an ISO 19139 record that a file cannot know. Its tags supply the rest.
+
+    Parameters
+    ----------
+    title : str
+        The title of the product.
+    abstract : str
+        A short summary of the product.
+    originator : str or Contact
+        The organisation that made the product.
+    contact : str or Contact, optional
+        Who answers for the record. Default: the originator.
+    language : str, optional
+        Three letters of ISO 639-2, such as "eng".
+    created, published, revised : date or datetime, optional
+        The dates of the product. A datetime must have a time zone.
+    date_stamp : date or datetime, optional
+        When the record was made. Default: the day of writing, in UTC.
+    keywords : sequence of str, optional
+        Keywords, as free text.
+    theme : str, optional
+        An NGMP_ThematicCode.
+    topics : sequence of str, optional
+        ISO topic categories, such as "imageryBaseMapsEarthCover". Default for heights: "elevation".
+    lineage : str, optional
+        How the product was made.
+    band_descriptions : sequence of str, optional
+        One description for each band. An alpha band needs none.
+    horizontal_accuracy, vertical_accuracy : float, optional
+        The absolute accuracies, in metres.
+    accuracy_method : str, optional
+        How the accuracies were measured, such as "CE90 and LE90".
+    use_limits : sequence of str, optional
+        Limits on the use of the product, other than its security marking.
+
+    Raises
+    ------
+    InputError
+        If a required text is empty, or a value is not of the kind described here.
+    """
 
     title: str
     abstract: str
     originator: str | Contact
     _: KW_ONLY
     contact: str | Contact | None = None
-    """Who answers for the record. Default: the originator."""
     language: str | None = None
-    """Three letters of ISO 639-2, such as "eng"."""
     created: date | None = None
     published: date | None = None
     revised: date | None = None
     date_stamp: date | None = None
-    """When the record was made. Default: the day of writing, in UTC."""
     keywords: Sequence[str] = ()
     theme: str | None = None
-    """An NGMP_ThematicCode."""
     topics: Sequence[Topic] = ()
     lineage: str | None = None
     band_descriptions: Sequence[str] = ()
     horizontal_accuracy: float | None = None
-    """Absolute, in metres."""
     vertical_accuracy: float | None = None
     accuracy_method: str | None = None
-    """How the accuracies were measured, such as "CE90 and LE90"."""
     use_limits: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         _check_texts(self, ("title", "abstract"), ("theme", "lineage", "accuracy_method"))
-        for name in ("originator", "contact"):
-            party = getattr(self, name)
-            if not isinstance(party, Contact) and (party is not None or name == "originator"):
-                _check_texts(self, (name,), ())
+        if not isinstance(self.originator, Contact):
+            _check_texts(self, ("originator",), ())
+        if self.contact is not None and not isinstance(self.contact, Contact):
+            _check_texts(self, ("contact",), ())
         for name in ("keywords", "topics", "band_descriptions", "use_limits"):
             values = tuple(
                 xml_safe(name, value) for value in check_texts(name, getattr(self, name))
@@ -81,6 +130,9 @@ class Metadata:
         for name in ("horizontal_accuracy", "vertical_accuracy"):
             if getattr(self, name) is not None:
                 check_positive(name, getattr(self, name))
+        self._normalise_dates()
+
+    def _normalise_dates(self) -> None:
         for name in ("created", "published", "revised", "date_stamp"):
             moment = getattr(self, name)
             if isinstance(moment, datetime):
@@ -90,6 +142,7 @@ class Metadata:
 
 
 def in_utc(name: str, moment: object) -> datetime:
+    """Convert the argument `name` to UTC. It must be a datetime with a time zone."""
     if not isinstance(moment, datetime) or moment.utcoffset() is None:
         raise InputError(
             f"{name} is {moment!r}, which has no time zone; give a datetime with one, "
@@ -102,6 +155,7 @@ def in_utc(name: str, moment: object) -> datetime:
 
 
 def _check_texts(record: object, required: Sequence[str], optional: Sequence[str]) -> None:
+    """Check that the named fields hold text that XML can carry."""
     for name in (*required, *optional):
         value = getattr(record, name)
         if name in required and not (isinstance(value, str) and value.strip()):

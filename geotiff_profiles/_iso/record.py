@@ -35,30 +35,16 @@ EPSG_CODE = re.compile(r"EPSG(?:/[\d.]+/|:[\d.]*:|\.xml#|[: ]+)(\d{4,5})\b", re.
 _AXES = {"row": "rows", "line": "rows", "column": "columns", "sample": "columns"}
 
 
-def uuid_in(identifier: str) -> str | None:
-    match = _UUID.fullmatch(identifier.strip())
-    return match[1] if match else None
-
-
-def identifier_key(identifier: str) -> str:
-    """Equal for every spelling of one identifier."""
-    return identifier.strip().lower().removeprefix("urn:uuid:")
-
-
-def same_place(stated: Box, actual: Box) -> bool:
-    """Allows for rounding, and for a sheet's neat line lying inside its raster."""
-    slack = max(0.1, max(longitude_span(actual), actual.north - actual.south) / 4)
-    gaps = [abs((a - b + 180) % 360 - 180) for a, b in zip(stated, actual, strict=True)]
-    crosses = stated.west > stated.east or actual.west > actual.east
-    return max(gaps) <= slack and (crosses or stated.meets(actual, 0.01))
-
-
 @dataclass(frozen=True)
 class IsoRecord:
+    """What an ISO record says about its resource, which is the data that it describes."""
+
     identifiers: tuple[str, ...]
+    """The identifiers in the citation of the resource."""
     marking: Marking | None
-    """Of the resource, not of the record. Its level is None where it is not understood."""
+    """The marking of the resource, not of the record. Its level is None if not understood."""
     marking_conflict: str | None
+    """How a classification code contradicts its own text, if it does."""
     constraints_text: str
     """Every word of the resource's constraints, in which a releasability may be stated."""
     has_legal_constraints: bool
@@ -68,27 +54,29 @@ class IsoRecord:
     sizes: tuple[tuple[str, int], ...]
     """Pairs of "rows" or "columns" and a count."""
     root: Element = field(compare=False, repr=False)
-    """For what only some rules ask."""
+    """The whole record, for the facts that only some rules need."""
 
     @property
     def uuid(self) -> str | None:
+        """The first identifier that is a UUID, if there is one."""
         return next(filter(None, map(uuid_in, self.identifiers)), None)
 
     def binds(self, rsid: str) -> bool:
+        """Whether the record cites this RSID, and so belongs to that file."""
         return identifier_key(rsid) in map(identifier_key, self.identifiers)
 
 
 def read_record(root: Element) -> IsoRecord | None:
-    """None when the document is not an ISO record."""
-    known = namespace(root) in _ISO_19139 or namespace(root).startswith(ISO_19115_3)
-    if not known or not is_record(root):
+    """Read a record. Return None if the document is not an ISO record."""
+    in_iso_namespace = namespace(root) in _ISO_19139 or namespace(root).startswith(ISO_19115_3)
+    if not in_iso_namespace or not is_record(root):
         return None
     constraints = find_all(root, CONSTRAINTS)
     legal = [item for item in constraints if local_name(item) == "MD_LegalConstraints"]
     restrictions = [code for item in legal for code in item.iter("{*}MD_RestrictionCode")]
     marking, conflict = record_marking(root)
     return IsoRecord(
-        identifiers=tuple(text for code in find_all(root, IDENTIFIERS) for text in _values(code)),
+        identifiers=tuple(text for code in find_all(root, IDENTIFIERS) for text in _texts_of(code)),
         marking=marking,
         marking_conflict=conflict,
         constraints_text=" ".join(
@@ -97,13 +85,35 @@ def read_record(root: Element) -> IsoRecord | None:
         has_legal_constraints=bool(legal),
         claims_copyright=any(code_of(code) == "copyright" for code in restrictions),
         epsg_codes=tuple(_epsg_codes(root)),
-        boxes=tuple(filter(None, map(_box, find_all(root, BOXES)))),
+        boxes=tuple(filter(None, map(_read_box, find_all(root, BOXES)))),
         sizes=tuple((axis, int(content(size))) for axis, size in size_elements(root)),
         root=root,
     )
 
 
-def _values(holder: Element) -> list[str]:
+def uuid_in(identifier: str) -> str | None:
+    """The UUID that an identifier spells, with or without "urn:uuid:". None if it is no UUID."""
+    match = _UUID.fullmatch(identifier.strip())
+    return match[1] if match else None
+
+
+def identifier_key(identifier: str) -> str:
+    """Reduce an identifier to a form that is equal for all its spellings."""
+    return identifier.strip().lower().removeprefix("urn:uuid:")
+
+
+def same_place(stated: Box, actual: Box) -> bool:
+    """Whether a record's box agrees with the file's.
+
+    This allows for rounding, and for a sheet's neat line lying inside its raster.
+    """
+    slack = max(0.1, max(longitude_span(actual), actual.north - actual.south) / 4)
+    gaps = [abs((a - b + 180) % 360 - 180) for a, b in zip(stated, actual, strict=True)]
+    crosses = stated.west > stated.east or actual.west > actual.east
+    return max(gaps) <= slack and (crosses or stated.meets(actual, 0.01))
+
+
+def _texts_of(holder: Element) -> list[str]:
     """The text of a CharacterString, or the text and the link of an Anchor."""
     value = find(holder, "*")
     if value is None:
@@ -115,12 +125,12 @@ def _epsg_codes(root: Element) -> Iterator[int]:
     for identifier in find_all(root, "referenceSystemInfo/*/referenceSystemIdentifier/*"):
         space = text_at(identifier, "codeSpace")
         for code in find_all(identifier, "code"):
-            for value in _values(code):
+            for value in _texts_of(code):
                 if match := EPSG_CODE.search(value) or EPSG_CODE.fullmatch(f"{space}:{value}"):
                     yield int(match[1])
 
 
-def _box(element: Element) -> Box | None:
+def _read_box(element: Element) -> Box | None:
     try:
         west, east, south, north = (float(text_at(element, side)) for side in BOX_SIDES)
     except ValueError:
