@@ -1,16 +1,23 @@
-"""Carries a source's text tags, XML and security marking onto a builder."""
+"""Carries a source's text tags, XML and security marking onto a builder.
+
+Text is respelt in ASCII, and moves into ImageDescription if its own tag cannot hold it. The first
+embedded XML document, or else an ISO record beside the source, becomes the product's record.
+Whatever is changed or left out is added to the raster's warnings or notes.
+"""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 from .._errors import InputError
+from .._fixes import Fix, worded
 from .._geo.keys import Key
 from .._iso.edit import with_bands
 from .._iso.record import CITATION, read_record
 from .._marking.fields import banner_and_abstract, markings_in_items
 from .._marking.marking import split_marking
 from .._marking.security import Security
+from .._options import COPYRIGHT, DESCRIPTION
 from .._sources.raster import Raster
 from .._tiff.ifd import documents_in, embedded_documents
 from .._tiff.tags import Tag, tag_name
@@ -18,7 +25,7 @@ from .._tiff.text import decode_text, parse_datetime, to_ascii
 from .._writing.spec import RecordSpec, TextSpec
 from .._xml import documents as xml
 
-_ITEMS = {
+_TEXT_ITEMS = {
     Tag.IMAGE_DESCRIPTION: "TIFFTAG_IMAGEDESCRIPTION",
     Tag.DOCUMENT_NAME: "TIFFTAG_DOCUMENTNAME",
     Tag.ARTIST: "TIFFTAG_ARTIST",
@@ -29,66 +36,39 @@ _ITEMS = {
     Tag.MAKE: "EXIF_Make",
     Tag.MODEL: "EXIF_Model",
 }
-_UNDERSTOOD = re.compile(r"AREA_OR_POINT|TIFFTAG_.*RESOLUTION.*|GEO_METADATA|TIFF_RSID")
+"""GDAL's name for each text tag."""
+
+_ITEMS_USED_ELSEWHERE = re.compile(r"AREA_OR_POINT|TIFFTAG_.*RESOLUTION.*|GEO_METADATA|TIFF_RSID")
+_MOST_ITEMS_NAMED = 6
+_GIVE_YOUR_OWN_TEXT = Fix(
+    "give your own with ", worded(".describe(...)", Fix(DESCRIPTION, " or ", COPYRIGHT))
+)
 
 
 def carry_metadata(
     raster: Raster, more_description: str, *, keep: bool = False
 ) -> tuple[Raster, TextSpec, RecordSpec]:
-    """The raster with what was changed on the way, and those parts of a spec.
+    """Returns the raster with its new warnings, and the texts and record for its spec.
 
     With `keep`, the file stays the resource that it was: its record is not bound anew.
     """
-    texts: dict[int, str] = {}
-    for tag, original in _texts(raster):
-        texts[tag] = to_ascii(original)
-        if texts[tag] != original:
-            message = f"{tag_name(tag)} was respelt in ASCII, as {texts[tag][:200]!r}"
-            raster = raster.with_warning("text", message, "give your own with .describe(...)")
-    description = texts.pop(Tag.IMAGE_DESCRIPTION, "")
-    lines = [more_description]
-    for tag in (Tag.DOCUMENT_NAME, Tag.DATE_TIME):
-        if tag in texts and not (tag == Tag.DATE_TIME and parse_datetime(texts[tag])):
-            if not (rest := "\n".join(split_marking(texts.pop(tag))[1])):  # it was all marking
-                continue
-            lines.append(f"{tag_name(tag)}: {rest}")
-            message = f"{lines[-1][:120]!r} moved into ImageDescription; its tag cannot hold it"
-            raster = raster.with_warning("text", message, "give your own with .describe(...)")
+    raster, texts = _read_ascii_texts(raster)
+    old_description = texts.pop(Tag.IMAGE_DESCRIPTION, "")
+    raster, moved_lines = _pop_texts_without_a_tag(raster, texts)
+    raster, document, bindable = _carry_record(raster)
+    lines = [*_lines_without_marking(old_description), more_description, *moved_lines]
+    if description := "\n".join(lines).strip():
+        texts[Tag.IMAGE_DESCRIPTION] = description
+    raster = _note_dropped_items(raster)
+    text_spec = TextSpec(tuple(texts.items()), _read_citation(raster), Security(raster.markings))
 
-    raster, document = _xml(raster)
-    if document and raster.bands_in_file:
-        document = with_bands(document, *raster.bands_in_file)
-    record = read_record(document.root()) if document else None
-    if record and raster.lineage and xml.find_all(record.root, "dataQualityInfo/*/report"):
-        message = "The record's quality reports are about the source, and were not measured again"
-        raster = raster.with_warning(
-            "quality", message, "if they no longer hold, give your own record"
-        )
-    lines[:0] = _beyond_the_marking(description)
-    if text := "\n".join(lines).strip():
-        texts[Tag.IMAGE_DESCRIPTION] = text
-    left = [
-        key
-        for key, value in raster.items.items()
-        if key not in _ITEMS.values() and not _UNDERSTOOD.fullmatch(key)
-        if not any(markings_in_items([(key, value)]))
-    ]
-    if left:
-        names = ", ".join(left[:6]) + (f" and {len(left) - 6} more" if len(left) > 6 else "")
-        raster = replace(raster, notes=(*raster.notes, f"No tag holds the source's {names}"))
-    bindable = bool(document and record and xml.find_all(document.root(), CITATION))
-    markings = raster.markings
-    described = TextSpec(tuple(texts.items()), _citation(raster), Security(markings))
     if keep:
-        if (
-            len(markings) == 1
-            and not markings[0].unreadable
-            and _only_moved(described, description)
-        ):
-            described = replace(described, as_found=(described.image_description, description))
+        one_clear_marking = len(raster.markings) == 1 and not raster.markings[0].unreadable
+        if one_clear_marking and _has_same_words(text_spec, old_description):
+            text_spec = replace(text_spec, as_found=(text_spec.image_description, old_description))
         embed = raster.tiff is None or Tag.GEO_METADATA in raster.tiff.tags or document is None
-        return raster, described, RecordSpec(metadata=document, embed=embed, carried=True)
-    new = RecordSpec(
+        return raster, text_spec, RecordSpec(metadata=document, embed=embed, carried=True)
+    record_spec = RecordSpec(
         new_rsid=True,
         metadata=document,
         bind=bindable,
@@ -96,48 +76,112 @@ def carry_metadata(
         lineage=raster.lineage,
         sources=raster.sources,
     )
-    return raster, described, new
+    return raster, text_spec, record_spec
 
 
-def _beyond_the_marking(description: str) -> list[str]:
+def _read_ascii_texts(raster: Raster) -> tuple[Raster, dict[int, str]]:
+    """The source's texts by tag, with a warning for each that had to be respelt."""
+    texts: dict[int, str] = {}
+    for tag, original in _read_texts(raster):
+        texts[tag] = to_ascii(original)
+        if texts[tag] != original:
+            message = f"{tag_name(tag)} was respelt in ASCII, as {texts[tag][:200]!r}"
+            raster = raster.with_warning("text", message, _GIVE_YOUR_OWN_TEXT)
+    return raster, texts
+
+
+def _pop_texts_without_a_tag(raster: Raster, texts: dict[int, str]) -> tuple[Raster, list[str]]:
+    """Takes DocumentName and a malformed DateTime out of `texts`, as lines for the description."""
+    lines = []
+    for tag in (Tag.DOCUMENT_NAME, Tag.DATE_TIME):
+        if tag not in texts or (tag == Tag.DATE_TIME and parse_datetime(texts[tag])):
+            continue
+        unmarked = "\n".join(split_marking(texts.pop(tag))[1])
+        if not unmarked:  # it was all marking
+            continue
+        line = f"{tag_name(tag)}: {unmarked}"
+        lines.append(line)
+        message = f"{line[:120]!r} moved into ImageDescription; its tag cannot hold it"
+        raster = raster.with_warning("text", message, _GIVE_YOUR_OWN_TEXT)
+    return raster, lines
+
+
+def _carry_record(raster: Raster) -> tuple[Raster, xml.Document | None, bool]:
+    """The raster with its new warnings, its XML, and whether that can be bound to the product."""
+    raster, document = _load_xml(raster)
+    if document and raster.bands_in_file:
+        document = with_bands(document, *raster.bands_in_file)
+    record = read_record(document.root()) if document else None
+    if record and raster.lineage and xml.find_all(record.root, "dataQualityInfo/*/report"):
+        message = "The record's quality reports are about the source, and were not measured again"
+        fix = "if they no longer hold, give your own record"
+        raster = raster.with_warning("quality", message, fix)
+    bindable = bool(document and record and xml.find_all(document.root(), CITATION))
+    return raster, document, bindable
+
+
+def _note_dropped_items(raster: Raster) -> Raster:
+    """Adds a note that names the items of GDAL's metadata for which the product has no place."""
+    dropped = [
+        key
+        for key, value in raster.items.items()
+        if key not in _TEXT_ITEMS.values() and not _ITEMS_USED_ELSEWHERE.fullmatch(key)
+        if not any(markings_in_items([(key, value)]))
+    ]
+    if not dropped:
+        return raster
+    names = ", ".join(dropped[:_MOST_ITEMS_NAMED])
+    if len(dropped) > _MOST_ITEMS_NAMED:
+        names += f" and {len(dropped) - _MOST_ITEMS_NAMED} more"
+    return replace(raster, notes=(*raster.notes, f"No tag holds the source's {names}"))
+
+
+def _lines_without_marking(description: str) -> list[str]:
     parts = banner_and_abstract(description)
     return [parts[1]] if parts else split_marking(description)[1]
 
 
-def _only_moved(described: TextSpec, description: str) -> bool:
-    old, new = (sorted(text.split()) for text in (description, described.image_description))
-    return old == new
+def _has_same_words(text_spec: TextSpec, old_description: str) -> bool:
+    """Whether the new ImageDescription differs from the old one only in order and spacing."""
+    return sorted(old_description.split()) == sorted(text_spec.image_description.split())
 
 
-def _texts(raster: Raster) -> Iterator[tuple[Tag, str]]:
-    for tag, item in _ITEMS.items():
+def _read_texts(raster: Raster) -> Iterator[tuple[Tag, str]]:
+    """Each text that is not blank, from the TIFF tag itself or else from GDAL's metadata."""
+    for tag, item in _TEXT_ITEMS.items():
         text = decode_text(raster.tiff.tags.data(tag)) if raster.tiff else ""
         text = text or raster.items.get(item, "")
         if text.strip():
             yield tag, text
 
 
-def _citation(raster: Raster) -> str | None:
-    """GDAL uses the key for the CRS's name; only beside that name's own key is it a citation."""
+def _read_citation(raster: Raster) -> str | None:
+    """The source's GTCitationGeoKey, if it cites the product.
+
+    GDAL uses that key for the name of a projected CRS. So it is a citation only where
+    PCSCitationGeoKey holds the name.
+    """
     keys = raster.tiff.keys if raster.tiff else None
     if keys is None or (Key.PROJECTED_CS_TYPE in keys and Key.PCS_CITATION not in keys):
         return None
     return to_ascii(keys.text(Key.GT_CITATION) or "").replace("|", "/").strip() or None
 
 
-def _xml(raster: Raster) -> tuple[Raster, xml.Document | None]:
+def _load_xml(raster: Raster) -> tuple[Raster, xml.Document | None]:
+    """The first embedded document. If none is embedded, the ISO record beside the source."""
     parts = embedded_documents(raster.tiff.tags) if raster.tiff else []
     parts = parts or documents_in([raster.items.get("GEO_METADATA", "").encode()])
     if not parts:
-        return _sidecar(raster)
+        return _load_sidecar(raster)
     try:
-        document, left, cause = xml.load(parts[0], "The embedded XML"), parts[1:], ""
+        document, dropped, cause = xml.load(parts[0], "The embedded XML"), parts[1:], ""
     except InputError as error:
-        document, left, cause = None, parts, f". {error}".rstrip(".")
-    return _left_out(raster, left, "embedded XML", cause), document
+        document, dropped, cause = None, parts, f". {error}".rstrip(".")
+    return _warn_of_dropped_xml(raster, dropped, "embedded XML", cause), document
 
 
-def _sidecar(raster: Raster) -> tuple[Raster, xml.Document | None]:
+def _load_sidecar(raster: Raster) -> tuple[Raster, xml.Document | None]:
+    """The .xml file beside the source, if it is an ISO record."""
     if raster.sidecar is None:
         return raster, None
     try:
@@ -145,12 +189,14 @@ def _sidecar(raster: Raster) -> tuple[Raster, xml.Document | None]:
         if read_record(root) is not None:
             return raster, document
     except InputError as error:
-        return _left_out(raster, [raster.sidecar], ".xml file", f". {error}".rstrip(".")), None
+        return _warn_of_dropped_xml(
+            raster, [raster.sidecar], ".xml file", f". {error}".rstrip(".")
+        ), None
     note = "The .xml file beside the source is not an ISO record, and is not carried over"
     return replace(raster, notes=(*raster.notes, note)), None
 
 
-def _left_out(raster: Raster, parts: list[bytes], what: str, cause: str) -> Raster:
+def _warn_of_dropped_xml(raster: Raster, parts: list[bytes], what: str, cause: str) -> Raster:
     if not parts:
         return raster
     message = f"{len(parts)} of the documents in the source's {what} cannot be carried over{cause}"

@@ -1,4 +1,10 @@
-"""Makes the rasters of a mosaic or stack agree on what their values mean, or refuses by name."""
+"""Makes the members of a mosaic or stack agree on what their values mean.
+
+`read_members` flattens a nested source into a list of rasters, and records which of their bands
+make up each band of the product. `reconcile_members` then checks that bands which lie side by side
+are alike, gives them one sample type, and merges what the members say of themselves. Members that
+cannot agree are refused by name.
+"""
 
 import itertools
 from collections import Counter
@@ -11,29 +17,37 @@ import numpy as np
 
 from .._conformance.report import Finding
 from .._errors import RefusedInput
-from .._fixes import NOTHING_LOST
+from .._fixes import NOTHING_LOST, Fix, worded
+from .._options import BANDS, GENERATED_RECORD, STORE_AS, TO_VERTICAL_CRS, VERTICAL_CRS
 from .._pixels.source import Array
 from .._pixels.views import map_values, map_windows, with_voids
 from .._sources.overrides import Composite, Stack, pick_bands
 from .._sources.raster import Raster
 from .._types import Alpha
-from .._warp.layers import Member, layers_of
+from .._warp.layers import Layer, Member, layers_of
 from .._warp.scene import Composition
 from .heights import convert_to_metres
 from .normalise import opaque_in
 
+_Item = TypeVar("_Item")
+_CREDITS = ("TIFFTAG_ARTIST", "TIFFTAG_COPYRIGHT")
+_MOST_OF_A_RULE = 10  # findings of one rule that are passed on; also the limit for notes
+_DESCRIBE_THE_WHOLE = Fix("describe the whole with ", worded(".metadata(...)", GENERATED_RECORD))
+
 
 class BandRef(NamedTuple):
+    """One band of one member: the member's index in the list of rasters, and its band from 0."""
+
     raster: int
     number: int
 
 
 BandRefs = list[list[BandRef]]
-"""For each band of the result, those that it is made of, from the bottom up."""
+"""For each band of the product, the members' bands that it is made of, from the bottom up."""
 
 
 def read_members(source: Any, read: Callable[[Any], Raster]) -> tuple[list[Raster], BandRefs]:
-    """Every raster in a source, however nested, and where their bands go."""
+    """Reads every raster in a source, however nested, and says where their bands go."""
     rasters: list[Raster] = []
 
     def bands_in(part: Any) -> BandRefs:
@@ -44,42 +58,59 @@ def read_members(source: Any, read: Callable[[Any], Raster]) -> tuple[list[Raste
         if isinstance(part, Stack):
             bands = [band for member in members for band in member]
         else:
-            bands = _side_by_side(members, rasters)
+            bands = _join_side_by_side(members, rasters)
         name = f"The {type(part).__name__.lower()}"
         return [bands[n - 1] for n in pick_bands(name, len(bands), part.bands)]
 
     return rasters, bands_in(source)
 
 
-def _side_by_side(members: list[BandRefs], rasters: list[Raster]) -> BandRefs:
-    last = ((rasters[part.raster], part.number) for member in members for part in member[-1])
-    alpha = next((raster.alpha for raster, band in last if _is_opacity(raster, band)), None)
+def _join_side_by_side(members: list[BandRefs], rasters: list[Raster]) -> BandRefs:
+    """The bands of a mosaic. If one member has opacity, all get it, which changes `rasters`."""
+    last_bands = [ref for member in members for ref in member[-1]]
+    alpha = _find_alpha(last_bands, rasters)
     if alpha is not None and len(members) > 1:
         members = [_with_opacity(member, rasters, alpha) for member in members]
     for other in members:
         if len(other) != len(members[0]):
             first, second = (rasters[member[0][0].raster].name for member in (members[0], other))
             raise RefusedInput(
-                f"{first} gives {len(members[0])} bands and {second} gives {len(other)}, so they "
-                "cannot lie side by side; pick the same bands with gp.source(..., bands=...)."
+                Fix(
+                    f"{first} gives {len(members[0])} bands and {second} gives {len(other)}, so "
+                    "they cannot lie side by side; pick the same bands with ",
+                    BANDS,
+                    ".",
+                )
             )
     return [list(itertools.chain(*bands)) for bands in zip(*members, strict=True)]
 
 
+def _find_alpha(refs: list[BandRef], rasters: list[Raster]) -> Alpha | None:
+    """The kind of opacity of the first of these bands that is opacity."""
+    for ref in refs:
+        if _is_opacity(rasters[ref.raster], ref.number):
+            return rasters[ref.raster].alpha
+    return None
+
+
 def _with_opacity(member: BandRefs, rasters: list[Raster], alpha: Alpha) -> BandRefs:
-    """A clear pixel becomes void, so that it covers nothing; one with no opacity is opaque."""
+    """Gives a member's bands an opacity, and updates `rasters` to match.
+
+    A raster without opacity becomes opaque. In one that has it, a clear pixel becomes void, so that
+    it does not cover the members below.
+    """
     opacities = []
-    for part in member[-1]:
-        raster = rasters[part.raster]
-        if _is_opacity(raster, part.number):
-            rasters[part.raster] = replace(
-                raster, pixels=map_windows(_clear_is_void, raster.pixels)
+    for ref in member[-1]:
+        raster = rasters[ref.raster]
+        if _is_opacity(raster, ref.number):
+            rasters[ref.raster] = replace(
+                raster, pixels=map_windows(_mask_clear_pixels, raster.pixels)
             )
             continue
-        opacities.append(BandRef(part.raster, raster.pixels.bands))
-        rasters[part.raster] = replace(
+        opacities.append(BandRef(ref.raster, raster.pixels.bands))
+        rasters[ref.raster] = replace(
             raster,
-            pixels=map_windows(_opaque, raster.pixels),
+            pixels=map_windows(_append_opaque_band, raster.pixels),
             alpha=alpha,
             scales=(*raster.scales, 1.0),
             offsets=(*raster.offsets, 0.0),
@@ -87,69 +118,86 @@ def _with_opacity(member: BandRefs, rasters: list[Raster], alpha: Alpha) -> Band
     return [*member, opacities] if opacities else member
 
 
-def _clear_is_void(block: Array) -> Array:
+def _mask_clear_pixels(block: Array) -> Array:
     return with_voids(block, np.ma.getdata(block)[:, :, -1:] == 0)
 
 
-def _opaque(block: Array) -> Array:
+def _append_opaque_band(block: Array) -> Array:
     values, void = np.ma.getdata(block), np.ma.getmaskarray(block)
     opacity = np.full_like(values[:, :, :1], opaque_in(values.dtype))
     return np.ma.MaskedArray(np.dstack([values, opacity]), np.dstack([void, void.all(axis=2)]))
 
 
 def reconcile_members(rasters: list[Raster], bands: BandRefs) -> tuple[Raster, Composition]:
-    """A raster that describes them all, but for its pixels and their place; and those pixels."""
+    """Returns a raster that describes the whole, and the composition of the members' pixels.
+
+    That raster still has the pixels and place of the first member, for the caller to replace.
+    """
     if len(bands) > 1:
         rasters = [_as_imagery(raster) for raster in rasters]
-    used = sorted({part.raster for band in bands for part in band})
-    for band in bands:
-        for part in band[1:]:
-            _require_alike(
-                rasters[band[0].raster], band[0].number, rasters[part.raster], part.number
-            )
-    if len(bands) > 1 and (palette := next((r for r in rasters if r.colours is not None), None)):
-        raise RefusedInput(
-            f"{palette.name} has a palette, which only an image of one band can; convert it by "
-            "itself, or under 'nato', which expands it to RGB."
-        )
-    alike = dict(zip(used, _of_one_type([rasters[number] for number in used]), strict=True))
-    whole = merge_descriptions(list(alike.values()), rasters)
-    last = [
-        alike[part.raster] for part in bands[-1] if _is_opacity(alike[part.raster], part.number)
-    ]
-    scalings = [_scaling(alike[band[0].raster], band[0].number) for band in bands]
+    _require_compatible(rasters, bands)
+    used = sorted({ref.raster for band in bands for ref in band})
+    unified = dict(zip(used, _unify_types([rasters[index] for index in used]), strict=True))
+    whole = merge_descriptions(list(unified.values()), rasters)
+
+    scalings = [_band_scaling(unified[band[0].raster], band[0].number) for band in bands]
     scales, offsets = zip(*scalings, strict=True)
-    alpha = last[0].alpha if last and len(bands) > 1 else None
-    groups = []
-    for numbers, run in itertools.groupby(bands, lambda band: [part.raster for part in band]):
-        picks = zip(*([part.number for part in band] for band in run), strict=True)
-        members = zip((alike[number] for number in numbers), picks, strict=True)
-        groups.append(layers_of([member_of(raster, picked) for raster, picked in members]))
+    alpha = _find_alpha(bands[-1], rasters) if len(bands) > 1 else None
+    groups = _group_layers(bands, unified)
     classes = whole.colours is not None or whole.pixels.dtype == bool
-    scene = Composition(groups, heights=whole.heights is not None, classes=classes)
-    if len(groups) > 1 and whole.nodata is None and not whole.rival_nodata:
-        whole = replace(whole, rival_nodata=(np.nan,)) if _may_be_ragged(scene) else whole
-    return replace(whole, scales=scales, offsets=offsets, alpha=alpha), scene
+    composition = Composition(groups, heights=whole.heights is not None, classes=classes)
+    has_no_nodata = whole.nodata is None and not whole.rival_nodata
+    if len(groups) > 1 and has_no_nodata and _may_be_ragged(composition):
+        whole = replace(whole, rival_nodata=(np.nan,))
+    return replace(whole, scales=scales, offsets=offsets, alpha=alpha), composition
+
+
+def _require_compatible(rasters: list[Raster], bands: BandRefs) -> None:
+    """Refuses members that cannot be parts of one image."""
+    for first, *others in bands:
+        for other in others:
+            _require_alike(rasters[first.raster], first.number, rasters[other.raster], other.number)
+    for raster in rasters:
+        if len(bands) > 1 and raster.colours is not None:
+            raise RefusedInput(
+                f"{raster.name} has a palette, which only an image of one band can; convert it by "
+                "itself, or under 'nato', which expands it to RGB."
+            )
+
+
+def _group_layers(bands: BandRefs, rasters: dict[int, Raster]) -> list[list[Layer]]:
+    """The layers of each run of bands that come from the same rasters, and so are read together."""
+    groups = []
+    for indices, run in itertools.groupby(bands, lambda band: [ref.raster for ref in band]):
+        members = []
+        for index, refs in zip(indices, zip(*run, strict=True), strict=True):
+            members.append(member_of(rasters[index], tuple(ref.number for ref in refs)))
+        groups.append(layers_of(members))
+    return groups
 
 
 def member_of(raster: Raster, bands: tuple[int, ...] = (0,)) -> Member:
+    """The raster as the warper sees it. `bands` count from 0."""
     return Member(raster.name, raster.pixels, raster.crs, raster.grid, bands)
 
 
-def _may_be_ragged(scene: Composition) -> bool:
-    """Whether a pixel could be void in only some bands, which no mask can say."""
-    places = {
-        frozenset((m.crs.srs, m.grid.box(*m.shape)) for layer in group for m in layer.members)
-        for group in scene.groups
-    }
-    return len(places) > 1 or any(member.pixels.masked for member in scene.members)
+def _may_be_ragged(composition: Composition) -> bool:
+    """Whether a pixel could be void in only some bands, which a mask cannot express."""
+    places = set()
+    for group in composition.groups:
+        members = [member for layer in group for member in layer.members]
+        places.add(
+            frozenset((member.crs.srs, member.grid.box(*member.shape)) for member in members)
+        )
+    return len(places) > 1 or any(member.pixels.masked for member in composition.members)
 
 
 def _is_opacity(raster: Raster, band: int) -> bool:
     return raster.alpha is not None and band == raster.pixels.bands - 1
 
 
-def _scaling(raster: Raster, band: int) -> tuple[float, float]:
+def _band_scaling(raster: Raster, band: int) -> tuple[float, float]:
+    """A band's scale and offset. A raster may list one for all its bands."""
     scale, offset = (
         values[min(band, len(values) - 1)] for values in (raster.scales, raster.offsets)
     )
@@ -157,56 +205,86 @@ def _scaling(raster: Raster, band: int) -> tuple[float, float]:
 
 
 def _as_imagery(raster: Raster) -> Raster:
-    """Heights, as one band among several."""
+    """Turns heights into a scaled band, so that they can be one band among several."""
     if (heights := raster.heights) is None:
         return raster
     if heights.store_as is not None:
         raise RefusedInput(
-            f"{raster.name} holds heights, and store_as is for one band of those; leave it out "
-            "of a stack."
+            Fix(
+                f"{raster.name} holds heights, and ",
+                STORE_AS.spelt("store_as"),
+                " is for one band of those; leave it out of a stack.",
+            )
         )
-    scaling: dict[str, Any] = {"scales": (heights.z_scale,), "offsets": (heights.z_offset,)}
-    return replace(raster, heights=None, vertical=heights.vertical, **scaling)
+    return replace(
+        raster,
+        heights=None,
+        vertical=heights.vertical,
+        scales=(heights.z_scale,),
+        offsets=(heights.z_offset,),
+    )
 
 
 def _require_alike(first: Raster, first_band: int, other: Raster, other_band: int) -> None:
-    names = f"{first.name} and {other.name}"
-    if (first.heights is None) != (other.heights is None):
+    """Refuses two bands that lie side by side, if their values mean different things."""
+    if first.heights is None and other.heights is None:
+        _require_alike_imagery(first, first_band, other, other_band)
+        return
+    if first.heights is None or other.heights is None:
         known, unknown = (other, first) if first.heights is None else (first, other)
         raise RefusedInput(
-            f"{known.name} holds heights, and {unknown.name} does not say that it does; if it "
-            "does, give their datum, as in vertical_crs='EGM96'."
-        )
-    if first.heights is not None and other.heights is not None:
-        one, two = first.heights.vertical, other.heights.vertical
-        if one and two and one != two:
-            raise RefusedInput(
-                f"{names} have heights on different datums, {one.citation!r} and "
-                f"{two.citation!r}; transform them to one with to_vertical_crs=."
+            Fix(
+                f"{known.name} holds heights, and {unknown.name} does not say that it does; if it "
+                "does, give their datum, as in ",
+                VERTICAL_CRS("EGM96"),
+                ".",
             )
-        return
+        )
+    first_datum, other_datum = first.heights.vertical, other.heights.vertical
+    if first_datum and other_datum and first_datum != other_datum:
+        raise RefusedInput(
+            Fix(
+                f"{first.name} and {other.name} have heights on different datums, "
+                f"{first_datum.citation!r} and {other_datum.citation!r}; transform them to one "
+                "with ",
+                TO_VERTICAL_CRS,
+                ".",
+            )
+        )
+
+
+def _require_alike_imagery(first: Raster, first_band: int, other: Raster, other_band: int) -> None:
+    names = f"{first.name} and {other.name}"
     palettes = [None if r.colours is None else r.colours.tobytes() for r in (first, other)]
     if palettes[0] != palettes[1]:
         raise RefusedInput(
             f"{names} do not share a palette, so an index would mean two colours; convert them "
             "under 'nato', which expands each palette to RGB, or one at a time."
         )
-    for what, values in {
+    # A member that states no unit or opacity agrees with one that does.
+    properties = {
         "sample types": (first.pixels.dtype.name, other.pixels.dtype.name),
-        "scales and offsets": (_scaling(first, first_band), _scaling(other, other_band)),
+        "scales and offsets": (_band_scaling(first, first_band), _band_scaling(other, other_band)),
         "units": (first.unit or other.unit, other.unit or first.unit),
         "kinds of opacity": (first.alpha or other.alpha, other.alpha or first.alpha),
-    }.items():
+    }
+    for what, values in properties.items():
         if values[0] != values[1]:
             raise RefusedInput(
-                f"{names} have different {what}, {values[0]} and {values[1]}, so their values "
-                "cannot be compared; convert them one at a time or, if they are heights, give "
-                "vertical_crs=."
+                Fix(
+                    f"{names} have different {what}, {values[0]} and {values[1]}, so their values "
+                    "cannot be compared; convert them one at a time or, if they are heights, give ",
+                    VERTICAL_CRS,
+                    ".",
+                )
             )
 
 
 def as_metres(raster: Raster) -> Raster:
-    """Floats, of 64 bits only where they were so or are yet to be rounded."""
+    """Heights as floating-point metres.
+
+    They have 64 bits only if they had so many before, or are yet to be rounded.
+    """
     assert raster.heights is not None
     if raster.heights.store_as is not None:  # they are in metres already
         return _as_type(raster, np.result_type(raster.pixels.dtype, "f4"))
@@ -214,24 +292,31 @@ def as_metres(raster: Raster) -> Raster:
     return _as_type(convert_to_metres(raster), np.result_type(dtype, "f4"))
 
 
-def _of_one_type(rasters: list[Raster]) -> list[Raster]:
+def _unify_types(rasters: list[Raster]) -> list[Raster]:
+    """Gives the members one sample type and, if they are heights, one Z scale and offset."""
     types = {raster.pixels.dtype for raster in rasters}
     scalings = {(r.heights.z_scale, r.heights.z_offset) for r in rasters if r.heights}
-    mixed = len({dtype.kind == "f" for dtype in types}) > 1
-    if len(scalings) > 1 or (scalings and mixed):
-        rasters = [as_metres(raster) for raster in rasters]
-        # Where they are yet to be rounded, finer steps might not hold every member.
-        coarsest = max((r.heights for r in rasters if r.heights), key=lambda h: h.z_scale)
-        if len({offset for _, offset in scalings}) > 1:
-            coarsest = replace(coarsest, z_offset=0.0)
-        rasters = [replace(raster, heights=coarsest) for raster in rasters]
+    floats_and_integers = len({dtype.kind == "f" for dtype in types}) > 1
+    if len(scalings) > 1 or (scalings and floats_and_integers):
+        rasters = _unify_scalings(rasters, {offset for _, offset in scalings})
     dtype = np.result_type(*{raster.pixels.dtype for raster in rasters})
-    if len(types) > 1 or len(scalings) > 1:
-        what = "types" if len(scalings) < 2 else "Z scales or offsets"
-        unit = " metres" if len(scalings) > 1 else ""
-        message = f"The members' {what} differ, so all were read as {dtype}{unit}"
-        rasters = [raster.with_warning("members", message, NOTHING_LOST) for raster in rasters]
-    return [_as_type(raster, dtype) for raster in rasters]
+    if len(scalings) > 1:
+        message = f"The members' Z scales or offsets differ, so all were read as {dtype} metres"
+    elif len(types) > 1:
+        message = f"The members' types differ, so all were read as {dtype}"
+    else:
+        return [_as_type(raster, dtype) for raster in rasters]
+    return [_as_type(r.with_warning("members", message, NOTHING_LOST), dtype) for r in rasters]
+
+
+def _unify_scalings(rasters: list[Raster], z_offsets: set[float]) -> list[Raster]:
+    """Converts heights to metres, with one scaling for storing them all."""
+    rasters = [as_metres(raster) for raster in rasters]
+    # Where they are yet to be rounded, finer steps might not hold every member.
+    coarsest = max((r.heights for r in rasters if r.heights), key=lambda h: h.z_scale)
+    if len(z_offsets) > 1:
+        coarsest = replace(coarsest, z_offset=0.0)
+    return [replace(raster, heights=coarsest) for raster in rasters]
 
 
 def _as_type(raster: Raster, dtype: np.dtype[Any]) -> Raster:
@@ -240,76 +325,96 @@ def _as_type(raster: Raster, dtype: np.dtype[Any]) -> Raster:
     return replace(raster, pixels=map_values(partial(np.asarray, dtype=dtype), raster.pixels))
 
 
-_Item = TypeVar("_Item")
-_CREDITS = ("TIFFTAG_ARTIST", "TIFFTAG_COPYRIGHT")
-_MOST_OF_A_RULE = 10
-
-
 def name_of(rasters: Sequence[Raster]) -> str:
+    """One name for several rasters, for messages."""
     return rasters[0].name + (f" with {len(rasters) - 1} more" if len(rasters) > 1 else "")
 
 
-def _once(groups: Iterable[Iterable[_Item]]) -> tuple[_Item, ...]:
+def _chain_unique(groups: Iterable[Iterable[_Item]]) -> tuple[_Item, ...]:
+    """The items of all groups in order, without repeats."""
     return tuple(dict.fromkeys(itertools.chain.from_iterable(groups)))
 
 
 def merge_descriptions(used: Sequence[Raster], every: Sequence[Raster]) -> Raster:
-    """Markings are those of `every` raster, even one of which no band is taken."""
-    first = used[0]
+    """Merges what the `used` members say of themselves into the first of them.
+
+    Markings and files are those of `every` member, even one of which no band is taken.
+    """
     if len(every) == 1:
-        return first
-    items = {k: v for k, v in first.items.items() if all(r.items.get(k) == v for r in used)}
-    items.pop("GEO_METADATA", None)
-    for key in _CREDITS:
-        if credits := _once([r.items[key]] for r in used if r.items.get(key)):
-            items[key] = "; ".join(credits)
-    values = {repr(raster.nodata and float(raster.nodata)): raster.nodata for raster in used}
-    rivals = _once([*(r.rival_nodata for r in used), [v for v in values.values() if v is not None]])
-    agreed = len(values) == 1 and not any(raster.rival_nodata for raster in used)
+        return used[0]
+    nodata, rival_nodata = _merge_nodata(used)
     whole = replace(
-        first,
+        used[0],
         name=name_of(every),
-        nodata=first.nodata if agreed else None,
-        rival_nodata=() if agreed else rivals,
+        nodata=nodata,
+        rival_nodata=rival_nodata,
         has_mask=any(raster.has_mask for raster in used),
         vertical=next((raster.vertical for raster in used if raster.vertical), None),
-        items=items,
+        items=_merge_items(used),
         tiff=None,
         sidecar=None,
-        files=_once(raster.files for raster in every),
-        markings=_once(raster.markings for raster in every),
-        lineage=_once(raster.lineage for raster in used),
-        sources=_once(raster.sources for raster in used),
-        findings=tuple(_findings(used)),
-        notes=_once(raster.notes for raster in used)[:_MOST_OF_A_RULE],
+        files=_chain_unique(raster.files for raster in every),
+        markings=_chain_unique(raster.markings for raster in every),
+        lineage=_chain_unique(raster.lineage for raster in used),
+        sources=_chain_unique(raster.sources for raster in used),
+        findings=tuple(_merge_findings(used)),
+        notes=_chain_unique(raster.notes for raster in used)[:_MOST_OF_A_RULE],
     )
-    recorded = [r.name for r in used if r.sidecar or r.items.get("GEO_METADATA")]
-    if not recorded:
+    with_xml = [
+        raster.name for raster in used if raster.sidecar or raster.items.get("GEO_METADATA")
+    ]
+    if not with_xml:
         return whole
-    message = (
-        f"The XML of {abbreviate_list(recorded)} describes only a part, and is not carried over"
-    )
-    return whole.with_warning("xml", message, "describe the whole with .metadata(...)")
+    names = abbreviate_list(with_xml)
+    message = f"The XML of {names} describes only a part, and is not carried over"
+    return whole.with_warning("xml", message, _DESCRIBE_THE_WHOLE)
 
 
-def _findings(rasters: Sequence[Raster]) -> Iterable[Finding]:
-    """Each once, naming the members that it is about unless it is about all."""
+def _merge_nodata(rasters: Sequence[Raster]) -> tuple[float | None, tuple[float, ...]]:
+    """The nodata that all members share, or else None and the values that compete."""
+    # Keyed by text, because NaN does not equal itself.
+    by_text = {repr(raster.nodata and float(raster.nodata)): raster.nodata for raster in rasters}
+    earlier_rivals = _chain_unique(raster.rival_nodata for raster in rasters)
+    if len(by_text) == 1 and not earlier_rivals:
+        return rasters[0].nodata, ()
+    values = [value for value in by_text.values() if value is not None]
+    return None, _chain_unique([earlier_rivals, values])
+
+
+def _merge_items(rasters: Sequence[Raster]) -> dict[str, str]:
+    """The items of GDAL's metadata that all members share, and the credits of each."""
+    items = {
+        key: value
+        for key, value in rasters[0].items.items()
+        if all(raster.items.get(key) == value for raster in rasters)
+    }
+    items.pop("GEO_METADATA", None)
+    for key in _CREDITS:
+        credits = [raster.items[key] for raster in rasters if raster.items.get(key)]
+        if credits:
+            items[key] = "; ".join(dict.fromkeys(credits))
+    return items
+
+
+def _merge_findings(rasters: Sequence[Raster]) -> Iterable[Finding]:
+    """Each finding once. It names the members that it is about, unless it is about all."""
     names: dict[Finding, list[str]] = {}
     for raster in rasters:
         for finding in raster.findings:
             names.setdefault(finding, []).append(raster.name)
-    totals, told = Counter(finding.rule for finding in names), Counter[str]()
+    totals, counts = Counter(finding.rule for finding in names), Counter[str]()
     for finding, members in names.items():
-        told[finding.rule] += 1
-        if told[finding.rule] > _MOST_OF_A_RULE:
+        counts[finding.rule] += 1
+        if counts[finding.rule] > _MOST_OF_A_RULE:
             continue
         message = finding.message
         if len(members) < len(rasters):
             message += f" ({abbreviate_list(members)})"
-        if told[finding.rule] == _MOST_OF_A_RULE < totals[finding.rule]:
+        if counts[finding.rule] == _MOST_OF_A_RULE < totals[finding.rule]:
             message += f"; {totals[finding.rule] - _MOST_OF_A_RULE} more such were found"
         yield replace(finding, message=message)
 
 
 def abbreviate_list(names: Sequence[str]) -> str:
+    """The first three names, and a count of the rest."""
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

@@ -1,4 +1,9 @@
-"""Changes that let a profile hold a raster, each of them told to the user."""
+"""Changes a raster so that a profile can hold it, and adds a warning for each change.
+
+The grid becomes north-up, with longitudes up to 180°. WhiteIsZero is inverted, an alpha band that
+is only clear or opaque becomes a mask, and a palette is expanded where the profile has none.
+`cast_raster` rounds imagery to another sample type. Nothing here resamples.
+"""
 
 import math
 from dataclasses import replace
@@ -9,7 +14,8 @@ import numpy as np
 
 from .._conformance.profile import Conventions
 from .._errors import InputError
-from .._fixes import NOTHING_LOST
+from .._fixes import NOTHING_LOST, Fix, literal
+from .._options import SOURCE_NODATA, STORE_AS
 from .._pixels.nodata import integer_range, number_text, stored_value
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import map_values, map_windows, roll_columns, with_voids
@@ -19,38 +25,39 @@ from .voids import adapt_nodata, read_in_runs
 _OPAQUE = 255
 _NOISE = 0.01  # of a pixel, at the far corner
 _BLACK_AND_WHITE = [[0, 0, 0], [0xFFFF] * 3]
+_STORE_AS = STORE_AS.spelt("store_as")
 
 
 def normalise_raster(raster: Raster, conventions: Conventions) -> Raster:
-    for mend in (
-        _unturned,
-        flip_to_north_up,
-        wrap_longitudes,
-        _holdable_nodata,
-        invert_white_is_zero,
-        turn_alpha_into_mask,
-    ):
-        raster = mend(raster)
+    """Makes every change that a profile with these conventions needs."""
+    raster = _drop_rotation_noise(raster)
+    raster = flip_to_north_up(raster)
+    raster = wrap_longitudes(raster)
+    raster = _drop_impossible_nodata(raster)
+    raster = invert_white_is_zero(raster)
+    raster = turn_alpha_into_mask(raster)
     return normalise_palette(raster, conventions.has_palettes)
 
 
-def _unturned(raster: Raster) -> Raster:
-    """Rotation terms that move no pixel measurably are rounding noise."""
+def _drop_rotation_noise(raster: Raster) -> Raster:
+    """Zeroes rotation terms that move no pixel measurably, since they are rounding noise."""
     grid, pixels = raster.grid, raster.pixels
-    noise = abs(grid.x_per_row) * pixels.height < _NOISE * abs(grid.x_per_col)
-    if noise and abs(grid.y_per_col) * pixels.width < _NOISE * abs(grid.y_per_row):
+    x_is_noise = abs(grid.x_per_row) * pixels.height < _NOISE * abs(grid.x_per_col)
+    y_is_noise = abs(grid.y_per_col) * pixels.width < _NOISE * abs(grid.y_per_row)
+    if x_is_noise and y_is_noise:
         return replace(raster, grid=replace(grid, x_per_row=0.0, y_per_col=0.0))
     return raster
 
 
 def wrap_longitudes(raster: Raster) -> Raster:
+    """Restates longitudes between 180° and 360° as west of Greenwich."""
     grid, pixels = raster.grid, raster.pixels
     box = grid.box(pixels.height, pixels.width, centres=True)
     in_degrees = raster.crs.is_geographic and raster.crs.axis_info[0].unit_name.lower() == "degree"
     if not in_degrees or box.east <= 180 + _NOISE * grid.x_per_col:
         return raster
     if box.west < 180:
-        return _rolled(raster, box.west)
+        return _roll_to_antimeridian(raster, box.west)
     if box.east > 360:
         return raster
     message = f"Longitudes {box.west:g} to {box.east:g} were restated west of Greenwich"
@@ -59,25 +66,28 @@ def wrap_longitudes(raster: Raster) -> Raster:
     )
 
 
-def _rolled(raster: Raster, west: float) -> Raster:
-    """A grid around the whole Earth, such as from 0° to 360°, starts again at 180° W."""
+def _roll_to_antimeridian(raster: Raster, west: float) -> Raster:
+    """Makes a grid around the whole Earth, such as from 0° to 360°, start at 180° W."""
     grid, pixels = raster.grid, raster.pixels
     if grid.rotated:
         return raster
-    around = round(360 / grid.x_per_col)
-    first = math.ceil((180 - west) / grid.x_per_col - _NOISE)
-    if abs(around - 360 / grid.x_per_col) > _NOISE or not first < around <= pixels.width:
+    cols_per_turn = round(360 / grid.x_per_col)
+    first_col = math.ceil((180 - west) / grid.x_per_col - _NOISE)
+    if (
+        abs(cols_per_turn - 360 / grid.x_per_col) > _NOISE
+        or not first_col < cols_per_turn <= pixels.width
+    ):
         return raster
     return raster.with_warning(
         "longitudes",
         "Longitudes beyond 180° were restated west of Greenwich, and their columns moved there",
         NOTHING_LOST,
-        grid=grid.starting_at(0, first - around),
-        pixels=roll_columns(pixels, first, around),
+        grid=grid.starting_at(0, first_col - cols_per_turn),
+        pixels=roll_columns(pixels, first_col, cols_per_turn),
     )
 
 
-def _holdable_nodata(raster: Raster) -> Raster:
+def _drop_impossible_nodata(raster: Raster) -> Raster:
     dtype = raster.pixels.dtype
     if raster.nodata is None or stored_value(raster.nodata, dtype) is not None:
         return raster
@@ -86,10 +96,11 @@ def _holdable_nodata(raster: Raster) -> Raster:
 
 
 def invert_white_is_zero(raster: Raster) -> Raster:
+    """Inverts a WhiteIsZero image, and turns a 1-bit black and white image into booleans."""
     pixels, colours = raster.pixels, raster.colours
-    two_tone = raster.bits == 1 and pixels.bands == 1
-    ends = colours[:2, :3].tolist() if two_tone and colours is not None else None
-    if raster.white_is_zero or ends == _BLACK_AND_WHITE[::-1]:
+    bilevel = raster.bits == 1 and pixels.bands == 1
+    two_colours = colours[:2, :3].tolist() if bilevel and colours is not None else None
+    if raster.white_is_zero or two_colours == _BLACK_AND_WHITE[::-1]:
         if pixels.dtype.kind != "u" or pixels.bands > 1:
             message = f"The source is WhiteIsZero; its {pixels.dtype} values are kept as they are"
             return raster.with_warning(
@@ -105,7 +116,7 @@ def invert_white_is_zero(raster: Raster) -> Raster:
             nodata=white - nodata if nodata is not None and nodata <= white else None,
             colours=None,
         )
-    if two_tone and (raster.colours is None or ends == _BLACK_AND_WHITE):
+    if bilevel and (raster.colours is None or two_colours == _BLACK_AND_WHITE):
         nodata = raster.nodata if raster.nodata in (0, 1) else None
         pixels = map_values(partial(as_type, bool), raster.pixels)
         return replace(raster, pixels=pixels, colours=None, nodata=nodata)
@@ -113,6 +124,7 @@ def invert_white_is_zero(raster: Raster) -> Raster:
 
 
 def turn_alpha_into_mask(raster: Raster) -> Raster:
+    """Replaces an alpha band with a mask, if it is only ever clear or opaque."""
     if raster.alpha is None:
         return raster
     if _alpha_is_binary(raster.pixels):
@@ -120,14 +132,14 @@ def turn_alpha_into_mask(raster: Raster) -> Raster:
             "alpha",
             "The alpha band is only ever clear or opaque, so it became a transparency mask",
             NOTHING_LOST,
-            pixels=map_windows(_alpha_as_voids, raster.pixels),
+            pixels=map_windows(_mask_by_alpha, raster.pixels),
             has_mask=True,
             alpha=None,
         )
-    return _premultiplying_told(raster) if raster.alpha == "straight" else raster
+    return _warn_of_premultiplying(raster) if raster.alpha == "straight" else raster
 
 
-def _premultiplying_told(raster: Raster) -> Raster:
+def _warn_of_premultiplying(raster: Raster) -> Raster:
     message = "Partly transparent colours are multiplied by their opacity, as the profile requires"
     return raster.with_warning(
         "alpha", message, "keep the source, if you need the unmultiplied colours"
@@ -135,86 +147,97 @@ def _premultiplying_told(raster: Raster) -> Raster:
 
 
 def opaque_in(dtype: np.dtype[Any]) -> int:
+    """The value of full opacity in a sample type."""
     return 1 if dtype.kind == "f" else integer_range(dtype)[1]
 
 
 def _alpha_is_binary(pixels: PixelSource) -> bool:
+    """Whether the last band holds only zero and one value for opaque. It may read all pixels."""
     full = opaque_in(pixels.dtype)
-    seen: set[float] = set()
+    opacities: set[float] = set()
     for block in read_in_runs(pixels):
         alpha = np.ma.getdata(block)[:, :, -1]
-        if (shown := alpha[alpha != 0]).size:
-            seen |= {shown.min(), shown.max()}
-        if len(seen) > 1 or not seen <= {_OPAQUE, full}:
+        if (visible := alpha[alpha != 0]).size:
+            opacities |= {visible.min(), visible.max()}
+        if len(opacities) > 1 or not opacities <= {_OPAQUE, full}:
             return False
     return True
 
 
 def normalise_palette(raster: Raster, allowed: bool) -> Raster:
+    """Makes clear colours void, and expands a palette that is translucent or not `allowed`."""
     colours, pixels = raster.colours, raster.pixels
     if colours is None:
         return raster
     size = 2 ** min(16, 8 * pixels.dtype.itemsize)
     table = np.zeros((max(size, len(colours)), 4), np.uint16)
-    table[: len(colours)], table[len(colours) :, 3] = colours, _OPAQUE
+    table[: len(colours)] = colours
+    table[len(colours) :, 3] = _OPAQUE
     translucent = bool(((table[:, 3] > 0) & (table[:, 3] < _OPAQUE)).any())
     expand = translucent or not allowed
     void = table[:, 3] == 0
     if raster.nodata is not None and 0 <= raster.nodata < size:
         void[int(raster.nodata)] = False  # GDAL calls it clear, and it is void already
     if void.any():
-        pixels = map_windows(partial(_clear_as_voids, void), pixels)
+        pixels = map_windows(partial(_mask_clear_indices, void), pixels)
         raster = replace(raster, pixels=pixels, has_mask=True)
     if not expand:
         return replace(raster, colours=colours[:size])
+    bands = 4 if translucent else 3
     bytes_table = np.column_stack([table[:, :3] >> 8, table[:, 3]]).astype(np.uint8)
     raster = raster.with_warning(
         "palette",
         f"The palette was expanded to RGB{' with opacity' if translucent else ''}, and any voids "
         "became a mask",
         "keep the source, if you need its indices",
-        pixels=map_values(partial(_look_up, bytes_table[:, : 3 + translucent]), pixels),
+        pixels=map_values(partial(_look_up, bytes_table[:, :bands]), pixels),
         colours=None,
         nodata=None,
         alpha="straight" if translucent else None,
     )
-    return _premultiplying_told(raster) if translucent else raster
+    return _warn_of_premultiplying(raster) if translucent else raster
 
 
 def cast_raster(raster: Raster, stored: np.dtype[Any]) -> Raster:
-    """Data that is not heights, rounded to the type that the caller asked for."""
+    """Rounds imagery to the sample type that the caller asked for."""
     pixels = raster.pixels
     if pixels.dtype == stored:
         return raster
     if raster.colours is not None or raster.alpha is not None:
         raise InputError(
             f"{raster.name} has a palette or opacity, which mean something only in {pixels.dtype}; "
-            "leave out store_as."
+            + Fix("leave out ", _STORE_AS, ".")
         )
     raster = adapt_nodata(raster, stored)
     return replace(
         raster,
-        pixels=map_windows(partial(_rounded, raster.name, stored, raster.nodata), pixels),
+        pixels=map_windows(partial(_round_block, raster.name, stored, raster.nodata), pixels),
         notes=(*raster.notes, f"The {pixels.dtype} values are stored as {stored}"),
     )
 
 
-def _rounded(name: str, stored: np.dtype[Any], nodata: float | None, block: Array) -> Array:
+def _round_block(name: str, stored: np.dtype[Any], nodata: float | None, block: Array) -> Array:
+    """Rounds a block to `stored`, with `nodata` under its voids. A value must fit the type."""
     values, void = np.ma.getdata(block), np.ma.getmask(block)
     if void is not np.ma.nomask:
         values = np.where(void, 0, values)
     if stored.kind == "f":
-        most = float(np.finfo(stored).max)
-        beyond = np.isfinite(values) & (np.abs(values.astype("f8", copy=False)) > most)
+        largest = float(np.finfo(stored).max)
+        out_of_range = np.isfinite(values) & (np.abs(values.astype("f8", copy=False)) > largest)
     else:
         values = np.rint(values.astype("f8")) if values.dtype.kind == "f" else values
         low, high = integer_range(stored)
-        beyond = (values < np.int64(low)) | (values > np.int64(high))
-    if beyond.any():
+        out_of_range = (values < np.int64(low)) | (values > np.int64(high))
+    if out_of_range.any():
+        value = number_text(values[out_of_range][0].item())
         raise InputError(
-            f"{name} holds {number_text(values[beyond][0].item())}, which does not fit {stored}; "
-            "choose a wider store_as or, if that is a void, say so with "
-            f"gp.source(..., nodata={number_text(values[beyond][0].item())})."
+            Fix(
+                f"{name} holds {value}, which does not fit {stored}; choose a wider ",
+                _STORE_AS,
+                " or, if that is a void, say so with ",
+                SOURCE_NODATA(literal(value)),
+                ".",
+            )
         )
     rounded = values.astype(stored)
     if void is not np.ma.nomask and nodata is not None:
@@ -223,16 +246,18 @@ def _rounded(name: str, stored: np.dtype[Any], nodata: float | None, block: Arra
 
 
 def as_type(dtype: Any, block: Array) -> Array:
+    """`astype` as a function that can be pickled, for `map_values`."""
     return block.astype(dtype)
 
 
-def _alpha_as_voids(block: Array) -> Array:
+def _mask_by_alpha(block: Array) -> Array:
     return with_voids(block[:, :, :-1], np.ma.getdata(block)[:, :, -1:] == 0)
 
 
-def _clear_as_voids(clear: Array, block: Array) -> Array:
+def _mask_clear_indices(clear: Array, block: Array) -> Array:
     return with_voids(block, _look_up(clear, np.ma.getdata(block)))
 
 
 def _look_up(table: Array, block: Array) -> Array:
+    """Replaces each index in a block of one band with its row of the table."""
     return np.take(table.reshape(len(table), -1), block[:, :, 0], axis=0)

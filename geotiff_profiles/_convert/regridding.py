@@ -1,4 +1,8 @@
-"""Any builder's pixels on an exact grid, for a series whose files lie where a standard says."""
+"""Puts any builder's pixels on an exact grid, for a series whose files lie where a standard says.
+
+A `Regridder` is made once for a spec and a CRS. It then gives a spec for each grid that it is asked
+for, such as a DGED tile.
+"""
 
 import functools
 import math
@@ -8,11 +12,13 @@ import numpy as np
 from pyproj import CRS
 
 from .._errors import InputError
+from .._fixes import Fix, literal
 from .._geo.crs import parse_horizontal_crs
 from .._geo.footprint import split_at_antimeridian
 from .._geo.grid import Box, Grid
 from .._geo.keys import USER_DEFINED
 from .._geo.transformation import longitude_range
+from .._options import NODATA, OR_MARK_VOIDS_WITH_A_MASK
 from .._pixels.nodata import equal_to, number_text, undeclared_voids
 from .._pixels.samples import valid_pixels
 from .._pixels.source import Array, DerivedSource, PixelSource, Window
@@ -27,11 +33,122 @@ from .._writing.spec import Georeference, Spec
 from .target_grid import check_resampling, describe_warp, require_a_fitting_method
 
 
-class _MaskedPixels(DerivedSource):
-    """Pixels, with every kind of void that a spec can have as their mask.
+class Regridder:
+    """Resamples a spec's pixels onto grids in one CRS.
 
-    `scaling` is that of heights to be searched for undeclared voids, which blending would hide.
-    `corner` is where they start in the whole raster, for messages.
+    If `from_raster` has already resampled them, the original members are read instead, so that
+    nothing is resampled twice. Values keep their unit. They keep their type too, unless they are
+    to be `unrounded` floats.
+    """
+
+    def __init__(
+        self, spec: Spec, crs: CRS, resampling: str | None = None, *, unrounded: bool = False
+    ) -> None:
+        source_crs, grid = _require_place(spec)
+        pixels, mask = spec.pixels, spec.voids.mask
+        if mask is not None and isinstance(mask, AllValid):
+            mask = None
+        self._resampling = check_resampling(resampling)
+        # Where the members are read instead, this carries the spec's own mask and extent.
+        self._valid_area: Warp | None = None
+        history = _usable_history(spec)
+        if history is None:
+            masked = _MaskedPixels(pixels, mask, _void_value(spec), _unsearched_scaling(spec))
+            classes = spec.samples.palette is not None or pixels.dtype == bool
+            composition = _single_composition(
+                masked, source_crs, grid, spec.samples.heights is not None
+            )
+            composition = replace(composition, classes=classes)
+        else:
+            composition = history.composition
+            spec = _drop_remarks(spec, history.remarks)
+            self._resampling = self._resampling or history.resampling
+            if mask is not None or history.cropped:
+                valid = mask or AllValid(pixels.height, pixels.width)
+                valid_area = _single_composition(
+                    _MaskedPixels(valid, valid), source_crs, grid, composition.heights
+                )
+                self._valid_area = Warp(valid_area, crs)
+        require_a_fitting_method("the image", composition, self._resampling)
+        self._spec, self._warp = spec, Warp(composition, crs)
+        self._dtype = working_type(pixels.dtype) if unrounded else pixels.dtype
+        rounded_later = spec.samples.heights and spec.samples.heights.store_as is not None
+        self._nodata = None if unrounded or rounded_later else spec.voids.nodata
+        self._painter_cache: dict[tuple[Warp, Lattice], tuple[list[Painter], list[Resampling]]] = {}
+
+    @functools.cached_property
+    def footprints(self) -> list[Box]:
+        """Boxes around the members' outer edges. None of them crosses the antimeridian."""
+        return self._boxes(posts=False)
+
+    @functools.cached_property
+    def post_boxes(self) -> list[Box]:
+        """Boxes around the members' first and last posts, also split at the antimeridian."""
+        return self._boxes(posts=True)
+
+    def _boxes(self, *, posts: bool) -> list[Box]:
+        boxes = _member_boxes(self._warp, posts)
+        if self._valid_area is None:
+            return boxes
+        return [
+            Box(*map(max, box[:2], limit[:2]), *map(min, box[2:], limit[2:]))
+            for limit in _member_boxes(self._valid_area, posts)
+            for box in boxes
+            if box.meets(limit)
+        ]
+
+    def on(self, grid: Grid, height: int, width: int) -> Spec:
+        """The spec on this grid. It holds only those parts of the members that the grid touches."""
+        lattice, window = Lattice.from_grid(grid, height, width)
+        painters, methods = self._plan_painters(self._warp, lattice, self._resampling)
+        whole = Window(0, 0, height, width)
+        pixels = WarpedPixels(
+            self._warp.composition,
+            painters,
+            window,
+            self._dtype,
+            nodata=self._nodata,
+            copied=not methods,
+        ).part(whole)
+        if self._valid_area is not None:
+            painters = self._plan_painters(self._valid_area, lattice, "nearest")[0]
+            valid = WarpedPixels(
+                self._valid_area.composition,
+                painters,
+                window,
+                np.dtype(bool),
+                nodata=None,
+                copied=not methods,
+            )
+            pixels = _MaskedPixels(pixels, valid.part(whole))
+        spec = self._spec.with_pixels(pixels, None)
+        steps, findings = describe_warp(self._warp, grid, methods)
+        crs = parse_horizontal_crs(self._warp.crs)
+        void_check = spec.samples.void_check
+        if void_check is not None and methods:
+            void_check = replace(void_check, values_kept=False)
+        return replace(
+            spec,
+            samples=replace(spec.samples, source_nodata=None, void_check=void_check),
+            place=Georeference(replace(crs, vertical=spec.vertical), grid),
+            record=replace(spec.record, lineage=(*spec.record.lineage, *steps)),
+            findings=(*spec.findings, *findings),
+            notes=(*spec.notes, *steps),
+        )
+
+    def _plan_painters(
+        self, warp: Warp, lattice: Lattice, resampling: Resampling | None
+    ) -> tuple[list[Painter], list[Resampling]]:
+        if (warp, lattice) not in self._painter_cache:
+            self._painter_cache[warp, lattice] = warp.plan_painters(lattice, resampling, exact=True)
+        return self._painter_cache[warp, lattice]
+
+
+class _MaskedPixels(DerivedSource):
+    """Pixels whose mask holds every kind of void that a spec can have.
+
+    If `scaling` is given, they are heights, and are searched for undeclared voids before blending
+    can hide those. `corner` is where they start in the whole raster, for messages.
     """
 
     def __init__(
@@ -51,127 +168,54 @@ class _MaskedPixels(DerivedSource):
         )
 
     def part(self, window: Window) -> PixelSource:
-        valid, corner = self.valid and self.valid.part(window), window.moved(*self.corner)[:2]
+        valid = None if self.valid is None else self.valid.part(window)
+        corner = window.moved(*self.corner)[:2]
         return _MaskedPixels(self.inner.part(window), valid, self.nodata, self.scaling, corner)
 
     def read(self, window: Window) -> Array:
-        block = _read(self.inner, window).astype(self.dtype, copy=False)
+        block = _read_synchronously(self.inner, window).astype(self.dtype, copy=False)
         values = np.ma.getdata(block)
         if self.dtype.kind == "f":
             block = with_voids(block, np.isnan(values))
         if self.nodata is not None:
             block = with_voids(block, equal_to(values, self.nodata))
         if self.valid is not None:
-            block = with_voids(block, ~valid_pixels(_read(self.valid, window))[:, :, None])
-        found = self.scaling and undeclared_voids(values, self.nodata, self.scaling)
-        if found is not None and (found := found & ~np.ma.getmask(block)).any():
-            row, col = np.argwhere(found)[0, :2] + window.moved(*self.corner)[:2]
-            value = number_text(values[found][0].item())
-            raise InputError(
-                f"The height at row {row}, column {col} is {value}, which can only mean a void; "
-                f"declare it with .nodata({value}), or mark voids with .mask(valid)."
+            block = with_voids(
+                block, ~valid_pixels(_read_synchronously(self.valid, window))[:, :, None]
             )
+        if self.scaling is not None:
+            self._refuse_undeclared_voids(block, window, self.scaling)
         return block
 
+    def _refuse_undeclared_voids(
+        self, block: Array, window: Window, scaling: tuple[float, float]
+    ) -> None:
+        values = np.ma.getdata(block)
+        impossible = undeclared_voids(values, self.nodata, scaling)
+        if impossible is None:
+            return
+        undeclared = impossible & ~np.ma.getmask(block)
+        if undeclared.any():
+            row, col = np.argwhere(undeclared)[0, :2] + window.moved(*self.corner)[:2]
+            value = number_text(values[undeclared][0].item())
+            raise InputError(
+                Fix(
+                    f"The height at row {row}, column {col} is {value}, which can only mean a "
+                    "void; declare it with ",
+                    NODATA(literal(value)),
+                    OR_MARK_VOIDS_WITH_A_MASK,
+                    ".",
+                )
+            )
 
-def _read(source: PixelSource, window: Window) -> Array:
-    """A window is small, and may be read inside a task of the caller's own cluster."""
+
+def _read_synchronously(source: PixelSource, window: Window) -> Array:
+    """Reads in this thread: a window is small, and this may be a task of the caller's cluster."""
     return source.with_dask_scheduler("synchronous").read(window)
 
 
-class Regridder:
-    """Where the spec was itself resampled by `from_raster`, its members are read instead.
-
-    Values keep their unit. They keep their type too, unless they are to be `unrounded` floats.
-    """
-
-    def __init__(
-        self, spec: Spec, crs: CRS, resampling: str | None = None, *, unrounded: bool = False
-    ) -> None:
-        own_crs, grid = _place_of(spec)
-        pixels, mask = spec.pixels, spec.voids.mask
-        if mask is not None and isinstance(mask, AllValid):
-            mask = None
-        self._resampling = check_resampling(resampling)
-        self._keep: Warp | None = None
-        if (origin := _origin(spec)) is None:
-            significant = _MaskedPixels(pixels, mask, _void_value(spec), _unsearched_scaling(spec))
-            classes = spec.samples.palette is not None or pixels.dtype == bool
-            scene = _scene(significant, own_crs, grid, spec.samples.heights is not None)
-            scene = replace(scene, classes=classes)
-        else:
-            scene, spec = origin.scene, _without(spec, origin.told)
-            self._resampling = self._resampling or origin.resampling
-            if mask is not None or origin.cropped:
-                valid = mask or AllValid(pixels.height, pixels.width)
-                kept = _scene(_MaskedPixels(valid, valid), own_crs, grid, scene.heights)
-                self._keep = Warp(kept, crs)
-        require_a_fitting_method("the image", scene, self._resampling)
-        self._spec, self._warp = spec, Warp(scene, crs)
-        self._dtype = working_type(pixels.dtype) if unrounded else pixels.dtype
-        rounded_later = spec.samples.heights and spec.samples.heights.store_as is not None
-        self._nodata = None if unrounded or rounded_later else spec.voids.nodata
-        self._planned: dict[tuple[Warp, Lattice], tuple[list[Painter], list[Resampling]]] = {}
-
-    @functools.cached_property
-    def footprints(self) -> list[Box]:
-        """Around the members' outer edges. None crosses the antimeridian."""
-        return self._boxes(posts=False)
-
-    @functools.cached_property
-    def post_boxes(self) -> list[Box]:
-        """The same, around their first and last posts."""
-        return self._boxes(posts=True)
-
-    def _boxes(self, *, posts: bool) -> list[Box]:
-        boxes = _boxes(self._warp, posts)
-        if self._keep is None:
-            return boxes
-        return [
-            Box(*map(max, box[:2], kept[:2]), *map(min, box[2:], kept[2:]))
-            for kept in _boxes(self._keep, posts)
-            for box in boxes
-            if box.meets(kept)
-        ]
-
-    def on(self, grid: Grid, height: int, width: int) -> Spec:
-        """It holds only those parts of the members that it touches."""
-        lattice, window = Lattice.under(grid, height, width)
-        painters, methods = self._painters(self._warp, lattice, self._resampling)
-        whole = Window(0, 0, height, width)
-        pixels = WarpedPixels(
-            self._warp.scene, painters, window, self._dtype, nodata=self._nodata, copied=not methods
-        ).part(whole)
-        if self._keep is not None:
-            painters = self._painters(self._keep, lattice, "nearest")[0]
-            kept = WarpedPixels(
-                self._keep.scene, painters, window, np.dtype(bool), nodata=None, copied=not methods
-            )
-            pixels = _MaskedPixels(pixels, kept.part(whole))
-        spec = self._spec.with_pixels(pixels, None)
-        steps, findings = describe_warp(self._warp, grid, methods)
-        crs = parse_horizontal_crs(self._warp.crs)
-        void_check = spec.samples.void_check
-        if void_check is not None and methods:
-            void_check = replace(void_check, values_kept=False)
-        return replace(
-            spec,
-            samples=replace(spec.samples, source_nodata=None, void_check=void_check),
-            place=Georeference(replace(crs, vertical=spec.vertical), grid),
-            record=replace(spec.record, lineage=(*spec.record.lineage, *steps)),
-            findings=(*spec.findings, *findings),
-            notes=(*spec.notes, *steps),
-        )
-
-    def _painters(
-        self, warp: Warp, lattice: Lattice, resampling: Resampling | None
-    ) -> tuple[list[Painter], list[Resampling]]:
-        if (warp, lattice) not in self._planned:
-            self._planned[warp, lattice] = warp.painters(lattice, resampling, exact=True)
-        return self._planned[warp, lattice]
-
-
-def _place_of(spec: Spec) -> tuple[CRS, Grid]:
+def _require_place(spec: Spec) -> tuple[CRS, Grid]:
+    """The spec's CRS and grid. Raises if its pixels cannot be resampled."""
     crs, grid = spec.place.crs, spec.place.grid
     if crs is None or grid is None:
         raise InputError("The pixels have no place to be resampled from; call .georeference(...).")
@@ -196,43 +240,49 @@ def _void_value(spec: Spec) -> float | None:
 
 
 def _unsearched_scaling(spec: Spec) -> tuple[float, float] | None:
+    """The scale and offset of heights that nothing has yet searched for undeclared voids."""
     heights = spec.samples.heights
     if heights is None or spec.samples.void_check is not None:  # conversion has its own search
         return None
     return (heights.z_scale, heights.z_offset) if heights.store_as is None else (1, 0)
 
 
-def _origin(spec: Spec) -> WarpHistory | None:
-    """None if the builder has since been told something else of the pixels' place or voids."""
-    if not isinstance(spec.pixels, WarpedPixels) or (origin := spec.pixels.history) is None:
+def _usable_history(spec: Spec) -> WarpHistory | None:
+    """How the pixels were warped, unless the builder has since changed their place or voids."""
+    if not isinstance(spec.pixels, WarpedPixels) or spec.pixels.history is None:
         return None
-    crs, own = spec.place.crs, parse_horizontal_crs(origin.crs)
-    same_place = (
-        spec.place.grid == origin.grid and crs and (crs.code, crs.name) == (own.code, own.name)
-    )
-    return origin if same_place and _void_value(spec) is None else None
+    history = spec.pixels.history
+    crs, warped_crs = spec.place.crs, parse_horizontal_crs(history.crs)
+    same_crs = crs is not None and (crs.code, crs.name) == (warped_crs.code, warped_crs.name)
+    if same_crs and spec.place.grid == history.grid and _void_value(spec) is None:
+        return history
+    return None
 
 
-def _without(spec: Spec, told: tuple[object, ...]) -> Spec:
-    lineage = tuple(step for step in spec.record.lineage if step not in told)
+def _drop_remarks(spec: Spec, remarks: tuple[object, ...]) -> Spec:
+    """Removes the lineage, findings and notes of a warp that is being replaced."""
+    lineage = tuple(step for step in spec.record.lineage if step not in remarks)
     return replace(
         spec,
         record=replace(spec.record, lineage=lineage),
-        findings=tuple(finding for finding in spec.findings if finding not in told),
-        notes=tuple(note for note in spec.notes if note not in told),
+        findings=tuple(finding for finding in spec.findings if finding not in remarks),
+        notes=tuple(note for note in spec.notes if note not in remarks),
     )
 
 
-def _scene(pixels: PixelSource, crs: CRS, grid: Grid, heights: bool) -> Composition:
+def _single_composition(pixels: PixelSource, crs: CRS, grid: Grid, heights: bool) -> Composition:
+    """A composition with these pixels as its only member."""
     member = Member("The image", pixels, crs, grid, tuple(range(pixels.bands)))
     return Composition([layers_of([member])], heights, classes=False)
 
 
-def _boxes(warp: Warp, posts: bool) -> list[Box]:
+def _member_boxes(warp: Warp, posts: bool) -> list[Box]:
+    """The members' footprints. One that has none is given the CRS's whole area of use."""
     boxes = []
-    for one in warp.placed:
-        for name, box in one.footprints(posts=posts):
-            if box is None and one.area is None:
+    for projected in warp.layers:
+        for name, footprint in projected.footprints(posts=posts):
+            box = footprint or projected.area
+            if box is None:
                 raise InputError(f"Some of {name} has no place in {warp.crs.name}; choose another.")
-            boxes += split_at_antimeridian(box or one.area, longitude_range(warp.crs))  # type: ignore[arg-type]
+            boxes += split_at_antimeridian(box, longitude_range(warp.crs))
     return boxes

@@ -1,4 +1,8 @@
-"""Finds a source's voids, and chooses how the file will hold them."""
+"""Chooses how a file stores its voids, and watches heights for voids that nobody declared.
+
+By now, a raster's voids are the masks of its windows. The file stores them as a nodata value, a
+transparency mask or both, depending on the sample type and on what the profile allows.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +13,8 @@ import numpy as np
 
 from .._conformance.profile import Conventions
 from .._errors import InputError
-from .._fixes import NOTHING_LOST
+from .._fixes import NOTHING_LOST, Fix
+from .._options import SOURCE_NODATA, STORE_AS
 from .._pixels.nodata import (
     equal_to,
     integer_range,
@@ -24,41 +29,17 @@ from .._pixels.views import AllValid, map_windows, mask_nodata, with_voids
 from .._sources.raster import Raster
 from .._writing.spec import VoidSpec
 
-
-def read_in_runs(pixels: PixelSource) -> Iterator[Array]:
-    rows = max(1, 4 * WINDOW_BYTES // (pixels.width * pixels.bands * pixels.dtype.itemsize))
-    for window in split_window(Window(0, 0, pixels.height, pixels.width), (rows, pixels.width)):
-        yield pixels.read(window)
-
-
-def adapt_nodata(raster: Raster, stored: np.dtype[Any]) -> Raster:
-    """For values that change type: the same nodata if that type holds it, else another."""
-    nodata = raster.nodata
-    if nodata is not None and stored_value(nodata, stored) is not None:
-        return raster
-    if nodata is None and raster.pixels.dtype.kind != "f":
-        return raster
-    other: float | None = None
-    if stored.kind == "f":
-        other = math.nan
-    elif stored.kind == "i" and not (nodata is None and raster.has_mask):
-        other = integer_range(stored)[0]
-    if nodata is None:
-        return replace(raster, nodata=other, rival_nodata=(math.nan,) * (other is None))
-    became = "a mask" if other is None else number_text(other)
-    message = f"The nodata {number_text(nodata)} became {became}, as {stored} cannot hold it"
-    rivals = (nodata,) * (other is None)
-    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=other, rival_nodata=rivals)
+_USUAL_VOIDS = (-9999, -32767, -32768)
 
 
 def choose_void_storage(raster: Raster, conventions: Conventions) -> tuple[Raster, VoidSpec]:
-    """The raster with what was changed on the way, and how the file holds its voids."""
+    """Returns the raster with its new warnings, and how the file stores its voids."""
     heights, pixels = raster.heights, raster.pixels
     stored = pixels.dtype if heights is None or heights.store_as is None else heights.store_as
     if raster.nodata is None and stored.kind == "f":
         raster = replace(raster, nodata=math.nan)
     elif raster.nodata is None and raster.rival_nodata and pixels.bands > 1:
-        raster = _with_one_nodata(raster)
+        raster = _choose_shared_nodata(raster)
     nodata, allowed = raster.nodata, conventions.nodata_beside_mask
     if not raster.has_mask:
         return raster, VoidSpec(nodata=nodata)
@@ -70,54 +51,80 @@ def choose_void_storage(raster: Raster, conventions: Conventions) -> tuple[Raste
     return raster.with_warning("nodata", message, NOTHING_LOST), VoidSpec()
 
 
-def _with_one_nodata(raster: Raster) -> Raster:
-    """A mask serves every band, so a void in only some needs a value that none of them uses."""
+def _choose_shared_nodata(raster: Raster) -> Raster:
+    """Finds one way to store the voids of bands that have different nodata values.
+
+    A mask serves every band, so a void in only some needs a value that none of them uses.
+    """
     pixels = raster.pixels
-    ends = integer_range(pixels.dtype)[:: 1 if pixels.dtype.kind == "i" else -1]
-    free = [v for v in (*raster.rival_nodata, *ends) if stored_value(v, pixels.dtype) is not None]
-    by_band = False
+    low, high = integer_range(pixels.dtype)
+    ends = (low, high) if pixels.dtype.kind == "i" else (high, low)
+    unused = [v for v in (*raster.rival_nodata, *ends) if stored_value(v, pixels.dtype) is not None]
+    voids_differ = False
     for block in read_in_runs(pixels):
         values, void = np.ma.getdata(block), np.ma.getmaskarray(block)
-        by_band = by_band or bool((void != void[:, :, :1]).any())
-        free = [value for value in free if not (equal_to(values, value) & ~void).any()]
+        voids_differ = voids_differ or bool((void != void[:, :, :1]).any())
+        unused = [value for value in unused if not (equal_to(values, value) & ~void).any()]
     problem = "The bands share no nodata value"
-    if not by_band:
+    if not voids_differ:
         return raster.with_warning(
             "nodata", f"{problem}, so their voids became a mask", NOTHING_LOST
         )
-    if not free:
+    if not unused:
         wider = {"uint8": "uint16", "int8": "int16"}.get(pixels.dtype.name, "int32")
         raise InputError(
-            f"Some pixels of {raster.name} are void in only some bands, and {pixels.dtype} has no "
-            f"spare value to say so; give a wider type, as in store_as='{wider}', or give up one "
-            "value in every band, as gp.source(..., nodata=0) does with real zeros."
+            Fix(
+                f"Some pixels of {raster.name} are void in only some bands, and {pixels.dtype} "
+                "has no spare value to say so; give a wider type, as in ",
+                STORE_AS(wider),
+                ", or give up one value in every band, as ",
+                SOURCE_NODATA(0),
+                " does with real zeros.",
+            )
         )
-    message = f"{problem}, so their voids became {number_text(free[0])}, which none of them uses"
-    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=free[0])
+    message = f"{problem}, so their voids became {number_text(unused[0])}, which none of them uses"
+    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=unused[0])
 
 
-_USUAL_VOIDS = (-9999, -32767, -32768)
+def adapt_nodata(raster: Raster, stored: np.dtype[Any]) -> Raster:
+    """Chooses the nodata for a new sample type. The old one stays if that type can hold it."""
+    old = raster.nodata
+    if old is not None and stored_value(old, stored) is not None:
+        return raster
+    if old is None and raster.pixels.dtype.kind != "f":
+        return raster
+    new: float | None = None
+    if stored.kind == "f":
+        new = math.nan
+    elif stored.kind == "i" and not (old is None and raster.has_mask):
+        new = integer_range(stored)[0]
+    if old is None:
+        return replace(raster, nodata=new, rival_nodata=(math.nan,) if new is None else ())
+    became = "a mask" if new is None else number_text(new)
+    message = f"The nodata {number_text(old)} became {became}, as {stored} cannot hold it"
+    rivals = (old,) if new is None else ()
+    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=new, rival_nodata=rivals)
 
 
 def watch_for_undeclared_voids(raster: Raster, suspects: set[SuspectValue]) -> Raster:
-    """Heights that note in `suspects` each usual value of a void that is read as significant."""
+    """Makes the heights, as they are read, add to `suspects` each value that looks like a void."""
     assert raster.heights is not None
     scaling = raster.heights.z_scale, raster.heights.z_offset
     gaps = [0] if raster.leaves_gaps and not (raster.declared or raster.has_mask) else []
-    raster = _with_members_voids(raster)
+    raster = _mask_hidden_nodata(raster)
     pixels = raster.pixels
     values = [*_USUAL_VOIDS, *raster.hidden_nodata, *gaps]
-    held = tuple(value for value in values if stored_value(value, pixels.dtype) is not None)
-    if not held:
+    storable = tuple(value for value in values if stored_value(value, pixels.dtype) is not None)
+    if not storable:
         return raster
-    watch = _VoidWatcher(
-        SuspectValue(raster.name, 0, raster.declared), held, raster.nodata, scaling, suspects
+    watcher = _VoidWatcher(
+        SuspectValue(raster.name, 0, raster.declared), storable, raster.nodata, scaling, suspects
     )
-    return replace(raster, pixels=map_windows(watch, pixels))
+    return replace(raster, pixels=map_windows(watcher, pixels))
 
 
-def _with_members_voids(raster: Raster) -> Raster:
-    """A member's nodata that a VRT does not declare is still no height."""
+def _mask_hidden_nodata(raster: Raster) -> Raster:
+    """Masks a member's nodata that a VRT does not declare, if it cannot be a height."""
     dtype = raster.pixels.dtype
     values = sorted(
         value
@@ -139,23 +146,39 @@ def _with_members_voids(raster: Raster) -> Raster:
 
 @dataclass(frozen=True, eq=False)
 class _VoidWatcher:
-    kind: SuspectValue
+    """Looks at each block of heights. It masks impossible values, and records doubtful ones."""
+
+    template: SuspectValue
+    """Describes the raster. Each suspect is a copy with its own value."""
     values: tuple[float, ...]
+    """The values that are often voids, but could be heights."""
     nodata: float | None
     scaling: tuple[float, float]
-    found: set[SuspectValue]
+    suspects: set[SuspectValue]
 
     def __call__(self, block: Array) -> Array:
         heights, void = np.ma.getdata(block), np.ma.getmask(block)
-        odd = heights <= max(self.values)
+        extreme = heights <= max(self.values)
         if heights.dtype.kind == "f":
-            odd |= heights > -min(_USUAL_VOIDS)
+            extreme |= heights > -min(_USUAL_VOIDS)
         if void is not np.ma.nomask:
-            odd &= ~void
-        seen = heights[odd] if odd.any() else np.empty(0, heights.dtype)
-        if (absurd := undeclared_voids(seen, self.nodata, self.scaling)) is not None:
-            self.found.add(self.kind._replace(value=seen[absurd][0].item(), voided=True))
-            odd[odd] = absurd
-            block, seen = with_voids(block, odd), seen[~absurd]
-        self.found.update(self.kind._replace(value=v) for v in self.values if (seen == v).any())
+            extreme &= ~void
+        candidates = heights[extreme] if extreme.any() else np.empty(0, heights.dtype)
+        impossible = undeclared_voids(candidates, self.nodata, self.scaling)
+        if impossible is not None:
+            example = candidates[impossible][0].item()
+            self.suspects.add(self.template._replace(value=example, voided=True))
+            extreme[extreme] = impossible
+            block = with_voids(block, extreme)
+            candidates = candidates[~impossible]
+        for value in self.values:
+            if (candidates == value).any():
+                self.suspects.add(self.template._replace(value=value))
         return block if heights.dtype.kind == "u" else np.ma.asanyarray(block)
+
+
+def read_in_runs(pixels: PixelSource) -> Iterator[Array]:
+    """Reads all pixels, in runs of whole rows that fit in memory."""
+    rows = max(1, 4 * WINDOW_BYTES // (pixels.width * pixels.bands * pixels.dtype.itemsize))
+    for window in split_window(Window(0, 0, pixels.height, pixels.width), (rows, pixels.width)):
+        yield pixels.read(window)

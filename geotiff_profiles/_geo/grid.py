@@ -1,4 +1,8 @@
-"""Where the pixels lie. Every half-pixel shift in the library is made here."""
+"""Where the pixels lie: an affine grid, and the box around it.
+
+A grid is anchored either on the outer corner of its first pixel or on that pixel's centre, which
+is called a post. Every half-pixel shift between the two is made here.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,16 +17,19 @@ from .._tiff.tags import FieldType, Tag
 
 _WORLD_FILE_BYTES = 4096
 _ROUNDING = 0.05  # of a pixel
-_At = TypeVar("_At", float, NDArray[Any])
+_Coordinate = TypeVar("_Coordinate", float, NDArray[Any])
 
 
 class Box(NamedTuple):
+    """An extent in the coordinates of some CRS."""
+
     west: float
     south: float
     east: float
     north: float
 
     def meets(self, other: "Box", margin: float = 0) -> bool:
+        """Whether the boxes overlap, touch, or are at most `margin` apart."""
         return (
             self.west <= other.east + margin
             and self.east >= other.west - margin
@@ -50,6 +57,7 @@ class Grid:
 
     @classmethod
     def given(cls, transform: Any, upper_left: Any, first_post: Any, pixel_size: Any) -> "Grid":
+        """From a caller's arguments: a transform, or one of the two anchors and a pixel size."""
         anchors = {"transform": transform, "upper_left": upper_left, "first_post": first_post}
         named = [name for name, value in anchors.items() if value is not None]
         if len(named) != 1:
@@ -61,15 +69,15 @@ class Grid:
             if pixel_size is not None:
                 raise InputError("A transform holds its own pixel size; leave pixel_size out.")
             return cls.of_affine(transform)
-        x, y = (check_finite(named[0], value) for value in check_pair(named[0], anchors[named[0]]))
-        dx, dy = (
-            check_positive("pixel_size", v)
-            for v in check_pair("pixel_size", pixel_size, or_one=True)
-        )
+        anchor = named[0]
+        x, y = (check_finite(anchor, value) for value in check_pair(anchor, anchors[anchor]))
+        sizes = check_pair("pixel_size", pixel_size, or_one=True)
+        dx, dy = (check_positive("pixel_size", size) for size in sizes)
         return cls(x, y, dx, -dy, posts=first_post is not None)
 
     @classmethod
     def of_affine(cls, transform: Any) -> "Grid":
+        """From an `Affine`, or anything else that has its attributes `a` to `f`."""
         if not all(hasattr(transform, name) for name in "abcdef"):
             raise InputError(
                 f"transform is {transform!r}. Bare numbers could be in GDAL's order or rasterio's; "
@@ -129,19 +137,21 @@ class Grid:
         return self.x_per_col > 0 > self.y_per_row and not self.rotated
 
     def _stepped(self, cols: Any, rows: Any) -> tuple[Any, Any]:
+        """The position that is so many columns and rows from the anchor."""
         return (
             self.x + cols * self.x_per_col + rows * self.x_per_row,
             self.y + cols * self.y_per_col + rows * self.y_per_row,
         )
 
-    def at(self, col: _At, row: _At) -> tuple[_At, _At]:
-        """The position of raster points; (0, 0) is the outer corner of the first pixel."""
+    def at(self, col: _Coordinate, row: _Coordinate) -> tuple[_Coordinate, _Coordinate]:
+        """The x and y of a column and row, where (0, 0) is the outer corner of the first pixel."""
         half = 0.5 if self.posts else 0.0
         return self._stepped(col - half, row - half)
 
     def pixel_of(self, x: Any, y: Any) -> tuple[Any, Any]:
         """The column and row of positions, which may be arrays: the inverse of `at`."""
-        x, y, half = x - self.x, y - self.y, 0.5 if self.posts else 0.0
+        x, y = x - self.x, y - self.y
+        half = 0.5 if self.posts else 0.0
         if not self.rotated:
             return x / self.x_per_col + half, y / self.y_per_row + half
         area = self.x_per_col * self.y_per_row - self.x_per_row * self.y_per_col
@@ -151,6 +161,7 @@ class Grid:
         )
 
     def starting_at(self, row: float, col: float) -> "Grid":
+        """The same grid, with this row and column as its first pixel."""
         x, y = self._stepped(col, row)
         return replace(self, x=x, y=y)
 
@@ -168,13 +179,14 @@ class Grid:
         )
 
     def box(self, height: int, width: int, *, centres: bool = False) -> Box:
-        """Around the pixels' outer edges, or around their centres."""
+        """The box around an image's outer edges, or around its pixels' centres."""
         inset = 0.5 if centres else 0.0
         corners = [self.at(c, r) for c in (inset, width - inset) for r in (inset, height - inset)]
         xs, ys = zip(*corners, strict=True)
         return Box(min(xs), min(ys), max(xs), max(ys))
 
     def entries(self, z_scale: float = 0.0, z_offset: float = 0.0) -> list[Entry]:
+        """The tags that state this grid: a tiepoint and a scale, or a matrix if it is rotated."""
         if self.rotated:
             x_row = (self.x_per_col, self.x_per_row, 0, self.x)
             y_row = (self.y_per_col, self.y_per_row, 0, self.y)

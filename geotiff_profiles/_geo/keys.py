@@ -1,4 +1,8 @@
-"""GeoKeys to and from their three tags. Keys are held as an `Ifd`, so tables treat both alike."""
+"""Encodes GeoKeys into their three tags, and decodes them again.
+
+Keys are held as an `Ifd`, so that a profile's tables treat tags and keys alike. Decoding never
+raises: it returns the keys that can be read, and describes the damage.
+"""
 
 from collections.abc import Iterable
 from enum import IntEnum
@@ -14,9 +18,17 @@ METRE, DEGREE = 9001, 9102
 USER_DEFINED = 32767
 TO_WGS84 = 2062  # libgeotiff's key for a datum shift
 _MOST_KEYS = 1024
+_HOLDERS: dict[int, FieldType] = {
+    Tag.GEO_KEY_DIRECTORY: FieldType.SHORT,
+    Tag.GEO_DOUBLE_PARAMS: FieldType.DOUBLE,
+    Tag.GEO_ASCII_PARAMS: FieldType.ASCII,
+}
+"""The tags that can hold a key's values, and the type that each must have."""
 
 
 class Key(IntEnum):
+    """The GeoKeys, by their numbers."""
+
     GT_MODEL_TYPE = 1024
     GT_RASTER_TYPE = 1025
     GT_CITATION = 1026
@@ -69,18 +81,24 @@ _NAMES = {int(key): f"{camel_case(key.name)}GeoKey" for key in Key}
 
 
 def key_name(key: int) -> str:
+    """A key's name as the GeoTIFF standard spells it, for messages."""
     return _NAMES.get(key, f"GeoKey{key}")
 
 
 class KeyDirectory(NamedTuple):
+    """A file's GeoKeys, the three numbers of their version, and a sentence for each fault."""
+
     keys: Ifd
     version: tuple[int, ...] = ()
     damage: tuple[str, ...] = ()
 
 
 def encode_keys(keys: Iterable[Entry], minor_revision: int = 0) -> list[Entry]:
+    """The GeoKeyDirectory tag for these keys, and the tags for their doubles and texts."""
     ordered = Ifd.merged(keys).entries
-    directory, doubles, text = [1, 1, minor_revision, len(ordered)], list[float](), b""
+    directory = [1, 1, minor_revision, len(ordered)]
+    doubles: list[float] = []
+    text = b""
     for key in ordered:
         if key.type == FieldType.SHORT:
             directory += (key.tag, 0, 1, key.values[0])
@@ -101,18 +119,20 @@ def encode_keys(keys: Iterable[Entry], minor_revision: int = 0) -> list[Entry]:
 
 
 def decode_keys(ifd: Ifd) -> KeyDirectory:
+    """Reads an image's GeoKeys. One that cannot be read is left out, and listed as damage."""
     entry = ifd.get(Tag.GEO_KEY_DIRECTORY)
     if entry is None or entry.type != FieldType.SHORT:
         return KeyDirectory(Ifd(()))
+    # A header of four numbers, the last of which counts the keys; then four numbers for each key.
     shorts = entry.values
     if len(shorts) < 4 or len(shorts) < 4 + 4 * shorts[3] or shorts[3] > _MOST_KEYS:
         claimed = f" for {shorts[3]} keys" if len(shorts) >= 4 else ""
         return KeyDirectory(Ifd(()), (), (f"GeoKeyDirectory has {len(shorts)} values{claimed}",))
     keys, damage = [], []
-    for at in range(4, 4 + 4 * shorts[3], 4):
-        key = _key(ifd, *shorts[at : at + 4])
+    for start in range(4, 4 + 4 * shorts[3], 4):
+        key = _decode_key(ifd, *shorts[start : start + 4])
         if isinstance(key, str):
-            damage.append(f"{key_name(shorts[at])} {key}")
+            damage.append(f"{key_name(shorts[start])} {key}")
         elif key.type == FieldType.ASCII:
             text = bytes(key.values)
             if not text.endswith(b"|"):
@@ -120,20 +140,13 @@ def decode_keys(ifd: Ifd) -> KeyDirectory:
             keys.append(Entry(key.tag, key.type, text.removesuffix(b"|") + b"\0"))
         else:
             keys.append(key)
-        if at > 4 and shorts[at] < shorts[at - 4]:
-            damage.append(f"{key_name(shorts[at])} is out of ascending order")
+        if start > 4 and shorts[start] < shorts[start - 4]:
+            damage.append(f"{key_name(shorts[start])} is out of ascending order")
     return KeyDirectory(Ifd(keys), tuple(shorts[:3]), tuple(damage))
 
 
-_HOLDERS: dict[int, FieldType] = {
-    Tag.GEO_KEY_DIRECTORY: FieldType.SHORT,
-    Tag.GEO_DOUBLE_PARAMS: FieldType.DOUBLE,
-    Tag.GEO_ASCII_PARAMS: FieldType.ASCII,
-}
-
-
-def _key(ifd: Ifd, key: int, location: int, count: int, value: int) -> Entry | str:
-    """The key, or what is wrong with it."""
+def _decode_key(ifd: Ifd, key: int, location: int, count: int, value: int) -> Entry | str:
+    """The key that four numbers of the directory describe, or a text that says what is wrong."""
     if location == 0:
         return Entry(key, FieldType.SHORT, (value,)) if count == 1 else f"has count {count}, not 1"
     holder = ifd.get(location)

@@ -1,4 +1,9 @@
-"""Chooses the storage nearest to the file's own that the profile allows."""
+"""Chooses the storage nearest to the file's own that the profile allows.
+
+Nothing here knows what a profile allows. Each candidate is planned, without pixels being written,
+and the profile's rules judge the plan. The file's own storage is tried first. If that breaks a rule
+that the default storage does not, as much of it is kept as can be.
+"""
 
 import contextlib
 import itertools
@@ -27,76 +32,126 @@ from .._writing.copying import CopiedSegments, CopyableSegments
 from .._writing.plan import Plan
 from .._writing.spec import EncodingSpec, RecordSpec, Spec, TextSpec, VoidSpec
 
-_OWN_METHODS: dict[int, CompressionMethod] = {Compression.NONE: "none", Compression.LZW: "lzw"}
+_KEPT_METHODS: dict[int, CompressionMethod] = {Compression.NONE: "none", Compression.LZW: "lzw"}
 _LOSSLESS: tuple[CompressionMethod, ...] = ("deflate", "lzw", "none")
 _COPIED_AS = {int(code): code for code in Compression} | {8: Compression.DEFLATE}
 _PREDICTED = (Compression.LZW, Compression.DEFLATE)
 _SAMPLED_BYTES = 2**22  # a first segment up to this size is decoded, to see that the tags fit it
 _INCH_IN = {2: Fraction(1), 3: Fraction(254, 100)}  # by ResolutionUnit
+_TOO_LARGE = "tiff.size"  # ignored here: which compression to ask for is the caller's choice
 
 
-def choose_storage(spec: Spec, found: TiffSource, profile: Profile, *, may_copy: bool) -> Spec:
-    """`may_copy` says that the pixels and voids of `spec` are the file's own."""
-    image, voids = found.image, spec.voids
-    pixels = _segments(found.stored, spec.pixels, profile._conventions) if may_copy else None
-    stored_mask = found.stored_mask if may_copy else None
-    mask = _segments(stored_mask, voids.mask, None) if stored_mask and voids.mask else None
-    kept = CopyableSegments(pixels, mask, voids.mask, voids.nodata)
-    usual = EncodingSpec(byte_order=image.file.tiff.byte_order, resolution=_resolution(image))
-    own = replace(
-        _in_its_layout(usual, image),
-        method=_OWN_METHODS.get(image.compression, "deflate"),
+def choose_storage(spec: Spec, source: TiffSource, profile: Profile, *, may_copy: bool) -> Spec:
+    """Returns `spec` with the encoding that changes the file least.
+
+    `may_copy` says that the pixels and voids of `spec` are the file's own.
+    """
+    image, voids = source.image, spec.voids
+    pixels = mask = None
+    if may_copy:
+        pixels = _find_copyable_segments(source.stored, spec.pixels, profile._conventions)
+        if source.stored_mask and voids.mask:
+            mask = _find_copyable_segments(source.stored_mask, voids.mask, None)
+    copyable = CopyableSegments(pixels, mask, voids.mask, voids.nodata)
+    default = EncodingSpec(
+        byte_order=image.file.tiff.byte_order, resolution=_read_resolution(image)
+    )
+    original = replace(
+        _with_layout_of(default, image),
+        method=_KEPT_METHODS.get(image.compression, "deflate"),
         geotiff_version="1.1" if image.geotiff_version[2:] == (1,) else "1.0",
-        kept=kept,
+        kept=copyable,
     )
     # Texts and records have no bearing on storage, and may be in a state that cannot be planned.
-    chosen = replace(spec, description=TextSpec(), record=RecordSpec(), sidecars=(), encoding=own)
-    plain = replace(
-        chosen, encoding=usual, voids=VoidSpec(), place=replace(spec.place, posts=False)
+    candidate = replace(
+        spec, description=TextSpec(), record=RecordSpec(), sidecars=(), encoding=original
     )
-    if not _rules_broken(profile, chosen) <= _rules_broken(profile, plain):
-        chosen = _nearest(replace(chosen, encoding=usual), own, kept, profile)
-    return replace(chosen, description=spec.description, record=spec.record, sidecars=spec.sidecars)
+    baseline = replace(
+        candidate, encoding=default, voids=VoidSpec(), place=replace(spec.place, posts=False)
+    )
+    if not _rules_broken(profile, candidate) <= _rules_broken(profile, baseline):
+        candidate = _find_nearest_storage(
+            replace(candidate, encoding=default), original, copyable, profile
+        )
+    return replace(
+        candidate, description=spec.description, record=spec.record, sidecars=spec.sidecars
+    )
+
+
+def _find_nearest_storage(
+    spec: Spec, original: EncodingSpec, copyable: CopyableSegments, profile: Profile
+) -> Spec:
+    """Starts from the default storage in `spec`, and adopts each allowed part of the original."""
+    if spec.place.posts:
+        as_areas = replace(spec, place=replace(spec.place, posts=False))
+        spec = best_candidate(profile, [spec, as_areas])
+    methods = dict.fromkeys((original.method, *_LOSSLESS))
+    spec = best_candidate(profile, [_with_encoding(spec, method=method) for method in methods])
+    # Readers lose a Z scale under one version, which is only a warning, so warnings count here.
+    versions = [_with_encoding(spec, geotiff_version=original.geotiff_version), spec]
+    spec = min(versions, key=lambda candidate: len(_rules_broken(profile, candidate)))
+
+    void_variants = [spec]
+    if spec.samples.source_nodata is not None:
+        void_variants.append(_nodata_as_mask(spec))
+    unavoidable = min(len(errors_of(profile, variant) or ()) for variant in void_variants)
+    default = spec.encoding
+    original = replace(original, method=default.method, geotiff_version=default.geotiff_version)
+    # Each list starts with what changes least, and the last list is given up first.
+    combinations = itertools.product(
+        (original, default),
+        dict.fromkeys((copyable.image, None)),
+        void_variants,
+        dict.fromkeys((copyable.mask, None)),
+    )
+    candidates = (
+        replace(variant, encoding=replace(layout, kept=replace(copyable, image=image, mask=mask)))
+        for layout, image, variant, mask in combinations
+    )
+    return best_candidate(profile, candidates, enough=unavoidable)
+
+
+def best_candidate(profile: Profile, candidates: Iterable[Spec], *, enough: int = 0) -> Spec:
+    """The first candidate with the fewest errors. One with at most `enough` ends the search."""
+    tried = []
+    for spec in candidates:
+        errors = errors_of(profile, spec)
+        if errors is not None and len(errors) <= enough:
+            return spec
+        tried.append((math.inf if errors is None else len(errors), spec))
+    return min(tried, key=lambda trial: trial[0])[1]
+
+
+def errors_of(profile: Profile, spec: Spec) -> list[Finding] | None:
+    """The errors that a spec would have, apart from its size. None if it cannot be planned."""
+    report = _plan_report(profile, spec)
+    return (
+        None if report is None else [error for error in report.errors if error.rule != _TOO_LARGE]
+    )
 
 
 def _rules_broken(profile: Profile, spec: Spec) -> set[str]:
-    report = report_on(profile, spec)
-    return {"cannot be planned"} if report is None else {one.rule for one in report.findings}
-
-
-def _nearest(spec: Spec, own: EncodingSpec, kept: CopyableSegments, profile: Profile) -> Spec:
-    """From the usual storage in `spec`, takes up each part of the file's `own` that may stay."""
-
-    def encoded(**changes: Any) -> Spec:
-        return replace(spec, encoding=replace(spec.encoding, **changes))
-
-    if spec.place.posts:
-        spec = best_candidate(
-            profile, [spec, replace(spec, place=replace(spec.place, posts=False))]
-        )
-    spec = best_candidate(
-        profile, [encoded(method=one) for one in dict.fromkeys((own.method, *_LOSSLESS))]
+    """The ids of the rules that give an error or a warning for this spec."""
+    report = _plan_report(profile, spec)
+    return (
+        {"cannot be planned"} if report is None else {finding.rule for finding in report.findings}
     )
-    # Readers lose a Z scale under one version, which is only a warning, so warnings count here.
-    versions = encoded(geotiff_version=own.geotiff_version), spec
-    spec = min(versions, key=lambda candidate: len(_rules_broken(profile, candidate)))
-    voids = [spec] if spec.samples.source_nodata is None else [spec, _nodata_as_mask(spec)]
-    floor = min(len(errors_of(profile, one) or ()) for one in voids)
-    chosen = spec.encoding
-    ways = itertools.product(
-        (replace(own, method=chosen.method, geotiff_version=chosen.geotiff_version), chosen),
-        dict.fromkeys((kept.image, None)),
-        voids,
-        dict.fromkeys((kept.mask, None)),
-    )
-    candidates = (
-        replace(one, encoding=replace(layout, kept=replace(kept, image=image, mask=mask)))
-        for layout, image, one, mask in ways
-    )
-    return best_candidate(profile, candidates, enough=floor)
 
 
-def _in_its_layout(encoding: EncodingSpec, image: Image) -> EncodingSpec:
+def _plan_report(profile: Profile, spec: Spec) -> Report | None:
+    """The report on a spec. None if it cannot be planned, which its check or write will explain."""
+    try:
+        return Plan(profile, [spec]).report
+    except InputError:
+        return None
+
+
+def _with_encoding(spec: Spec, **changes: Any) -> Spec:
+    return replace(spec, encoding=replace(spec.encoding, **changes))
+
+
+def _with_layout_of(encoding: EncodingSpec, image: Image) -> EncodingSpec:
+    """The encoding with the image's strips or tiles, and its planar configuration."""
     layout = image.layout
     assert layout is not None
     encoding = replace(encoding, planar=layout.planar or None)
@@ -106,7 +161,8 @@ def _in_its_layout(encoding: EncodingSpec, image: Image) -> EncodingSpec:
     return replace(encoding, layout="strips", strip_rows=layout.segment_height)
 
 
-def _resolution(image: Image) -> tuple[Fraction, Fraction] | None:
+def _read_resolution(image: Image) -> tuple[Fraction, Fraction] | None:
+    """The image's X and Y resolution per inch, if its tags state them soundly."""
     factor = _INCH_IN.get(image.tags.integer(Tag.RESOLUTION_UNIT, 2))
     sides = []
     for tag in (Tag.X_RESOLUTION, Tag.Y_RESOLUTION):
@@ -121,28 +177,41 @@ def _resolution(image: Image) -> tuple[Fraction, Fraction] | None:
 
 
 def _nodata_as_mask(spec: Spec) -> Spec:
-    samples, pixels = spec.samples, f"Pixels of the nodata {number_text(spec.voids.nodata or 0)}"
-    note = f"{pixels} {'became a' if spec.voids.mask is None else 'joined the'} mask"
-    if samples.lossy and spec.voids.mask is not None:  # any pixel near that value may have it
-        samples, note = replace(samples, source_nodata=None), f"{pixels} are void only if masked"
+    """A variant that stores its voids in a mask only, with a note that says so."""
+    samples = spec.samples
+    if spec.voids.mask is None:
+        outcome = "became a mask"
+    elif samples.lossy:  # any pixel near the nodata value may have been given it
+        samples = replace(samples, source_nodata=None)
+        outcome = "are void only if masked"
+    else:
+        outcome = "joined the mask"
+    note = f"Pixels of the nodata {number_text(spec.voids.nodata or 0)} {outcome}"
     voids = replace(spec.voids, nodata=None)
     return replace(spec, samples=samples, voids=voids, notes=(*spec.notes, note))
 
 
-def _segments(
+def _find_copyable_segments(
     stored: StoredIfd, source: PixelSource, conventions: Conventions | None
 ) -> CopiedSegments | None:
-    """None unless they can stand in a file without a predictor. A mask has no `conventions`."""
-    image, (offsets, lengths) = stored.image, damage.spans(stored.image)
-    compression, ycbcr = _COPIED_AS.get(image.compression), image.photometric is Photometric.YCBCR
+    """An image's strips or tiles, if they can be copied into a file that has no predictor.
+
+    For a mask, `conventions` is None.
+    """
+    image = stored.image
+    offsets, lengths = damage.spans(image)
+    compression = _COPIED_AS.get(image.compression)
+    ycbcr = image.photometric is Photometric.YCBCR
     predicted = compression in _PREDICTED and image.tags.integer(Tag.PREDICTOR, 1) != 1
-    plain = image.photometric <= Photometric.MASK or (ycbcr and compression is Compression.JPEG)
-    if compression is None or predicted or not plain or not lengths.all():
+    usual_colours = image.photometric <= Photometric.MASK or (
+        ycbcr and compression is Compression.JPEG
+    )
+    if compression is None or predicted or not usual_colours or not lengths.all():
         return None
     if image.tags.integer(Tag.FILL_ORDER, 1) != 1 or image.layout is None:
         return None
-    first = _first_segment(stored, int(offsets[0]), int(lengths[0]))
-    entries = [] if conventions is None else list(_statistics(image, conventions))
+    first = _read_first_segment(stored, int(offsets[0]), int(lengths[0]))
+    entries = [] if conventions is None else list(_statistics_entries(image, conventions))
     if compression is Compression.JPEG:
         entries += _jpeg_entries(stored, first)
     order, codec = image.file.tiff.byte_order, Codec(compression, ycbcr=ycbcr)
@@ -152,8 +221,8 @@ def _segments(
     )
 
 
-def _first_segment(stored: StoredIfd, offset: int, length: int) -> bytes:
-    """Its start, at least."""
+def _read_first_segment(stored: StoredIfd, offset: int, length: int) -> bytes:
+    """The start of the first strip or tile. A small one is decoded too, to check the tags."""
     image = stored.image
     with stored.origin.reading() as reader:
         with contextlib.suppress(NotDecodable):
@@ -169,11 +238,14 @@ def _first_segment(stored: StoredIfd, offset: int, length: int) -> bytes:
 
 
 def _jpeg_entries(stored: StoredIfd, first: bytes) -> Iterator[Entry]:
-    """The subsampling is taken from the stream, since the tag is often wrong or missing."""
+    """The tags that copied JPEG segments need.
+
+    The subsampling is taken from the stream, since the tag is often wrong or missing.
+    """
     image, factors = stored.image, jpeg.sampling(first)
     ycbcr = image.photometric is Photometric.YCBCR
-    reduced = len(factors) > 1 and set(factors[int(ycbcr) :]) != {(1, 1)}
-    if not factors or reduced:
+    must_be_one = factors[1:] if ycbcr else factors  # only luminance may have other factors
+    if not factors or (len(factors) > 1 and set(must_be_one) != {(1, 1)}):
         fault = f"Its JPEG has the sampling {factors}, which its tags cannot state"
         raise unreadable_error(stored.origin.name, fault)
     if tables := image.tags.data(Tag.JPEG_TABLES):
@@ -189,10 +261,11 @@ def _jpeg_entries(stored: StoredIfd, first: bytes) -> Iterator[Entry]:
         Tag.YCBCR_POSITIONING: (FieldType.SHORT, 1),
         Tag.REFERENCE_BLACK_WHITE: (FieldType.RATIONAL, 6),
     }
-    yield from (one for one in image.tags if forms.get(one.tag) == (one.type, one.count))
+    yield from (entry for entry in image.tags if forms.get(entry.tag) == (entry.type, entry.count))
 
 
-def _statistics(image: Image, conventions: Conventions) -> Iterator[Entry]:
+def _statistics_entries(image: Image, conventions: Conventions) -> Iterator[Entry]:
+    """The well-formed tags of least and greatest values, which stay true of copied pixels."""
     types = {
         Tag.MIN_SAMPLE_VALUE: (FieldType.SHORT,),
         Tag.MAX_SAMPLE_VALUE: (FieldType.SHORT,),
@@ -201,34 +274,8 @@ def _statistics(image: Image, conventions: Conventions) -> Iterator[Entry]:
     }
     for tag, allowed in types.items():
         entry = image.tags.get(tag)
+        if entry is None or tag in conventions.omitted_tags:
+            continue
         counts = (image.samples, 1) if FieldType.SHORT in allowed else (image.samples,)
-        sound = entry is not None and entry.type in allowed and entry.count in counts
-        if entry is not None and sound and tag not in conventions.omitted_tags:
+        if entry.type in allowed and entry.count in counts:
             yield entry
-
-
-_TOO_LARGE = "tiff.size"  # which compression to ask for is the caller's choice
-
-
-def report_on(profile: Profile, spec: Spec) -> Report | None:
-    """None when it cannot be planned, which its own check or write will explain."""
-    try:
-        return Plan(profile, [spec]).report
-    except InputError:
-        return None
-
-
-def errors_of(profile: Profile, spec: Spec) -> list[Finding] | None:
-    report = report_on(profile, spec)
-    return None if report is None else [one for one in report.errors if one.rule != _TOO_LARGE]
-
-
-def best_candidate(profile: Profile, candidates: Iterable[Spec], *, enough: int = 0) -> Spec:
-    """The first that has the fewest errors. The search ends at one that has only `enough`."""
-    tried = []
-    for spec in candidates:
-        errors = errors_of(profile, spec)
-        if errors is not None and len(errors) <= enough:
-            return spec
-        tried.append((math.inf if errors is None else len(errors), spec))
-    return min(tried, key=lambda trial: trial[0])[1]

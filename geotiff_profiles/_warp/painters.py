@@ -1,4 +1,7 @@
-"""Blocks of pixels, and laying one over another."""
+"""Blocks of pixels, the painters that make them, and laying one block over another.
+
+Where blocks overlap, the valid pixel of the highest rank shows. A void never covers anything.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,22 +13,26 @@ from .._pixels.segments import split_window
 from .._pixels.source import Array, Window
 from .lattice import bounding_window, overlapping, slices_within
 
+PIECE = 2**17  # pixels of the target at a time
+
 
 class Block(NamedTuple):
+    """The pixels of one window."""
+
     window: Window
     values: Array
     """(bands, rows, cols). Anything may lie under a void."""
     void: Array | None
-    """(bands or 1, rows, cols)."""
+    """(bands or 1, rows, cols). None if no pixel is void."""
     rank: int | Array
     """The place in the mosaic of the member that each value is from; the highest is on top."""
 
 
 class Canvas:
-    """Starts void. A void that is painted never covers anything."""
+    """A window on which blocks are painted. It starts void."""
 
     def __init__(self, window: Window, bands: int, dtype: np.dtype[Any], *, ranked: bool) -> None:
-        """Unless `ranked`, blocks come from the bottom up."""
+        """With `ranked`, each pixel's rank is kept. Otherwise, paint from the bottom up."""
         self._window = window
         self._values = np.zeros((bands, *window.shape), dtype)
         self._void = np.ones((1, *window.shape), bool)
@@ -56,6 +63,7 @@ class Canvas:
 
 
 def pad_block(block: Block, window: Window) -> Block:
+    """Extends a block with voids to fill a larger window."""
     if block.window == window:
         return block
     ranked = isinstance(block.rank, np.ndarray)
@@ -64,64 +72,68 @@ def pad_block(block: Block, window: Window) -> Block:
     return canvas.block
 
 
-PIECE = 2**17  # pixels of the target at a time
-
-
 class Painter(Protocol):
+    """Gives the target's pixels for any window of a lattice."""
+
     @property
     def reach(self) -> Array:
-        """Rows of (top, left, bottom, right), outside which it paints nothing."""
+        """Windows, as rows of (top, left, bottom, right), outside which it paints nothing."""
 
     def paint(self, window: Window) -> Block | None:
-        """Some part of the window, the rest being void."""
+        """A block for all or part of the window. The rest is void, and None means all of it."""
 
     def within(self, window: Window) -> "Painter":
-        """One that paints this window the same, and holds no member that it does not need."""
+        """A painter that paints this window the same, but holds only the members that it needs."""
 
 
 def split_into_pieces(window: Window, pixels: int) -> list[Window]:
+    """Splits a window into pieces of at most so many pixels."""
     rows = min(window.shape[0], max(1, math.isqrt(pixels // 2)))
     cols = min(pixels // rows, 3 * math.isqrt(pixels))  # a long one, if turned, reads too much
     return list(split_window(window, (rows, max(1, cols))))
 
 
 def reached_part(painter: Painter, window: Window) -> Window | None:
+    """The part of a window in which a painter may paint anything."""
     near = painter.reach[overlapping(painter.reach, window)]
     return bounding_window(near).overlap(window) if len(near) else None
 
 
 def overlay_blocks(blocks: Sequence[Block | None], window: Window) -> Block | None:
-    found = [block for block in blocks if block is not None]
-    if len(found) < 2:
-        return found[0] if found else None
-    dtype = np.result_type(*{block.values.dtype for block in found})
-    canvas = Canvas(window, len(found[0].values), dtype, ranked=True)
-    for block in found:
+    """Lays blocks over one another by rank. A single block is returned as it is."""
+    painted = [block for block in blocks if block is not None]
+    if len(painted) < 2:
+        return painted[0] if painted else None
+    dtype = np.result_type(*{block.values.dtype for block in painted})
+    canvas = Canvas(window, len(painted[0].values), dtype, ranked=True)
+    for block in painted:
         canvas.paint(block)
     return canvas.block
 
 
 class Overlay:
-    """Several painters, of which the highest member shows."""
+    """A painter made of several others. The member of the highest rank shows."""
 
     def __init__(self, painters: Sequence[Painter]) -> None:
         self._painters = painters
         self.reach = np.vstack([np.empty((0, 4), int), *(painter.reach for painter in painters)])
-        self._owners = np.repeat(np.arange(len(painters)), [len(one.reach) for one in painters])
+        self._owners = np.repeat(
+            np.arange(len(painters)), [len(painter.reach) for painter in painters]
+        )
 
-    def _near(self, window: Window) -> list[Painter]:
+    def _painters_near(self, window: Window) -> list[Painter]:
         return [self._painters[n] for n in np.unique(self._owners[overlapping(self.reach, window)])]
 
     def within(self, window: Window) -> "Overlay":
-        return Overlay([painter.within(window) for painter in self._near(window)])
+        return Overlay([painter.within(window) for painter in self._painters_near(window)])
 
     def paint(self, window: Window) -> Block | None:
-        held: list[Block | None] = []
+        blocks: list[Block | None] = []
         pixels = 0
-        for painter in self._near(window):
+        for painter in self._painters_near(window):
             if block := painter.paint(window):
-                held.append(block)
+                blocks.append(block)
                 pixels += math.prod(block.window.shape)
-            if pixels > 4 * math.prod(window.shape):  # however many lie over one another
-                held, pixels = [overlay_blocks(held, window)], 0
-        return overlay_blocks(held, window)
+            if pixels > 4 * math.prod(window.shape):  # limits memory, however many overlap
+                blocks, pixels = [overlay_blocks(blocks, window)], 0
+        return overlay_blocks(blocks, window)

@@ -1,8 +1,11 @@
-"""One layer on the target's lattice: copied where the grids agree, and else interpolated."""
+"""Paints one layer on the target's lattice.
+
+Where the two grids agree, pixels are copied. Otherwise each target pixel's centre is transformed
+back into the layer, the pixels around those positions are read, and a kernel gives the values.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,18 +17,14 @@ from .kernels import BITS, MARGIN, ONE
 from .lattice import GRID_TOLERANCE, Lattice, approximate, indices, overlapping
 from .layers import Layer, ProjectedLayer
 from .painters import (
-    PIECE,
     Block,
-    Painter,
     overlay_blocks,
-    pad_block,
     reached_part,
-    split_into_pieces,
 )
 
 _MOST_READ = 2**20  # pixels of a layer at a time
-_FAR = 2**52
-_PROBES = 17
+_FAR = 2**52  # in pixels; it stands for infinity among integers
+_PROBES = 17  # points along each side of a window, to see what it needs
 # In pixels of the source, at nodes twice as far apart as those used: four times the error.
 _HEIGHTS_TOLERANCE, _IMAGERY_TOLERANCE = 0.001, 0.04
 _ON_THE_EDGE = round(GRID_TOLERANCE * ONE)
@@ -33,15 +32,16 @@ _ON_THE_EDGE = round(GRID_TOLERANCE * ONE)
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """One layer, by a kernel that looks at the pixels around a point."""
+    """Paints one layer, with a kernel that looks at the pixels around each position."""
 
     layer: Layer
-    to: Transformation
+    transformation: Transformation
     lattice: Lattice
     world: LongitudeRange | None
     kernel: str
     heights: bool
     sloped: bool
+    """Whether the surface continues at its slope beside voids and edges."""
     reach: Array
     owners: Array
     """The number of the member for each row of `reach`."""
@@ -51,39 +51,61 @@ class Sampler:
     """From the target's rows and columns to the layer's, where the two grids agree."""
 
     @classmethod
-    def of(
-        cls, placed: ProjectedLayer, lattice: Lattice, kernel: str, *, heights: bool, sloped: bool
+    def from_layer(
+        cls,
+        projected: ProjectedLayer,
+        lattice: Lattice,
+        kernel: str,
+        *,
+        heights: bool,
+        sloped: bool,
     ) -> "Sampler":
-        boxes, sound = placed.reach
-        turns = [0, -placed.world.width, placed.world.width] if placed.world else [0]
-        west, south, east, north = np.vstack([boxes + np.array([t, 0, t, 0]) for t in turns]).T
+        boxes, one_to_one = projected.reach
+        world = projected.world
+        # Where x repeats, a member also reaches the places one turn of the Earth to each side.
+        turns = [0, -world.width, world.width] if world else [0]
+        repeated = np.vstack([boxes + np.array([turn, 0, turn, 0]) for turn in turns])
+        west, south, east, north = repeated.T
         corners = np.stack([*lattice.pixel_of(west, north), *lattice.pixel_of(east, south)], axis=1)
         reach = np.floor(corners.clip(-_FAR, _FAR)).astype(np.int64) + np.array([0, 0, 2, 2])
-        owners = np.arange(len(reach)) % len(boxes)
-        where, offset = (
-            (placed.layer, placed.to, lattice, placed.world),
-            offset_if_aligned(placed, lattice),
+        return cls(
+            layer=projected.layer,
+            transformation=projected.transformation,
+            lattice=lattice,
+            world=world,
+            kernel=kernel,
+            heights=heights,
+            sloped=sloped,
+            reach=reach,
+            owners=np.arange(len(reach)) % len(boxes),
+            one_to_one=one_to_one,
+            offset=offset_if_aligned(projected, lattice),
         )
-        return cls(*where, kernel, heights, sloped, reach, owners, sound, offset)
 
     def within(self, window: Window) -> "Sampler":
         near = overlapping(self.reach, window)
         members, owners = np.unique(self.owners[near], return_inverse=True)
-        layer = self.layer.only(members, self._needed_for(window))
+        layer = self.layer.subset(members, self._needed_window(window))
         return replace(self, layer=layer, reach=self.reach[near], owners=owners)
 
-    def _needed_for(self, window: Window) -> Window | None:
-        """Holds all of the layer that the window depends on; None if that cannot be told."""
+    def _needed_window(self, window: Window) -> Window | None:
+        """The part of the layer that a window of the target depends on. None if it is unknown."""
         if self.offset is not None:
             return window.moved(*self.offset)
         rows = np.linspace(window.top - 1, window.bottom, _PROBES)[:, np.newaxis]
-        at = (
-            self._field(rows, np.linspace(window.left - 1, window.right, _PROBES)[np.newaxis]) / ONE
-        )
-        if np.isnan(at).any():
+        cols = np.linspace(window.left - 1, window.right, _PROBES)[np.newaxis]
+        positions = self._stacked_positions(rows, cols) / ONE
+        if np.isnan(positions).any():
             return None
-        pad = MARGIN + 2 + sum(np.abs(np.diff(at, axis=n)).max(axis=(1, 2)) for n in (1, 2))
-        (left, top), (right, bottom) = at.min(axis=(1, 2)) - pad, at.max(axis=(1, 2)) + pad
+        pad = (
+            MARGIN
+            + 2
+            + sum(np.abs(np.diff(positions, axis=axis)).max(axis=(1, 2)) for axis in (1, 2))
+        )
+        (left, top), (right, bottom) = (
+            positions.min(axis=(1, 2)) - pad,
+            positions.max(axis=(1, 2)) + pad,
+        )
         return Window(*map(math.floor, (top, left, bottom, right)))
 
     def paint(self, window: Window) -> Block | None:
@@ -91,62 +113,77 @@ class Sampler:
             return None
         if self.offset is not None:
             block = self.layer.read(part.moved(*self.offset))
-            return block and block._replace(window=part)
-        if self.to.operation is None and not self.layer.grid.rotated:
-            return self._sampled(part, *self._positions(*indices(part)))
+            return None if block is None else block._replace(window=part)
+        if self.transformation.operation is None and not self.layer.grid.rotated:
+            return self._sample(part, *self._positions(*indices(part)))
         tolerance = _HEIGHTS_TOLERANCE if self.heights else _IMAGERY_TOLERANCE
-        return self._sampled(part, *approximate(self._field, part, tolerance * ONE))
+        return self._sample(part, *approximate(self._stacked_positions, part, tolerance * ONE))
 
-    def _field(self, rows: Array, cols: Array) -> Array:
+    def _stacked_positions(self, rows: Array, cols: Array) -> Array:
         return np.stack(np.broadcast_arrays(*self._positions(rows, cols)))
 
     def _positions(self, rows: Array, cols: Array) -> tuple[Array, Array]:
-        """In the layer, in the kernels' unit, and with a half added so that they round down."""
+        """Where the centres of these target pixels lie in the layer, or NaN if nowhere.
+
+        The positions are in the kernels' unit, with a half added so that they can be rounded down.
+        """
         layer, centres = self.layer, self.lattice.centres(rows, cols)
-        x, y = self.to.back(*centres)
+        x, y = self.transformation.back(*centres)
         if not self.one_to_one:
-            across, up = np.subtract(self.to.forward(x, y), np.broadcast_arrays(*centres))
-            across = self.world.near(across, 0) if self.world else across
-            own = np.hypot(across / self.lattice.dx, up / self.lattice.dy) < 1
-            x, y = np.where(own, x, np.nan), np.where(own, y, np.nan)
+            x_error, y_error = np.subtract(
+                self.transformation.forward(x, y), np.broadcast_arrays(*centres)
+            )
+            x_error = self.world.near(x_error, 0) if self.world else x_error
+            round_trips = np.hypot(x_error / self.lattice.dx, y_error / self.lattice.dy) < 1
+            x, y = np.where(round_trips, x, np.nan), np.where(round_trips, y, np.nan)
         if layer.world:
             top, left, bottom, right = layer.extent
             x = layer.world.near(x, layer.grid.at((left + right) / 2, (top + bottom) / 2)[0])
         col, row = layer.grid.pixel_of(x, y)
         return (col - 0.5) * ONE + 0.5, (row - 0.5) * ONE + 0.5
 
-    def _sampled(self, window: Window, x: Array, y: Array) -> Block | None:
-        lost = None
+    def _sample(self, window: Window, x: Array, y: Array) -> Block | None:
+        """Paints a window whose pixels lie at these positions in the layer."""
+        nowhere = None
         if np.isnan(x.max()):
-            lost = np.isnan(x)
-            if lost.all():
+            nowhere = np.isnan(x)
+            if nowhere.all():
                 return None
-            x, y = (np.where(lost, np.nanmin(at), at) for at in (x, y))
+            x = np.where(nowhere, np.nanmin(x), x)
+            y = np.where(nowhere, np.nanmin(y), y)
         top, left, bottom, right = self.layer.extent
-        x, first_col, last_col = _bounded(x, left - 1, right)
-        y, first_row, last_row = _bounded(y, top - 1, bottom)
+        x, first_col, last_col = _clip_positions(x, left - 1, right)
+        y, first_row, last_row = _clip_positions(y, top - 1, bottom)
         if first_col >= right or first_row >= bottom:
             return None
         needed = Window(
             first_row - MARGIN, first_col - MARGIN, last_row + MARGIN + 1, last_col + MARGIN + 1
         )
         if math.prod(needed.shape) > _MOST_READ or max(needed.shape) > kernels.LONGEST_SIDE:
-            return self._in_halves(window)
-        if (block := self.layer.read(needed)) is None:
+            return self._paint_in_halves(window)
+        block = self.layer.read(needed)
+        if block is None:
             return None
         x, y = _counted_from(needed.left, x), _counted_from(needed.top, y)
-        picks = self.kernel == "nearest" or block.void is not None or np.ndim(block.rank)
-        index = self._nearest(block, x, y) if picks else np.empty(0, int)
+        values, void, rank = self._apply_kernel(block, x, y)
+        if nowhere is not None:
+            void = nowhere[np.newaxis] if void is None else void | nowhere
+        return Block(window, values, void, rank)
+
+    def _apply_kernel(
+        self, block: Block, x: Array, y: Array
+    ) -> tuple[Array, Array | None, int | Array]:
+        """The values at positions in a block, with the voids and ranks of the nearest pixels."""
+        needs_index = self.kernel == "nearest" or block.void is not None or np.ndim(block.rank)
+        index = self._nearest(block, x, y) if needs_index else np.empty(0, int)
         if self.kernel == "nearest":
             values = kernels.pick(block.values, index)
         else:
             cubic = self.kernel == "cubic"
             values = kernels.interpolate(block, x, y, cubic=cubic, sloped=self.sloped)
         void = None if block.void is None else kernels.pick(block.void, index)
-        if lost is not None:
-            void = lost[np.newaxis] if void is None else void | lost
         rank = block.rank if isinstance(block.rank, int) else kernels.pick(block.rank, index)
-        return Block(window, values, void, rank)
+        return values, void, rank
 
     def _nearest(self, block: Block, x: Array, y: Array) -> Array:
         """The pixel that holds each position. A post on a member's outer edge is within it."""
@@ -156,150 +193,58 @@ class Sampler:
         covered = self.layer.covered(block.window).reshape(-1)
         if covered.all():
             return index
-        close = [(at + (ONE // 2 + _ON_THE_EDGE)) & (ONE - 1) <= 2 * _ON_THE_EDGE for at in (x, y)]
-        edge = np.nonzero((close[0] | close[1]) & ~covered[index])
-        x, y = (np.broadcast_to(at, index.shape)[edge] for at in (x, y))
+        on_border = [
+            (position + (ONE // 2 + _ON_THE_EDGE)) & (ONE - 1) <= 2 * _ON_THE_EDGE
+            for position in (x, y)
+        ]
+        edge = np.nonzero((on_border[0] | on_border[1]) & ~covered[index])
+        x, y = (np.broadcast_to(position, index.shape)[edge] for position in (x, y))
         for across, down in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
             other = kernels.nearest_index(block, x + across * _ON_THE_EDGE, y + down * _ON_THE_EDGE)
             index[edge] = np.where(covered[other], other, index[edge])
         return index
 
-    def _in_halves(self, window: Window) -> Block | None:
+    def _paint_in_halves(self, window: Window) -> Block | None:
+        """Splits a window that would read too much of the layer at once."""
         rows, cols = window.shape
-        halves = split_window(
-            window, (-(-rows // 2), cols) if rows > cols else (rows, -(-cols // 2))
-        )
-        return overlay_blocks([self.paint(half) for half in halves], window)
+        shape = ((rows + 1) // 2, cols) if rows > cols else (rows, (cols + 1) // 2)
+        return overlay_blocks([self.paint(half) for half in split_window(window, shape)], window)
 
 
-def offset_if_aligned(placed: ProjectedLayer, lattice: Lattice) -> tuple[int, int] | None:
-    layer = placed.layer
-    if not placed.in_place:
+def offset_if_aligned(projected: ProjectedLayer, lattice: Lattice) -> tuple[int, int] | None:
+    """The rows and columns from the lattice to the layer, if their pixels coincide."""
+    layer = projected.layer
+    if not projected.in_place:
         return None
     top, left, bottom, right = layer.extent
     ends = np.array([(top, left), (bottom - 1, right - 1)])
     x, y = np.array([layer.grid.at(col + 0.5, row + 0.5) for row, col in ends]).T
-    if layer.world and not layer.turn and not layer.world.west <= x[0] <= x[1] <= layer.world.east:
+    if (
+        layer.world
+        and not layer.cols_per_turn
+        and not layer.world.west <= x[0] <= x[1] <= layer.world.east
+    ):
         return None
     steps = (layer.grid.x_per_col / lattice.dx, layer.grid.y_per_row / lattice.dy)
     offsets = ends - np.stack(lattice.pixel_of(x, y), axis=1)
-    whole = np.rint(offsets[0])
+    whole_offset = np.rint(offsets[0])
     agree = (
-        np.abs(offsets - whole).max() <= GRID_TOLERANCE
+        np.abs(offsets - whole_offset).max() <= GRID_TOLERANCE
         and np.abs(np.subtract(steps, 1)).max() <= GRID_TOLERANCE
     )
-    return (int(whole[0]), int(whole[1])) if agree else None
+    return (int(whole_offset[0]), int(whole_offset[1])) if agree else None
 
 
-def _bounded(at: Array, low: int, high: int) -> tuple[Array, int, int]:
-    """With the first and last pixel. What lies far outside the layer is brought to its border."""
-    ends = np.array([at.min(), at.max()])
+def _clip_positions(positions: Array, low: int, high: int) -> tuple[Array, int, int]:
+    """Clips positions to the pixels `low` to `high`. Also returns their first and last pixel."""
+    ends = np.array([positions.min(), positions.max()])
     if ends[0] < low * ONE or ends[1] > high * ONE:
-        at, ends = at.clip(low * ONE, high * ONE), ends.clip(low * ONE, high * ONE)
-    return at, math.floor(ends[0]) >> BITS, math.floor(ends[1]) >> BITS
+        positions, ends = positions.clip(low * ONE, high * ONE), ends.clip(low * ONE, high * ONE)
+    return positions, math.floor(ends[0]) >> BITS, math.floor(ends[1]) >> BITS
 
 
-def _counted_from(pixel: int, at: Array) -> Array:
-    whole = np.empty(at.shape, np.int32)
-    np.subtract(at, pixel * ONE, out=whole, casting="unsafe")
-    return whole
-
-
-@dataclass(frozen=True, eq=False)
-class Reducer:
-    """The mean or the mode of so many samples within each pixel."""
-
-    fine: Painter
-    rows: int
-    cols: int
-    mode: bool
-    centres: Painter | None
-    """For a surface: its values where a pixel has no two samples opposite one another."""
-    reach: Array
-
-    @classmethod
-    def of(
-        cls, fine: Painter, rows: int, cols: int, *, mode: bool, centres: Painter | None
-    ) -> "Reducer":
-        reach = fine.reach // (rows, cols, rows, cols) + np.array([0, 0, 1, 1])
-        return cls(fine, rows, cols, mode, centres, reach)
-
-    def _divided(self, window: Window) -> Window:
-        return Window(*np.multiply(window, (self.rows, self.cols) * 2).tolist())
-
-    def within(self, window: Window) -> "Reducer":
-        fine, centres = self.fine.within(self._divided(window)), self.centres
-        return self.of(
-            fine, self.rows, self.cols, mode=self.mode, centres=centres and centres.within(window)
-        )
-
-    def paint(self, window: Window) -> Block | None:
-        if (part := reached_part(self, window)) is None:
-            return None
-        pixels = max(1, 2 * PIECE // (self.rows * self.cols))
-        return overlay_blocks(
-            [self._reduced(piece) for piece in split_into_pieces(part, pixels)], part
-        )
-
-    def _reduced(self, window: Window) -> Block | None:
-        divided = self._divided(window)
-        parts = [divided] if math.prod(window.shape) > 1 else split_into_pieces(divided, 2 * PIECE)
-        if (block := overlay_blocks([self.fine.paint(part) for part in parts], divided)) is None:
-            return None
-        block = pad_block(block, divided)
-        values, rank = self._cells(block.values), block.rank
-        void = None if block.void is None or not block.void.any() else self._cells(block.void)
-        if not isinstance(rank, int):
-            shown = self._cells(rank) if void is None else np.where(void, -1, self._cells(rank))
-            rank = shown.max(axis=(2, 4))
-        if self.centres is not None and void is not None:
-            # Samples count in opposite pairs, so that the mean stays that of the middle.
-            void = void | void[:, :, ::-1, :, ::-1]
-        values, empty = (_mode if self.mode else _mean)(values, void)
-        reduced = Block(window, values, empty, rank)
-        if self.centres is None or empty is None or not empty.any():
-            return reduced
-        if (centres := self.centres.paint(window)) is None:
-            return reduced
-        centres = pad_block(centres, window)
-        void = ~empty if centres.void is None else centres.void | ~empty
-        return overlay_blocks([reduced, centres._replace(void=void)], window)
-
-    def _cells(self, planes: Array) -> Array:
-        count, rows, cols = planes.shape
-        return planes.reshape(count, rows // self.rows, self.rows, cols // self.cols, self.cols)
-
-
-def _summed(cells: Array, dtype: Any) -> Array:
-    """In one order whatever the shape, which numpy's own sum does not promise."""
-    for axis in (2, 3):
-        lines = np.moveaxis(cells, axis, 0)
-        cells = lines[0].astype(dtype)
-        for line in lines[1:]:
-            cells += line
-    return cells
-
-
-def _mean(cells: Array, void: Array | None) -> tuple[Array, Array | None]:
-    work = kernels.working_type(cells.dtype)
-    with np.errstate(invalid="ignore"):
-        if void is None:
-            return (_summed(cells, float) / (cells.shape[2] * cells.shape[4])).astype(work), None
-        count = _summed(~void, np.int32)
-        total = _summed(np.where(void, cells.dtype.type(0), cells), float)
-        return (total / np.maximum(count, 1)).astype(work), count == 0
-
-
-def _mode(cells: Array, void: Array | None) -> tuple[Array, Array | None]:
-    """The least of the commonest values."""
-    bands, rows, _, cols, _ = cells.shape
-    values = cells.astype(kernels.working_type(cells.dtype))
-    if void is not None:
-        np.copyto(values, np.nan, where=void)
-    values = np.sort(values.transpose(0, 1, 3, 2, 4).reshape(bands, rows, cols, -1))
-    place = np.arange(values.shape[3], dtype=np.int32)
-    starts = np.where(values != np.roll(values, 1, axis=3), place, 0)
-    longest = (place - np.maximum.accumulate(starts, axis=3)).argmax(axis=3, keepdims=True)
-    found = np.take_along_axis(values, longest, axis=3)[..., 0]
-    empty = np.isnan(found)
-    return np.where(empty, 0, found).astype(cells.dtype), None if void is None else empty
+def _counted_from(pixel: int, positions: Array) -> Array:
+    """The positions as 32-bit integers, counted from this pixel."""
+    relative = np.empty(positions.shape, np.int32)
+    np.subtract(positions, pixel * ONE, out=relative, casting="unsafe")
+    return relative

@@ -1,4 +1,8 @@
-"""All the members of a source, and the lazy array of their pixels on a grid."""
+"""All the members of a source, the plan for painting them, and the lazy pixels that result.
+
+A `Warp` chooses how each layer of a `Composition` is resampled, and makes a painter for each group
+of bands. `WarpedPixels` asks those painters for a window, and rounds their values to its type.
+"""
 
 import copy
 import functools
@@ -17,15 +21,18 @@ from .._types import Resampling
 from .lattice import GRID_TOLERANCE, Lattice, covers_window, slices_within
 from .layers import Layer, Member, ProjectedLayer, project_layers
 from .painters import PIECE, Block, Overlay, Painter, split_into_pieces
-from .sampler import Reducer, Sampler, offset_if_aligned
+from .reducer import Reducer
+from .sampler import Sampler, offset_if_aligned
 
-_MUCH_COARSER = 1.99
+_MUCH_COARSER = 1.99  # from this ratio of pixel sizes, the default is to average
 _MOST_SAMPLES = 1024  # along a side of a pixel
-_CHUNK = 512
+_CHUNK = 512  # rows
 
 
 @dataclass(frozen=True, eq=False)
 class Composition:
+    """The members of a source, joined into layers, and the kind of values that they hold."""
+
     groups: Sequence[Sequence[Layer]]
     """The layers of each run of bands that come from the same rasters."""
     heights: bool
@@ -43,62 +50,84 @@ class Composition:
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """A scene in the target's CRS."""
+    """A composition in the target's CRS."""
 
-    scene: Composition
+    composition: Composition
     crs: CRS
 
     @functools.cached_property
     def groups(self) -> list[list[ProjectedLayer]]:
-        return project_layers(self.scene.groups, self.crs)
+        return project_layers(self.composition.groups, self.crs)
 
     @property
-    def placed(self) -> list[ProjectedLayer]:
-        return [one for group in self.groups for one in group]
+    def layers(self) -> list[ProjectedLayer]:
+        return [layer for group in self.groups for layer in group]
 
-    def painters(
+    def plan_painters(
         self, lattice: Lattice, resampling: Resampling | None, *, exact: bool
     ) -> tuple[list[Painter], list[Resampling]]:
-        """One for each group, and the methods used. An `exact` lattice is the caller's choice."""
-        heights = self.scene.heights
-        sloped = heights and (exact or len(self.placed) > 1)
-        sampler = functools.partial(Sampler.of, heights=heights, sloped=sloped)
-        painters: list[Painter] = []
-        used: list[Resampling] = []
-        for group in self.groups:
-            parts: list[Painter] = []
-            coarse: dict[tuple[bool, int, int], list[ProjectedLayer]] = {}
-            for one in group:
-                if offset_if_aligned(one, lattice) is not None:
-                    parts.append(sampler(one, lattice, "nearest"))
-                    continue
-                dx, dy = one.pixel_size
-                ratios = np.nan_to_num([-lattice.dy / dy, lattice.dx / dx], nan=1)
-                much_coarser = exact and math.sqrt(ratios.prod()) >= _MUCH_COARSER
-                used.append(resampling or self._default(much_coarser))
-                if used[-1] in ("average", "mode"):
-                    rows, cols = np.ceil(ratios - 0.05).clip(1, _MOST_SAMPLES).astype(int).tolist()
-                    coarse.setdefault((used[-1] == "mode", rows, cols), []).append(one)
-                else:
-                    parts.append(sampler(one, lattice, used[-1]))
-            for (mode, rows, cols), some in coarse.items():
-                fine, kernel = lattice.divided(rows, cols), "nearest" if mode else "bilinear"
-                samples = Overlay([sampler(one, fine, kernel) for one in some])
-                paired = sloped and not mode
-                centres = Overlay([sampler(p, lattice, kernel) for p in some]) if paired else None
-                parts.append(Reducer.of(samples, rows, cols, mode=mode, centres=centres))
-            painters.append(Overlay(parts))
-        return painters, list(dict.fromkeys(used))
+        """Returns a painter for each group of bands, and the resampling methods that they use.
 
-    def _default(self, much_coarser: bool) -> Resampling:
-        if self.scene.classes:
+        `exact` says that the caller chose the lattice. No method is used if all layers are copied.
+        """
+        painters: list[Painter] = []
+        methods: list[Resampling] = []
+        for group in self.groups:
+            painter, group_methods = self._plan_group(group, lattice, resampling, exact=exact)
+            painters.append(painter)
+            methods += group_methods
+        return painters, list(dict.fromkeys(methods))
+
+    def _plan_group(
+        self,
+        group: list[ProjectedLayer],
+        lattice: Lattice,
+        resampling: Resampling | None,
+        *,
+        exact: bool,
+    ) -> tuple[Painter, list[Resampling]]:
+        heights = self.composition.heights
+        sloped = heights and (exact or len(self.layers) > 1)
+        make_sampler = functools.partial(Sampler.from_layer, heights=heights, sloped=sloped)
+        painters: list[Painter] = []
+        methods: list[Resampling] = []
+        # Layers that need the same samples in each pixel are reduced together.
+        to_reduce: dict[tuple[bool, int, int], list[ProjectedLayer]] = {}
+        for layer in group:
+            if offset_if_aligned(layer, lattice) is not None:
+                painters.append(make_sampler(layer, lattice, "nearest"))
+                continue
+            dx, dy = layer.pixel_size
+            ratios = np.nan_to_num([-lattice.dy / dy, lattice.dx / dx], nan=1)
+            much_coarser = exact and math.sqrt(ratios.prod()) >= _MUCH_COARSER
+            method = resampling or self._default_method(much_coarser)
+            methods.append(method)
+            if method in ("average", "mode"):
+                rows, cols = np.ceil(ratios - 0.05).clip(1, _MOST_SAMPLES).astype(int).tolist()
+                to_reduce.setdefault((method == "mode", rows, cols), []).append(layer)
+            else:
+                painters.append(make_sampler(layer, lattice, method))
+
+        for (mode, rows, cols), layers in to_reduce.items():
+            fine = lattice.divided(rows, cols)
+            kernel = "nearest" if mode else "bilinear"
+            samples = Overlay([make_sampler(layer, fine, kernel) for layer in layers])
+            centres = None
+            if sloped and not mode:
+                centres = Overlay([make_sampler(layer, lattice, kernel) for layer in layers])
+            painters.append(Reducer.from_samples(samples, rows, cols, mode=mode, centres=centres))
+        return Overlay(painters), methods
+
+    def _default_method(self, much_coarser: bool) -> Resampling:
+        if self.composition.classes:
             return "mode" if much_coarser else "nearest"
         return "average" if much_coarser else "bilinear"
 
     def fills(self, grid: Grid, height: int, width: int) -> bool:
         """Whether every band of every pixel is known to lie within a member."""
         for group in self.groups:
-            boxes = [m.grid.box(*m.shape) for p in group if p.in_place for m in p.layer.members]
+            layers = [projected.layer for projected in group if projected.in_place]
+            boxes = [member.grid.box(*member.shape) for layer in layers for member in layer.members]
             west, south, east, north = np.reshape(boxes, (-1, 4)).T
             (left, top), (right, bottom) = grid.pixel_of(west, north), grid.pixel_of(east, south)
             slack = GRID_TOLERANCE / 10 * np.array([[1], [1], [-1], [-1]])
@@ -110,14 +139,15 @@ class Warp:
 
 @dataclass(frozen=True, eq=False)
 class WarpHistory:
-    """How an array was made, so that it can be made afresh on another grid."""
+    """How warped pixels were made, so that they can be made afresh on another grid."""
 
-    scene: Composition
+    composition: Composition
     crs: CRS
     grid: Grid
     resampling: Resampling | None
     cropped: bool
-    told: tuple[object, ...]
+    """Whether the caller gave bounds, which may leave out parts of the members."""
+    remarks: tuple[object, ...]
     """The lineage, notes and findings that hold only for this grid."""
 
 
@@ -130,7 +160,7 @@ class WarpedPixels(PixelSource):
 
     def __init__(
         self,
-        scene: Composition,
+        composition: Composition,
         painters: Sequence[Painter],
         window: Window,
         dtype: np.dtype[Any],
@@ -140,22 +170,22 @@ class WarpedPixels(PixelSource):
         masked: bool = True,
         history: WarpHistory | None = None,
     ) -> None:
-        self._band_counts = [len(group[0].members[0].bands) for group in scene.groups]
+        self._band_counts = [len(group[0].members[0].bands) for group in composition.groups]
         super().__init__(*window.shape, sum(self._band_counts), dtype)
         self.painters, self.window, self.history = painters, window, history
         self.nodata, self.copied, self.masked = nodata, copied, masked
-        self.reads_on_workers = scene.reads_on_workers
+        self.reads_on_workers = composition.reads_on_workers
 
     @property
     def window_rows(self) -> int:  # type: ignore[override]
-        """Each window also reads a margin, which would be most of a thin one."""
+        """Rows to read at a time. Each window also reads a margin, so thin ones are wasteful."""
         return min(max(2**20 // self.width, 16), 256)
 
     def chunk_ends(self) -> list[int]:
         return [] if self.reads_on_workers else even_chunk_ends(self.height, _CHUNK)
 
     def part(self, window: Window) -> PixelSource:
-        """It holds only the members that the window touches."""
+        """A window of these pixels, which holds only the members that it touches."""
         part = copy.copy(self)
         part.window, part.history = window.moved(*self.window[:2]), None
         part.height, part.width = window.shape
@@ -163,45 +193,49 @@ class WarpedPixels(PixelSource):
         return part
 
     def read(self, window: Window) -> Array:
-        asked = window.moved(*self.window[:2])
+        on_lattice = window.moved(*self.window[:2])
         nodata = None if self.nodata is None else stored_value(self.nodata, self.dtype)
-        values = np.full((self.bands, *asked.shape), nodata or 0, self.dtype)
-        void = np.ones((1 if len(self.painters) == 1 else len(values), *asked.shape), bool)
+        values = np.full((self.bands, *on_lattice.shape), nodata or 0, self.dtype)
+        void = np.ones((1 if len(self.painters) == 1 else len(values), *on_lattice.shape), bool)
         for painter, end, count in zip(
             self.painters, np.cumsum(self._band_counts), self._band_counts, strict=True
         ):
-            own = slice(end - count, end)
-            for piece in split_into_pieces(asked, 8 * PIECE if self.copied else PIECE):
+            bands = slice(end - count, end)
+            for piece in split_into_pieces(on_lattice, 8 * PIECE if self.copied else PIECE):
                 if (block := painter.paint(piece)) is None:
                     continue
                 if block.void is not None and len(block.void) > len(void):
                     void = void.repeat(len(values), axis=0)
-                place = slices_within(block.window, asked)
-                void[own][place] = False if block.void is None else block.void
-                _store(block, values[own][place], None if self.copied else nodata)
+                place = slices_within(block.window, on_lattice)
+                void[bands][place] = False if block.void is None else block.void
+                _store_block(block, values[bands][place], None if self.copied else nodata)
         pixels = values.transpose(1, 2, 0)
         if void.any():
             return np.ma.MaskedArray(pixels, np.broadcast_to(void.transpose(1, 2, 0), pixels.shape))
         return np.ma.MaskedArray(pixels) if self.masked else pixels
 
 
-def _store(block: Block, into: Array, nodata: float | None) -> None:
+def _store_block(block: Block, out: Array, nodata: float | None) -> None:
+    """Copies a block's valid values into `out`, rounded to its type and kept off `nodata`."""
     exact = values = block.values
     shown: Any = True if block.void is None else ~block.void
-    if values.dtype.kind == "f" and into.dtype.kind != "f":
+    if values.dtype.kind == "f" and out.dtype.kind != "f":
         values = np.rint(values)
-        low, high = integer_range(into.dtype)
+        low, high = integer_range(out.dtype)
         if not low <= values.min() <= values.max() <= high:  # a cubic, or a slope, may overshoot
             values.clip(low, high, out=values)
     with np.errstate(invalid="ignore"):  # a void may hold anything
-        np.copyto(into, values, casting="unsafe", where=shown)
-    if nodata is None or into.dtype == bool or not (lands := into == nodata).any():
+        np.copyto(out, values, casting="unsafe", where=shown)
+    if nodata is None or out.dtype == bool:
         return
-    lands &= shown
-    # Interpolation may land on the nodata value; such a pixel must stay significant.
-    if into.dtype.kind == "f":  # GDAL also takes floats a few steps away for the nodata
-        into[lands] = nodata * (1 - 1e-6) if nodata else np.finfo(np.float32).tiny
+    collides = out == nodata
+    if not collides.any():
+        return
+    collides &= shown
+    # Interpolation may land on the nodata value; such a pixel must stay valid.
+    if out.dtype.kind == "f":  # GDAL also takes floats a few steps away for the nodata
+        out[collides] = nodata * (1 - 1e-6) if nodata else np.finfo(np.float32).tiny
     else:
-        low, high = integer_range(into.dtype)
-        down = (nodata == high) | ((exact[lands] < nodata) & (nodata != low))
-        into[lands] = np.where(down, nodata - 1, nodata + 1)
+        low, high = integer_range(out.dtype)
+        down = (nodata == high) | ((exact[collides] < nodata) & (nodata != low))
+        out[collides] = np.where(down, nodata - 1, nodata + 1)
