@@ -1,4 +1,8 @@
-"""The XML that goes with an image, embedded or beside its file."""
+"""The XML and the security markings that go with an image, in its file or beside it.
+
+The first part finds and parses the XML documents, once for each image. The second collects the
+markings, and compares the file's own marking, which is in ImageDescription, with any other.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,11 +10,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .._errors import InputError
+from .._fixes import message_of
 from .._iso.record import IsoRecord, read_record
 from .._marking.containers import labels_in
 from .._marking.fields import marking_of_description
 from .._marking.grammar import signs_in
-from .._marking.marking import Marking, covers, shortfall
+from .._marking.marking import Marking, Shortfall, covers, shortfall
 from .._marking.places import (
     bears,
     markings_in,
@@ -32,18 +37,20 @@ class Attachment:
     """One XML document, embedded or beside the file."""
 
     place: str
+    """Where it is, in words that can start a message."""
     record: IsoRecord | None = None
     root_name: str = ""
     fault: str | None = None
+    """Why it cannot be parsed, if it cannot."""
     other_markings: tuple[Marking, ...] = ()
-    """Those in it but for the record's own."""
+    """The markings in it, apart from the ISO record's own."""
 
 
 def _attachment(data: bytes, place: str) -> Attachment:
     try:
         _, root = xml.load_with_root(data, place)
     except InputError as error:
-        return Attachment(place, fault=str(error))
+        return Attachment(place, fault=message_of(error))
     record = read_record(root)
     others = labels_in(root) if record else markings_in_tree(root, place)
     return Attachment(place, record, xml.local_name(root), other_markings=tuple(others))
@@ -51,6 +58,7 @@ def _attachment(data: bytes, place: str) -> Attachment:
 
 @cached_per_image
 def embedded(image: Image) -> list[Attachment]:
+    """The distinct documents in the GEO_METADATA tag."""
     if Tag.GEO_METADATA not in image.tags:
         return []
     documents = dict.fromkeys(embedded_documents(image.tags))
@@ -65,27 +73,38 @@ def sidecar(image: Image) -> Attachment | None:
 
 @cached_per_image
 def attachments(image: Image) -> list[Attachment]:
-    """Embedded XML prevails: a sidecar is the file's metadata only when there is none."""
-    return embedded(image) or ([beside] if (beside := sidecar(image)) else [])
+    """The image's metadata: the embedded XML or, only if there is none, the XML beside the file."""
+    if documents := embedded(image):
+        return documents
+    beside = sidecar(image)
+    return [beside] if beside else []
 
 
 @cached_per_image
 def records(image: Image) -> list[IsoRecord]:
+    """The ISO records among the attachments."""
     return [item.record for item in attachments(image) if item.record is not None]
 
 
+# Markings.
+
+
 class MarkingFault(NamedTuple):
+    """One way in which a file's own marking falls short. If it is no error, it is a warning."""
+
     is_error: bool
     message: str
 
 
 @cached_per_image
 def description_of(image: Image) -> str:
+    """The whole of ImageDescription, decoded as text."""
     return decode_text(image.tags.data(Tag.IMAGE_DESCRIPTION))
 
 
 @cached_per_image
 def own_marking(image: Image) -> Marking | None:
+    """The marking in ImageDescription, if there is one."""
     return marking_of_description(description_of(image))
 
 
@@ -97,7 +116,7 @@ def _beside(file: FileUnderTest) -> dict[str, bytes]:
 
 
 def markings_of(images: Sequence[Image]) -> tuple[Marking, ...]:
-    """From every place in a file and beside it."""
+    """The markings from every place in a file and beside it."""
     file = images[0].file
     ifds = [*(image.tags for image in images), *(ifd for _, ifd in file.tiff.sub_ifds)]
     return markings_in(file.name or "the file", ifds, _beside(file))
@@ -105,51 +124,60 @@ def markings_of(images: Sequence[Image]) -> tuple[Marking, ...]:
 
 def shown_marking(images: Sequence[Image]) -> str | None:
     """The whole text of the file's own marking, then of any other that says more."""
-    own = [marking for image in images if (marking := own_marking(image))]
-    more = [other for other in markings_of(images) if not any(covers(m, other) for m in own)]
-    return "\n".join(dict.fromkeys(marking.text for marking in own + more)) or None
+    described = [marking for image in images if (marking := own_marking(image))]
+    texts = [marking.text for marking in described]
+    for other in markings_of(images):
+        if not any(covers(marking, other) for marking in described):
+            texts.append(other.text)
+    return "\n".join(dict.fromkeys(texts)) or None
 
 
 @cached_per_image
 def labels_and_items(image: Image) -> list[Marking]:
     """What marks a file besides its description and its XML: labels, GML and GDAL's items."""
-    found = list(markings_in_other_tags(image.tags))
+    markings = list(markings_in_other_tags(image.tags))
     for suffix, data in _beside(image.file).items():
         if suffix != ".xml":
-            found += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
-    return found
+            markings += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
+    return markings
 
 
-def marking_beside(description: str, own: Marking | None, other: Marking) -> Marking | None:
-    """A description without a level of its own has that of a marking whose words it bears."""
-    if own is not None and own.level is not None:
-        return own
-    signs = [signs_in(line) for line in own.doubts] if own else []
-    same_level = other.level is not None and highest(s.level for s in signs) == other.level
-    if bears(description, other):
-        systems = other.systems
-    elif same_level and not (any(s.national for s in signs) or mentions(description, "not")):
-        systems = frozenset(system for s in signs for system, _ in s.levels if system)
-    else:
-        return own
-    return replace(own or Marking(description), level=other.level, systems=systems)
+def marking_beside(description: str, marking: Marking | None, other: Marking) -> Marking | None:
+    """Reads a description's `marking` in the light of another.
+
+    A description that has no level of its own takes that of a marking whose words it bears.
+    """
+    if marking is not None and marking.level is not None:
+        return marking
+    systems = other.systems
+    if not bears(description, other):
+        signs = [signs_in(line) for line in marking.doubts] if marking else []
+        if other.level is None or highest(sign.level for sign in signs) != other.level:
+            return marking
+        if any(sign.national for sign in signs) or mentions(description, "not"):
+            return marking
+        systems = frozenset(system for sign in signs for system, _ in sign.levels if system)
+    return replace(marking or Marking(description), level=other.level, systems=systems)
 
 
 def faults_against(
-    description: str, own: Marking | None, other: Marking, what: str
+    description: str, marking: Marking | None, other: Marking, what: str
 ) -> Iterator[MarkingFault]:
-    """Where a file's own marking does not cover another. It may leave the system unsaid."""
+    """Yields the worst way in which the file's own `marking` fails to cover `other`, if any.
+
+    `what` names the place of `other`, for the message. The file may leave the system unsaid.
+    """
     if other.unreadable:
         yield MarkingFault(False, f"{what} may hold a security marking, but cannot be read")
         return
-    in_passing = own is None and other.restricts and not other.wording and other.level is not None
-    own = marking_beside(description, own, other)
-    gap = shortfall(own or Marking(""), other)
-    found = f"the file is marked {own.text[:200]!r}" if own else "the file has no marking"
-    start = f"{what} is marked {other.text[:200]!r}, but {found}"
-    coded = [system for system in gap.systems if re.fullmatch("[A-Z]{2,8}", system)]
-    foreign = own and own.systems and coded and own.systems.isdisjoint(other.systems)
-    if gap.lower or (foreign and other.restricts):
+    only_in_passing = (
+        marking is None and other.restricts and not other.wording and other.level is not None
+    )
+    marking = marking_beside(description, marking, other)
+    gap = shortfall(marking or Marking(""), other)
+    state = f"the file is marked {marking.text[:200]!r}" if marking else "the file has no marking"
+    start = f"{what} is marked {other.text[:200]!r}, but {state}"
+    if gap.lower or (other.restricts and _is_of_another_system(marking, other, gap)):
         yield MarkingFault(True, start)
     elif gap.caveats:
         yield MarkingFault(True, f"{start}, which lacks {', '.join(gap.caveats)[:200]}")
@@ -159,5 +187,13 @@ def faults_against(
         )
     elif absent := [text for text in gap.wording + gap.doubts if not mentions(description, text)]:
         yield MarkingFault(False, f"{start}, which lacks {', '.join(absent)[:200]!r}")
-    elif in_passing:
+    elif only_in_passing:
         yield MarkingFault(False, f"{start}, which has that wording only within a sentence")
+
+
+def _is_of_another_system(marking: Marking | None, other: Marking, gap: Shortfall) -> bool:
+    """Whether the two name different systems. One in free words, not a code, proves nothing."""
+    if marking is None or not marking.systems:
+        return False
+    lacks_a_code = any(re.fullmatch("[A-Z]{2,8}", system) for system in gap.systems)
+    return lacks_a_code and marking.systems.isdisjoint(other.systems)

@@ -1,4 +1,7 @@
-"""What rules look at: a file with its sidecars, and each of its IFDs with its facts worked out."""
+"""What rules look at: a file with its sidecars, and an `Image` for each of its IFDs.
+
+An `Image` works out the facts that many rules need. A standard adds more with `cached_per_image`.
+"""
 
 import functools
 import os
@@ -22,6 +25,7 @@ from .._tiff.text import parse_datetime
 from .._xml.documents import MAX_BYTES
 
 _Fact = TypeVar("_Fact")
+_OVERVIEW_SUBFILE = 1  # a bit of NewSubfileType
 _COMPRESSIONS = {int(member): member for member in Compression}
 _PHOTOMETRICS = {int(member): member for member in Photometric}
 
@@ -32,6 +36,7 @@ class PixelScan:
 
     faults: list[str] = field(default_factory=list)
     skipped: str | None = None
+    """Why the pixels were not decoded, if they were not."""
     undeclared_void: str | None = None
     """The first value that can only be a void, and is not declared one, with its place."""
     unfilled_void: str | None = None
@@ -80,7 +85,33 @@ class FileUnderTest:
 
 
 class Image:
-    """One IFD. A fact that its tags do not give, or garble, is None or zero, never an error."""
+    """One IFD, as a rule sees it.
+
+    A fact that the tags do not give, or give in a damaged form, is None or zero, never an error.
+
+    Attributes
+    ----------
+    height, width, samples, bits : int
+        The rows, the columns, the samples of a pixel and the bits of a sample.
+    dtype : numpy.dtype or None
+        The type of a sample.
+    tiled : bool
+        Whether the pixels are in tiles rather than strips.
+    compression, photometric : int
+        The values of those tags.
+    nodata : float or None
+        The value of GDAL_NODATA.
+    description : str
+        The text of ImageDescription.
+    epsg : int or None
+        The code of the projected CRS, or else of the geographic one.
+    z_scale, z_offset : float
+        The z of ModelPixelScale and of the first tiepoint.
+    mask : Image or None
+        The transparency mask that belongs to this image.
+    tags, keys : Ifd
+        The TIFF tags, and the GeoKeys.
+    """
 
     def __init__(self, ifd: Ifd, file: FileUnderTest, index: int = 0) -> None:
         self.tags = ifd
@@ -102,9 +133,8 @@ class Image:
         self.nodata = None if nodata is None else parse_nodata(nodata)
 
         self.keys, self.geotiff_version, self.key_damage = decode_keys(ifd)
-        self.epsg = (
-            self.keys.integer(Key.PROJECTED_CS_TYPE) or self.keys.integer(Key.GEOGRAPHIC_TYPE)
-        ) or None
+        code = self.keys.integer(Key.PROJECTED_CS_TYPE) or self.keys.integer(Key.GEOGRAPHIC_TYPE)
+        self.epsg = code or None
         self.vertical = VerticalCrs.of_keys(self.keys)
         self.grid = Grid.of_tags(ifd, self.keys.integer(Key.GT_RASTER_TYPE) == PIXEL_IS_POINT)
         scale, tiepoint = ifd.numbers(Tag.MODEL_PIXEL_SCALE), ifd.numbers(Tag.MODEL_TIEPOINT)
@@ -116,12 +146,15 @@ class Image:
 
     @property
     def is_mask(self) -> bool:
-        kind = self.tags.integer(Tag.NEW_SUBFILE_TYPE)
-        overview = kind & 1
-        return not overview and (self.photometric == Photometric.MASK or bool(kind & MASK_SUBFILE))
+        """Whether it is a transparency mask at full resolution."""
+        subfile_type = self.tags.integer(Tag.NEW_SUBFILE_TYPE)
+        if subfile_type & _OVERVIEW_SUBFILE:
+            return False
+        return self.photometric == Photometric.MASK or bool(subfile_type & MASK_SUBFILE)
 
     @property
     def has_opacity(self) -> bool:
+        """Whether the last sample is associated (premultiplied) alpha."""
         return self.tags.numbers(Tag.EXTRA_SAMPLES)[-1:] == (1,)
 
     @property
@@ -138,37 +171,40 @@ class Image:
 
 
 def strings_of(image: Image, tag: int) -> list[str]:
-    """Those of an ASCII field, which may hold several, without any that are blank."""
+    """The strings of an ASCII field, which may hold several, without any that are blank."""
     return [text for text in (image.tags.text(tag) or "").split("\0", 64) if text.strip()]
 
 
 def images_of(file: FileUnderTest) -> list[Image]:
-    """Every IFD, each mask also attached to the image that it follows."""
+    """Makes an `Image` of every IFD, and attaches each mask to the image that it follows."""
     images = [Image(ifd, file, index) for index, ifd in enumerate(file.tiff.ifds)]
     owner = images[0] if images else None
     for image in images[1:]:
         if owner is not None and owner.mask is None and image.is_mask:
             owner.mask = image
-        elif image.tags.integer(Tag.NEW_SUBFILE_TYPE) & 1 == 0:
+        elif not image.tags.integer(Tag.NEW_SUBFILE_TYPE) & _OVERVIEW_SUBFILE:
             owner = image
     return images
 
 
-def cached_per_image(work_out: Callable[[Image], _Fact]) -> Callable[[Image], _Fact]:
-    """Works something out once for an image, however many rules ask for it."""
+def cached_per_image(compute: Callable[[Image], _Fact]) -> Callable[[Image], _Fact]:
+    """Decorates a function so that it runs once for an image, however many rules call it."""
 
-    @functools.wraps(work_out)
-    def remembered(image: Image) -> _Fact:
-        if work_out not in image._facts:
-            image._facts[work_out] = work_out(image)
-        return cast(_Fact, image._facts[work_out])
+    @functools.wraps(compute)
+    def cached(image: Image) -> _Fact:
+        if compute not in image._facts:
+            image._facts[compute] = compute(image)
+        return cast(_Fact, image._facts[compute])
 
-    return remembered
+    return cached
 
 
 @cached_per_image
 def coverage_of(image: Image) -> Coverage | None:
-    """None unless the image has a north-up grid in a two-dimensional EPSG CRS."""
+    """What an ISO record would say of the image.
+
+    It is None if the image lacks a north-up grid in a two-dimensional EPSG CRS.
+    """
     crs, grid, tags = image.crs, image.grid, image.tags
     if crs is None or grid is None or image.dtype is None or not grid.north_up:
         return None

@@ -1,4 +1,7 @@
-"""What checking a file yields."""
+"""The result of checking a file: a `Report` of `Finding`s, and its forms as text, JSON and HTML.
+
+The HTML here is for notebooks. Other classes use the same helpers to show themselves there.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,11 +16,29 @@ FindingPlace = Literal["main", "mask", "numbered"]
 """Where a fault is: in the file or its only image, in a mask, or in an IFD named by number."""
 CLASS_ORDER = ("B", "TM", "IT", "ED", "MB", "CO")
 FINDING_HEAD = ("Severity", "Rule and clause", "Finding", "Fix")
+STRUCTURE_PREFIX = "tiff."
+"""Starts the id of each rule about the container."""
+_MAX_ROWS = 30
+_CELL_STYLE = 'style="text-align:left;vertical-align:top;white-space:pre-line"'
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One way in which a file breaks a rule: what is wrong, with the value, and the way out."""
+    """One way in which a file breaks a rule.
+
+    Attributes
+    ----------
+    rule : str
+        The rule's id.
+    severity : {"error", "warning"}
+        An error keeps the file from conforming.
+    clause : str
+        Where the requirement is written.
+    message : str
+        What is wrong, with the value.
+    fix : str
+        What to do about it.
+    """
 
     rule: str
     severity: Severity
@@ -25,13 +46,17 @@ class Finding:
     message: str
     fix: str
     waived: bool = False
-    """An error that a derived profile turned into a warning."""
+    """Whether a derived profile waives the rule, which makes an error a warning."""
     _field: str = field(default="", compare=False, repr=False)
     """The name of the tag or GeoKey at fault, if the finding is about one."""
     _place: FindingPlace = field(default="main", compare=False, repr=False)
 
     def __str__(self) -> str:
-        label = " [waived]" if self.waived else " [warning]" if self.severity == "warning" else ""
+        label = ""
+        if self.waived:
+            label = " [waived]"
+        elif self.severity == "warning":
+            label = " [warning]"
         return f"{self.rule} ({self.clause}){label}\n  {self.message}.\n  Fix: {self.fix}."
 
 
@@ -54,7 +79,7 @@ class Report:
 
     @property
     def warnings(self) -> tuple[Finding, ...]:
-        """The findings that do not."""
+        """The findings that do not keep the file from conforming."""
         return tuple(finding for finding in self.findings if finding.severity == "warning")
 
     @property
@@ -66,7 +91,7 @@ class Report:
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
-        """As plain values, ready for JSON."""
+        """Returns the report as plain values, ready for JSON."""
         return {
             "profile": self.profile,
             "ok": self.ok,
@@ -101,12 +126,29 @@ class Report:
         return f'<div><p style="{style}">{text_html(headline(self))}</p>{table}{notes}</div>'
 
 
+class ProfileViolation(GeoTiffError):
+    """Raised for a file that would not conform. Its `report` holds every error at once."""
+
+    def __init__(self, report: Report) -> None:
+        super().__init__(report)
+        self.report = report
+
+
+def input_warning(rule: str, message: str, fix: str) -> Finding:
+    """Makes a warning about the input. No rule can give it, because rules see only the tags."""
+    return Finding(rule, "warning", "input", message, fix)
+
+
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
-    """Errors before warnings, and faults of the container before those that they may cause."""
-    return sorted(findings, key=lambda one: (one.severity, not one.rule.startswith("tiff.")))
+    """Sorts errors before warnings, and faults of the container before those they may cause."""
+    return sorted(
+        findings,
+        key=lambda finding: (finding.severity, not finding.rule.startswith(STRUCTURE_PREFIX)),
+    )
 
 
 def finding_cells(finding: Finding) -> tuple[str, ...]:
+    """The cells of a row under `FINDING_HEAD`."""
     rule = f"{finding.rule}\n{finding.clause}"
     return finding.severity, rule, f"{finding.message}.", f"{finding.fix}."
 
@@ -116,40 +158,40 @@ def ordered_classes(report: Report) -> list[str]:
 
 
 def count_noun(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 error" or "2 errors"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def headline(report: Report) -> str:
-    warnings = count_noun(len(report.warnings), "warning") if report.warnings else ""
+    """The verdict in one line, with the numbers of errors and warnings."""
+    warnings = count_noun(len(report.warnings), "warning")
     if report.errors:
-        errors = count_noun(len(report.errors), "error")
-        return f"{errors}{warnings and ' and '}{warnings} under {report.profile}"
-    classes = f" (classes {', '.join(ordered_classes(report))})" if report.classes else ""
-    return f"Conforms to {report.profile}{classes}{warnings and ', with '}{warnings}"
-
-
-class ProfileViolation(GeoTiffError):
-    """A refusal. `report` holds every error at once."""
-
-    def __init__(self, report: Report) -> None:
-        super().__init__(report)
-        self.report = report
-
-
-_MOST_ROWS = 30
-_CELL = 'style="text-align:left;vertical-align:top;white-space:pre-line"'
+        counts = count_noun(len(report.errors), "error")
+        if report.warnings:
+            counts += f" and {warnings}"
+        return f"{counts} under {report.profile}"
+    text = f"Conforms to {report.profile}"
+    if report.classes:
+        text += f" (classes {', '.join(ordered_classes(report))})"
+    if report.warnings:
+        text += f", with {warnings}"
+    return text
 
 
 def text_html(text: object) -> str:
+    """Escapes text for HTML, and makes its control characters visible."""
     return escape(escape_controls(str(text), "\n"))
 
 
 def table_html(rows: Iterable[Sequence[object]], head: Sequence[str] = ()) -> str:
-    """The first rows, and how many more there are. Empty when there are none."""
+    """A table of the first rows, and how many more there are. It is "" if there are no rows."""
     body = list(rows)
-    lines = [_row("th", head)] * bool(head) + [_row("td", row) for row in body[:_MOST_ROWS]]
-    more = f"<p>and {len(body) - _MOST_ROWS:,} more</p>" if len(body) > _MOST_ROWS else ""
-    return f"<table>{''.join(lines)}</table>{more}" if body else ""
+    if not body:
+        return ""
+    lines = [_row_html("th", head)] if head else []
+    lines += [_row_html("td", row) for row in body[:_MAX_ROWS]]
+    more = f"<p>and {len(body) - _MAX_ROWS:,} more</p>" if len(body) > _MAX_ROWS else ""
+    return f"<table>{''.join(lines)}</table>{more}"
 
 
 def facts_html(title: str, facts: Mapping[str, object], *more: str) -> str:
@@ -158,10 +200,6 @@ def facts_html(title: str, facts: Mapping[str, object], *more: str) -> str:
     return f"<div><p><b>{text_html(title)}</b></p>{table}{''.join(more)}</div>"
 
 
-def _row(kind: str, cells: Sequence[object]) -> str:
-    return f"<tr>{''.join(f'<{kind} {_CELL}>{text_html(cell)}</{kind}>' for cell in cells)}</tr>"
-
-
-def input_warning(rule: str, message: str, fix: str) -> Finding:
-    """A warning about the input rather than the tags, so that no rule can give it."""
-    return Finding(rule, "warning", "input", message, fix)
+def _row_html(element: str, cells: Sequence[object]) -> str:
+    html = "".join(f"<{element} {_CELL_STYLE}>{text_html(cell)}</{element}>" for cell in cells)
+    return f"<tr>{html}</tr>"

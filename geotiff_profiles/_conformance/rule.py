@@ -1,4 +1,8 @@
-"""A rule: one requirement, stated once, that judges planned and parsed files alike."""
+"""A rule: one requirement, stated once, that judges planned and parsed files alike.
+
+Write a rule as a function that yields a `Problem` for each fault, and decorate it with `rule` or
+`file_rule`. The first paragraph of its docstring becomes the rule's public summary.
+"""
 
 import inspect
 import sys
@@ -17,7 +21,15 @@ Scope = Literal["file", "ifd", "image", "mask"]
 
 @dataclass(frozen=True)
 class Problem:
-    """What a rule yields: what is wrong, with the value, and the way out."""
+    """One fault that a rule has found.
+
+    Parameters
+    ----------
+    message : str
+        What is wrong, with the value.
+    fix : str
+        What the user should do about it.
+    """
 
     message: str
     fix: str
@@ -27,6 +39,18 @@ class Problem:
 
 @dataclass(frozen=True)
 class Rule:
+    """One requirement of a profile. The decorator `gp.rule` makes one.
+
+    Attributes
+    ----------
+    id, clause, severity, scope : str
+        As given to `gp.rule`. The scope "file" is for built-in rules about the whole file.
+    summary : str
+        The requirement, in a sentence.
+    check : callable
+        The function that yields the problems.
+    """
+
     id: str
     clause: str
     summary: str
@@ -44,10 +68,23 @@ def rule(
     severity: Severity = "error",
     scope: Literal["image", "mask", "ifd"] = "image",
 ) -> Callable[[Callable[["Image"], Iterable[Problem]]], Rule]:
-    """Makes a rule of a function that yields a `Problem` for each fault of an `Image`.
+    """Makes a rule of a function that takes an `Image` and yields a `Problem` for each fault.
 
-    `id` names it in reports, and `clause` says where its requirement stands. `severity` is "error"
-    or "warning". `scope` says which IFDs it sees: each product "image", the "mask", or every "ifd".
+    Parameters
+    ----------
+    id : str
+        The rule's name in reports.
+    clause : str
+        Where its requirement is written.
+    severity : {"error", "warning"}
+        An error keeps a file from conforming.
+    scope : {"image", "mask", "ifd"}
+        Which IFDs it sees: each product image, each mask, or every IFD.
+
+    Returns
+    -------
+    callable
+        The decorator, which replaces the function with a `Rule`.
     """
     return _decorator(id, clause, severity, check_choice("scope", scope, ("image", "mask", "ifd")))
 
@@ -55,6 +92,7 @@ def rule(
 def file_rule(
     id: str, *, clause: str, severity: Severity = "error"
 ) -> Callable[[Callable[["FileUnderTest"], Iterable[Problem]]], Rule]:
+    """Like `rule`, for a function that looks at the whole file."""
     return _decorator(id, clause, severity, "file")
 
 
@@ -65,7 +103,8 @@ def _decorator(
     check_choice("severity", severity, ("error", "warning"))
 
     def decorate(check: Callable[[Any], Iterable[Problem]]) -> Rule:
-        summary = " ".join((inspect.getdoc(check) or id).split("\n\n")[0].split())
+        first_paragraph = (inspect.getdoc(check) or id).split("\n\n")[0]
+        summary = " ".join(first_paragraph.split())
         if inspect.isfunction(check):
             module = sys.modules.get(check.__module__)
             if getattr(module, check.__qualname__, None) is not check:

@@ -1,4 +1,8 @@
-"""What TIFF 6.0 and GeoTIFF demand of any file: criteria 5 and 6 of DGIWG-108 Annex B."""
+"""The `tiff.*` rules: what TIFF 6.0 and GeoTIFF demand of any file.
+
+They are criteria 5 and 6 of DGIWG-108 Annex B. Every profile includes `RULES` and one `size` rule,
+and none may waive them. A segment is a strip or a tile.
+"""
 
 import itertools
 import re
@@ -6,7 +10,9 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from .._fixes import Fix
 from .._geo.keys import key_name
+from .._options import NO_COMPRESSION, REPAIR, STRIPS, TILES, USE_LZW_OR_DEFLATE
 from .._pixels import jpeg
 from .._tiff.ifd import UNSIGNED, Entry
 from .._tiff.layout import Layout
@@ -16,27 +22,29 @@ from .image import FileUnderTest, Image
 from .rule import Problem, Rule, file_rule, rule
 from .table import Condition, CountCheck, ValueCheck
 
-# Facets that several standards' tables share.
+# The types, conditions and checks that several standards' tables share.
 ASCII, SHORT, LONG = FieldType.ASCII, FieldType.SHORT, FieldType.LONG
 RATIONAL, DOUBLE = FieldType.RATIONAL, FieldType.DOUBLE
 HAS_KEYS = Condition("in GeoKeyDirectory", lambda image: Tag.GEO_KEY_DIRECTORY in image.tags)
 GEOTIFF_1_0 = ValueCheck("version 1.1.0 (GeoTIFF 1.0)", lambda entry: entry.values[:3] == (1, 1, 0))
 TILE_TAGS = (Tag.TILE_WIDTH, Tag.TILE_LENGTH, Tag.TILE_OFFSETS, Tag.TILE_BYTE_COUNTS)
-UNCOMPRESSED = "store the pixels as they are, with .compress('none')"
+UNCOMPRESSED = Fix("store the pixels as they are, with ", NO_COMPRESSION)
 STRIPPED = Condition("with strips", lambda image: not image.tiled)
 TILED = Condition("with tiles", lambda image: image.tiled)
 PALETTE = Condition("for palette colour", lambda image: image.photometric == Photometric.PALETTE)
 SEVERAL_SAMPLES = Condition("with several samples", lambda image: image.samples > 1)
-COLOUR_MAP_COUNT = CountCheck("3 × 2^bits", lambda found, image: found == 3 << min(image.bits, 32))
+COLOUR_MAP_COUNT = CountCheck("3 × 2^bits", lambda count, image: count == 3 << min(image.bits, 32))
 DATE_TIME = ValueCheck(
     "a date and time, as YYYY:MM:DD HH:MM:SS",
     # UTC has leap seconds, which Python's times lack.
-    lambda e: e.count == 20 and parse_datetime(e.text.replace("23:59:60", "23:59:59")) is not None,
+    lambda entry: (
+        entry.count == 20 and parse_datetime(entry.text.replace("23:59:60", "23:59:59")) is not None
+    ),
 )
 FINITE = ValueCheck("finite", lambda entry: all(abs(value) < np.inf for value in entry.values))
 
-_REWRITE = "the file is damaged; copy it again, or write it anew from its source"
-_REPAIR = "write the file anew, as gp.repair(...) does"
+_DAMAGED = "the file is damaged; copy it again, or write it anew from its source"
+_WRITE_ANEW = Fix("write the file anew, as ", REPAIR, " does")
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _STRIP_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.ROWS_PER_STRIP)
 
@@ -45,7 +53,7 @@ _STRIP_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.ROWS_PER_STRIP)
 def header(file: FileUnderTest) -> Iterator[Problem]:
     """The file is a classic TIFF, not a BigTIFF."""
     if file.tiff.header_fault:
-        fix = "write it as a classic TIFF, as gp.repair(...) does"
+        fix = Fix("write it as a classic TIFF, as ", REPAIR, " does")
         yield Problem(file.tiff.header_fault, fix if file.tiff.big else "give a TIFF file")
 
 
@@ -53,9 +61,9 @@ def header(file: FileUnderTest) -> Iterator[Problem]:
 def structure(file: FileUnderTest) -> Iterator[Problem]:
     """IFDs and their values lie inside the file, on word boundaries, and form no loop."""
     for damage in file.tiff.damage:
-        yield _parser_problem(damage, _REWRITE)
+        yield _parser_problem(damage, _DAMAGED)
     for departure in file.tiff.departures:
-        yield _parser_problem(departure, _REPAIR)
+        yield _parser_problem(departure, _WRITE_ANEW)
 
 
 def _parser_problem(fault: str, fix: str) -> Problem:
@@ -64,7 +72,7 @@ def _parser_problem(fault: str, fix: str) -> Problem:
 
 
 def size(fix: str) -> Rule:
-    """The way out differs from profile to profile."""
+    """Makes the rule on a file's size, with the fix that suits a profile."""
 
     @file_rule("tiff.size", clause="TIFF 6.0 §2")
     def fits(file: FileUnderTest) -> Iterator[Problem]:
@@ -87,7 +95,9 @@ def tag_order(image: Image) -> Iterator[Problem]:
             yield Problem(f"Tag {later.tag} comes after tag {earlier.tag}", "sort the entries")
 
 
-def _seven_bit_text(several: Collection[int]) -> Rule:
+def _make_ascii_rule(several: Collection[int]) -> Rule:
+    """Makes the rule on ASCII fields. The tags in `several` may hold several strings."""
+
     @rule("tiff.ascii", clause="TIFF 6.0 §2", scope="ifd")
     def seven_bit_text(image: Image) -> Iterator[Problem]:
         """ASCII fields hold 7-bit text that ends in NUL: one string, unless a table allows more."""
@@ -102,8 +112,8 @@ def _text_problems(entry: Entry, planned: bool, several: bool) -> Iterator[Probl
     data, name = bytes(entry.values), tag_name(entry.tag)
     if not data.endswith(b"\0"):
         yield Problem(f"{name} does not end with NUL", "end it with one", _field=name)
-    if not data.isascii() and (found := _NOT_ASCII.search(data)):
-        letter = data[found.start() : found.start() + 4].decode("utf-8", "replace")[0]
+    if not data.isascii() and (match := _NOT_ASCII.search(data)):
+        letter = data[match.start() : match.start() + 4].decode("utf-8", "replace")[0]
         spelling = ascii_spelling(letter)
         yield Problem(
             f"{name} holds {letter!r} (U+{ord(letter):04X}), which is not 7-bit ASCII",
@@ -112,7 +122,8 @@ def _text_problems(entry: Entry, planned: bool, several: bool) -> Iterator[Probl
         )
     if entry.tag == Tag.GEO_METADATA or (several and not planned):  # parted by NULs
         return
-    if b"\0" in (data[:-1] if planned else data.rstrip(b"\0")):  # other writers pad with NULs
+    text = data[:-1] if planned else data.rstrip(b"\0")  # other writers pad with NULs
+    if b"\0" in text:
         yield Problem(
             f"{name} holds NUL ('\\x00'), where readers stop reading", "remove the NUL", _field=name
         )
@@ -122,19 +133,18 @@ def _text_problems(entry: Entry, planned: bool, several: bool) -> Iterator[Probl
 def layout(image: Image) -> Iterator[Problem]:
     """An image has a size, strips or tiles but not both, and an offset and a count for each."""
     if image.layout is None:
-        yield Problem("A size of the image, its samples or its segments is missing or 0", _REWRITE)
+        yield Problem("A size of the image, its samples or its segments is missing or 0", _DAMAGED)
         return
     if image.tiled and any(tag in image.tags for tag in _STRIP_TAGS):
         yield Problem("The IFD has both strip tags and tile tags", "keep one kind")
     for tag in image.layout.table_tags:
         entry = image.tags.get(tag)
-        usable = entry is not None and entry.type in UNSIGNED
-        count = entry.count if entry is not None and usable else 0
+        count = entry.count if entry is not None and entry.type in UNSIGNED else 0
         if count != image.layout.count:
             needed = f"{image.layout.count} {image.layout.noun}s"
             yield Problem(
                 f"{tag_name(tag)} lists {count}, but the image has {needed}",
-                _REWRITE,
+                _DAMAGED,
                 _field=tag_name(tag),
             )
 
@@ -147,7 +157,7 @@ def tile_size(image: Image) -> Iterator[Problem]:
         if any(side % 16 for side in sides):
             yield Problem(
                 f"Tiles are {sides[0]} × {sides[1]}; each side must be a multiple of 16",
-                f"use .tiles({_multiple_of_16(max(sides))})",
+                Fix("use ", TILES(_multiple_of_16(max(sides)))),
             )
 
 
@@ -160,7 +170,8 @@ def segments(file: FileUnderTest) -> Iterator[Problem]:
     """Each strip or tile lies inside the file, overlaps nothing, and is as long as it must be."""
     if file.planned or not file.tiff.ifds:
         return
-    starts, lengths = ([np.array(column)] for column in zip(*file.tiff.header_spans, strict=True))
+    header_starts, header_lengths = zip(*file.tiff.header_spans, strict=True)
+    starts, lengths = [np.array(header_starts)], [np.array(header_lengths)]
     for number, ifd in enumerate(file.tiff.ifds, 1):
         shape = Layout.of(ifd)
         if shape is None:
@@ -170,35 +181,47 @@ def segments(file: FileUnderTest) -> Iterator[Problem]:
             continue  # tiff.layout has said so
         starts.append(offsets)
         lengths.append(counts)
-        faults = {"is empty": counts == 0, "ends past the file": offsets + counts > file.tiff.size}
+        faults = [
+            (counts == 0, "is empty", "store every segment, as TIFF has no sparse files"),
+            (offsets + counts > file.tiff.size, "ends past the file", _DAMAGED),
+        ]
         if ifd.integer(Tag.COMPRESSION, 1) == Compression.NONE:
             huge = shape.segment_height * shape.row_bytes > MAX_FILE_SIZE
-            faults["is too short for its pixels"] = counts < (2**32 if huge else shape.raw_sizes())
-        for fault, found in faults.items():
-            if found.any():
-                at = found.argmax()
+            needed = 2**32 if huge else shape.raw_sizes()
+            faults.append((counts < needed, "is too short for its pixels", _DAMAGED))
+        for is_faulty, fault, fix in faults:
+            if is_faulty.any():
+                index = is_faulty.argmax()
                 yield Problem(
-                    f"In IFD {number}, {shape.noun} {at} ({counts[at]} bytes at {offsets[at]}) "
-                    f"{fault}; the file has {file.tiff.size} bytes",
-                    "store every segment, as TIFF has no sparse files"
-                    if fault == "is empty"
-                    else _REWRITE,
+                    f"In IFD {number}, {shape.noun} {index} ({counts[index]} bytes at "
+                    f"{offsets[index]}) {fault}; the file has {file.tiff.size} bytes",
+                    fix,
                 )
                 break
-    yield from _overlaps(np.concatenate(starts), np.concatenate(lengths), len(starts[0]))
+    yield from _overlap_problems(
+        np.concatenate(starts), np.concatenate(lengths), len(header_starts)
+    )
 
 
-def _overlaps(starts: np.ndarray, lengths: np.ndarray, headers: int) -> Iterator[Problem]:
-    """The first `headers` spans are not pixels, and IFDs may share those among themselves."""
+def _overlap_problems(
+    starts: np.ndarray, lengths: np.ndarray, header_count: int
+) -> Iterator[Problem]:
+    """Finds the first place where a span of pixels overlaps any other span.
+
+    The first `header_count` spans are not pixels, and IFDs may share those among themselves.
+    """
     order = np.argsort(starts, kind="stable")
     starts = starts[order]
-    ends, pixels = starts + lengths[order], order >= headers
+    ends = starts + lengths[order]
+    is_pixels = order >= header_count
+    # For each span but the first: how far the spans before it reach, and those of pixels alone.
     reach = np.maximum.accumulate(ends)[:-1]
-    pixel_reach = np.maximum.accumulate(ends * pixels)[:-1]
-    clash = (starts[1:] < np.where(pixels[1:], reach, pixel_reach)) & (ends[1:] > starts[1:])
+    pixel_reach = np.maximum.accumulate(ends * is_pixels)[:-1]
+    earliest_start = np.where(is_pixels[1:], reach, pixel_reach)
+    clash = (starts[1:] < earliest_start) & (ends[1:] > starts[1:])
     if clash.any():
         yield Problem(
-            f"Pixel data overlaps other data at offset {starts[clash.argmax() + 1]}", _REWRITE
+            f"Pixel data overlaps other data at offset {starts[clash.argmax() + 1]}", _DAMAGED
         )
 
 
@@ -208,19 +231,20 @@ def huffman(image: Image) -> Iterator[Problem]:
     if image.compression is Compression.HUFFMAN and (image.bits, image.samples) != (1, 1):
         yield Problem(
             f"Modified Huffman is for bi-level data, not {image.samples} × {image.type_name}",
-            "use .compress('lzw') or .compress('deflate')",
+            USE_LZW_OR_DEFLATE,
         )
 
 
 def subsampling(image: Image) -> tuple[int, int]:
-    """Across and down, by which the tags say that the second and third sample are reduced."""
+    """The factors, across and down, by which the tags say that Cb and Cr are reduced."""
     if image.photometric is not Photometric.YCBCR:
         return 1, 1
     stated = image.tags.array(Tag.YCBCR_SUB_SAMPLING)
     return (int(stated[0]), int(stated[1])) if len(stated) == 2 else (2, 2)
 
 
-def _is_a_pair(image: Image) -> bool:
+def _subsampling_is_well_formed(image: Image) -> bool:
+    """Whether YCbCrSubSampling is absent, or is two SHORTs."""
     entry = image.tags.get(Tag.YCBCR_SUB_SAMPLING)
     return entry is None or (entry.type, entry.count) == (SHORT, 2)
 
@@ -232,33 +256,44 @@ def jpeg_segments(image: Image) -> Iterator[Problem]:
         return
     if image.dtype != np.uint8 or image.photometric is Photometric.PALETTE:
         kind = "palette indices" if image.dtype == np.uint8 else f"{image.type_name} samples"
-        yield Problem(f"JPEG cannot hold {kind}", "use .compress('lzw') or .compress('deflate')")
+        yield Problem(f"JPEG cannot hold {kind}", USE_LZW_OR_DEFLATE)
     rows, cols = image.layout.segment_height, image.layout.segment_width
     if max(rows, cols) > jpeg.MAX_SIDE:
         yield Problem(
             f"A JPEG {image.layout.noun} is {rows} × {cols}; a side is at most {jpeg.MAX_SIDE}",
-            "use .tiles(512)",
+            Fix("use ", TILES(512)),
         )
     across, down = subsampling(image)
-    if not {across, down} <= {1, 2, 4} or down > across or not _is_a_pair(image):
+    if not {across, down} <= {1, 2, 4} or down > across or not _subsampling_is_well_formed(image):
         yield Problem(
             f"YCbCrSubSampling is {image.tags.numbers(Tag.YCBCR_SUB_SAMPLING)[:4]}",
             "give two SHORTs of 1, 2 or 4, the second no larger than the first",
         )
         return
-    block = 16 if image.file.to_be_encoded else 8 * down
-    if image.tiled and (cols % (8 * across) or rows % block) and not (rows % 16 or cols % 16):
-        yield Problem(
-            f"JPEG tiles are {rows} × {cols}, which is not whole blocks of {block} × {8 * across}",
-            "use tiles whose sides are multiples of 32",
-        )
-    elif not image.tiled and rows < image.height and rows % block:
-        yield Problem(
-            f"JPEG strips have {rows} rows, which is not a multiple of {block}",
-            f"use .strips({_multiple_of_16(rows)})",
-        )
+    yield from _jpeg_block_problems(image, rows, cols)
     if Tag.JPEG_TABLES in image.tags and not jpeg.are_tables(image.tags.data(Tag.JPEG_TABLES)):
-        yield Problem("JPEGTables is not an abbreviated table specification", _REWRITE)
+        yield Problem("JPEGTables is not an abbreviated table specification", _DAMAGED)
+
+
+def _jpeg_block_problems(image: Image, rows: int, cols: int) -> Iterator[Problem]:
+    """Finds segments of `rows` and `cols` that are not made of whole JPEG blocks."""
+    across, down = subsampling(image)
+    block_rows = 16 if image.file.to_be_encoded else 8 * down
+    block_cols = 8 * across
+    if image.tiled:
+        if rows % 16 or cols % 16:
+            return  # tiff.tile-size has said so
+        if rows % block_rows or cols % block_cols:
+            yield Problem(
+                f"JPEG tiles are {rows} × {cols}, which is not whole blocks of "
+                f"{block_rows} × {block_cols}",
+                "use tiles whose sides are multiples of 32",
+            )
+    elif rows < image.height and rows % block_rows:
+        yield Problem(
+            f"JPEG strips have {rows} rows, which is not a multiple of {block_rows}",
+            Fix("use ", STRIPS(_multiple_of_16(rows))),
+        )
 
 
 @rule("tiff.decode", clause="TIFF 6.0 §3", scope="ifd")
@@ -266,7 +301,7 @@ def decodes(image: Image) -> Iterator[Problem]:
     """In a deep validation, every strip or tile decodes to the pixels that the tags state."""
     if scan := image.file.scans.get(image.index):
         for fault in scan.faults:
-            yield Problem(fault, _REWRITE)
+            yield Problem(fault, _DAMAGED)
 
 
 @rule("tiff.not-decoded", clause="TIFF 6.0 §3", severity="warning", scope="ifd")
@@ -295,8 +330,11 @@ def geokeys(image: Image) -> Iterator[Problem]:
 
 
 def rules(several_strings: Collection[int] = ()) -> tuple[Rule, ...]:
-    """`several_strings` are the ASCII tags in which a standard allows more than one."""
-    return (header, structure, tag_order, _seven_bit_text(several_strings), layout, tile_size,
+    """Returns every rule here but `size`.
+
+    `several_strings` are the ASCII tags in which a standard allows more than one string.
+    """
+    return (header, structure, tag_order, _make_ascii_rule(several_strings), layout, tile_size,
             segments, huffman, jpeg_segments, decodes, was_decoded, geokeys)  # fmt: skip
 
 
