@@ -29,7 +29,7 @@ from tiff_editor import BYTE, SHORT, Editor
 import geotiff_profiles as gp
 from geotiff_profiles._cli import inspect
 from geotiff_profiles._conformance.profile import all_profiles
-from geotiff_profiles._dgiwg108 import annex_b, features
+from geotiff_profiles._dgiwg108 import annex_b
 from geotiff_profiles._geo.keys import decode_keys
 from geotiff_profiles._iso.record import read_record
 from geotiff_profiles._reading.validation import validate_file
@@ -53,8 +53,8 @@ def tiff(data):
         images = file.images()
         assert list(inspect._describe_ifd(images[0]))
         summaries.thumbnail(file, images)
-        for fields in features.TABLES.values():
-            assert list(annex_b.filled_in(fields, images[0], reports[0]))
+        for fields in annex_b.TABLES.values():
+            assert list(annex_b.fill_in_table(fields, images[0], reports[0]))
         return True
     return False
 

@@ -1,16 +1,25 @@
-"""DGIWG-108 on where an image lies: its CRS, its grid and its heights."""
+"""DGIWG-108's rules on where an image lies: its CRS, its grid and its heights.
+
+The tables in `profile.py` check each tag and GeoKey alone. These rules check what they mean
+together.
+"""
 
 import re
 from collections.abc import Iterator
 
 from .._conformance.image import Image, coverage_of
 from .._conformance.rule import Problem, rule
+from .._fixes import Fix, worded
 from .._geo.epsg import UTM_AND_UPS, WGS84, EpsgCrs, utm_or_ups
-from .._geo.grid import Box
+from .._geo.grid import Box, Grid
 from .._geo.keys import USER_DEFINED, Key
 from .._geo.vertical import CITATIONS, WGS84_ELLIPSOID
+from .._options import FROM_RASTER, FROM_RASTER_CRS, GEOTIFF_VERSION, STORE_AS, VERTICAL_CRS
 from .._tiff.tags import Photometric, Tag
 
+_WRITE_HEIGHTS = worded(
+    "write heights with .elevation(heights, vertical_crs=...)", Fix("give ", VERTICAL_CRS)
+)
 _WORLD = Box(-180, -90, 180, 90)
 _SLACK_METRES = 600_000  # zones are often stretched well past their edges
 _SLACK_DEGREES = 10
@@ -22,85 +31,96 @@ _CITES_A_GEOID = re.compile(r"EGM[\W_]*\d|geoid|\bMSL\b|sea level", re.I)
 _CITED_ZONE = re.compile(r"UTM[\W_]*(?:zone[\W_]*)?(\d\d?) ?(?:([NS])(?:orth|outh|\b))?", re.I)
 
 
-def reproject(image: Image) -> str:
-    """The way out of an unwanted CRS, naming the image's own zone where it can."""
-    coverage = coverage_of(image)
-    extent = coverage and coverage.extent
-    target = f"EPSG:{utm_or_ups(extent)}" if extent else "utm"
-    return f"reproject with gp.from_raster(..., crs='{target}')"
-
-
 @rule("dgiwg108.crs", clause="DGIWG-108 §9, §13.6, Table 4")
 def crs(image: Image) -> Iterator[Problem]:
     """The CRS is a two-dimensional EPSG CRS in degrees or metres, from Greenwich."""
-    if image.epsg is None:
-        return
-    kind = "projected" if Key.PROJECTED_CS_TYPE in image.keys else "geographic"
-    known, fault = image.crs, None
+    if image.epsg is not None and (fault := _crs_fault(image)):
+        yield Problem(fault, reprojection_fix(image))
+
+
+def _crs_fault(image: Image) -> str | None:
     if image.epsg == USER_DEFINED:
-        name = image.keys.text(Key.PCS_CITATION) or image.keys.text(Key.GEOG_CITATION)
-        fault = f"The CRS {(name or '')[:120]!r} is user-defined (32767): it equals no EPSG CRS"
-    elif known is None or known.kind != kind:
-        fault = f"{image.epsg} is not the EPSG code of a two-dimensional {kind} CRS"
-    elif known.unit != ("metre" if kind == "projected" else "degree"):
-        fault = f"EPSG:{known.code} ({known.name}) is in {known.unit}, not in metres or degrees"
-    elif not known.greenwich:
-        fault = f"EPSG:{known.code} ({known.name}) does not count longitude from Greenwich"
-    if fault:
-        yield Problem(fault, reproject(image))
+        name = image.keys.text(Key.PCS_CITATION) or image.keys.text(Key.GEOG_CITATION) or ""
+        return f"The CRS {name[:120]!r} is user-defined (32767): it equals no EPSG CRS"
+    kind = "projected" if Key.PROJECTED_CS_TYPE in image.keys else "geographic"
+    epsg_crs = image.crs
+    if epsg_crs is None or epsg_crs.kind != kind:
+        return f"{image.epsg} is not the EPSG code of a two-dimensional {kind} CRS"
+    name = f"EPSG:{epsg_crs.code} ({epsg_crs.name})"
+    if epsg_crs.unit != ("metre" if kind == "projected" else "degree"):
+        return f"{name} is in {epsg_crs.unit}, not in metres or degrees"
+    if not epsg_crs.greenwich:
+        return f"{name} does not count longitude from Greenwich"
+    return None
+
+
+def reprojection_fix(image: Image) -> Fix:
+    """The advice to reproject, which names the image's own UTM or UPS zone where it can."""
+    coverage = coverage_of(image)
+    degrees = coverage.extent if coverage else None
+    target = f"EPSG:{utm_or_ups(degrees)}" if degrees else "utm"
+    return "reproject with " + FROM_RASTER_CRS(target)
 
 
 @rule("dgiwg108.crs-registry", clause="DGIWG-108 §9", severity="warning")
 def crs_registry(image: Image) -> Iterator[Problem]:
     """The CRS is 4326, 4030, or UTM or UPS on WGS 84; any other must be in the DGIWG registry."""
-    known = image.crs
-    if known is not None and known.code not in _IN_TABLE_4:
+    epsg_crs = image.crs
+    if epsg_crs is not None and epsg_crs.code not in _IN_TABLE_4:
         yield Problem(
-            f"EPSG:{known.code} ({known.name}) is not WGS 84, UTM or UPS, and is allowed only if "
-            "the DGIWG Geodetic Codes and Parameters Registry lists it",
-            f"check the registry, or {reproject(image)}",
+            f"EPSG:{epsg_crs.code} ({epsg_crs.name}) is not WGS 84, UTM or UPS, and is allowed "
+            "only if the DGIWG Geodetic Codes and Parameters Registry lists it",
+            "check the registry, or " + reprojection_fix(image),
         )
 
 
 @rule("dgiwg108.citation", clause="DGIWG-108 Table 4", severity="warning")
 def citation(image: Image) -> Iterator[Problem]:
     """The citation of WGS 84 names it, and that of a UTM zone names no other zone or datum."""
-    known, cited = image.crs, ""
-    if known is None:
+    epsg_crs = image.crs
+    if epsg_crs is None:
         return
-    if known.code in (WGS84, _WGS84_ELLIPSOID_ONLY):
+    if epsg_crs.code in (WGS84, _WGS84_ELLIPSOID_ONLY):
         cited = image.keys.text(Key.GEOG_CITATION) or ""
-        cited = "" if _CITES_WGS84.search(cited) else cited
+        is_wrong = not _CITES_WGS84.search(cited)
     else:
         cited = image.keys.text(Key.PCS_CITATION) or ""
-        cited = cited if _cites_another_zone(image, known, cited) else ""
-    if cited.strip():
+        is_wrong = _cites_another_zone(image, epsg_crs, cited)
+    if is_wrong and cited.strip():
         yield Problem(
-            f"The CRS is EPSG:{known.code} ({known.name}), but is cited as {cited[:80]!r}",
+            f"The CRS is EPSG:{epsg_crs.code} ({epsg_crs.name}), but is cited as {cited[:80]!r}",
             "correct whichever of the code and the citation is wrong",
         )
 
 
-def _cites_another_zone(image: Image, known: EpsgCrs, cited: str) -> bool:
-    own, found = _CITED_ZONE.search(known.name), _CITED_ZONE.search(cited)
-    if own is None or found is None:
+def _cites_another_zone(image: Image, epsg_crs: EpsgCrs, cited: str) -> bool:
+    """Whether the citation of a UTM CRS names another zone, hemisphere or datum."""
+    true_zone, cited_zone = _CITED_ZONE.search(epsg_crs.name), _CITED_ZONE.search(cited)
+    if true_zone is None or cited_zone is None:
         return False
-    side, coverage = (found[2] or own[2] or "").upper(), coverage_of(image)
-    if side == "S" and coverage is not None and coverage.box.meets(_BAND_S):
-        side = own[2]
-    has_a_datum = cited[: found.start()].endswith(" / ")  # as in EPSG's names
-    other_datum = has_a_datum and known.on_wgs84 and not _CITES_WGS84.search(cited)
-    return int(found[1]) != int(own[1]) or side != (own[2] or side) or other_datum
+    true_number, true_hemisphere = true_zone.groups()
+    cited_number, cited_hemisphere = cited_zone.groups()
+    if int(cited_number) != int(true_number):
+        return True
+    if true_hemisphere and cited_hemisphere:
+        letter = cited_hemisphere.upper()
+        coverage = coverage_of(image)
+        names_band_s = letter == "S" and coverage is not None and coverage.box.meets(_BAND_S)
+        if letter != true_hemisphere and not names_band_s:
+            return True
+    has_a_datum = cited[: cited_zone.start()].endswith(" / ")  # as in EPSG's names
+    return has_a_datum and epsg_crs.on_wgs84 and not _CITES_WGS84.search(cited)
 
 
 @rule("dgiwg108.north-up", clause="DGIWG-108 §13.2")
 def north_up(image: Image) -> Iterator[Problem]:
     """Columns run east and rows run south, from a tiepoint on the first pixel."""
-    scale, tiepoint = (image.tags.numbers(t) for t in (Tag.MODEL_PIXEL_SCALE, Tag.MODEL_TIEPOINT))
+    scale = image.tags.numbers(Tag.MODEL_PIXEL_SCALE)
+    tiepoint = image.tags.numbers(Tag.MODEL_TIEPOINT)
     if any(size <= 0 for size in scale[:2]):
         yield Problem(
             f"ModelPixelScale is {scale[:2]}, so the grid is not north-up",
-            "flip the array and its transform, as gp.from_raster(...) does",
+            Fix("flip the array and its transform, as ", FROM_RASTER, " does"),
         )
     if any(tiepoint[:3]):
         yield Problem(
@@ -115,10 +135,10 @@ def extent(image: Image) -> Iterator[Problem]:
     coverage = coverage_of(image)
     if coverage is None:
         return
-    known, grid, area = coverage.crs, coverage.grid, coverage.crs.area
+    grid, area = coverage.grid, coverage.crs.area
     box = grid.box(image.height, image.width, centres=True)
     fix = "give (x, y) as (east, north), in the CRS's units, and check the CRS"
-    if known.kind == "geographic":
+    if coverage.crs.kind == "geographic":
         tolerance = 1e-6 * max(grid.x_per_col, -grid.y_per_row) + 1e-9
         if (
             max(-box.west, box.east) > 180 + tolerance
@@ -129,19 +149,23 @@ def extent(image: Image) -> Iterator[Problem]:
                 f"{fix}; cut a raster that crosses the antimeridian in two",
             )
             return
-        if area is not None and area.west > area.east:
+        if area is not None and area.west > area.east:  # it crosses the antimeridian
             area = Box(_WORLD.west, area.south, _WORLD.east, area.north)
         far = area is not None and not box.meets(area, _SLACK_DEGREES)
     else:
-        looks_like_degrees = max(-box.west, box.east) <= 360 and max(-box.south, box.north) <= 90
-        far = area is not None and not box.meets(area, 0 if looks_like_degrees else _SLACK_METRES)
-        far = far or (looks_like_degrees and grid.x_per_col < 0.005) or _wider_than_the_earth(box)
+        far = _is_far_from_projected_area(box, grid, area)
     if far:
         where = f", which covers about {area}" if area else ""
-        yield Problem(f"The grid spans {box}, far outside EPSG:{known.code}{where}", fix)
+        yield Problem(f"The grid spans {box}, far outside EPSG:{coverage.crs.code}{where}", fix)
 
 
-def _wider_than_the_earth(box: Box) -> bool:
+def _is_far_from_projected_area(box: Box, grid: Grid, area: Box | None) -> bool:
+    """Whether a box cannot be in the metres of a CRS with this area of use."""
+    looks_like_degrees = max(-box.west, box.east) <= 360 and max(-box.south, box.north) <= 90
+    if area is not None and not box.meets(area, 0 if looks_like_degrees else _SLACK_METRES):
+        return True
+    if looks_like_degrees and grid.x_per_col < 0.005:
+        return True
     return max(box.east - box.west, box.north - box.south) > 1e8  # over twice round the equator
 
 
@@ -168,7 +192,7 @@ def elevation(image: Image) -> Iterator[Problem]:
             yield Problem(
                 f"The Z scale is {image.z_scale} and the Z offset {image.z_offset}, but there is "
                 "no vertical CRS",
-                "set both to 0, or write heights with .elevation(heights, vertical_crs=...)",
+                "set both to 0, or " + _WRITE_HEIGHTS,
             )
         return
     if image.samples != 1 or image.bits == 1 or image.photometric is not Photometric.GREY:
@@ -219,11 +243,13 @@ def scale_ignored(image: Image) -> Iterator[Problem]:
     """A Z scale or offset is stored so that GDAL applies it."""
     if image.vertical is None or (image.z_scale or 1, image.z_offset) == (1, 0):
         return
-    metres = "store metres with store_as='float32' and z_scale=1"
+    metres = Fix("store metres with ", STORE_AS("float32"), worded(" and z_scale=1"))
     if image.vertical.code == WGS84_ELLIPSOID:
-        cause, fix = "with ellipsoidal heights (4979)", metres
+        cause = "with ellipsoidal heights (4979)"
+        fix = metres
     elif image.geotiff_version[2:] == (0,):
-        cause, fix = "under GeoTIFF 1.0", f"use .encoding(geotiff_version='1.1'), or {metres}"
+        cause = "under GeoTIFF 1.0"
+        fix = Fix("use ", GEOTIFF_VERSION("1.1"), ", or ", metres)
     else:
         return
     yield Problem(

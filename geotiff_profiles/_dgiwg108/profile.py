@@ -1,4 +1,9 @@
-"""DGIWG-108 2.3.1, GeoTIFF Profile for Georeferenced Imagery: Tables 1 to 5, and its classes."""
+"""The profile for DGIWG-108 2.3.1, GeoTIFF Profile for Georeferenced Imagery.
+
+It holds Tables 1 to 5 of Annex A, in which each row becomes a rule, and the rules on fields that
+the tables do not list. `family_rules` joins these with the rules of the other modules, for this
+profile and for those that narrow it.
+"""
 
 from collections.abc import Collection, Iterator
 
@@ -35,9 +40,12 @@ from .._conformance.tiff import (
     STRIPPED,
     TILED,
 )
+from .._fixes import Fix, worded
 from .._geo.keys import DEGREE, GEOGRAPHIC, METRE, PROJECTED, USER_DEFINED, Key, key_name
 from .._geo.vertical import CITATIONS
+from .._options import COMPRESS, FROM_RASTER_CRS, SPLIT, USE_LZW_OR_DEFLATE
 from .._standard import ReviewTables, Standard
+from .._tiff.ifd import Entry
 from .._tiff.tags import (
     FIRST_PRIVATE_TAG,
     MASK_DESCRIPTION,
@@ -48,37 +56,48 @@ from .._tiff.tags import (
     Tag,
     tag_name,
 )
-from . import consistency, georeference, marking, metadata, raster
-from .annex_b import annex_b_tables
+from . import georeference, marking, metadata, raster
 
 YCBCR = Condition("for YCbCr", lambda image: image.photometric is Photometric.YCBCR)
 JPEG = Condition("with JPEG", lambda image: image.compression is Compression.JPEG)
 MULTI_BAND = Condition("with 4 or more samples", lambda image: image.samples > 3)
-IS_GEOGRAPHIC = Condition("for a geographic model", lambda image: _model(image) == GEOGRAPHIC)
-IS_PROJECTED = Condition("for a projected model", lambda image: _model(image) == PROJECTED)
+IS_GEOGRAPHIC = Condition("for a geographic model", lambda image: _model_type(image) == GEOGRAPHIC)
+IS_PROJECTED = Condition("for a projected model", lambda image: _model_type(image) == PROJECTED)
 HAS_HEIGHTS = Condition("with a vertical CRS", lambda image: image.vertical is not None)
 UNROTATED = Condition("unless rotated", lambda image: Tag.MODEL_TRANSFORMATION not in image.tags)
 
-GEOREFERENCE = "place the raster with .georeference(crs, ...)"
+_GEOREFERENCE = worded("place the raster with .georeference(crs, ...)", "georeference the raster")
+_CUT_OR_COMPRESS = Fix(
+    "cut the raster into several files with ",
+    worded("gp.write_series(...)", Fix(SPLIT), convert=SPLIT("ROWSxCOLS")),
+    ", or shrink it with ",
+    COMPRESS,
+)
 _SAMPLE_TYPES = (FieldType.FLOAT, DOUBLE, FieldType.BYTE, FieldType.SBYTE, SHORT, FieldType.SSHORT,
                  LONG, FieldType.SLONG)  # fmt: skip
-_BLACK_AND_WHITE = ValueCheck(
-    "a black below its white for each component",
-    lambda entry: all(
-        below and above and black * above < white * below
-        for black, below, white, above in zip(*[iter(entry.values)] * 4, strict=False)
-    ),
-)
 
 
-def _model(image: Image) -> int:
+def _model_type(image: Image) -> int:
     return image.keys.integer(Key.GT_MODEL_TYPE)
 
 
-def compression_fix(image: Image) -> str:
+def _blacks_are_below_whites(entry: Entry) -> bool:
+    """ReferenceBlackWhite has two fractions, and so four numbers, for each component."""
+    for start in range(0, len(entry.values) - 3, 4):
+        black, black_divisor, white, white_divisor = entry.values[start : start + 4]
+        if not (black_divisor and white_divisor and black * white_divisor < white * black_divisor):
+            return False
+    return True
+
+
+def _compression_fix(image: Image) -> str:
     if image.compression is Compression.ADOBE_DEFLATE:
-        return "set it to 32946, as .compress('deflate') does: only the code differs, not the data"
-    return "use .compress('lzw') or .compress('deflate')"
+        return Fix(
+            "set it to 32946, as ",
+            COMPRESS("deflate"),
+            " does: only the code differs, not the data",
+        )
+    return USE_LZW_OR_DEFLATE
 
 
 _TABLE_1 = Table.of(
@@ -92,14 +111,14 @@ _TABLE_1 = Table.of(
         SHORT,
         ONE,
         one_of(*(method for method in Compression if method is not Compression.ADOBE_DEFLATE)),
-        fix=compression_fix,
+        fix=_compression_fix,
     ),
     optional(Tag.COPYRIGHT, ASCII),
     optional(Tag.DATE_TIME, ASCII, tiff.DATE_TIME),
     required(
         Tag.EXTRA_SAMPLES,
         SHORT,
-        CountCheck("samples − 3", lambda found, image: found == image.samples - 3),
+        CountCheck("samples − 3", lambda count, image: count == image.samples - 3),
         ValueCheck(
             "0 for each band, then 1 if there is opacity",
             lambda entry: not any(entry.values[:-1]) and entry.values[-1] in (0, 1),
@@ -140,7 +159,7 @@ _TABLE_1 = Table.of(
     optional(Tag.GEO_METADATA, FieldType.BYTE, ASCII, repeats=True),
 )
 
-# Those whose cardinality is 1..*.
+# The tags that may hold several strings: Table 1 gives their cardinality as 1..*.
 _SEVERAL_STRINGS = frozenset(
     {Tag.COPYRIGHT, Tag.HOST_COMPUTER, Tag.IMAGE_DESCRIPTION, Tag.SOFTWARE, Tag.TIFF_RSID}
 )
@@ -167,7 +186,7 @@ TAGS = (
             Tag.REFERENCE_BLACK_WHITE,
             RATIONAL,
             exactly(6),
-            _BLACK_AND_WHITE,
+            ValueCheck("a black below its white for each component", _blacks_are_below_whites),
             when=YCBCR,
             only_then=True,
         ),
@@ -182,17 +201,17 @@ TAGS = (
                 "version 1.1.0 or 1.1.1",
                 lambda entry: entry.values[:3] in ((1, 1, 0), (1, 1, 1)),
             ),
-            fix=GEOREFERENCE,
+            fix=_GEOREFERENCE,
         ),
         forbidden(Tag.GEO_DOUBLE_PARAMS, fix="name the CRS by its EPSG code alone"),
         required(Tag.GEO_ASCII_PARAMS, ASCII, when=HAS_KEYS),
-        required(Tag.MODEL_TIEPOINT, DOUBLE, exactly(6), FINITE, when=UNROTATED, fix=GEOREFERENCE),
+        required(Tag.MODEL_TIEPOINT, DOUBLE, exactly(6), FINITE, when=UNROTATED, fix=_GEOREFERENCE),
         required(
-            Tag.MODEL_PIXEL_SCALE, DOUBLE, exactly(3), FINITE, when=UNROTATED, fix=GEOREFERENCE
+            Tag.MODEL_PIXEL_SCALE, DOUBLE, exactly(3), FINITE, when=UNROTATED, fix=_GEOREFERENCE
         ),
         forbidden(
             Tag.MODEL_TRANSFORMATION,
-            fix="resample the rotated grid to north-up with gp.from_raster(..., crs='utm')",
+            fix="resample the rotated grid to north-up with " + FROM_RASTER_CRS("utm"),
         ),
     )
 )
@@ -252,31 +271,44 @@ _NEVER_USED = frozenset(
 _YCBCR_DETAILS = (Tag.YCBCR_COEFFICIENTS, Tag.YCBCR_SUB_SAMPLING, Tag.YCBCR_POSITIONING)
 
 
-def _outside_annex_a(image: Image, *, prohibited: bool) -> Iterator[str]:
+def _tags_outside_annex_a(image: Image) -> Iterator[Entry]:
     table = MASK_TAGS if image.index and image.is_mask else TAGS
     for entry in image.tags:
         if entry.tag in table.rows or (entry.tag in _YCBCR_DETAILS and YCBCR.holds(image)):
             continue
-        changes_the_file = entry.tag == Tag.SUB_IFDS or (
-            entry.tag == Tag.PREDICTOR and tuple(entry.values) != (1,)
-        )
-        harmful = entry.tag >= FIRST_PRIVATE_TAG or entry.tag in _NEVER_USED or changes_the_file
-        if harmful == prohibited:
-            yield f"{tag_name(entry.tag)} ({entry.tag}) is {entry.shown(6)}"
+        yield entry
+
+
+def _is_prohibited(entry: Entry) -> bool:
+    """Whether a tag outside Annex A is private, never used, or changes how the file is read."""
+    if entry.tag == Tag.PREDICTOR:
+        return tuple(entry.values) != (1,)
+    return entry.tag >= FIRST_PRIVATE_TAG or entry.tag in _NEVER_USED or entry.tag == Tag.SUB_IFDS
+
+
+def _describe_tag(entry: Entry) -> str:
+    return f"{tag_name(entry.tag)} ({entry.tag}) is {entry.shown(6)}"
 
 
 @rule("dgiwg108.prohibited-tag", clause="DGIWG-108 §6.2, Annex A", scope="ifd")
 def prohibited_tag(image: Image) -> Iterator[Problem]:
     """No private tag outside Annex A, none that it lists as never used, no predictor."""
-    for found in _outside_annex_a(image, prohibited=True):
-        yield Problem(f"{found}, but the profile prohibits that tag", "write the file without it")
+    for entry in _tags_outside_annex_a(image):
+        if _is_prohibited(entry):
+            yield Problem(
+                f"{_describe_tag(entry)}, but the profile prohibits that tag",
+                "write the file without it",
+            )
 
 
 @rule("dgiwg108.unlisted-tag", clause="DGIWG-108 Annex A", severity="warning", scope="ifd")
 def unlisted_tag(image: Image) -> Iterator[Problem]:
     """Other public tags are not part of the profile."""
-    for found in _outside_annex_a(image, prohibited=False):
-        yield Problem(f"{found}, but Annex A does not list that tag", "leave it out")
+    for entry in _tags_outside_annex_a(image):
+        if not _is_prohibited(entry):
+            yield Problem(
+                f"{_describe_tag(entry)}, but Annex A does not list that tag", "leave it out"
+            )
 
 
 @rule("dgiwg108.prohibited-key", clause="DGIWG-108 §6.2, Table 4")
@@ -290,7 +322,8 @@ def prohibited_key(image: Image) -> Iterator[Problem]:
             )
 
 
-def classes(image: Image) -> Iterator[str]:
+def conformance_classes(image: Image) -> Iterator[str]:
+    """The conformance classes that an image uses, by their abbreviations in the standard."""
     used = {
         "B": True,
         "TM": image.mask is not None,
@@ -303,7 +336,7 @@ def classes(image: Image) -> Iterator[str]:
 
 
 def family_rules(
-    tags: Table, mask_tags: Table, keys: Table, *more: Rule, without: Collection[Rule] = ()
+    tags: Table, mask_tags: Table, keys: Table, *added: Rule, without: Collection[Rule] = ()
 ) -> tuple[Rule, ...]:
     """All the rules of DGIWG-108, or of a narrowing of it, which may drop only warnings."""
     assert all(dropped.severity == "warning" for dropped in without)
@@ -311,35 +344,35 @@ def family_rules(
         *raster.RULES,
         *georeference.RULES,
         *metadata.RULES,
-        *consistency.RULES,
         *marking.RULES,
         prohibited_tag,
         unlisted_tag,
         prohibited_key,
     )
     return (
-        *more,
+        *added,
         *(kept for kept in inherited if kept not in without),
         *tags.rules("tag"),
         *keys.rules("key"),
         *mask_tags.rules("mask", scope="mask"),
         *tiff.rules(_SEVERAL_STRINGS),
-        tiff.size(
-            "cut the raster into several files with gp.write_series(...), or shrink it with "
-            ".compress(method)"
-        ),
+        tiff.size(_CUT_OR_COMPRESS),
     )
 
 
 class Dgiwg108Standard(Standard):
+    """Adds the tables of Annex B-3 to the review page."""
+
     def review_tables(self, image: Image, report: Report) -> ReviewTables:
-        return annex_b_tables(image, report)
+        from .annex_b import make_review_tables
+
+        return make_review_tables(image, report)
 
 
 DGIWG108 = Profile(
     "dgiwg108",
     "DGIWG-108 2.3.1",
     family_rules(TAGS, MASK_TAGS, KEYS),
-    _classes=classes,
+    _classes=conformance_classes,
     _standard=Dgiwg108Standard(),
 )

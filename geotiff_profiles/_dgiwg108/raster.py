@@ -1,4 +1,8 @@
-"""DGIWG-108 on images: IFDs, bands, samples, compression and voids."""
+"""DGIWG-108's rules on the pixels of an image: IFDs, bands, samples, compression and voids.
+
+No rule here decodes anything. Those about pixel values read the scan that a deep validation has
+made, and say nothing without one.
+"""
 
 import operator
 from collections.abc import Iterator
@@ -7,14 +11,29 @@ import numpy as np
 
 from .._conformance.image import FileUnderTest, Image
 from .._conformance.rule import Problem, file_rule, rule
+from .._fixes import Fix, worded
+from .._options import (
+    COMPRESS,
+    FROM_RASTER_STORE_AS,
+    NODATA,
+    OR_MARK_VOIDS_WITH_A_MASK,
+    STORE_AS,
+    USE_LZW_OR_DEFLATE,
+)
 from .._pixels.nodata import integer_range, number_text, stored_value
 from .._pixels.samples import HIGHEST_GROUND
 from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag, tag_name
 
 _SAMPLE_TYPES = tuple(map(np.dtype, ("?", "u1", "u2", "i1", "i2", "i4", "f4")))
-_STATISTICS = (
-    (Tag.MIN_SAMPLE_VALUE, Tag.MAX_SAMPLE_VALUE),
-    (Tag.S_MIN_SAMPLE_VALUE, Tag.S_MAX_SAMPLE_VALUE),
+_INTEGER_STATISTICS = (Tag.MIN_SAMPLE_VALUE, Tag.MAX_SAMPLE_VALUE)
+_STATISTICS = (_INTEGER_STATISTICS, (Tag.S_MIN_SAMPLE_VALUE, Tag.S_MAX_SAMPLE_VALUE))
+_NODATA_VALUE = worded(
+    ".nodata(value)", Fix(NODATA), convert=NODATA("VALUE"), repair=NODATA("VALUE")
+)
+_MASK_INSTEAD_OF_NODATA = worded(
+    "mark voids with .mask(valid) and .nodata(None)",
+    "mark voids with a mask instead",
+    convert=Fix("leave out ", NODATA, " to have a mask"),
 )
 
 
@@ -22,17 +41,21 @@ _STATISTICS = (
 def ifds(file: FileUnderTest) -> Iterator[Problem]:
     """One image, and at most a transparency mask after it."""
     for index, ifd in enumerate(file.tiff.ifds[1:], 1):
-        kind = ifd.integer(Tag.NEW_SUBFILE_TYPE)
-        mask = (
-            kind & MASK_SUBFILE or ifd.integer(Tag.PHOTOMETRIC_INTERPRETATION) == Photometric.MASK
+        subfile_type = ifd.integer(Tag.NEW_SUBFILE_TYPE)
+        photometric = ifd.integer(Tag.PHOTOMETRIC_INTERPRETATION)
+        if subfile_type & 1:  # reduced resolution
+            what = "an overview"
+        elif not (subfile_type & MASK_SUBFILE or photometric == Photometric.MASK):
+            what = "a further image"
+        elif index > 1:
+            what = "a misplaced mask"
+        else:
+            continue
+        yield Problem(
+            f"IFD {index + 1} of {len(file.tiff.ifds)} is {what}; only a mask may follow",
+            "write each image to its own file, without overviews",
         )
-        if index > 1 or kind & 1 or not mask:
-            what = "an overview" if kind & 1 else "a misplaced mask" if mask else "a further image"
-            yield Problem(
-                f"IFD {index + 1} of {len(file.tiff.ifds)} is {what}; only a mask may follow",
-                "write each image to its own file, without overviews",
-            )
-            return
+        return
 
 
 @rule("dgiwg108.mask-size", clause="DGIWG-108 §13.14.2")
@@ -50,13 +73,14 @@ def mask_size(image: Image) -> Iterator[Problem]:
 def bands(image: Image) -> Iterator[Problem]:
     """1 band of grey or palette colour, or 3 to 8 as RGB, with opacity beyond that."""
     count = image.samples - image.has_opacity
+    is_colour = image.photometric in (Photometric.RGB, Photometric.YCBCR)
     if image.samples == 2 or not 1 <= count <= 8:
         yield Problem(
             f"The image has {image.samples} samples a pixel; the profile allows 1, or 3 to 8 "
             "and opacity",
-            "write the bands to separate files, or mark voids with .mask(valid)",
+            "write the bands to separate files" + OR_MARK_VOIDS_WITH_A_MASK,
         )
-    elif (image.samples == 1) != (image.photometric not in (Photometric.RGB, Photometric.YCBCR)):
+    elif is_colour != (image.samples > 1):
         yield Problem(
             f"PhotometricInterpretation is {image.photometric} with {image.samples} samples",
             "use 1 (grey) or 3 (palette) for one band, and 2 (RGB) for more",
@@ -67,15 +91,10 @@ def bands(image: Image) -> Iterator[Problem]:
 def sample_type(image: Image) -> Iterator[Problem]:
     """Imagery is bi-level, uint8 or uint16; gridded data may be int8, int16, int32 or float32."""
     if image.dtype is None or image.dtype not in _SAMPLE_TYPES:
-        nearest = "float32" if image.dtype is not None and image.dtype.kind == "f" else "int32"
-        fix = (
-            f"convert the data to {nearest} or a smaller type, if its values fit: yourself, or "
-            f"with gp.from_raster(..., store_as='{nearest}')"
-        )
-        if image.vertical is not None:
-            fix = f"have the heights converted with store_as='{nearest}'"
         allowed = ", ".join(dtype.name for dtype in _SAMPLE_TYPES)
-        yield Problem(f"Samples are {image.type_name}; the profile allows {allowed}", fix)
+        yield Problem(
+            f"Samples are {image.type_name}; the profile allows {allowed}", _sample_type_fix(image)
+        )
     elif image.bits == 1 and (image.samples > 1 or image.photometric is Photometric.PALETTE):
         yield Problem("1-bit samples are for one band of black and white", "use uint8")
     elif image.photometric is Photometric.PALETTE and not image.unsigned:
@@ -83,6 +102,16 @@ def sample_type(image: Image) -> Iterator[Problem]:
     for tag in (Tag.BITS_PER_SAMPLE, Tag.SAMPLE_FORMAT):
         if image.samples > 1 and len(kinds := set(image.tags.numbers(tag))) > 1:
             yield Problem(f"The bands differ in type ({sorted(kinds)[:8]})", "give them one type")
+
+
+def _sample_type_fix(image: Image) -> Fix:
+    nearest = "float32" if image.dtype is not None and image.dtype.kind == "f" else "int32"
+    if image.vertical is not None:
+        return "have the heights converted with " + STORE_AS(nearest)
+    return Fix(
+        f"convert the data to {nearest} or a smaller type, if its values fit: yourself, or with ",
+        FROM_RASTER_STORE_AS(nearest),
+    )
 
 
 @rule("dgiwg108.sample-format", clause="DGIWG-108 Table 1", severity="warning")
@@ -102,7 +131,7 @@ def bi_level_compression(image: Image) -> Iterator[Problem]:
         yield Problem(
             f"Compression is {Compression(image.compression).name} on {image.type_name} samples, "
             "but is allowed only for bi-level images",
-            "use .compress('lzw') or .compress('deflate')",
+            USE_LZW_OR_DEFLATE,
         )
 
 
@@ -114,12 +143,12 @@ def ycbcr(image: Image) -> Iterator[Problem]:
     if image.compression is not Compression.JPEG or (image.samples, image.bits) != (3, 8):
         yield Problem(
             f"YCbCr has {image.samples} × {image.type_name} under Compression {image.compression}",
-            "store RGB, or 3 × uint8 with .compress('jpeg')",
+            "store RGB, or 3 × uint8 with " + COMPRESS("jpeg"),
         )
     elif image.file.to_be_encoded and image.layout is not None and image.layout.planar:
         yield Problem(
             "YCbCr is planar, which few readers decode and which is not written",
-            "use .compress('jpeg-rgb'), or leave out .encoding(planar=True)",
+            Fix("use ", COMPRESS("jpeg-rgb"), worded(", or leave out .encoding(planar=True)")),
         )
 
 
@@ -135,14 +164,13 @@ def nodata(image: Image) -> Iterator[Problem]:
             "write one number for all bands, or 'nan'",
         )
     elif stored_value(image.nodata, image.dtype) is None:
-        held = (
-            "within its range"
-            if image.dtype.kind == "f"
-            else "from {} to {}".format(*integer_range(image.dtype))
-        )
+        if image.dtype.kind == "f":
+            limits = "within its range"
+        else:
+            limits = "from {} to {}".format(*integer_range(image.dtype))
         yield Problem(
             f"GDAL_NODATA is {text[:40]!r}, which {image.type_name} cannot hold",
-            f"choose .nodata(value) {held}, or mark voids with .mask(valid)",
+            Fix("choose ", _NODATA_VALUE, f" {limits}", OR_MARK_VOIDS_WITH_A_MASK),
         )
 
 
@@ -152,7 +180,7 @@ def nodata_with_jpeg(image: Image) -> Iterator[Problem]:
     if image.nodata is not None and image.compression is Compression.JPEG:
         yield Problem(
             f"GDAL_NODATA is {number_text(image.nodata)}, but JPEG does not preserve exact values",
-            "mark voids with .mask(valid) and .nodata(None), or use .compress('deflate')",
+            Fix(_MASK_INSTEAD_OF_NODATA, ", or use ", COMPRESS("deflate")),
         )
 
 
@@ -162,13 +190,17 @@ def nodata_is_a_height(image: Image) -> Iterator[Problem]:
     if image.vertical is None or image.nodata is None or image.dtype is None:
         return
     metres = image.nodata * (image.z_scale or 1) + image.z_offset
-    extremes = (image.nodata,) if image.dtype.kind == "f" else integer_range(image.dtype)
-    at_an_extreme = image.dtype.kind != "f" and image.nodata in extremes and metres != 0
+    is_integer = image.dtype.kind != "f"
+    at_an_extreme = is_integer and image.nodata in integer_range(image.dtype) and metres != 0
     if 0 <= metres <= HIGHEST_GROUND and not at_an_extreme:
         yield Problem(
             f"GDAL_NODATA is {number_text(image.nodata)}, which stands for {metres:g} m, so real "
             "heights may read as voids",
-            "choose .nodata(value) far from any height, such as the type's most negative value",
+            Fix(
+                "choose ",
+                _NODATA_VALUE,
+                " far from any height, such as the type's most negative value",
+            ),
         )
 
 
@@ -181,8 +213,11 @@ def undeclared_voids(image: Image) -> Iterator[Problem]:
         yield Problem(
             f"The data holds {scan.undeclared_void}, which can only be a void, but GDAL_NODATA is "
             f"{declared} and no mask covers it",
-            "store every void as one value and declare that with .nodata(value), or give "
-            ".mask(valid)",
+            Fix(
+                "store every void as one value and declare that with ",
+                _NODATA_VALUE,
+                worded(", or give .mask(valid)"),
+            ),
         )
 
 
@@ -194,7 +229,11 @@ def mask_and_nodata(image: Image) -> Iterator[Problem]:
         yield Problem(
             f"The mask covers {scan.unfilled_void}, which is not GDAL_NODATA, so readers that "
             "ignore masks take it for data",
-            "store the nodata value under the mask, as .mask(valid) with .nodata(value) does",
+            Fix(
+                "store the nodata value under the mask, as ",
+                worded(".mask(valid) with .nodata(value)", "convert"),
+                " does",
+            ),
         )
 
 
@@ -203,15 +242,19 @@ def statistics(image: Image) -> Iterator[Problem]:
     """MinSampleValue and MaxSampleValue are for integers, in their range, and in order."""
     tags = image.tags
     if image.dtype is not None and image.dtype.kind == "f":
-        for tag in filter(tags.__contains__, _STATISTICS[0]):
+        for tag in _INTEGER_STATISTICS:
+            if tag not in tags:
+                continue
             yield Problem(
                 f"{tag_name(tag)} is given for {image.type_name} samples, which it cannot describe",
                 "leave it out",
             )
-    elif image.dtype is not None and max(tags.array(Tag.MAX_SAMPLE_VALUE), default=0) > (
-        most := integer_range(image.dtype)[1]
-    ):
-        yield Problem(f"MaxSampleValue is above {most}, the most that a sample holds", "correct it")
+    elif image.dtype is not None:
+        _, most = integer_range(image.dtype)
+        if max(tags.array(Tag.MAX_SAMPLE_VALUE), default=0) > most:
+            yield Problem(
+                f"MaxSampleValue is above {most}, the most that a sample holds", "correct it"
+            )
     for low, high in _STATISTICS:
         if any(map(operator.gt, tags.numbers(low), tags.numbers(high))):
             yield Problem(

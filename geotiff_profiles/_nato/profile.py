@@ -1,4 +1,8 @@
-"""NATO AGeoP-11.3 Edition A Version 1, as a narrowing of DGIWG-108."""
+"""The profile for NATO AGeoP-11.3 Edition A Version 1.
+
+It lays its own rows over the tables of DGIWG-108, adds rules on the record, the nodata and the
+datum, and drops three warnings of DGIWG-108 that its own rules replace.
+"""
 
 import functools
 import re
@@ -19,10 +23,24 @@ from .._dgiwg108 import georeference as dgiwg_georeference
 from .._dgiwg108 import metadata as dgiwg_metadata
 from .._dgiwg108 import profile as dgiwg108
 from .._dgiwg108 import raster as dgiwg_raster
-from .._dgiwg108.georeference import reproject
+from .._dgiwg108.georeference import reprojection_fix
+from .._dgiwg108.marking import security_call
+from .._fixes import Fix, worded
 from .._geo.epsg import UTM_AND_UPS, WGS84, WORLD_MERCATOR, EpsgCrs
 from .._geo.keys import Key
 from .._iso.record import uuid_in
+from .._options import (
+    BIND,
+    CLASSIFICATION_SYSTEM,
+    FROM_RASTER,
+    FROM_RASTER_STORE_AS,
+    GEOTIFF_VERSION,
+    METADATA,
+    NEW_RSID,
+    NODATA,
+    RECORD_FLAGS,
+    RELEASABLE_TO,
+)
 from .._pixels.nodata import number_text
 from .._tiff.tags import Compression, Photometric, Tag
 
@@ -31,9 +49,36 @@ _COMPRESSION = required(
     one_of(Compression.NONE, Compression.LZW, Compression.JPEG, Compression.DEFLATE),
 )
 _TERRESTRIAL_FRAME = re.compile(r"ETRS89|[EI]TRF\d|IG[Sb]\d")
-_EXPAND = "expand the palette to RGB, as gp.from_raster(...) does"
-_AS_IMAGERY = "give uint8 or uint16 imagery, as gp.from_raster(..., store_as='uint16') makes it"
+
+_EXPAND = Fix("expand the palette to RGB, as ", FROM_RASTER, " does")
+_AS_IMAGERY = Fix("give uint8 or uint16 imagery, as ", FROM_RASTER_STORE_AS("uint16"), " makes it")
 _USE_ESM = "write elevation and gridded data under the 'esm' or 'dgiwg108' profile"
+_GIVE_A_UUID = worded(
+    "give .identifier(rsid) a UUID, or leave it out to have one made",
+    "give it a UUID, as the repair command can",
+    convert="write the file with convert, which makes a UUID",
+    repair=Fix("give ", NEW_RSID),
+)
+_USE_GEOTIFF_1_0 = Fix(
+    worded("write it with .georeference(crs, ...) and ", "georeference it, and use "),
+    GEOTIFF_VERSION("1.0"),
+)
+_ADD_A_RECORD_FLAGS = Fix("add ", RECORD_FLAGS, ", or give an ISO record with ", METADATA("FILE"))
+_ADD_A_RECORD = worded(
+    "add .metadata(gp.Metadata(...)), or give an ISO record with .metadata(xml, bind=True)",
+    "give the repair command an ISO record, or have it generate one",
+    convert=_ADD_A_RECORD_FLAGS,
+    repair=_ADD_A_RECORD_FLAGS,
+)
+_STATE_THE_CLASSIFICATION = Fix(
+    "state the classification, as in ",
+    security_call("unclassified", CLASSIFICATION_SYSTEM("NATO")),
+    ", with any ",
+    RELEASABLE_TO.spelt("releasable_to"),
+    "; into given XML, with ",
+    BIND,
+)
+_NO_NODATA = worded(".nodata(None)", "no nodata", convert=NODATA(None))
 
 TAGS = (
     dgiwg108.TAGS.narrowed(
@@ -51,11 +96,11 @@ TAGS = (
         "nato",
         "AGeoP-11.3 Requirement 8, Table A.1",
         required(Tag.BITS_PER_SAMPLE, one_of(1, 8, 16), fix=_AS_IMAGERY),
-        optional(Tag.SAMPLE_FORMAT, one_of(1), fix=f"{_AS_IMAGERY}; {_USE_ESM}"),
+        optional(Tag.SAMPLE_FORMAT, one_of(1), fix=Fix(_AS_IMAGERY, "; ", _USE_ESM)),
         required(
             Tag.TIFF_RSID,
             ValueCheck("a UUID", lambda entry: uuid_in(entry.text) is not None),
-            fix="give .identifier(rsid) a UUID, or leave it out to have one made",
+            fix=_GIVE_A_UUID,
         ),
     )
     .narrowed(
@@ -64,7 +109,7 @@ TAGS = (
         required(
             Tag.GEO_KEY_DIRECTORY,
             GEOTIFF_1_0,
-            fix="write it with .georeference(crs, ...) and .encoding(geotiff_version='1.0')",
+            fix=_USE_GEOTIFF_1_0,
         ),
     )
 )
@@ -78,34 +123,31 @@ KEYS = dgiwg108.KEYS.narrowed(
 def has_metadata(image: Image) -> Iterator[Problem]:
     """An ISO record is embedded in the file, or lies beside it."""
     if not records(image):
-        found = "XML that is not an ISO record" if attachments(image) else "no metadata"
-        yield Problem(
-            f"The file has {found}, embedded or beside it",
-            "add .metadata(gp.Metadata(...)), or give an ISO record with .metadata(xml, bind=True)",
-        )
+        instead = "XML that is not an ISO record" if attachments(image) else "no metadata"
+        yield Problem(f"The file has {instead}, embedded or beside it", _ADD_A_RECORD)
 
 
 @rule("nato.binding", clause="AGeoP-11.3 Requirement 3")
 def binding(image: Image) -> Iterator[Problem]:
     """One of the resource's identifiers in the record is the file's RSID."""
-    rsid, found = next(iter(strings_of(image, Tag.TIFF_RSID)), None), records(image)
-    if rsid and found and not any(record.binds(rsid) for record in found):
-        codes = ", ".join(repr(code[:80]) for code in found[0].identifiers[:4]) or "nothing"
+    rsid = next(iter(strings_of(image, Tag.TIFF_RSID)), None)
+    iso_records = records(image)
+    if rsid and iso_records and not any(record.binds(rsid) for record in iso_records):
+        codes = ", ".join(repr(code[:80]) for code in iso_records[0].identifiers[:4]) or "nothing"
         yield Problem(
             f"TIFF_RSID is {rsid[:80]!r}, but the record's citation identifies {codes}",
-            "write this file's RSID into a copy of the record with bind=True",
+            "write this file's RSID into a copy of the record with " + BIND,
         )
 
 
 @rule("nato.security-statement", clause="DGIWG-108 §8", severity="warning")
 def security_statement(image: Image) -> Iterator[Problem]:
     """The record states the data's classification, even if that is unclassified."""
-    found = records(image)
-    if found and not any(record.marking and record.marking.level for record in found):
+    iso_records = records(image)
+    if iso_records and not any(record.marking and record.marking.level for record in iso_records):
         yield Problem(
             "The record has no security or releasability statement, which NATO requires",
-            "state the classification, as in .security('unclassified', system='NATO'), with any "
-            "releasable_to; into given XML, with bind=True",
+            _STATE_THE_CLASSIFICATION,
         )
 
 
@@ -123,28 +165,8 @@ def nodata_with_mask(image: Image) -> Iterator[Problem]:
     if image.mask is not None and image.nodata not in (None, 0):
         yield Problem(
             f"GDAL_NODATA is {number_text(image.nodata or 0)}, but must be 0 beside a mask",
-            "use .nodata(0) or .nodata(None)",
+            Fix("use ", NODATA(0), " or ", _NO_NODATA),
         )
-
-
-def _on_a_terrestrial_frame(crs: EpsgCrs) -> bool:
-    return _TERRESTRIAL_FRAME.match(crs.datum) is not None or _realises_etrs89(crs.code)
-
-
-@functools.lru_cache(maxsize=64)
-def _realises_etrs89(code: int) -> bool:
-    """A national frame, such as SWEREF99, which EPSG takes to ETRS89 without any shift."""
-    base = CRS.from_epsg(code).geodetic_crs
-    if base is None or base.ellipsoid is None or base.ellipsoid.name != "GRS 1980":
-        return False
-    try:
-        step = CoordinateOperation.from_name(
-            name := f"{base.name} to ETRS89 (1)",
-            coordinate_operation_type="OTHER_COORDINATE_OPERATION",
-        )
-    except CRSError:
-        return False
-    return step.name == name and not any(parameter.value for parameter in step.params)
 
 
 @rule("nato.datum", clause="AGeoP-11.3 Requirement 7")
@@ -154,8 +176,29 @@ def datum(image: Image) -> Iterator[Problem]:
     if crs is not None and not crs.on_wgs84 and not _on_a_terrestrial_frame(crs):
         yield Problem(
             f"EPSG:{crs.code} is based on {crs.datum}; the profile requires WGS 84",
-            reproject(image),
+            reprojection_fix(image),
         )
+
+
+def _on_a_terrestrial_frame(crs: EpsgCrs) -> bool:
+    return _TERRESTRIAL_FRAME.match(crs.datum) is not None or _realises_etrs89(crs.code)
+
+
+@functools.lru_cache(maxsize=64)
+def _realises_etrs89(code: int) -> bool:
+    """Whether EPSG takes a national frame, such as SWEREF99, to ETRS89 without any shift."""
+    base = CRS.from_epsg(code).geodetic_crs
+    if base is None or base.ellipsoid is None or base.ellipsoid.name != "GRS 1980":
+        return False
+    name = f"{base.name} to ETRS89 (1)"
+    try:
+        step = CoordinateOperation.from_name(
+            name,
+            coordinate_operation_type="OTHER_COORDINATE_OPERATION",
+        )
+    except CRSError:
+        return False
+    return step.name == name and not any(parameter.value for parameter in step.params)
 
 
 @rule("nato.equivalent-datum", clause="AGeoP-11.3 Requirement 7", severity="warning")
@@ -165,7 +208,7 @@ def equivalent_datum(image: Image) -> Iterator[Problem]:
         yield Problem(
             f"EPSG:{image.crs.code} is based on {image.crs.datum}, which is allowed only if "
             "AGeoP-21 counts it as equivalent to WGS 84",
-            f"check AGeoP-21 §D.2.2, or {reproject(image)}",
+            "check AGeoP-21 §D.2.2, or " + reprojection_fix(image),
         )
 
 
@@ -176,7 +219,7 @@ def projection(image: Image) -> Iterator[Problem]:
     if crs and crs.on_wgs84 and crs.code not in UTM_AND_UPS | {WGS84, WORLD_MERCATOR}:
         yield Problem(
             f"EPSG:{crs.code} ({crs.name}) is allowed only if it conforms to AGeoP-21",
-            f"check AGeoP-21, or {reproject(image)}",
+            "check AGeoP-21, or " + reprojection_fix(image),
         )
 
 
@@ -221,6 +264,6 @@ NATO = Profile(
         holds_heights=False,
         nodata_beside_mask=0,
     ),
-    _classes=dgiwg108.classes,
+    _classes=dgiwg108.conformance_classes,
     _standard=dgiwg108.Dgiwg108Standard(),
 )

@@ -3,7 +3,7 @@
 from typing import get_args
 
 from .._fixes import Option
-from ._levels import GridKind
+from ._grid import GridKind
 
 LEVEL = Option("--level", "level={}", "the level of the tiles, 0 to 9 or 4b")
 GRID = Option(

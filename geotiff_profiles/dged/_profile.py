@@ -1,21 +1,20 @@
-"""The DGED grid, as a narrowing of ESM."""
+"""The profile for DGED tiles: ESM, with the rules of `_rules.py` and a tiling of its own."""
 
-from argparse import Namespace
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._builder import GeoTiffBuilder
 from .._conformance.image import Image
 from .._conformance.report import Finding
 from .._fixes import Option
 from ..esm._profile import ESM, EsmStandard
 from . import _rules as rules
-from ._edges import check_shared_posts
-from ._options import OPTIONS
 
 if TYPE_CHECKING:
+    from argparse import Namespace
+
+    from .._builder import GeoTiffBuilder
     from .._series.positions import SeriesLayout
 
 
@@ -25,18 +24,24 @@ def _notes(image: Image) -> Iterator[str]:
 
 
 class DgedStandard(EsmStandard):
+    """Makes the convert command write tiles, and compares the tiles of a folder."""
+
     has_own_tiling = True
 
     def check_folder(self, files: Mapping[str, Path]) -> Iterable[Finding]:
+        from ._shared_posts import check_shared_posts
+
         return check_shared_posts(files)
 
     def options(self) -> Sequence[Option]:
+        from ._options import OPTIONS
+
         return (*super().options(), *OPTIONS)
 
-    def lay_out_tiles(self, builder: GeoTiffBuilder, arguments: Namespace) -> "SeriesLayout":
-        from ._command import lay_out_tiles
+    def lay_out_tiles(self, builder: "GeoTiffBuilder", arguments: "Namespace") -> "SeriesLayout":
+        from ._tiling import lay_out_tiles, request_from_flags
 
-        return lay_out_tiles(builder, arguments)
+        return lay_out_tiles(builder, request_from_flags(arguments))
 
 
 DGED = replace(

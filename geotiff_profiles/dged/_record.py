@@ -1,4 +1,8 @@
-"""What DGED adds to a tile's ISO record: its level, and its quality reports."""
+"""Reads and writes what DGED adds to a tile's ISO record: its level, and its quality reports.
+
+The level is a keyword. The reports give the share of voids and, if they are known, the horizontal
+and vertical accuracy. Both ISO 19139 and ISO 19115-3 are handled.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +12,7 @@ from .._iso.edit import namespaces_of, update_description
 from .._iso.record import ISO_19115_3
 from .._xml.documents import Document, Element, content, find, find_all, namespace
 from .._xml.nodes import XLINK, Node, decimal, remove
-from ._levels import LEVELS
+from ._grid import LEVELS
 
 MEASURES = "http://dgiwg.org/metadata/qualityMeasure/"
 _METRE = "http://www.opengis.net/def/uom/OGC/1.0/metre"
@@ -18,7 +22,7 @@ _REPORTS = "dataQualityInfo/*/report"
 _LEVEL_KEYWORDS = frozenset(level.keyword for level in LEVELS.values())
 _ACCURACY = "DQ_AbsoluteExternalPositionalAccuracy"
 # Each measure's class, name and unit.
-_REPORTED = {
+_MEASURE_DETAILS = {
     "ACE": (_ACCURACY, "Horizontal Positional Accuracy", _METRE),
     "ALE": (_ACCURACY, "Vertical Positional Accuracy", _METRE),
     "missRate": ("DQ_CompletenessOmission", "Rate of missing items", _PERCENT),
@@ -35,10 +39,12 @@ _ALSO_IN_19115_3 = (
 
 
 def levels_in(root: Element) -> list[str]:
+    """The levels that a record's keywords name, such as L2."""
     return [text for text in map(content, find_all(root, _KEYWORDS)) if text in _LEVEL_KEYWORDS]
 
 
 def measures_in(root: Element) -> list[str]:
+    """The DGIWG quality measures that a record reports, such as ACE."""
     return [measure for report in find_all(root, _REPORTS) if (measure := _measure_of(report))]
 
 
@@ -58,78 +64,91 @@ class TileRecord:
     accuracies: tuple[tuple[str, float], ...]
     """Pairs of a measure and its metres."""
     method: str | None
+    """How the accuracies were found."""
     carried: bool
     """Whether the record is the source's own, whose figures and claim are not about this tile."""
 
-    def __call__(self, document: Document, tile: Coverage, significant: int) -> Document:
-        root, posts = update_description(document, tile).root(), tile.height * tile.width
-        figures = dict(self.accuracies) | {"missRate": 100 * (posts - significant) / posts}
+    def __call__(self, document: Document, tile: Coverage, valid_posts: int) -> Document:
+        root = update_description(document, tile).root()
+        posts = tile.height * tile.width
+        figures = dict(self.accuracies) | {"missRate": 100 * (posts - valid_posts) / posts}
         for report in find_all(root, _REPORTS):
             if self.carried or _measure_of(report) in figures:
                 remove([report])
-        for keyword in find_all(root, _KEYWORDS):
-            if content(keyword) in _LEVEL_KEYWORDS:
-                group = next(keyword.iterancestors())
-                alone = len(find_all(group, "keyword")) == 1
-                remove([next(group.iterancestors()) if alone else keyword])
-        writer = _Writer(root)
-        writer.add_keyword(self.keyword)
+        _remove_level_keywords(root)
+        editor = _RecordEditor(root)
+        editor.add_keyword(self.keyword)
         for measure, value in figures.items():
-            writer.add_report(measure, value, None if measure == "missRate" else self.method)
-        return writer.finished()
+            editor.add_report(measure, value, None if measure == "missRate" else self.method)
+        return editor.document()
 
 
-class _Writer:
+def _remove_level_keywords(root: Element) -> None:
+    """Removes each keyword for a level, and any group of keywords that would be left empty."""
+    for keyword in find_all(root, _KEYWORDS):
+        if content(keyword) in _LEVEL_KEYWORDS:
+            group = next(keyword.iterancestors())
+            alone = len(find_all(group, "keyword")) == 1
+            remove([next(group.iterancestors()) if alone else keyword])
+
+
+class _RecordEditor:
     """Adds to a record in ISO 19139, or in ISO 19115-3."""
 
     def __init__(self, root: Element) -> None:
         resource = find(root, "identificationInfo/*")
         assert resource is not None  # it has been generated or bound
-        self._newer = namespace(root).startswith(ISO_19115_3)
-        names = namespaces_of(root)
-        self._names, self._root, self._resource = names, Node(root, names), Node(resource, names)
+        self._is_19115_3 = namespace(root).startswith(ISO_19115_3)
+        self._names = namespaces_of(root)
+        self._root = Node(root, self._names)
+        self._resource = Node(resource, self._names)
+        # ISO 19139 has one namespace where ISO 19115-3 has these four.
         self._mdb, self._mri, self._mdq, self._mcc = (
-            prefix if self._newer else "gmd" for prefix in ("mdb", "mri", "mdq", "mcc")
+            prefix if self._is_19115_3 else "gmd" for prefix in ("mdb", "mri", "mdq", "mcc")
         )
 
     def add_keyword(self, keyword: str) -> None:
-        mri, after = self._mri, _BEFORE_KEYWORDS + _ALSO_IN_19115_3 * self._newer
+        mri = self._mri
+        after = _BEFORE_KEYWORDS
+        if self._is_19115_3:
+            after += _ALSO_IN_19115_3
         holder = self._resource.insert(f"{mri}:descriptiveKeywords", after)
         elements.add_text(holder, f"{mri}:MD_Keywords/{mri}:keyword", keyword)
 
     def add_report(self, measure: str, value: float, method: str | None) -> None:
-        (kind, name, unit), mdq, mcc = _REPORTED[measure], self._mdq, self._mcc
+        kind, name, unit = _MEASURE_DETAILS[measure]
+        mdq, mcc = self._mdq, self._mcc
         report = self._quality().insert(f"{mdq}:report", "scope report").add(f"{mdq}:{kind}")
         code = f"{mdq}:measureIdentification/{mcc}:MD_Identifier/{mcc}:code"
-        described = f"{mdq}:evaluationMethodDescription"
-        if self._newer:
+        method_path = f"{mdq}:evaluationMethodDescription"
+        if self._is_19115_3:
             reference = report.add("mdq:measure/mdq:DQ_MeasureReference")
             elements.add_text(reference, code, MEASURES + measure)
             elements.add_text(reference, "mdq:nameOfMeasure", name)
-            described = f"mdq:evaluationMethod/mdq:DQ_EvaluationMethod/{described}"
+            method_path = f"mdq:evaluationMethod/mdq:DQ_EvaluationMethod/{method_path}"
         else:
             elements.add_text(report, "gmd:nameOfMeasure", name)
             elements.add_text(report, code, MEASURES + measure)
-        elements.add_text(report, described, method)
+        elements.add_text(report, method_path, method)
         result = report.add(f"{mdq}:result/{mdq}:DQ_QuantitativeResult")
-        if self._newer:
+        if self._is_19115_3:
             result.add("mdq:value/gco:Record", decimal(value))
         result.add(f"{mdq}:valueUnit", xlink_href=unit)
-        if not self._newer:
+        if not self._is_19115_3:
             result.add("gmd:value/gco:Record/gco:Real", decimal(value))
 
     def _quality(self) -> Node:
         """The record's statement of the whole dataset's quality, which is made if it lacks one."""
-        for found in find_all(self._root.element, "dataQualityInfo/*"):
-            scope = find(found, "scope/*/level/*")
+        for statement in find_all(self._root.element, "dataQualityInfo/*"):
+            scope = find(statement, "scope/*/level/*")
             if scope is not None and scope.get("codeListValue") == "dataset":
-                return Node(found, self._names)
+                return Node(statement, self._names)
         mdq, mcc = self._mdq, self._mcc
         holder = self._root.insert(f"{self._mdb}:dataQualityInfo", elements.UP_TO_QUALITY)
         quality = holder.add(f"{mdq}:DQ_DataQuality")
-        kind = "mcc:MD_Scope" if self._newer else "gmd:DQ_Scope"
+        kind = "mcc:MD_Scope" if self._is_19115_3 else "gmd:DQ_Scope"
         elements.add_code(quality, f"{mdq}:scope/{kind}/{mcc}:level/{mcc}:MD_ScopeCode", "dataset")
         return quality
 
-    def finished(self) -> Document:
+    def document(self) -> Document:
         return self._root.document()

@@ -1,9 +1,17 @@
-"""From any heights to the tiles of a level: their names, their posts and their records."""
+"""Lays out any heights as the tiles of a DGED level, ready for the series writer.
 
-import functools
+`lay_out_tiles` checks the heights, finds the tiles that they reach, and gives each a name and a
+spec. No pixel is read here. The second half of the module finds the tiles, from the boxes around
+the source's posts.
+"""
+
+import itertools
 import math
 import re
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, get_args
 
 import numpy as np
@@ -12,34 +20,61 @@ from pyproj import CRS
 from .._arguments import check_choice, check_int, check_positive
 from .._builder import GeoTiffBuilder
 from .._conformance.profile import get_profile
-from .._convert.heights import metres_of
-from .._convert.regridding import Regridder
 from .._errors import InputError, RefusedInput
+from .._fixes import Fix, worded
 from .._geo.crs import parse_horizontal_crs
+from .._geo.epsg import WGS84
+from .._geo.footprint import transform_extent
 from .._geo.grid import Box
 from .._geo.vertical import Heights, parse_vertical_crs
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking
 from .._marking.security import way_to_state
-from .._pixels.samples import UndeclaredVoidCheck
-from .._pixels.source import PixelSource
-from .._series.positions import SeriesLayout, SeriesPosition, grid_of
+from .._options import CLASSIFICATION, GENERATED_RECORD, STORE_AS, VERTICAL_CRS
+from .._series.positions import MOST_FILES, SeriesLayout, SeriesPosition
 from .._series.sheets import check_cuttable
 from .._writing.spec import Georeference, RecordSpec, Spec, VoidSpec
-from ._coverage import tiles_of
-from ._levels import EGM2008, VOID, GridKind, level_of
-from ._names import PRODUCER, SOURCE_TYPES, Name, class_of, position_of, tiling_of
+from ._grid import (
+    EGM2008,
+    EQUATOR_IN_THE_SOUTH,
+    PRODUCER_PATTERN,
+    SOURCE_TYPES,
+    UTM_NORTH,
+    UTM_SOUTH,
+    VOID,
+    WIDEST_EASTING,
+    GridKind,
+    Level,
+    Tile,
+    TileName,
+    parse_level,
+    position_code,
+    security_letter,
+    tiling_code,
+    utm_zone,
+)
+from ._options import GRID, LEVEL, ZONE
+from ._posts import PostResampler, Seams, declared_nodata, is_in_whole_metres
 from ._record import TileRecord
 from ._rules import RULES, TO_EGM2008
-from ._seams import Seams
-from ._tiles import Tile
+
+_UTM_LATITUDES = (-80, 84)
+_OWN_ZONE = (100_000, 900_000)  # eastings; a zone is widest at the equator, from 166 to 834 km
+_SIDE_NOISE = 1e-7  # of a tile's side
+_GIVE_HEIGHTS = "give " + worded(
+    "heights with .elevation(heights, vertical_crs='EGM2008')", Fix(VERTICAL_CRS)
+)
+_PLAIN_TITLE_NOTE = "The records have a plain title; give your own with " + GENERATED_RECORD
+
+_BoxesIn = Callable[[int], Iterable[Box]]
+"""Gives the box around the posts of each part of the source, in the CRS of an EPSG code."""
 
 
 @dataclass(frozen=True)
-class Order:
+class TileRequest:
     """The arguments of `write_tiles` that decide what the tiles are."""
 
-    level: Any
+    level: int | str
     grid: GridKind
     zone: int | None
     source_type: str
@@ -51,184 +86,275 @@ class Order:
     vertical_accuracy: float | None
 
     def __post_init__(self) -> None:
-        level = level_of(self.level)
+        level = parse_level(self.level)
         if check_choice("grid", self.grid, get_args(GridKind)) not in level.spacings:
-            raise InputError(
-                f"Level {level.name} has no UTM grid; use grid='geographic', or a level from 4b."
-            )
-        if self.zone is not None and check_int("zone", self.zone, 1, 60) and self.grid != "utm":
-            raise InputError(f"zone={self.zone} is for grid='utm'; add that, or leave it out.")
+            fix = Fix("use ", GRID("geographic"), ", or a level from 4b.")
+            raise InputError(f"Level {level.name} has no UTM grid; " + fix)
+        if self.zone is not None:
+            zone = check_int("zone", self.zone, 1, 60)
+            if self.grid != "utm":
+                raise InputError(
+                    Fix(ZONE(zone), " is for ", GRID("utm"), "; add that, or leave it out.")
+                )
         check_choice("source_type", self.source_type, SOURCE_TYPES)
         check_int("version", self.version, 1, 99)
-        if self.producer is not None and not re.fullmatch(PRODUCER, str(self.producer)):
+        if self.producer is not None and not re.fullmatch(PRODUCER_PATTERN, str(self.producer)):
             raise InputError(f"producer is {self.producer!r}; give three capitals, such as 'DNK'.")
-        if self.store_as is not None:
-            check_choice("store_as", self.store_as, ("int16", "float32"))
-        for name in ("horizontal_accuracy", "vertical_accuracy"):
-            if getattr(self, name) is not None:
-                check_positive(name, getattr(self, name))
+        if self.store_as is not None and not (
+            isinstance(self.store_as, str) and self.store_as in ("int16", "float32")
+        ):
+            fault = f" is {self.store_as!r}; choose one of 'int16', 'float32'."
+            raise InputError(Fix(STORE_AS.spelt("store_as"), fault))
+        if self.horizontal_accuracy is not None:
+            check_positive("horizontal_accuracy", self.horizontal_accuracy)
+        if self.vertical_accuracy is not None:
+            check_positive("vertical_accuracy", self.vertical_accuracy)
 
 
-def tiling(builder: GeoTiffBuilder, order: Order) -> SeriesLayout:
-    spec, level = check_cuttable(builder), level_of(order.level)
+def request_from_flags(arguments: Namespace) -> TileRequest:
+    """The request that the flags of the convert command make."""
+    if arguments.level is None:
+        raise InputError(f"DGED tiles need a level; give {LEVEL.flag}, from 0 to 9 or 4b.")
+    return TileRequest(
+        level=arguments.level,
+        grid=arguments.grid or "geographic",
+        zone=arguments.zone,
+        source_type=arguments.source_type or "X",
+        version=1 if arguments.product_version is None else arguments.product_version,
+        producer=arguments.producer,
+        resampling=arguments.resampling,
+        store_as=arguments.store_as,
+        horizontal_accuracy=arguments.horizontal_accuracy,
+        vertical_accuracy=arguments.vertical_accuracy,
+    )
+
+
+def lay_out_tiles(builder: GeoTiffBuilder, request: TileRequest) -> SeriesLayout:
+    """The series of tiles that holds a builder's heights."""
+    spec = check_cuttable(builder)
+    level = parse_level(request.level)
     _refuse_other_heights(spec)
-    marking = _marking(spec)
-    if _own_nodata(spec) is None and spec.samples.void_check is None:
+    marking = _require_marking(spec)
+    if declared_nodata(spec) is None and spec.samples.void_check is None:
         spec = replace(spec, voids=replace(spec.voids, nodata=VOID))  # as it is in a tile
-    posts = _Posts(spec, order.resampling)
-    tiles = tiles_of(posts.boxes_in, posts.epsg, level, order.grid, order.zone)
-    seams, by_place = Seams(tiles, posts.of, posts.keeps), {tile.position: tile for tile in tiles}
-    stored = order.store_as or ("float32" if posts.keeps_fractions(tiles) else level.dtype)
-    whole = _described(spec, order, np.dtype(stored))
 
-    def part(at: SeriesPosition) -> Spec:
-        tile = by_place[at]
-        moved = posts.resampled(tile)
-        rounding = _rounding(spec, moved, stored)
-        void_check = posts.void_check(tile)
+    resampler = PostResampler(spec, request.resampling)
+    tiles = _find_tiles(resampler.boxes_in, resampler.epsg, level, request.grid, request.zone)
+    tile_at = {tile.position: tile for tile in tiles}
+    seams = Seams(tiles, resampler)
+    stored = request.store_as or ("float32" if resampler.needs_fractions(tiles) else level.dtype)
+    common = _common_spec(spec, request, np.dtype(stored))
+    record_notes = [_PLAIN_TITLE_NOTE] if spec.record.metadata is None else []
+
+    def make_tile_spec(position: SeriesPosition) -> Spec:
+        tile = tile_at[position]
+        resampled = resampler.resample(tile)
+        rounding = _rounding_note(spec, resampled, stored)
+        void_check = resampler.void_check(tile)
         return replace(
-            whole,
-            samples=replace(whole.samples, source=seams.posts(tile), void_check=void_check),
+            common,
+            samples=replace(common.samples, source=seams.posts(tile), void_check=void_check),
             voids=VoidSpec(nodata=VOID),
             place=Georeference(parse_horizontal_crs(tile.epsg), tile.grid),
-            record=replace(whole.record, lineage=(*moved.record.lineage, *rounding)),
-            findings=moved.findings,
-            notes=(*moved.notes, *rounding, *_about_the_record(spec)),
+            record=replace(common.record, lineage=(*resampled.record.lineage, *rounding)),
+            findings=resampled.findings,
+            notes=(*resampled.notes, *rounding, *record_notes),
         )
 
-    places = {_name(tile, order, marking): at for at, tile in by_place.items()}
+    positions = {_name_tile(tile, request, marking): place for place, tile in tile_at.items()}
     facts = {
         "DGED level": level.name,
-        "DGED grid": order.grid,
-        "resampling": order.resampling,
-        "accuracies": _accuracies(spec, order),
+        "DGED grid": request.grid,
+        "resampling": request.resampling,
+        "accuracies": _accuracies(spec, request),
     }
-    narrowed = RULES[0] in builder.profile.rules
-    return SeriesLayout(
-        builder.profile if narrowed else get_profile("dged"), whole, places, part, facts
-    )
+    # A profile that was derived from DGED is kept, with the rules that it adds.
+    is_dged = RULES[0] in builder.profile.rules
+    profile = builder.profile if is_dged else get_profile("dged")
+    return SeriesLayout(profile, common, positions, make_tile_spec, facts)
 
 
 def _refuse_other_heights(spec: Spec) -> None:
     if spec.vertical is None or spec.pixels.bands != 1:
         raise RefusedInput(
             "DGED tiles hold one band of heights, and these pixels are not known to be that; "
-            "give heights with .elevation(heights, vertical_crs='EGM2008')."
+            + _GIVE_HEIGHTS
+            + "."
         )
     if spec.vertical.code != EGM2008:
         raise RefusedInput(
             f"The heights are in {spec.vertical.citation!r}, but DGED's are in EGM2008; "
-            f"{TO_EGM2008}."
+            + TO_EGM2008
+            + "."
         )
 
 
-def _marking(spec: Spec) -> Marking:
+def _require_marking(spec: Spec) -> Marking:
     marking = spec.description.marking
     if marking is None or marking.needs_level:
-        fix = way_to_state(marking) if marking else "state it with .security(...)"
+        fix = way_to_state(marking) if marking else Fix("state it with ", CLASSIFICATION)
         raise RefusedInput(
-            f"A DGED tile's name gives its classification, which is never assumed; {fix}."
+            Fix("A DGED tile's name gives its classification, which is never assumed; ", fix, ".")
         )
     return marking
 
 
-class _Posts:
-    """The builder's heights at the posts of any tile."""
-
-    def __init__(self, spec: Spec, resampling: str | None) -> None:
-        assert spec.samples.heights is not None
-        assert spec.place.crs is not None  # it comes with the grid
-        self._spec, self._heights, self.epsg = spec, spec.samples.heights, spec.place.crs.code
-        self._onto = functools.cache(
-            lambda epsg: Regridder(spec, CRS(epsg), resampling, unrounded=True)
-        )
-        self.resampled = functools.lru_cache(8)(self._resampled)
-
-    def boxes_in(self, epsg: int) -> list[Box]:
-        return self._onto(epsg).post_boxes
-
-    def _resampled(self, tile: Tile) -> Spec:
-        return self._onto(tile.epsg).on(tile.grid, *tile.shape)
-
-    def of(self, tile: Tile) -> PixelSource:
-        """In metres."""
-        pixels, heights = self.resampled(tile).pixels, self._heights
-        if heights.store_as is not None:  # which are metres until they are stored
-            return pixels
-        return metres_of(pixels, heights.z_scale, heights.z_offset)
-
-    def keeps(self, tile: Tile) -> bool:
-        source = self._spec.pixels
-        return tile.continues(self.epsg, grid_of(self._spec), source.height, source.width)
-
-    def void_check(self, tile: Tile) -> UndeclaredVoidCheck | None:
-        """The caller's nodata applies before resampling, but the tiles' own only after it."""
-        found, nodata = self._spec.samples.void_check, _own_nodata(self._spec)
-        if found is None or nodata is not None:
-            return found and replace(found, called_void=nodata)
-        scaled = (self._heights.z_scale, self._heights.z_offset) != (1, 0)
-        return replace(found, values_kept=found.values_kept and self.keeps(tile) and not scaled)
-
-    def keeps_fractions(self, tiles: list[Tile]) -> bool:
-        """Whether whole metres would change heights that are already on the grid."""
-        return not _in_whole_metres(self._spec) and any(map(self.keeps, tiles))
+def _rounding_note(spec: Spec, resampled: Spec, stored: str) -> tuple[str, ...]:
+    """A line for the lineage and the report, if storing the heights rounds them."""
+    unchanged = is_in_whole_metres(spec) and resampled.record.lineage == spec.record.lineage
+    if stored != "int16" or unchanged:
+        return ()
+    return ("Heights were rounded to whole metres",)
 
 
-def _own_nodata(spec: Spec) -> float | None:
-    """NaN is a void whether or not it is declared."""
-    nodata = spec.voids.nodata
-    return None if nodata is None or math.isnan(nodata) else nodata
-
-
-def _in_whole_metres(spec: Spec) -> bool:
-    heights = spec.samples.heights
-    assert heights is not None
-    return spec.stored.kind != "f" and not (heights.z_scale % 1 or heights.z_offset % 1)
-
-
-def _rounding(spec: Spec, moved: Spec, stored: str) -> tuple[str, ...]:
-    as_they_were = _in_whole_metres(spec) and moved.record.lineage == spec.record.lineage
-    return () if stored != "int16" or as_they_were else ("Heights were rounded to whole metres",)
-
-
-def _described(spec: Spec, order: Order, stored: np.dtype[Any]) -> Spec:
-    """What every tile has in common."""
+def _common_spec(spec: Spec, request: TileRequest, stored: np.dtype[Any]) -> Spec:
+    """The spec of what every tile has in common."""
     heights = Heights(parse_vertical_crs(EGM2008), store_as=stored)
     return replace(
         spec,
         samples=replace(spec.samples, heights=heights, source_nodata=None),
         voids=VoidSpec(spec.voids.mask, VOID),
-        record=_record(spec, order),
+        record=_record_spec(spec, request),
     )
 
 
-def _accuracies(spec: Spec, order: Order) -> dict[str, float]:
-    given, found = spec.record.metadata, {}
+def _accuracies(spec: Spec, request: TileRequest) -> dict[str, float]:
+    """Each known accuracy in metres, by its measure. The request overrides the `Metadata`."""
+    accuracies = {}
     for measure, name in (("ACE", "horizontal_accuracy"), ("ALE", "vertical_accuracy")):
-        if metres := getattr(order, name) or getattr(given, name, None):
-            found[measure] = float(metres)
-    return found
+        if metres := getattr(request, name) or getattr(spec.record.metadata, name, None):
+            accuracies[measure] = float(metres)
+    return accuracies
 
 
-def _record(spec: Spec, order: Order) -> RecordSpec:
-    level, given = level_of(order.level), spec.record.metadata
-    if given is None:
+def _record_spec(spec: Spec, request: TileRequest) -> RecordSpec:
+    """The record that is written beside each tile. A plain one is made if the builder has none."""
+    level = parse_level(request.level)
+    metadata = spec.record.metadata
+    if metadata is None:
+        title = f"DGED level {level.name} tile"
         abstract = f"Heights in metres on EGM2008, at the posts of DGED level {level.name}"
-        given = Metadata(f"DGED level {level.name} tile", abstract, order.producer or "Unknown")
-    method = given.accuracy_method if isinstance(given, Metadata) else None
-    if isinstance(given, Metadata):  # they are reported under DGED's identifiers instead
-        given = replace(given, horizontal_accuracy=None, vertical_accuracy=None)
-    accuracies = tuple(_accuracies(spec, order).items())
+        metadata = Metadata(title, abstract, request.producer or "Unknown")
+    method = None
+    if isinstance(metadata, Metadata):
+        method = metadata.accuracy_method
+        # The accuracies are reported under DGED's identifiers instead.
+        metadata = replace(metadata, horizontal_accuracy=None, vertical_accuracy=None)
+    accuracies = tuple(_accuracies(spec, request).items())
     amend = TileRecord(level.keyword, accuracies, method, spec.record.carried)
-    return replace(spec.record, metadata=given, embed=False, amend=amend)
+    return replace(spec.record, metadata=metadata, embed=False, amend=amend)
 
 
-def _about_the_record(spec: Spec) -> tuple[str, ...]:
-    if spec.record.metadata is None:
-        return ("The records have a plain title; give your own with .metadata(gp.Metadata(...))",)
-    return ()
+def _name_tile(tile: Tile, request: TileRequest, marking: Marking) -> str:
+    name = TileName(
+        level=tile.level.name,
+        tiling=tiling_code(tile),
+        producer=request.producer,
+        position=position_code(tile),
+        source_type=request.source_type,
+        security=security_letter(marking),
+        version=f"{request.version:02}",
+    )
+    return str(name)
 
 
-def _name(tile: Tile, order: Order, marking: Marking) -> str:
-    place = (tile.level.name, tiling_of(tile), order.producer, position_of(tile))
-    return str(Name(*place, order.source_type, class_of(marking), f"{order.version:02}"))
+def _find_tiles(
+    boxes_in: _BoxesIn, epsg: int, level: Level, kind: GridKind, zone: int | None
+) -> list[Tile]:
+    """The tiles that the source reaches, from the north and the west. `epsg` is the source's."""
+    if kind == "utm":
+        boxes = _utm_boxes(boxes_in, epsg, zone)
+    else:
+        boxes = ((WGS84, box) for box in boxes_in(WGS84))
+    side = level.spacings[kind].side
+    corners: set[tuple[int, int, int]] = set()  # each tile's EPSG code, column and row
+    for code, box in boxes:
+        cols = _tile_indices(box.west, box.east, side)
+        rows = _tile_indices(box.south, box.north, side)
+        if kind == "geographic":  # a raster that only touches the Earth's edge lies inside it
+            cols, rows = _clamp_indices(cols, 180 / side), _clamp_indices(rows, 90 / side)
+        elif cols[0] < 0 or cols[-1] >= WIDEST_EASTING / side:
+            raise _too_far_error(utm_zone(code))
+        if len(cols) * len(rows) <= MOST_FILES:
+            corners.update(itertools.product([code], cols, rows))
+        if max(len(corners), len(cols) * len(rows)) > MOST_FILES:
+            raise InputError(
+                f"Level {level.name} makes more than {MOST_FILES:,} tiles of these heights; "
+                "choose a lower level, or write them a part at a time."
+            )
+    tiles = (Tile(level, code, col * side, row * side) for code, col, row in corners)
+    return sorted(tiles, key=lambda tile: (tile.position.row, tile.position.col))
+
+
+def _too_far_error(zone: int | None) -> InputError:
+    fix = Fix("leave out ", ZONE, ", and each tile is in its own.")
+    return InputError(f"The heights reach too far from UTM zone {zone} to be tiled in it; " + fix)
+
+
+def _tile_indices(low: float, high: float, side: Fraction) -> range:
+    """The indices of the tiles from `low` to `high` along one axis.
+
+    A tile that is only touched is left out, since its neighbour has those posts too.
+    """
+    first = math.floor(low / side + _SIDE_NOISE)
+    return range(first, max(first + 1, math.ceil(high / side - _SIDE_NOISE)))
+
+
+def _clamp_indices(indices: range, limit: Fraction) -> range:
+    """Moves indices to within -limit and limit - 1."""
+    last = int(limit) - 1
+    return range(min(max(indices.start, -last - 1), last), min(indices.stop, last + 1))
+
+
+def _utm_boxes(boxes_in: _BoxesIn, epsg: int, zone: int | None) -> Iterator[tuple[int, Box]]:
+    """The source's boxes in UTM, each with the EPSG code of its zone and hemisphere."""
+    in_degrees = list(boxes_in(WGS84))
+    _refuse_polar_heights(in_degrees)
+    # A source that is in a zone stays in it, so that its posts can stay too.
+    if source_zone := utm_zone(epsg):
+        boxes = list(boxes_in(epsg))
+        near = all(_OWN_ZONE[0] <= box.west and box.east <= _OWN_ZONE[1] for box in boxes)
+        if zone == source_zone or (zone is None and near):
+            shift = EQUATOR_IN_THE_SOUTH if epsg > UTM_SOUTH else 0
+            for box in boxes:
+                yield from _split_at_equator(source_zone, _shift_north(box, -shift))
+            return
+    for box in in_degrees:
+        parts = [(zone, box)] if zone else _split_by_zone(box)
+        for part_zone, part in parts:
+            projected = transform_extent(CRS(WGS84), part, CRS(UTM_NORTH + part_zone))
+            if projected is None:
+                raise _too_far_error(part_zone)
+            yield from _split_at_equator(part_zone, projected)
+
+
+def _refuse_polar_heights(in_degrees: list[Box]) -> None:
+    south = min(box.south for box in in_degrees)
+    north = max(box.north for box in in_degrees)
+    if south < _UTM_LATITUDES[0] or north > _UTM_LATITUDES[1]:
+        fault = (
+            f"The heights span latitudes {south:.6g}° to {north:.6g}°, but UTM ends at 80° S and "
+            "84° N, and no polar grid is offered"
+        )
+        raise RefusedInput(Fix(fault, "; use ", GRID("geographic"), "."))
+
+
+def _split_by_zone(box: Box) -> Iterator[tuple[int, Box]]:
+    """Cuts a box in degrees at the limits of the UTM zones. Each part comes with its zone."""
+    for index in _clamp_indices(_tile_indices(box.west, box.east, Fraction(6)), Fraction(30)):
+        west, east = max(box.west, 6 * index), min(box.east, 6 * index + 6)
+        yield index + 31, box._replace(west=west, east=east)
+
+
+def _split_at_equator(zone: int, box: Box) -> Iterator[tuple[int, Box]]:
+    """Cuts a box whose northings count from the equator. Each part comes with its EPSG code."""
+    southern = box.south < -1e-3
+    if box.north > 1e-3 or not southern:
+        yield UTM_NORTH + zone, box._replace(south=max(box.south, 0))
+    if southern:
+        below = box._replace(north=min(box.north, 0))
+        yield UTM_SOUTH + zone, _shift_north(below, EQUATOR_IN_THE_SOUTH)
+
+
+def _shift_north(box: Box, metres: float) -> Box:
+    return box._replace(south=box.south + metres, north=box.north + metres)

@@ -1,74 +1,126 @@
-"""The GML coverage of a written ESM file, alone or with the file in one MIME message."""
+"""The public calls that deliver an ESM file's GML coverage.
+
+The coverage can be had alone, beside the file as it is written, or with the file in one MIME
+message. A written file is validated before its coverage is made.
+"""
 
 import hashlib
 import os
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from .._arguments import check_path
-from .._builder import GeoTiffBuilder
 from .._conformance.image import coverage_of
 from .._conformance.profile import check_file
 from .._conformance.report import ProfileViolation
 from .._errors import InputError
 from .._iso.coverage import Coverage
 from .._sources.files import OpenFile, open_tiff
-from .._writing.output import COPY_BYTES, Destination, WriteTarget, open_sink
-from .._writing.transaction import Transaction
-from . import _gmlcov as gmlcov
+from ._gmlcov import MIME_TYPE, file_reference, make_coverage, with_gml_sidecar
 from ._profile import ESM
 from ._profile import gml as gml_rule
-from ._sidecar import with_gml_sidecar
+
+if TYPE_CHECKING:
+    from .._builder import GeoTiffBuilder
+    from .._writing.output import WriteTarget
+
 
 _GML_TYPE = "application/gml+xml"
 
 
 def coverage_gml(path: str | os.PathLike[str]) -> bytes:
-    """The GMLCOV document for the ESM file at `path`, to be saved beside it as <name>.gml."""
+    """Makes the GMLCOV document for an ESM file, to be saved beside it as <name>.gml.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The ESM file.
+
+    Returns
+    -------
+    bytes
+        The document, in UTF-8.
+
+    Raises
+    ------
+    ProfileViolation
+        If the file does not conform to ESM. Faults in an existing .gml are ignored.
+    """
     source = check_path(path, "The ESM file")
     with open_tiff(source) as file:
-        return gmlcov.coverage(_coverage(file), gmlcov.file_reference(source.name)).utf8()
+        return make_coverage(_read_coverage(file), file_reference(source.name)).utf8()
 
 
-def with_gml(builder: GeoTiffBuilder) -> GeoTiffBuilder:
-    """Makes `builder` write <name>.gml too. Both are complete before either replaces an old one."""
+def with_gml(builder: "GeoTiffBuilder") -> "GeoTiffBuilder":
+    """Makes a builder write <name>.gml beside its GeoTIFF.
+
+    Both files are complete before either replaces an old one.
+
+    Parameters
+    ----------
+    builder : GeoTiffBuilder
+        A builder for the "esm" profile, or for one that narrows it.
+
+    Returns
+    -------
+    GeoTiffBuilder
+        A new builder.
+    """
+    from .._builder import GeoTiffBuilder
+
     if not isinstance(builder, GeoTiffBuilder) or gml_rule not in builder.profile.rules:
         raise InputError(f"{builder!r} has no GML coverage; use the 'esm' profile.")
     return with_gml_sidecar(builder)
 
 
-def multipart(path: str | os.PathLike[str], target: WriteTarget) -> None:
+def multipart(path: str | os.PathLike[str], target: "WriteTarget") -> None:
     """Writes a multipart/related message: the GML, the GeoTIFF, and its .xml if it has one.
 
-    `path` is the ESM file. `target` is a path or a binary file object.
+    Parameters
+    ----------
+    path : str or path-like
+        The ESM file.
+    target : str, path-like or binary file object
+        Where the message is written.
+
+    Raises
+    ------
+    ProfileViolation
+        If the file does not conform to ESM. Faults in an existing .gml are ignored.
     """
-    source, destination = check_path(path, "The ESM file"), Destination.of(target)
+    from .._writing.output import Destination, open_sink
+    from .._writing.transaction import Transaction
+
+    source = check_path(path, "The ESM file")
+    destination = Destination.of(target)
     with open_tiff(source) as file, Transaction() as transaction:
         if destination.path and destination.path.exists() and destination.path.samefile(source):
             raise InputError(f"The target {destination.path} is the GeoTIFF; give another path.")
-        name = gmlcov.file_reference(source.name)
-        gml = gmlcov.coverage(_coverage(file), f"cid:{gmlcov.file_reference(name)}").utf8()
+        name = file_reference(source.name)
+        gml = make_coverage(_read_coverage(file), f"cid:{file_reference(name)}").utf8()
         record = file.delivery.sidecar(".xml")
-        # Made from the content, so that it is reproducible and yet cannot occur in it.
+        # The boundary is a digest of the content, so it is reproducible and cannot occur in it.
         digest = hashlib.sha256(gml + (record or b""))
-        for run in _runs(file):
-            digest.update(run)
+        for chunk in _read_chunks(file):
+            digest.update(chunk)
         boundary = digest.hexdigest()[:48]
-        stem = gmlcov.file_reference(source.stem)
+        stem = file_reference(source.stem)
         with open_sink(destination, transaction, in_order=True, sync=False) as sink:
             sink.append(
                 f'MIME-Version: 1.0\r\nContent-Type: multipart/related; boundary="{boundary}";\r\n'
                 f' type="{_GML_TYPE}"; start="<{stem}.gml>"\r\n'.encode()
             )
-            sink.append(_part_head(boundary, _GML_TYPE, f"{stem}.gml") + gml)
-            sink.append(_part_head(boundary, gmlcov.MIME_TYPE, name))
-            for run in _runs(file):
-                sink.append(run)
+            sink.append(_part_header(boundary, _GML_TYPE, f"{stem}.gml") + gml)
+            sink.append(_part_header(boundary, MIME_TYPE, name))
+            for chunk in _read_chunks(file):
+                sink.append(chunk)
             if record is not None:
-                sink.append(_part_head(boundary, "application/xml", f"{stem}.xml") + record)
+                sink.append(_part_header(boundary, "application/xml", f"{stem}.xml") + record)
             sink.append(f"\r\n--{boundary}--\r\n".encode())
 
 
-def _coverage(file: OpenFile) -> Coverage:
+def _read_coverage(file: OpenFile) -> Coverage:
+    """The file's coverage. A file that breaks the profile is refused."""
     images = file.images()
     report = check_file(ESM, file.delivery)
     coverage = coverage_of(images[0])
@@ -78,12 +130,14 @@ def _coverage(file: OpenFile) -> Coverage:
     return coverage
 
 
-def _runs(file: OpenFile) -> Iterator[bytes]:
+def _read_chunks(file: OpenFile) -> Iterator[bytes]:
+    from .._writing.output import COPY_BYTES
+
     for offset in range(0, file.reader.size, COPY_BYTES):
         yield file.reader.read(offset, COPY_BYTES)
 
 
-def _part_head(boundary: str, content_type: str, name: str) -> bytes:
+def _part_header(boundary: str, content_type: str, name: str) -> bytes:
     return (
         f"\r\n--{boundary}\r\nContent-Type: {content_type}\r\nContent-ID: <{name}>\r\n"
         f'Content-Disposition: inline; filename="{name}"\r\n'

@@ -1,6 +1,12 @@
-"""GMLCOV documents for elevation, as DGIWG 116-3-2 Appendix A maps them."""
+"""Makes the GMLCOV documents of ESM, as Appendix A of DGIWG 116-3-2 maps them.
+
+One kind describes a single GeoTIFF, and is written beside it. The other is the tiling scheme of a
+series.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from .._geo.epsg import CRS_URI
@@ -10,10 +16,14 @@ from .._pixels.nodata import integer_range
 from .._xml.documents import Document
 from .._xml.nodes import GML, XLINK, Node, xs_double
 
+if TYPE_CHECKING:
+    from .._builder import GeoTiffBuilder
+
+
 GMLCOV = "http://www.opengis.net/gmlcov/1.0"
 CONFORMANCE = "http://www.opengis.net/spec/GMLCOV_geotiff-coverages/1.0/conf/geotiff-coverage"
 MIME_TYPE = "image/tiff"
-SEQUENCE = "+2 +1"
+SEQUENCE = "+2 +1"  # the order of the values: along each row, and then down
 NAMESPACES = {
     "gmlcov": GMLCOV,
     "gml": GML,
@@ -23,14 +33,29 @@ NAMESPACES = {
 _MISSING = "http://www.opengis.net/def/nil/OGC/0/missing"
 
 
-def file_reference(name: str) -> str:
-    return quote(name, errors="surrogateescape")
+def with_gml_sidecar(builder: "GeoTiffBuilder") -> "GeoTiffBuilder":
+    """A builder that also writes the coverage beside its GeoTIFF."""
+    from .._builder import specs_of, with_spec
+    from .._writing.spec import SidecarSpec
+
+    spec = specs_of(builder)[0]
+    sidecar = SidecarSpec(".gml", _make_sidecar)
+    if sidecar not in spec.sidecars:
+        spec = replace(spec, sidecars=(*spec.sidecars, sidecar))
+    return with_spec(builder, spec)
 
 
-def coverage(file: Coverage, reference: str) -> Document:
+def _make_sidecar(coverage: Coverage, name: str | None) -> bytes | None:
+    if coverage.vertical is None:  # the rules will say so
+        return None
+    return make_coverage(coverage, file_reference(name or "")).utf8()
+
+
+def make_coverage(file: Coverage, reference: str) -> Document:
     """The RectifiedGridCoverage whose range is the GeoTIFF at `reference`."""
     root = Node.root("gmlcov:RectifiedGridCoverage", NAMESPACES, gml_id="coverage")
-    srs, grid = CRS_URI.format(file.crs.code), file.grid.anchored(posts=True)
+    srs = CRS_URI.format(file.crs.code)
+    grid = file.grid.anchored(posts=True)
     _add_envelope(root, file, file.box)
 
     domain = root.add("gml:domainSet/gml:RectifiedGrid", gml_id="grid", dimension="2")
@@ -61,17 +86,7 @@ def coverage(file: Coverage, reference: str) -> Document:
     return root.document()
 
 
-def unit_code(z_scale: float) -> str:
-    """The UCUM unit of one stored step."""
-    named = {1.0: "m", 0.1: "dm", 0.01: "cm", 0.001: "mm"}
-    if z_scale in named:
-        return named[z_scale]
-    digits, exponent = f"{z_scale:.14e}".split("e")
-    digits = digits.replace(".", "").rstrip("0")
-    return f"{digits}.10*{int(exponent) - len(digits) + 1}.m"
-
-
-def tiling_scheme(file: Coverage, tiles: Sequence[tuple[str, Box]]) -> Document:
+def make_tiling_scheme(file: Coverage, tiles: Sequence[tuple[str, Box]]) -> Document:
     """A MultiSurfaceCoverage from each tile's outline to its file's name; `file` gives the CRS."""
     root = Node.root("gmlcov:MultiSurfaceCoverage", NAMESPACES, gml_id="tiling-scheme")
     wests, souths, easts, norths = zip(*(box for _, box in tiles), strict=True)
@@ -123,3 +138,18 @@ def _add_range_type(root: Node, file: Coverage) -> None:
     if file.dtype.kind != "f":
         interval = "{} {}".format(*integer_range(file.dtype))
         quantity.add("swe:constraint/swe:AllowedValues/swe:interval", interval)
+
+
+def file_reference(name: str) -> str:
+    """A file's name, escaped for use in a URI."""
+    return quote(name, errors="surrogateescape")
+
+
+def unit_code(z_scale: float) -> str:
+    """The UCUM unit of one stored step."""
+    named = {1.0: "m", 0.1: "dm", 0.01: "cm", 0.001: "mm"}
+    if z_scale in named:
+        return named[z_scale]
+    digits, exponent = f"{z_scale:.14e}".split("e")
+    digits = digits.replace(".", "").rstrip("0")
+    return f"{digits}.10*{int(exponent) - len(digits) + 1}.m"

@@ -28,7 +28,7 @@ from support import (
 import geotiff_profiles as gp
 from geotiff_profiles._cli import main
 from geotiff_profiles._pixels.source import Window
-from geotiff_profiles.dged._tiling import Order, tiling
+from geotiff_profiles.dged._tiling import TileRequest, lay_out_tiles
 
 from .made import MEASURES, heights, posts, reports, rough
 
@@ -52,7 +52,7 @@ GRIDS = [(level, grid) for level in LEVELS for grid in PLACE if grid != "utm" or
 
 def cutting(builder, level, grid="geographic", zone=None):
     """The tiles without their files, which at the finest levels take gigabytes."""
-    return tiling(builder, Order(level, grid, zone, "X", 1, *[None] * 5))
+    return lay_out_tiles(builder, TileRequest(level, grid, zone, "X", 1, *[None] * 5))
 
 
 class Plane:
