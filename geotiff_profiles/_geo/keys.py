@@ -130,7 +130,7 @@ def decode_keys(ifd: Ifd) -> KeyDirectory:
         return KeyDirectory(Ifd(()), (), (f"GeoKeyDirectory has {len(shorts)} values{claimed}",))
     keys, damage = [], []
     for start in range(4, 4 + 4 * shorts[3], 4):
-        key = _decode_key(ifd, *shorts[start : start + 4])
+        key = decode_key(ifd, *shorts[start : start + 4])
         if isinstance(key, str):
             damage.append(f"{key_name(shorts[start])} {key}")
         elif key.type == FieldType.ASCII:
@@ -145,7 +145,7 @@ def decode_keys(ifd: Ifd) -> KeyDirectory:
     return KeyDirectory(Ifd(keys), tuple(shorts[:3]), tuple(damage))
 
 
-def _decode_key(ifd: Ifd, key: int, location: int, count: int, value: int) -> Entry | str:
+def decode_key(ifd: Ifd, key: int, location: int, count: int, value: int) -> Entry | str:
     """The key that four numbers of the directory describe, or a text that says what is wrong."""
     if location == 0:
         return Entry(key, FieldType.SHORT, (value,)) if count == 1 else f"has count {count}, not 1"

@@ -8,13 +8,12 @@ import pytest
 import rasterio
 import tifffile
 from affine import Affine
+from convert.surfaces import at, noise, product
 from rasterio.enums import Resampling
 from rasterio.vrt import WarpedVRT
 from support import as_bytes, source_raster, tolerating_warnings
 
 import geotiff_profiles as gp
-
-from .surfaces import at, noise, product
 
 BOUND = "+proj=tmerc +lon_0=9 +x_0=3500000 +ellps=bessel +towgs84=598.1,73.7,418.2,0.2,0,-2.5,6.7"
 PLACES = [

@@ -13,6 +13,7 @@ import rasterio.shutil
 import tifffile
 from affine import Affine
 from products import BUILDERS, good, profile_of
+from reading.oracle import beside
 from support import (
     RECORD,
     RSID,
@@ -35,8 +36,6 @@ from support import (
 from tiff_editor import ASCII, DOUBLE, RATIONAL, SHORT, Editor
 
 import geotiff_profiles as gp
-
-from .oracle import beside
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotiff_profiles.ProfileWarning")
 SHAPE = (70, 90)

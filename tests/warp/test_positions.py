@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 import rasterio.warp
 from affine import Affine
+from convert.surfaces import at, centres, flat, moved, product
 from support import source_raster
 
 import geotiff_profiles as gp
-
-from .surfaces import at, centres, flat, moved, product
 
 SHIFTED = "+proj=utm +zone=32 +ellps=intl +towgs84=-187,-98,-121 +units=m"
 GEOSTATIONARY = "+proj=geos +h=35785831 +lon_0={} {}"

@@ -10,12 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from products import BUILDERS, good
+from reading.received import receive
 from tiff_editor import ASCII, BYTE, DOUBLE, LONG, RATIONAL, SHORT, SLONG, Editor
 
 import geotiff_profiles as gp
 from geotiff_profiles._cli import main
-
-from .received import receive
 
 SEEDED = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 EDGES = st.sampled_from([0, 1, 2, 3, 4, 7, 16, 255, 32767, 65535])

@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 import tifffile
 from products import good
+from reading.oracle import beside
 from support import RSID, as_bytes, grey, nato, pixels, source_raster, tags, valid
 from tiff_editor import ASCII, Editor
 
 import geotiff_profiles as gp
 from geotiff_profiles._cli import main
-
-from .oracle import beside
 
 pytestmark = pytest.mark.filterwarnings("ignore::geotiff_profiles.ProfileWarning")
 RECORD = ["--title", "Sheet", "--abstract", "Orthoimage", "--originator", "Survey unit"]

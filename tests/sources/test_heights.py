@@ -6,13 +6,12 @@ import rasterio
 import rioxarray
 import tifffile
 import xarray as xr
+from convert.routes import ROUTES, by_route, heights_of, metres_in, side_by_side, tile
 from rasterio.vrt import WarpedVRT
 from support import as_bytes, gdal, geokeys, ids, source_raster, tags
 from tiff_editor import Editor
 
 import geotiff_profiles as gp
-
-from .routes import ROUTES, by_route, heights_of, metres_in, side_by_side, tile
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CENTIMETRES = {"z_scale": 0.01, "store_as": "int32"}

@@ -8,12 +8,11 @@ import pyproj
 import pytest
 import rasterio
 from affine import Affine
+from convert.routes import ROUTES, by_route, metres_in
 from rasterio.warp import Resampling, reproject
 from support import as_bytes, gdal, source_raster
 
 import geotiff_profiles as gp
-
-from .routes import ROUTES, by_route, metres_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SIDE = 40
