@@ -36,7 +36,7 @@ from ._geo.vertical import Heights, parse_vertical_crs
 from ._iso.metadata import Metadata, in_utc
 from ._marking.security import parse_marking_arguments
 from ._marking.vocabulary import Classification
-from ._options import LEVEL, QUALITY
+from ._options import LEVEL, QUALITY, REPLACES, STRIPS
 from ._pixels.encoding import DEFAULT_QUALITY
 from ._pixels.lazy import LazyArray
 from ._pixels.source import PixelsLike, Sliceable, Streamed, as_pixel_source
@@ -302,7 +302,7 @@ class GeoTiffBuilder:
         rows : int, optional
             The rows in a strip. By default, strips have the profile's usual size.
         """
-        rows = None if rows is None else check_int("rows", rows)
+        rows = None if rows is None else check_int(STRIPS.spelt("rows"), rows)
         return self._with_encoding(replace(self._spec.encoding, layout="strips", strip_rows=rows))
 
     def compress(
@@ -338,8 +338,8 @@ class GeoTiffBuilder:
             strip_rows=None if unsuited else old.strip_rows,
             method=method,
             kept=None,
-            level=None if level is None else check_int("level", level, 1, 12),
-            quality=DEFAULT_QUALITY if quality is None else check_int("quality", quality, 1, 100),
+            level=None if level is None else check_int(LEVEL, level, 1, 12),
+            quality=DEFAULT_QUALITY if quality is None else check_int(QUALITY, quality, 1, 100),
         )
         return self._with_encoding(encoding)
 
@@ -424,7 +424,7 @@ class GeoTiffBuilder:
             its exact text here, or the text of each.
         """
         marking = parse_marking_arguments(classification, system, releasable_to, banner)
-        quoted = () if replaces is None else check_texts("replaces", replaces)
+        quoted = () if replaces is None else check_texts(REPLACES, replaces)
         old = self._spec.description
         return self._with_description(
             replace(old, security=old.security.with_given(marking, quoted))

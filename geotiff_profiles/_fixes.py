@@ -12,6 +12,7 @@ Never write an argument or a flag into plain text that a command can print, and 
 message's text to learn what it means: use `mentions`.
 """
 
+import re
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -162,6 +163,19 @@ def worded(python: str, any_command: str = "", **by_command: str) -> Fix:
 def python_only(python: str) -> Fix:
     """A call or an argument that no command offers."""
     return worded(python, "the Python API")
+
+
+def argument_name(name: str | Option) -> str:
+    """What an error calls a wrong argument: an option's keyword in Python, or its flag in commands.
+
+    Any other name, which may be a `Fix`, stays as it is.
+    """
+    if not isinstance(name, Option):
+        return name
+    if name.python.isidentifier():
+        return Fix(name)
+    keyword = re.search(r"(\w+)=\{\}", name.python)
+    return Fix(name.spelt(keyword[1] if keyword else name.dest))
 
 
 def literal(text: str) -> Fix:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:  # validating a file must not load the writer
     from ._conformance.image import Image
     from ._conformance.profile import Profile
     from ._conformance.report import Finding, Report
-    from ._fixes import Option
+    from ._fixes import Fix, Option
     from ._geo.grid import Box
     from ._iso.coverage import Coverage
     from ._series.positions import SeriesLayout
@@ -54,7 +54,7 @@ class Standard:
 
     needs_heights = False
     """Whether every source is taken as heights, and refused if it cannot be."""
-    own_builder: str | None = None
+    own_builder: Fix | None = None
     """The call that makes its files from a header of their own, if a plain raster will not do."""
     has_own_tiling = False
     """Whether `convert` cuts any raster into the standard's tiles, with `lay_out_tiles`."""

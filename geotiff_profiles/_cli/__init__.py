@@ -5,8 +5,8 @@ status. Only the module of the chosen command is imported, so that a short run s
 flags come from the table in `_options.py`, and from each profile's `Standard`.
 
 A command turns its flags into calls of the library, and decides nothing about a file itself. It
-prints through `terminal.py`, after `wording.py` has worded each fix for that command. `main` turns
-the errors that a command lets through into a message and an exit status.
+prints through `terminal.py`, with each fix rendered for that command. `main` turns the errors
+that a command lets through into a message and an exit status.
 
 No module here may name a standard, and no other package may print.
 """
@@ -23,10 +23,16 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._errors import GeoTiffError, ProfileWarning, SeriesError
-from .._fixes import message_of
 from .._version import VERSION
-from .terminal import EXIT_BAD_INPUT, EXIT_OK, EXIT_REFUSED, complain, say
-from .wording import Wording
+from .terminal import (
+    EXIT_BAD_INPUT,
+    EXIT_OK,
+    EXIT_REFUSED,
+    complain,
+    complain_of,
+    render_error,
+    say,
+)
 
 _EXIT_INTERRUPTED, _EXIT_PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 _COMMANDS = {
@@ -44,9 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The process is ours, and garbage collection takes a tenth of a short run's time.
         gc.set_threshold(20_000)
         atexit.register(gc.freeze)
-    arguments = None
+    command = ""
     try:
         arguments = parser().parse_args(argv)
+        command = arguments.command
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ProfileWarning)  # the printed report has them
             warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
@@ -57,8 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return stop.code if isinstance(stop.code, int) else EXIT_BAD_INPUT
     except SeriesError as error:
         lines = [
-            f"  {name}: {Wording(arguments).text(message_of(cause))}"
-            for name, cause in error.failures.items()
+            f"  {name}: {render_error(cause, command)}" for name, cause in error.failures.items()
         ]
         complain("\n".join(["These files failed; run again to write only them.", *lines]))
         return EXIT_REFUSED
@@ -66,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains too
         return _EXIT_PIPE_CLOSED
     except (GeoTiffError, OSError) as error:
-        return Wording(arguments).complain_of(error)
+        return complain_of(error, command)
     except KeyboardInterrupt:
         complain("Interrupted; no file was left half written.")
         return _EXIT_INTERRUPTED

@@ -34,8 +34,7 @@ from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from .convert_flags import add_arguments, check_convert_flags, parse_deflate_level
 from .inputs import InputRaster, Inputs, find_inputs
 from .record_flags import apply_record_flags, parse_vertical_flag, record_files
-from .terminal import EXIT_OK, progress_bar, refuse_to_overwrite, say
-from .wording import Wording
+from .terminal import EXIT_OK, complain_of, progress_bar, refuse_to_overwrite, render_report, say
 
 __all__ = ["add_arguments", "run"]
 
@@ -118,7 +117,7 @@ def _convert_each(inputs: Inputs, arguments: Namespace) -> int:
             _write_file(builder, target, arguments, input_files, target.parent)
         except (GeoTiffError, OSError) as error:
             name = escape_controls(raster.path)
-            failures[raster.path] = Wording(arguments).complain_of(error, name)
+            failures[raster.path] = complain_of(error, arguments.command, name)
 
     verb = "Would convert" if arguments.dry_run else "Converted"
     summary = f"{verb} {len(targets) - len(failures)} of {count_noun(len(targets), 'raster')}"
@@ -225,7 +224,7 @@ def _write_plans(
         report = _merge_reports(report, [result.report for result in results])
     verb = "Would write" if arguments.dry_run else "Wrote"
     names = escape_controls(", ".join(map(str, paths)))
-    say(f"{verb} {names}\n{Wording(arguments).report(report)}")
+    say(f"{verb} {names}\n{render_report(report, arguments.command)}")
 
 
 def _merge_reports(planned: Report, written: Sequence[Report]) -> Report:
@@ -253,7 +252,8 @@ def _write_series(writer: SeriesWriter, arguments: Namespace, *, skip_void: bool
         if series.removed:
             others += f", {len(series.removed)} removed"
         summary = f"Wrote {count_noun(len(series.written), 'file')} ({others})"
-    say(f"{summary} in {escape_controls(arguments.target)}\n{Wording(arguments).report(report)}")
+    folder = escape_controls(arguments.target)
+    say(f"{summary} in {folder}\n{render_report(report, arguments.command)}")
 
 
 def _connect_to_dask(address: str | None) -> Any:

@@ -26,8 +26,16 @@ from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from .flags import add_options, is_given, require_with
 from .record_flags import apply_record_flags, check_record_flags, parse_vertical_flag, record_files
-from .terminal import EXIT_OK, EXIT_REFUSED, complain, progress_bar, refuse_to_overwrite, say
-from .wording import Wording
+from .terminal import (
+    EXIT_OK,
+    EXIT_REFUSED,
+    complain,
+    complain_of,
+    progress_bar,
+    refuse_to_overwrite,
+    render_report,
+    say,
+)
 
 # These say how the command runs. Any other flag asks for a change, even to a file that conforms.
 _ASKING_NO_CHANGE = (DRY_RUN, OVERWRITE, DEEP)
@@ -61,7 +69,7 @@ class _RepairRun:
     def __init__(self, arguments: Namespace, profile: Profile) -> None:
         self._arguments = arguments
         self._profile = profile
-        self._wording = Wording(arguments)
+        self._command: str = arguments.command
         self._real_inputs: set[str] = set()
         self._file_by_rsid: dict[str, Path] = {}
 
@@ -83,7 +91,7 @@ class _RepairRun:
                 if self.repair_file(file, target / file.relative_to(source), in_folder=True):
                     changed += 1
             except (GeoTiffError, OSError) as error:
-                failures.append(self._wording.complain_of(error, str(file)))
+                failures.append(complain_of(error, self._command, str(file)))
 
         verb = "Would repair" if self._arguments.dry_run else "Repaired"
         others = f"{len(files) - changed - len(failures)} left alone, {len(failures)} failed"
@@ -128,7 +136,7 @@ class _RepairRun:
         if not report.ok or any(sidecar_override_warnings(source)):
             return False
         self._claim_rsid(rsid, source)
-        say(f"Left {escape_controls(str(source))} as it is\n{self._wording.report(report)}")
+        say(f"Left {escape_controls(str(source))} as it is\n{render_report(report, self._command)}")
         return True
 
     def _make_builder(self, source: Path) -> GeoTiffBuilder:
@@ -194,7 +202,7 @@ class _RepairRun:
         else:
             verb = "Repaired" if in_place else "Wrote"
         names = escape_controls(", ".join(map(str, paths)))
-        say(f"{verb} {names}\n{self._wording.report(report)}")
+        say(f"{verb} {names}\n{render_report(report, self._command)}")
 
 
 def _is_in_a_series(file: Path) -> bool:

@@ -1,5 +1,6 @@
 """What the commands share: printing, progress bars, exit statuses and the guard on overwriting.
 
+A message that may be a `Fix` is rendered for the running command first; no other text is reworded.
 All text is printed with its control characters escaped, so that a file cannot steer the terminal.
 """
 
@@ -7,11 +8,13 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from .._errors import InputError, MissingExtraError, import_extra
-from .._fixes import Fix
+from .._conformance.report import ProfileViolation, Report
+from .._errors import InputError, MissingExtraError, RefusedInput, import_extra
+from .._fixes import Fix, message_of, render
 from .._options import OVERWRITE
 from .._tiff.text import escape_controls
 
@@ -35,6 +38,32 @@ def say(text: str) -> None:
 def complain(text: str) -> None:
     """Prints to the standard error."""
     _print(text, sys.stderr)
+
+
+def render_report(report: Report, command: str) -> Report:
+    """Returns a copy of the report, with its findings and notes worded for the command."""
+    findings = tuple(
+        replace(finding, message=render(finding.message, command), fix=render(finding.fix, command))
+        for finding in report.findings
+    )
+    notes = tuple(render(note, command) for note in report.notes)
+    return replace(report, findings=findings, notes=notes)
+
+
+def render_error(error: Exception, command: str) -> str:
+    """Returns an error's message, worded for the command."""
+    if isinstance(error, ProfileViolation):
+        return str(render_report(error.report, command))
+    return render(message_of(error), command)
+
+
+def complain_of(error: Exception, command: str, file: str | None = None) -> int:
+    """Prints an error, and returns the exit status that it calls for."""
+    refused = isinstance(error, ProfileViolation | RefusedInput)
+    label = "Refused" if refused else "Error"
+    cause = render_error(error, command)
+    complain(f"{label}: {file}: {cause}" if file else f"{label}: {cause}")
+    return EXIT_REFUSED if refused else EXIT_BAD_INPUT
 
 
 @contextlib.contextmanager

@@ -9,14 +9,21 @@ from typing import Any
 from .._arguments import check_path
 from .._conformance.profile import all_profiles, get_profile, profile_names
 from .._conformance.report import count_noun
-from .._fixes import mentions
+from .._fixes import mentions, render
 from .._options import HTML, REPAIR, STRICT
 from .._review.validation import Verdict, judge_path
 from .._tiff.text import escape_controls
 from .._writing.transaction import write_atomically
 from .flags import add_options
-from .terminal import EXIT_BAD_INPUT, EXIT_OK, EXIT_REFUSED, complain, refuse_to_overwrite, say
-from .wording import Wording
+from .terminal import (
+    EXIT_BAD_INPUT,
+    EXIT_OK,
+    EXIT_REFUSED,
+    complain,
+    refuse_to_overwrite,
+    render_report,
+    say,
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,7 +52,7 @@ def run(arguments: Namespace) -> int:
 def _judge_and_print(arguments: Namespace) -> list[Verdict]:
     """Prints each verdict as it comes, and returns them all, worded for the command."""
     profiles = [get_profile(arguments.profile)] if arguments.profile else all_profiles()
-    wording = Wording(arguments)
+    command = arguments.command
     verdicts = []
     for argument in arguments.paths:
         path = check_path(argument, "PATH")
@@ -53,9 +60,11 @@ def _judge_and_print(arguments: Namespace) -> list[Verdict]:
             if verdict.fault:
                 complain(f"Error: {verdict.fault}")
             elif not arguments.json:
-                say(_as_text(verdict, wording))
+                say(_as_text(verdict, command))
             name = str(verdict.source) if len(arguments.paths) > 1 else verdict.name
-            reports = {key: wording.report(report) for key, report in verdict.reports.items()}
+            reports = {
+                key: render_report(report, command) for key, report in verdict.reports.items()
+            }
             verdicts.append(replace(verdict, name=name, reports=reports))
     return verdicts
 
@@ -77,12 +86,12 @@ def _write_page(path: Path, verdicts: list[Verdict], *, deep: bool) -> None:
     write_atomically(path, render_page(verdicts, deep=deep).encode())
 
 
-def _as_text(verdict: Verdict, wording: Wording) -> str:
+def _as_text(verdict: Verdict, command: str) -> str:
     """The whole report under one profile, or a line that sums up those under several."""
     path = escape_controls(str(verdict.source))
     if len(verdict.reports) == 1:
         (report,) = verdict.reports.values()
-        text = f"{path}: {wording.report(report)}"
+        text = f"{path}: {render_report(report, command)}"
         if report.ok and not verdict.meets:
             text += f"\n  Fails, because of {STRICT.flag}."
         return text
@@ -97,7 +106,7 @@ def _as_text(verdict: Verdict, wording: Wording) -> str:
     text = f"{path}: meets no profile; see why with --profile {nearest}, the nearest"
     for note in report.notes:
         if mentions(note, REPAIR):
-            text += f"\n  Note: {wording.text(note)}."
+            text += f"\n  Note: {render(note, command)}."
     return text
 
 

@@ -14,10 +14,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 from pyproj import CRS
 
-from .._arguments import check_choice, check_finite, check_pair, check_positive
+from .._arguments import check_choice, check_finite, check_pair, check_positive, wrong_value
 from .._conformance.report import Finding, input_warning
 from .._errors import InputError
-from .._fixes import Fix
+from .._fixes import Fix, argument_name
 from .._geo.crs import horizontal_with_shift, parse_crs, split_crs
 from .._geo.epsg import WGS84, utm_or_ups
 from .._geo.footprint import split_at_antimeridian
@@ -25,7 +25,7 @@ from .._geo.grid import Box, Grid
 from .._geo.keys import METRE
 from .._geo.transformation import LongitudeRange, longitude_range, same_crs
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
-from .._options import BOUNDS, PIXEL_SIZE, SOURCE_CRS, TO_VERTICAL_CRS
+from .._options import BOUNDS, PIXEL_SIZE, RESAMPLING, SOURCE_CRS, TO_VERTICAL_CRS
 from .._options import CRS as CRS_OPTION
 from .._sources.overrides import Composite
 from .._sources.raster import Raster
@@ -39,7 +39,7 @@ from .vertical_datums import transform_heights
 _WIDEST_FOR_UTM = 36  # degrees; further out, the scale is off by 5% and more
 _ABOUT_AS_FINE = 1.1  # a grid that can be kept may be this much coarser, and still be chosen
 _LONGEST_SIDE = 2**32 - 1
-_PIXEL_SIZE = Fix(PIXEL_SIZE.spelt("pixel_size"))
+_PIXEL_SIZE = argument_name(PIXEL_SIZE)
 
 SizedGrid = tuple[Grid, int, int]
 """A grid, its height and its width."""
@@ -80,8 +80,8 @@ class TargetGrid:
             parsed = parse_crs(crs)
             crs, vertical = horizontal_with_shift(parsed), split_crs(parsed)[1]
         if pixel_size is not None:
-            sizes = check_pair(_PIXEL_SIZE, pixel_size, or_one=True)
-            pixel_size = tuple(check_positive(_PIXEL_SIZE, size) for size in sizes)
+            sizes = check_pair(PIXEL_SIZE, pixel_size, or_one=True)
+            pixel_size = tuple(check_positive(PIXEL_SIZE, size) for size in sizes)
         to_vertical = None if to_vertical_crs is None else _parse_target_vertical(to_vertical_crs)
         if to_vertical == vertical:  # then `crs` is the result's, and says nothing of the source
             vertical = None
@@ -101,7 +101,7 @@ class TargetGrid:
 def check_resampling(value: Any) -> Resampling | None:
     if value is None:
         return None
-    method: Resampling = check_choice("resampling", value, get_args(Resampling))
+    method: Resampling = check_choice(RESAMPLING, value, get_args(Resampling))
     return method
 
 
@@ -121,11 +121,12 @@ def _parse_target_vertical(value: Any) -> VerticalCrs:
 def _parse_bounds(value: Any) -> Box:
     sides = () if isinstance(value, str) or not np.iterable(value) else tuple(value)
     if len(sides) != len(Box._fields):
-        raise InputError(f"bounds is {value!r}; give (west, south, east, north).")
-    box = Box(*(check_finite("A side of bounds", side) for side in sides))
+        raise wrong_value(BOUNDS, value, "give (west, south, east, north)")
+    box = Box(*(check_finite("A side of " + argument_name(BOUNDS), side) for side in sides))
     if box.west >= box.east or box.south >= box.north:
         raise InputError(
-            f"bounds is {tuple(box)}, which is empty; give (west, south, east, north) in the "
+            argument_name(BOUNDS)
+            + f" is {tuple(box)}, which is empty; give (west, south, east, north) in the "
             "target's CRS, and each side of the antimeridian by itself."
         )
     return box

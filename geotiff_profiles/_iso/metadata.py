@@ -11,6 +11,7 @@ from typing import Literal, get_args
 
 from .._arguments import check_choice, check_positive, check_text, check_texts
 from .._errors import InputError
+from .._options import BAND_DESCRIPTIONS
 from .._xml.nodes import xml_safe
 
 Topic = Literal[
@@ -119,10 +120,9 @@ class Metadata:
         if self.contact is not None and not isinstance(self.contact, Contact):
             _check_texts(self, ("contact",), ())
         for name in ("keywords", "topics", "band_descriptions", "use_limits"):
-            values = tuple(
-                xml_safe(name, value) for value in check_texts(name, getattr(self, name))
-            )
-            object.__setattr__(self, name, values)
+            argument = BAND_DESCRIPTIONS if name == "band_descriptions" else name
+            texts = check_texts(argument, getattr(self, name))
+            object.__setattr__(self, name, tuple(xml_safe(argument, text) for text in texts))
         for topic in self.topics:
             check_choice("A topic", topic, get_args(Topic))
         if self.language is not None and not re.fullmatch("[a-z]{3}", str(self.language)):

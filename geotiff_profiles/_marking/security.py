@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from .._arguments import check_text, check_texts
 from .._errors import InputError, RefusedInput
 from .._fixes import Fix
-from .._options import BANNER, CLASSIFICATION, CLASSIFICATION_SYSTEM, REPLACES
+from .._options import BANNER, CLASSIFICATION, CLASSIFICATION_SYSTEM, RELEASABLE_TO, REPLACES
 from .._tiff.text import to_ascii
 from .grammar import parse_line, signs_in
 from .marking import (
@@ -105,9 +105,9 @@ def parse_marking_arguments(
         )
     marking = make_marking(
         level,
-        None if system is None else " ".join(check_text("system", system).split()),
-        tuple(" ".join(party.split()) for party in check_texts("releasable_to", releasable_to)),
-        None if banner is None else check_text("banner", banner).strip(),
+        None if system is None else " ".join(check_text(CLASSIFICATION_SYSTEM, system).split()),
+        tuple(" ".join(party.split()) for party in check_texts(RELEASABLE_TO, releasable_to)),
+        None if banner is None else check_text(BANNER, banner).strip(),
     )
     _check_consistency(marking, level)
     return replace(marking, level=level)

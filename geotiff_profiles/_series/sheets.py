@@ -6,9 +6,9 @@ from dataclasses import replace
 from .._arguments import check_bool, check_int, check_pair
 from .._builder import GeoTiffBuilder, specs_of
 from .._errors import InputError
-from .._fixes import Fix
+from .._fixes import Fix, argument_name
 from .._geo.grid import Grid
-from .._options import PIXEL_SIZE
+from .._options import PIXEL_SIZE, SPLIT
 from .._pixels.source import Window
 from .._pixels.views import padded_part
 from .._standard import standard_of
@@ -29,14 +29,15 @@ def lay_out_sheets(
     source, grid = spec.pixels, grid_of(spec)
     overlap = 1 if grid.posts else 0
     rows, cols = (
-        check_int("size", side, 1 + overlap) for side in check_pair("size", size, or_one=True)
+        check_int(SPLIT, side, 1 + overlap) for side in check_pair(SPLIT, size, or_one=True)
     )
     above, before = _aligned_margins(grid, rows - overlap, cols - overlap) if aligned else (0, 0)
     tops = range(-above, max(source.height - overlap, 1), rows - overlap)
     lefts = range(-before, max(source.width - overlap, 1), cols - overlap)
     if len(tops) * len(lefts) > MOST_FILES:
         raise InputError(
-            f"size {(rows, cols)} makes {len(tops) * len(lefts):,} files, over the limit of "
+            argument_name(SPLIT)
+            + f" {(rows, cols)} makes {len(tops) * len(lefts):,} files, over the limit of "
             f"{MOST_FILES:,}; give a larger one."
         )
     places = []

@@ -22,7 +22,7 @@ from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking, put_marking_first
 from .._marking.security import Security
-from .._options import VERTICAL_CRS
+from .._options import STORE_AS, VERTICAL_CRS
 from .._pixels.encoding import DEFAULT_QUALITY
 from .._pixels.samples import UndeclaredVoidCheck, valid_pixels
 from .._pixels.segments import Storage
@@ -248,7 +248,7 @@ def parse_stored_type(store_as: Any) -> np.dtype[Any]:
         name = np.dtype(store_as).name
     except (TypeError, ValueError):
         name = store_as
-    stored: np.dtype[Any] = np.dtype(check_choice("store_as", name, get_args(StoredType)))
+    stored: np.dtype[Any] = np.dtype(check_choice(STORE_AS, name, get_args(StoredType)))
     return stored
 
 

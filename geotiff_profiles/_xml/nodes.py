@@ -8,6 +8,7 @@ from decimal import Decimal
 from lxml import etree
 
 from .._errors import InputError
+from .._fixes import Option, argument_name
 from .._pixels.nodata import number_text
 from .documents import Document, Element, local_name
 
@@ -16,10 +17,11 @@ XLINK = "http://www.w3.org/1999/xlink"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def xml_safe(name: str, text: str) -> str:
+def xml_safe(name: str | Option, text: str) -> str:
     """Returns the text, or raises if it has a character that XML forbids."""
     if forbidden := _NOT_XML.search(text):
-        raise InputError(f"{name} holds {forbidden[0]!r}, which XML cannot carry; remove it.")
+        fault = f" holds {forbidden[0]!r}, which XML cannot carry; remove it."
+        raise InputError(argument_name(name) + fault)
     return text
 
 

@@ -17,7 +17,7 @@ from typing import Any, get_args
 import numpy as np
 from pyproj import CRS
 
-from .._arguments import check_choice, check_int, check_positive
+from .._arguments import check_choice, check_int, check_positive, wrong_value
 from .._builder import GeoTiffBuilder
 from .._conformance.profile import get_profile
 from .._errors import InputError, RefusedInput
@@ -53,7 +53,16 @@ from ._grid import (
     tiling_code,
     utm_zone,
 )
-from ._options import GRID, LEVEL, ZONE
+from ._options import (
+    GRID,
+    HORIZONTAL_ACCURACY,
+    LEVEL,
+    PRODUCER,
+    PRODUCT_VERSION,
+    SOURCE_TYPE,
+    VERTICAL_ACCURACY,
+    ZONE,
+)
 from ._posts import PostResampler, Seams, declared_nodata, is_in_whole_metres
 from ._record import TileRecord
 from ._rules import RULES, TO_EGM2008
@@ -87,28 +96,27 @@ class TileRequest:
 
     def __post_init__(self) -> None:
         level = parse_level(self.level)
-        if check_choice("grid", self.grid, get_args(GridKind)) not in level.spacings:
+        if check_choice(GRID, self.grid, get_args(GridKind)) not in level.spacings:
             fix = Fix("use ", GRID("geographic"), ", or a level from 4b.")
             raise InputError(f"Level {level.name} has no UTM grid; " + fix)
         if self.zone is not None:
-            zone = check_int("zone", self.zone, 1, 60)
+            zone = check_int(ZONE, self.zone, 1, 60)
             if self.grid != "utm":
                 raise InputError(
                     Fix(ZONE(zone), " is for ", GRID("utm"), "; add that, or leave it out.")
                 )
-        check_choice("source_type", self.source_type, SOURCE_TYPES)
-        check_int("version", self.version, 1, 99)
+        check_choice(SOURCE_TYPE, self.source_type, SOURCE_TYPES)
+        check_int(PRODUCT_VERSION, self.version, 1, 99)
         if self.producer is not None and not re.fullmatch(PRODUCER_PATTERN, str(self.producer)):
-            raise InputError(f"producer is {self.producer!r}; give three capitals, such as 'DNK'.")
+            raise wrong_value(PRODUCER, self.producer, "give three capitals, such as 'DNK'")
         if self.store_as is not None and not (
             isinstance(self.store_as, str) and self.store_as in ("int16", "float32")
         ):
-            fault = f" is {self.store_as!r}; choose one of 'int16', 'float32'."
-            raise InputError(Fix(STORE_AS.spelt("store_as"), fault))
+            raise wrong_value(STORE_AS, self.store_as, "choose one of 'int16', 'float32'")
         if self.horizontal_accuracy is not None:
-            check_positive("horizontal_accuracy", self.horizontal_accuracy)
+            check_positive(HORIZONTAL_ACCURACY, self.horizontal_accuracy)
         if self.vertical_accuracy is not None:
-            check_positive("vertical_accuracy", self.vertical_accuracy)
+            check_positive(VERTICAL_ACCURACY, self.vertical_accuracy)
 
 
 def request_from_flags(arguments: Namespace) -> TileRequest:

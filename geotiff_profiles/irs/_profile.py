@@ -27,7 +27,7 @@ from .._conformance.table import (
     required,
 )
 from .._conformance.tiff import ASCII, DOUBLE, FINITE, HAS_KEYS, LONG, RATIONAL, SHORT, STRIPPED
-from .._fixes import Option
+from .._fixes import Option, worded
 from .._geo.keys import DEGREE, METRE, PIXEL_IS_AREA, PROJECTED, Key
 from .._options import USE_STRIPS
 from .._standard import PlannedFolder, Standard
@@ -146,7 +146,9 @@ def ifds(file: FileUnderTest) -> Iterator[Problem]:
 class IrsStandard(Standard):
     """IRS files are made from a Fast Format header, never from a plain raster."""
 
-    own_builder = "gp.irs.builder(...)"
+    own_builder = worded(
+        "gp.irs.builder(...)", "the convert command", convert="convert --profile irs"
+    )
 
     def rebuild_from_header(self, source: "TiffSource") -> Iterable[GeoTiffBuilder]:
         return rebuild_from_header(source)

@@ -15,6 +15,7 @@ from .._conformance.report import Finding, input_warning
 from .._fixes import Fix
 from .._geo.crs import parse_horizontal_crs
 from .._geo.epsg import WGS84
+from .._options import BANNER
 from .._pixels.source import PixelsLike
 from .._tiff.ifd import Entry, string
 from .._tiff.tags import FieldType, Tag
@@ -65,7 +66,7 @@ def builder(
     GeoTiffBuilder
         A builder for the SIDD profile, ready to write.
     """
-    check_choice("pixel_origin", pixel_origin, get_args(PixelOrigin))
+    check_choice(PIXEL_ORIGIN, pixel_origin, get_args(PixelOrigin))
     document, root = xml.load_with_root(sidd_xml, "The SIDD XML")
     require_kind(root, "SIDD", "The SIDD XML")
     record = read_sidd(root)
@@ -86,7 +87,7 @@ def builder(
         palette = record.remapping if record.colours is None else record.colours
     marking = record.ism.banner or ""  # the rule sidd.banner refuses an empty one
     if banner is not None:
-        marking = check_text("banner", banner).strip()
+        marking = check_text(BANNER, banner).strip()
     plain = GeoTiffBuilder("sidd").image(pixels, palette=palette)
     spec = replace(
         specs_of(plain)[0],

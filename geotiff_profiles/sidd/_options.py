@@ -8,8 +8,8 @@ import numpy as np
 
 from .._arguments import check_choice, check_finite, check_pair, check_positive
 from .._errors import InputError
-from .._fixes import Option, worded
-from .._options import SWITCH
+from .._fixes import Option, argument_name, worded
+from .._options import RESAMPLING, SWITCH
 from ._record import PixelOrigin, SiddRecord
 
 RegridMethod = Literal["nearest", "bilinear", "cubic", "average"]
@@ -76,18 +76,19 @@ class Regrid:
 
     def __post_init__(self) -> None:
         if self.spacing is not None:
-            pair = check_pair("spacing", self.spacing, or_one=True)
-            spacings = tuple(check_positive("spacing", value) for value in pair)
+            pair = check_pair(SPACING, self.spacing, or_one=True)
+            spacings = tuple(check_positive(SPACING, value) for value in pair)
             spacing = spacings if np.iterable(self.spacing) else spacings[0]
             object.__setattr__(self, "spacing", spacing)
         low, high = _HEIGHTS
-        if self.height is not None and not low <= check_finite("height", self.height) <= high:
+        if self.height is not None and not low <= check_finite(HEIGHT, self.height) <= high:
             raise InputError(
-                f"height is {self.height!r}, which is no place on the Earth; give metres above "
+                argument_name(HEIGHT)
+                + f" is {self.height!r}, which is no place on the Earth; give metres above "
                 f"the ellipsoid, from {low} to {high}."
             )
         if self.resampling is not None:
-            check_choice("resampling", self.resampling, get_args(RegridMethod))
+            check_choice(RESAMPLING, self.resampling, get_args(RegridMethod))
 
 
 def needs_regridding(options: Regrid, record: SiddRecord) -> bool:

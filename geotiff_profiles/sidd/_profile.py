@@ -171,7 +171,9 @@ def unlisted(image: Image) -> Iterator[Problem]:
 class SiddStandard(Standard):
     """A SIDD is made from its XML, so `convert` reads a NITF and `repair` derives the tags."""
 
-    own_builder = "gp.sidd.builder(...)"
+    own_builder = worded(
+        "gp.sidd.builder(...)", "the convert command", convert="convert --profile sidd"
+    )
 
     def rebuild_from_header(self, source: "TiffSource") -> Iterable[GeoTiffBuilder]:
         return rebuild(source)

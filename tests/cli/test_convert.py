@@ -10,7 +10,9 @@ import pytest
 from affine import Affine
 from support import gdal, grey, pixels, source_raster, tags
 
-from geotiff_profiles._cli.flags import in_flags
+from geotiff_profiles import _options as options
+from geotiff_profiles._dgiwg108.marking import security_call
+from geotiff_profiles._fixes import Fix, render
 
 from .test_cli import run  # noqa: F401
 
@@ -108,16 +110,23 @@ def test_a_marking_is_replaced_as_the_fix_says(convert):
 
 
 @pytest.mark.parametrize(
-    ("python", "words"),
+    ("fix", "words"),
     [
-        ("replaces=['A B', \"it's\\nx=1\"]", ["--replaces", "A B", "--replaces", "it's\\nx=1"]),
-        ("vertical_crs=gp.UserVerticalCrs('Low water')", ["--vertical-crs", "user:Low water"]),
+        (options.REPLACES(["A B", "it's\nx=1"]), ["--replaces", "A B", "--replaces", "it's\\nx=1"]),
         (
-            "to_vertical_crs='EGM96' or pixel_size=",
+            options.VERTICAL_CRS(options.user_vertical_crs("Low water")),
+            ["--vertical-crs", "user:Low water"],
+        ),
+        (
+            Fix(options.TO_VERTICAL_CRS("EGM96"), " or ", options.PIXEL_SIZE),
             ["--to-vertical-crs", "EGM96", "or", "--pixel-size"],
         ),
         (
-            ".security('secret', system='NATO', releasable_to=['SWE', 'FIN'])",
+            security_call(
+                "secret",
+                options.CLASSIFICATION_SYSTEM("NATO"),
+                options.RELEASABLE_TO(["SWE", "FIN"]),
+            ),
             [
                 "--classification",
                 "secret",
@@ -129,8 +138,28 @@ def test_a_marking_is_replaced_as_the_fix_says(convert):
         ),
     ],
 )
-def test_values_reach_a_shell_unchanged(python, words):
-    assert shlex.split(in_flags(python)) == words
+def test_values_reach_a_shell_unchanged(fix, words):
+    assert shlex.split(render(fix, "convert")) == words
+
+
+def test_names_and_values_that_look_like_arguments_print_unchanged(run):  # noqa: F811
+    Path("zone=31").mkdir()
+    source_raster("zone=31/dem.tif", pixels("int16"))
+    assert "zone=31/dem.tif" in run(1, "convert", "zone=31/dem.tif", "out.tif", "--profile", "esm")
+    text = "made with resampling=cubic"
+    assert text in run(0, "repair", "zone=31/dem.tif", "out.tif", *PLAIN, "--description", text)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (("--pixel-size", "0"), "--pixel-size is 0.0; give a number above zero"),
+        (("--compress", "jpeg", "--quality", "0"), "--quality is 0; give a whole number"),
+        (("--classification", "secret", "--banner", " "), "--banner is ' '; give some text"),
+    ],
+)
+def test_a_wrong_value_is_named_by_its_flag(run, flags, message):  # noqa: F811
+    assert message in run(2, "convert", "in.tif", "out.tif", *PLAIN, *flags)
 
 
 @pytest.mark.parametrize("product", ["cell.tif", "cell.tiff"])

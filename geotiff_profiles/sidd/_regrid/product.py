@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._conformance.report import Finding, input_warning
 from ..._errors import InputError, import_extra
-from ..._fixes import Fix
+from ..._fixes import Fix, argument_name
+from ..._options import RESAMPLING
 from ..._pixels.source import Array, PixelsLike, PixelSource, as_pixel_source
 from ..._xml.documents import Document, Element, local_name
 from .._options import PIXEL_ORIGIN, Regrid, RegridMethod
@@ -109,7 +110,8 @@ def _choose_method(options: Regrid, record: SiddRecord) -> RegridMethod:
         return options.resampling or "bilinear"
     if options.resampling not in (None, "nearest"):
         raise InputError(
-            f"resampling is {options.resampling!r}, but {record.pixel_type} pixels are indices "
+            argument_name(RESAMPLING)
+            + f" is {options.resampling!r}, but {record.pixel_type} pixels are indices "
             "into a table, which cannot be blended; give 'nearest', or leave it out."
         )
     return "nearest"
