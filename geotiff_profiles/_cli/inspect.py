@@ -62,7 +62,7 @@ def _print_structure(name: str, file: OpenFile, images: list[Image]) -> None:
 
 def _print_departures(file: OpenFile, images: list[Image], damage: list[str]) -> None:
     """Prints the faults that are not among `damage`."""
-    departures = list(file.delivery.tiff.departures)
+    departures: list[str] = list(file.delivery.tiff.departures)
     for image in images:
         departures += image.key_damage
     if not damage and (placement_fault := file.placement_fault(images)):

@@ -14,7 +14,7 @@ from .._fixes import Fix
 from .._geo.keys import key_name
 from .._options import NO_COMPRESSION, REPAIR, STRIPS, TILES, USE_LZW_OR_DEFLATE
 from .._pixels import jpeg
-from .._tiff.ifd import UNSIGNED, Entry
+from .._tiff.ifd import UNSIGNED, Entry, FormatFault
 from .._tiff.layout import Layout
 from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Photometric, Tag, tag_name
 from .._tiff.text import ascii_spelling, parse_datetime
@@ -66,9 +66,9 @@ def structure(file: FileUnderTest) -> Iterator[Problem]:
         yield _parser_problem(departure, _WRITE_ANEW)
 
 
-def _parser_problem(fault: str, fix: str) -> Problem:
-    """A fault that a parser noted as text. One that is about a field starts with its name."""
-    return Problem(fault, fix, _field=fault.partition(" ")[0])
+def _parser_problem(fault: FormatFault, fix: str) -> Problem:
+    """Makes a problem of a fault that a parser noted."""
+    return Problem(str(fault), fix, _field=fault.field)
 
 
 def size(fix: str) -> Rule:

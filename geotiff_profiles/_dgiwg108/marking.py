@@ -47,6 +47,15 @@ _ADD_THE_MARKING = Fix(
 )
 
 
+class _OtherMarking(NamedTuple):
+    """A marking outside ImageDescription, and where it is, in words that can start a message."""
+
+    place: str
+    marking: Marking
+    in_foreign_xml: bool = False
+    """Whether it is in embedded XML that is no ISO record, and so does not follow the marking."""
+
+
 class _GradedProblem(NamedTuple):
     """A problem, and whether it is an error or only a warning."""
 
@@ -85,8 +94,9 @@ def _check_markings(image: Image) -> list[_GradedProblem]:
     for record in iso_records:
         problems += _check_record(description, file_marking, record, record in must_state)
 
-    for place, other in _markings_elsewhere(image):
-        problems += _with_fixes(faults_against(description, file_marking, other, place), other)
+    for other in _markings_elsewhere(image):
+        faults = faults_against(description, file_marking, other.marking, other.place)
+        problems += _with_fixes(faults, other.marking, other.in_foreign_xml)
     return problems
 
 
@@ -175,21 +185,22 @@ def _check_record_states(marking: Marking, record: IsoRecord) -> Iterator[_Grade
         yield _GradedProblem(is_error, Problem(message, fix))
 
 
-def _markings_elsewhere(image: Image) -> Iterator[tuple[str, Marking]]:
+def _markings_elsewhere(image: Image) -> Iterator[_OtherMarking]:
     """Each marking outside ImageDescription and the file's own records, with where it is."""
     for item in attachments(image):
+        in_foreign_xml = item.record is None and bool(embedded(image))
         for marking in item.other_markings:
-            yield item.place, marking
+            yield _OtherMarking(item.place, marking, in_foreign_xml)
     beside = sidecar(image) if embedded(image) else None
     if beside is not None:
         record = beside.record
         # A record that names another file is left to the rule on stale sidecars.
         if record and record.marking and not _names_another_file(record, image):
-            yield beside.place, record.marking
+            yield _OtherMarking(beside.place, record.marking)
         for marking in beside.other_markings:
-            yield beside.place, marking
+            yield _OtherMarking(beside.place, marking)
     for marking in labels_and_items(image):
-        yield marking.place[0].upper() + marking.place[1:], marking
+        yield _OtherMarking(marking.place[0].upper() + marking.place[1:], marking)
 
 
 def _names_another_file(record: IsoRecord, image: Image) -> bool:
@@ -197,19 +208,22 @@ def _names_another_file(record: IsoRecord, image: Image) -> bool:
     return bool(record.uuid and rsid and not record.binds(rsid))
 
 
-def _with_fixes(faults: Iterator[MarkingFault], other: Marking) -> Iterator[_GradedProblem]:
+def _with_fixes(
+    faults: Iterator[MarkingFault], other: Marking, in_foreign_xml: bool = False
+) -> Iterator[_GradedProblem]:
     """Gives a fix to each way in which the file's marking falls short of `other`."""
     for fault in faults:
-        yield _GradedProblem(fault.is_error, Problem(fault.message, _fix_for(other)))
+        fix = _fix_for(other, in_foreign_xml)
+        yield _GradedProblem(fault.is_error, Problem(fault.message, fix))
 
 
-def _fix_for(other: Marking) -> str:
+def _fix_for(other: Marking, in_foreign_xml: bool) -> str:
     if other.unreadable:
         return "mend it"
     fix = Fix(
         "mark the file with ", _arguments_for(other), "; or correct or remove that other marking"
     )
-    if other.place == "The embedded XML":  # not a record, so it does not follow the marking
+    if in_foreign_xml:
         fix += Fix("; ", GENERATED_RECORD, " takes the place of XML that came with the data")
     return fix
 

@@ -9,7 +9,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from .._errors import InputError
-from .._tiff.ifd import Entry, Ifd, double, short
+from .._tiff.ifd import Entry, FormatFault, Ifd, double, short
 from .._tiff.tags import FieldType, Tag, camel_case
 
 PROJECTED, GEOGRAPHIC = 1, 2
@@ -90,7 +90,7 @@ class KeyDirectory(NamedTuple):
 
     keys: Ifd
     version: tuple[int, ...] = ()
-    damage: tuple[str, ...] = ()
+    damage: tuple[FormatFault, ...] = ()
 
 
 def encode_keys(keys: Iterable[Entry], minor_revision: int = 0) -> list[Entry]:
@@ -127,22 +127,27 @@ def decode_keys(ifd: Ifd) -> KeyDirectory:
     shorts = entry.values
     if len(shorts) < 4 or len(shorts) < 4 + 4 * shorts[3] or shorts[3] > _MOST_KEYS:
         claimed = f" for {shorts[3]} keys" if len(shorts) >= 4 else ""
-        return KeyDirectory(Ifd(()), (), (f"GeoKeyDirectory has {len(shorts)} values{claimed}",))
+        fault = FormatFault.in_field("GeoKeyDirectory", f"has {len(shorts)} values{claimed}")
+        return KeyDirectory(Ifd(()), (), (fault,))
     keys, damage = [], []
     for start in range(4, 4 + 4 * shorts[3], 4):
         key = decode_key(ifd, *shorts[start : start + 4])
         if isinstance(key, str):
-            damage.append(f"{key_name(shorts[start])} {key}")
+            damage.append(_key_fault(shorts[start], key))
         elif key.type == FieldType.ASCII:
             text = bytes(key.values)
             if not text.endswith(b"|"):
-                damage.append(f"{key_name(key.tag)} does not end with '|'")
+                damage.append(_key_fault(key.tag, "does not end with '|'"))
             keys.append(Entry(key.tag, key.type, text.removesuffix(b"|") + b"\0"))
         else:
             keys.append(key)
         if start > 4 and shorts[start] < shorts[start - 4]:
-            damage.append(f"{key_name(shorts[start])} is out of ascending order")
+            damage.append(_key_fault(shorts[start], "is out of ascending order"))
     return KeyDirectory(Ifd(keys), tuple(shorts[:3]), tuple(damage))
+
+
+def _key_fault(key: int, fault: str) -> FormatFault:
+    return FormatFault.in_field(key_name(key), fault)
 
 
 def decode_key(ifd: Ifd, key: int, location: int, count: int, value: int) -> Entry | str:

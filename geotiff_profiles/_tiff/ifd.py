@@ -149,6 +149,19 @@ class Ifd:
         return entry.values if entry is not None and isinstance(entry.values, bytes) else b""
 
 
+class FormatFault(str):
+    """A sentence on a fault that a parser met. `field` names its tag or GeoKey, if any."""
+
+    field: str = ""
+
+    @classmethod
+    def in_field(cls, field: str, fault: str) -> "FormatFault":
+        """Makes the sentence from a field's name and what is wrong with it."""
+        sentence = cls(f"{field} {fault}")
+        sentence.field = field
+        return sentence
+
+
 @dataclass(frozen=True)
 class TiffFile:
     """The headers of a file, and what was wrong with them."""
@@ -158,10 +171,10 @@ class TiffFile:
     size: int
     """For a planned file with compression, the size of the headers alone."""
     header_fault: str | None = None
-    damage: tuple[str, ...] = ()
+    damage: tuple[FormatFault, ...] = ()
     header_spans: tuple[tuple[int, int], ...] = ()
     """Offset and length of the header, each IFD and each value stored outside its IFD."""
-    departures: tuple[str, ...] = ()
+    departures: tuple[FormatFault, ...] = ()
     """What breaks TIFF 6.0 but, unlike `damage`, keeps nothing from being read."""
     big: bool = False
     """Whether it is a BigTIFF. Its IFDs are read, but it has a `header_fault` too."""

@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
-from .ifd import FORMATS, ByteOrder, Entry, Ifd, TiffFile
+from .ifd import FORMATS, ByteOrder, Entry, FormatFault, Ifd, TiffFile
 from .layout import MAX_SEGMENTS
 from .tags import FieldType, Tag, tag_name
 
@@ -98,8 +98,8 @@ class _Parser:
         self._count = struct.Struct(order + variant.entries)
         self._offset = struct.Struct(order + variant.offset)
         self._field = f"{order}HH{variant.offset}{self._offset.size}s"
-        self._damage: list[str] = []
-        self._departures: list[str] = []
+        self._damage: list[FormatFault] = []
+        self._departures: list[FormatFault] = []
         self._spans = [(0, variant.header_bytes)]
         self._seen: set[int] = set()
         self._spent: dict[str, int] = {}
@@ -112,7 +112,7 @@ class _Parser:
             for index, ifd in enumerate(ifds):
                 sub_ifds += ((index, sub) for sub in self._read_sub_ifds(ifd))
         except _Unreadable as stop:
-            self._damage.insert(0, str(stop))
+            self._damage.insert(0, FormatFault(stop))
         big = self._variant is _BIG
         return TiffFile(
             self._order,
@@ -166,7 +166,8 @@ class _Parser:
             )
         self._spend("entries", count, MAX_ENTRIES)
         if offset % 2:
-            self._departures.append(f"The IFD at {offset} does not start on a word boundary")
+            fault = f"The IFD at {offset} does not start on a word boundary"
+            self._departures.append(FormatFault(fault))
         self._spans.append((offset, length))
         table = self._reader.read(offset + count_bytes, length - count_bytes)
         fields = struct.iter_unpack(self._field, table[:-offset_bytes])
@@ -179,7 +180,7 @@ class _Parser:
             # Readers are told to skip an unknown type, which is harmless only in an unknown tag.
             lost = kind not in FORMATS and tag in _KNOWN_TAGS
             faults = self._damage if lost else self._departures
-            faults.append(f"{tag_name(tag)} has field type {kind}, which TIFF 6.0 lacks")
+            faults.append(_tag_fault(tag, f"has field type {kind}, which TIFF 6.0 lacks"))
             if kind not in FORMATS:
                 return None
         code, width, numbers = FORMATS[kind]
@@ -187,19 +188,20 @@ class _Parser:
         if length > len(data):
             (offset,) = self._offset.unpack(data)
             if offset + length > self._reader.size:
-                self._damage.append(
-                    f"{tag_name(tag)} has {length} bytes at offset {offset}, "
+                fault = (
+                    f"has {length} bytes at offset {offset}, "
                     f"past the end of the file ({self._reader.size} bytes)"
                 )
+                self._damage.append(_tag_fault(tag, fault))
                 return None
             if offset % 2:
-                self._departures.append(f"{tag_name(tag)} is at {offset}, not on a word boundary")
+                self._departures.append(_tag_fault(tag, f"is at {offset}, not on a word boundary"))
             self._spend("bytes of tag values", length, MAX_TAG_BYTES)
             self._spans.append((offset, length))
             data = self._reader.read(offset, length)
         values = self._unpack_values(tag, code, count * numbers, data[:length])
         if code == "Q" and tag in _KNOWN_TAGS and max(values, default=0) > _LARGEST_LONG8:
-            self._damage.append(f"{tag_name(tag)} holds {max(values)}, beyond any file's size")
+            self._damage.append(_tag_fault(tag, f"holds {max(values)}, beyond any file's size"))
             return None
         return Entry(tag, kind, values)
 
@@ -215,3 +217,7 @@ class _Parser:
         if count > 1:
             self._spend("numbers in tags", count, MAX_NUMBERS)
         return struct.unpack(f"{self._order}{count}{code}", data)
+
+
+def _tag_fault(tag: int, fault: str) -> FormatFault:
+    return FormatFault.in_field(tag_name(tag), fault)
