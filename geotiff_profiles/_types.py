@@ -58,7 +58,7 @@ class DataArray(Protocol):
 class DaskClient(Protocol):
     """A `dask.distributed.Client`."""
 
-    def get_executor(self) -> Any: ...
+    def get_executor(self, *, pure: bool) -> Any: ...
 
 
 class DescribedSource:

@@ -34,7 +34,7 @@ from geotiff_profiles._geo.keys import decode_keys
 from geotiff_profiles._iso.record import read_record
 from geotiff_profiles._reading.validation import validate_file
 from geotiff_profiles._review import summaries
-from geotiff_profiles._sources.files import open_tiff
+from geotiff_profiles._sources.files import SourceFile, open_tiff
 from geotiff_profiles._tiff.ifd import Entry, Ifd, embedded_documents
 from geotiff_profiles._tiff.layout import Layout
 from geotiff_profiles._tiff.parse import ByteReader, parse_tiff
@@ -52,7 +52,7 @@ def tiff(data):
     with contextlib.suppress(gp.InputError), open_tiff(data) as file:
         images = file.images()
         assert list(inspect._describe_ifd(images[0]))
-        summaries.thumbnail(file, images)
+        summaries.thumbnail(SourceFile(data), 64)
         for fields in annex_b.TABLES.values():
             assert list(annex_b.fill_in_table(fields, images[0], reports[0]))
         return True

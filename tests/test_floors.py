@@ -1,10 +1,12 @@
-"""Each floor imports only from below, and the engine knows no standard."""
+"""Each floor imports only from below, the engine knows no standard, and types' names differ."""
 
 import ast
+import graphlib
 import os
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 
 import pytest
 from support import ROOT
@@ -69,6 +71,57 @@ def test_a_standard_is_imported_only_by_those_that_narrow_it():
         if used not in {parts[0], *NARROWS.get(parts[0], ())}
     ]
     assert strays == []
+
+
+def parsed_modules():
+    """Each module's tree, by the parts of its path. A package's last part is "__init__"."""
+    return {
+        path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
+        for path in sorted(PACKAGE.rglob("*.py"))
+    }
+
+
+def modules_imported_by(parts, tree, modules):
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = parts[: -node.level]
+            if node.module:
+                base += tuple(node.module.split("."))
+            for item in node.names:
+                candidates = [(*base, item.name), (*base, item.name, "__init__")]
+                candidates += [base, (*base, "__init__")]
+                yield next(name for name in candidates if name in modules)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = parsed_modules()
+    graph = graphlib.TopologicalSorter()
+    for parts, tree in modules.items():
+        graph.add("/".join(parts), *map("/".join, modules_imported_by(parts, tree, modules)))
+    graph.prepare()  # raises a CycleError that lists the circle
+
+
+def type_names(tree):
+    """The classes and type aliases of a module. An alias is known by its name in CamelCase."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ClassDef):
+            yield node.name
+    for node in tree.body:
+        if isinstance(node, ast.Assign | ast.AnnAssign):
+            target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+            name = getattr(target, "id", "")
+            is_variable = ast.unparse(node).partition(" = ")[2].startswith("TypeVar(")
+            if name.lstrip("_")[:1].isupper() and not name.isupper() and not is_variable:
+                yield name
+
+
+def test_the_name_of_a_type_has_one_meaning():
+    homes = defaultdict(list)
+    for parts, tree in parsed_modules().items():
+        for name in type_names(tree):
+            homes[name.lstrip("_")].append("/".join(parts))
+    assert {name: places for name, places in homes.items() if len(places) > 1} == {}
 
 
 def run(folder, package, *arguments):

@@ -78,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _EXIT_INTERRUPTED
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
     """A parser that imports its command's module only when it parses or prints help."""
 
     def __init__(self, command: str | None = None, **options: Any) -> None:
@@ -116,7 +116,7 @@ class _PrintVersion(argparse.Action):
 
 def parser() -> argparse.ArgumentParser:
     """Makes the parser of the whole command line."""
-    main_parser = _Parser(
+    main_parser = _CommandParser(
         prog="geotiff-profiles",
         description="Write and check GeoTIFF under defence and agency profiles.",
         epilog="Exit 0: fine. 1: refused or not conformant. 2: bad usage or unreadable input.",

@@ -65,6 +65,16 @@ def run_jobs(
             future.cancel()
 
 
+def in_order(results: Iterator[tuple[str, Any]], names: Iterable[str]) -> Iterator[tuple[str, Any]]:
+    """Yields the results of `run_jobs` in the order of `names`, each as soon as it can."""
+    finished: dict[str, Any] = {}
+    for name in names:
+        while name not in finished:
+            finished_name, result = next(results)
+            finished[finished_name] = result
+        yield name, finished.pop(name)
+
+
 def _wait_for_results(running: dict[Future[Any], str]) -> Iterator[tuple[str, Any]]:
     for future in wait(running, return_when=FIRST_COMPLETED).done:
         try:

@@ -44,7 +44,7 @@ from .._writing.writer import NO_VALID_PIXEL, Progress, WriteOptions, emit_warni
 from .._xml.documents import Document
 from . import resuming
 from .documents import SeriesDocuments
-from .executors import open_executor, run_jobs
+from .executors import in_order, open_executor, run_jobs
 from .jobs import FileJob, Inspection, JobOutcome
 from .manifest import MANIFEST, Checksum, Manifest, Proof, SeriesFile
 from .positions import (
@@ -330,7 +330,8 @@ class SeriesWriter:
         proofs, failures = {}, {}
         jobs = ((name, make_inspection(name)) for name in names)
         with contextlib.closing(run_jobs(pool, jobs)) as results:
-            for name, result in results:
+            # In order, so that a refusal names the same file in every run.
+            for name, result in in_order(results, names):
                 if isinstance(result, Proof):
                     proofs[name] = result
                 elif isinstance(result, Exception):

@@ -86,10 +86,10 @@ def parse_tiff(reader: ByteReader) -> TiffFile:
         return TiffFile(order, (), reader.size, fault)
     if offset == 0:
         return TiffFile(order, (), reader.size, "The first IFD's offset is 0: there is no image")
-    return _Parser(reader, order, _BIG if big else _CLASSIC).follow(offset)
+    return _IfdParser(reader, order, _BIG if big else _CLASSIC).follow(offset)
 
 
-class _Parser:
+class _IfdParser:
     """Follows the IFDs of one file, and collects what is wrong with them."""
 
     def __init__(self, reader: ByteReader, order: ByteOrder, variant: _Variant) -> None:

@@ -28,8 +28,7 @@ from .._tiff.tags import (
     Photometric,
     Tag,
 )
-from .plan import declared_nodata
-from .spec import Spec
+from .spec import Spec, declared_nodata
 
 
 def image_ifd(

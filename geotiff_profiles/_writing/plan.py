@@ -5,7 +5,6 @@ first with zeros in their place, and again once the pixels have been written.
 """
 
 import functools
-import math
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +24,7 @@ from .._marking.fields import marking_of_description
 from .._marking.marking import covers
 from .._options import COMPRESS, GEOTIFF_VERSION, RECORD_FLAGS, REPAIR, STRIPS, TILES, VERTICAL_CRS
 from .._pixels.encoding import Codec
-from .._pixels.nodata import integer_range, stored_value
+from .._pixels.nodata import stored_value
 from .._pixels.samples import SampleConversion, ValidPixelSeen, ValueRange
 from .._pixels.segments import Storage
 from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
@@ -35,7 +34,7 @@ from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Tag
 from .._xml.documents import Document
 from . import entries
 from .copying import CopiedSegments, as_copied
-from .spec import METHODS, Spec
+from .spec import METHODS, Spec, declared_nodata, lowest_is_void
 
 _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zeros that stand in
 
@@ -330,21 +329,6 @@ def _rsid_is_of_another_place(spec: Spec, coverage: Coverage | None) -> bool:
     return not any(same_place(box, coverage.extent) for box in record.boxes)
 
 
-def declared_nodata(spec: Spec) -> float | None:
-    """The value of GDAL_NODATA, or None if the file has no such tag."""
-    if spec.voids.nodata is None and spec.stored.kind == "f":
-        return math.nan
-    return integer_range(spec.stored)[0] if _lowest_is_void(spec) else spec.voids.nodata
-
-
-def _lowest_is_void(spec: Spec) -> bool:
-    """Whether the most negative integer is the nodata, because the caller gave no other."""
-    void_check = spec.samples.void_check
-    if void_check is None or spec.voids.nodata is not None:
-        return False
-    return spec.stored.kind == "i" and void_check.lowest_is_void
-
-
 def plan_sample_conversion(spec: Spec) -> SampleConversion:
     """Decides what is done to the values before they are stored, and how voids are marked."""
     _check_mask_fits(spec)
@@ -394,7 +378,7 @@ def _needs_mask(spec: Spec, former_nodata: float | None) -> bool:
     if spec.voids.mask is not None:
         return True
     source_has_voids = spec.pixels.masked or former_nodata is not None
-    return source_has_voids and spec.voids.nodata is None and not _lowest_is_void(spec)
+    return source_has_voids and spec.voids.nodata is None and not lowest_is_void(spec)
 
 
 def _needs_measuring(spec: Spec) -> bool:

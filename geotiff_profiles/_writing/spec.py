@@ -3,6 +3,7 @@
 The builder has checked each argument by itself, but no profile has judged the whole yet.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,6 +25,7 @@ from .._marking.marking import Marking, put_marking_first
 from .._marking.security import Security
 from .._options import STORE_AS, VERTICAL_CRS
 from .._pixels.encoding import DEFAULT_QUALITY
+from .._pixels.nodata import integer_range
 from .._pixels.samples import UndeclaredVoidCheck, valid_pixels
 from .._pixels.segments import Storage
 from .._pixels.source import Array, PixelSource
@@ -241,6 +243,21 @@ class Spec:
                 f"{compound.citation!r}; give the one that the heights are in."
             )
         return explicit or compound
+
+
+def declared_nodata(spec: Spec) -> float | None:
+    """The value of GDAL_NODATA, or None if the file has no such tag."""
+    if spec.voids.nodata is None and spec.stored.kind == "f":
+        return math.nan
+    return integer_range(spec.stored)[0] if lowest_is_void(spec) else spec.voids.nodata
+
+
+def lowest_is_void(spec: Spec) -> bool:
+    """Whether the most negative integer is the nodata, because the caller gave no other."""
+    void_check = spec.samples.void_check
+    if void_check is None or spec.voids.nodata is not None:
+        return False
+    return spec.stored.kind == "i" and void_check.lowest_is_void
 
 
 def parse_stored_type(store_as: Any) -> np.dtype[Any]:

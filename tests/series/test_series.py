@@ -6,7 +6,8 @@ import multiprocessing
 import os
 import shutil
 import signal
-from concurrent.futures import ProcessPoolExecutor
+import threading
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from pathlib import Path
 
 import dask.array
@@ -211,6 +212,24 @@ def test_a_folder_with_a_different_series(tmp_path, other):
     with pytest.raises(gp.InputError, match="already holds"):
         gp.write_series(nato(), tmp_path, size=SIZE)
     assert gp.write_series(other(), tmp_path, size=SIZE, overwrite=True).written == NAMES
+
+
+class LastFirst(Executor):
+    """Finishes each job sooner than the one before it."""
+
+    delay = 0.5
+
+    def submit(self, function, *arguments):
+        future = Future()
+        self.delay /= 2
+        threading.Timer(self.delay, future.set_result, [function(*arguments)]).start()
+        return future
+
+
+def test_a_different_series_is_refused_by_its_first_file(tmp_path):
+    gp.write_series(nato().image(pixels()), tmp_path, size=SIZE)
+    with pytest.raises(gp.InputError, match=r"r000_c000\.tif was made from other pixels"):
+        gp.write_series(nato().image(~pixels()), tmp_path, size=SIZE, executor=LastFirst())
 
 
 def stored_series():
