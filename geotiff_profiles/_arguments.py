@@ -8,7 +8,7 @@ the name, so that a command names the flag.
 import numbers
 import os
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -95,10 +95,3 @@ def check_path(value: Any, what: str) -> Path:
     if not path or "\0" in path:
         raise InputError(f"{what} is {path!r}; give a path.")
     return value if isinstance(value, Path) else Path(path)
-
-
-def existing_files(start: str, endings: Iterable[str]) -> Iterator[Path]:
-    """The files whose names are `start` and one of these endings, as given or in capitals."""
-    names = (start + spelling for ending in endings for spelling in (ending, ending.upper()))
-    # They are seldom there, and `os.path.isfile` takes several times as long to say no.
-    return (Path(name) for name in names if os.access(name, os.F_OK) and os.path.isfile(name))

@@ -96,13 +96,23 @@ EXTRACT_XML = Option(
 
 # What a source does not say of itself, or says wrongly.
 _source = partial(
-    Option, group="the source", placeholder="...", words="{} given to the convert command"
+    Option,
+    commands=_WRITING,
+    group="the source",
+    placeholder="...",
+    words="{} given to the convert or repair command",
 )
-STACK = _source("--stack", help="take several sources as bands, not side by side", parser=SWITCH)
+STACK = _source(
+    "--stack",
+    help="take several sources as bands, not side by side",
+    commands=("convert",),
+    parser=SWITCH,
+)
 BANDS = _source(
     "--bands",
     "gp.source(..., bands={})",
     "pick and order the source's bands, counted from 1",
+    commands=("convert",),
     words="",
     parser={"type": partial(_parse_list, int, "3,2,1"), "metavar": "N,N"},
 )

@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import InputError
-from .._sources.gdal_pixels import gdal_settings, open_dataset
-from .._sources.virtual_files import gdal_name
+from .._sources.gdal_library import gdal_name, gdal_settings, open_dataset
+from .._sources.sidecars import is_sidecar_name
 
 # A file with such a name counts as a raster even if it is damaged, so that its fault is reported.
 _RASTER_NAME = re.compile(
     r"\.(tiff?|vrt|jp2|jpe?g|png|img|ntf|nitf|nsf|dt[0-2]|hgt|asc|bil|nc)$", re.I
 )
-_SIDECAR_NAME = re.compile(r"\.(xml|gml|bdo|ovr|msk|aux|rrd|prj|hdr|wld|t\w*fw|[jp]gw)$", re.I)
 _LIST_SUFFIXES = (".txt", ".lst", ".list")
 
 
@@ -98,7 +97,7 @@ def _add_folder(root: Path, subfolder: Path, target: str, inputs: Inputs, seen: 
     seen.add(os.path.realpath(root / subfolder))
     for name in sorted(os.listdir(root / subfolder), key=_natural_order):
         path = str(root / subfolder / name)
-        if name.startswith(".") or _SIDECAR_NAME.search(name):
+        if name.startswith(".") or is_sidecar_name(name):
             continue
         if os.path.isdir(path) and os.path.realpath(path) in (target, *seen):
             continue

@@ -12,8 +12,10 @@ from .._errors import InputError
 from .._geo.keys import key_name
 from .._options import EXTRACT_XML, XML
 from .._sources.damage import damage_in
-from .._sources.files import OpenFile, open_tiff
+from .._sources.files import OpenFile, SourceFile, open_tiff
+from .._sources.sidecars import Role
 from .._sources.tiff import is_overview
+from .._sources.tiff_facts import read_tiff_facts
 from .._tiff.ifd import MOST_DOCUMENTS, Entry, embedded_documents
 from .._tiff.tags import FieldType, Tag, tag_name, type_name
 from .._tiff.text import escape_controls
@@ -33,7 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    with open_tiff(arguments.file) as file:
+    source = SourceFile(arguments.file)
+    with open_tiff(source) as file:
+        source.sidecars.require_readable()
         images = file.images()
     damage = list(damage_in(images))
     if arguments.xml or arguments.extract_xml is not None:
@@ -41,6 +45,7 @@ def run(arguments: Namespace) -> int:
     else:
         _print_structure(arguments.file, file, images)
         _print_departures(file, images, damage)
+        _print_sidecars_and_doubts(source, images[0])
     for fault in damage[:_MOST_FAULTS]:
         complain(f"Damaged: {fault}")
     return EXIT_REFUSED if damage else EXIT_OK
@@ -58,6 +63,13 @@ def _print_structure(name: str, file: OpenFile, images: list[Image]) -> None:
     sub_images = [Image(ifd, file.delivery, index) for index, ifd in sub_ifds]
     for image in images + sub_images:
         say("\n".join(_describe_ifd(image)))
+
+
+def _print_sidecars_and_doubts(source: SourceFile, image: Image) -> None:
+    for sidecar in source.sidecars.all(*Role):
+        say(f"Beside it: {escape_controls(sidecar.shown)}")
+    for doubt in read_tiff_facts("the file", image, source.sidecars).doubts:
+        say(f"Doubt: {escape_controls(doubt.describe('the file'))}")
 
 
 def _print_departures(file: OpenFile, images: list[Image], damage: list[str]) -> None:

@@ -15,10 +15,11 @@ from .._errors import GeoTiffError, InputError, RefusedInput
 from .._fixes import Fix
 from .._iso.record import identifier_key
 from .._options import COMPRESS, DEEP, DRY_RUN, NEW_RSID, OPTIONS, OVERWRITE, QUALITY
-from .._reading.validation import sidecar_override_warnings, validate_file
+from .._reading.validation import OVERRIDDEN, validate_file
 from .._repair.repair import NEVER_RESAMPLES, loses_xml, repair
 from .._review.folders import FolderListing
 from .._series.manifest import Manifest
+from .._sources import overrides
 from .._tiff.text import escape_controls
 from .._writing.output import Destination
 from .._writing.plan import Plan
@@ -133,7 +134,7 @@ class _RepairRun:
         if any(option not in _ASKING_NO_CHANGE for option in flags):
             return False
         (report,), rsid = validate_file(source, [self._profile], self._arguments.deep)
-        if not report.ok or any(sidecar_override_warnings(source)):
+        if not report.ok or any(found.rule == OVERRIDDEN for found in report.warnings):
             return False
         self._claim_rsid(rsid, source)
         say(f"Left {escape_controls(str(source))} as it is\n{render_report(report, self._command)}")
@@ -141,8 +142,14 @@ class _RepairRun:
 
     def _make_builder(self, source: Path) -> GeoTiffBuilder:
         arguments = self._arguments
-        builder = repair(
+        described = overrides.source(
             source,
+            crs=arguments.source_crs,
+            nodata=arguments.source_nodata,
+            unit=arguments.source_unit,
+        )
+        builder = repair(
+            described,
             self._profile,
             vertical_crs=parse_vertical_flag(arguments.vertical_crs),
             deep=arguments.deep,

@@ -22,14 +22,13 @@ from .._marking.places import (
     markings_in_other_tags,
     markings_in_tree,
     markings_in_xml,
-    sidecar_suffixes,
 )
 from .._marking.vocabulary import highest, mentions
 from .._tiff.ifd import embedded_documents
 from .._tiff.tags import Tag
 from .._tiff.text import decode_text
 from .._xml import documents as xml
-from .image import FileUnderTest, Image, cached_per_image
+from .image import Image, cached_per_image
 
 
 @dataclass(frozen=True)
@@ -108,18 +107,11 @@ def own_marking(image: Image) -> Marking | None:
     return marking_of_description(description_of(image))
 
 
-def _beside(file: FileUnderTest) -> dict[str, bytes]:
-    suffixes = sidecar_suffixes(file.path.suffix if file.path else "")
-    if file.planned:  # a write removes what GDAL kept beside the old file
-        suffixes = tuple(suffix for suffix in suffixes if not suffix.endswith(".aux.xml"))
-    return {suffix: data for suffix in suffixes if (data := file.sidecar(suffix)) is not None}
-
-
 def markings_of(images: Sequence[Image]) -> tuple[Marking, ...]:
     """The markings from every place in a file and beside it."""
     file = images[0].file
     ifds = [*(image.tags for image in images), *(ifd for _, ifd in file.tiff.sub_ifds)]
-    return markings_in(file.name or "the file", ifds, _beside(file))
+    return markings_in(file.name or "the file", ifds, file.sidecars)
 
 
 def shown_marking(images: Sequence[Image]) -> str | None:
@@ -136,7 +128,7 @@ def shown_marking(images: Sequence[Image]) -> str | None:
 def labels_and_items(image: Image) -> list[Marking]:
     """What marks a file besides its description and its XML: labels, GML and GDAL's items."""
     markings = list(markings_in_other_tags(image.tags))
-    for suffix, data in _beside(image.file).items():
+    for suffix, data in image.file.sidecars.items():
         if suffix != ".xml":
             markings += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
     return markings

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from .._arguments import existing_files
 from .._geo import epsg
 from .._geo.grid import Grid
 from .._geo.keys import PIXEL_IS_POINT, Key, decode_keys
@@ -22,7 +21,6 @@ from .._tiff.ifd import Ifd, TiffFile
 from .._tiff.layout import Layout
 from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag
 from .._tiff.text import parse_datetime
-from .._xml.documents import MAX_BYTES
 
 _Fact = TypeVar("_Fact")
 _OVERVIEW_SUBFILE = 1  # a bit of NewSubfileType
@@ -45,9 +43,11 @@ class PixelScan:
 
 @dataclass(frozen=True)
 class FileUnderTest:
+    """A parsed or planned file with its sidecars, as the rules see it."""
+
     tiff: TiffFile
     path: Path | None = None
-    """Where the file is, or will be; its sidecars are looked for there."""
+    """Where the file is, or will be."""
     name: str | None = None
     planned: bool = False
     new_sidecars: Mapping[str, bytes] = field(default_factory=dict)
@@ -56,6 +56,8 @@ class FileUnderTest:
     """By IFD, after a deep validation."""
     keeps_pixels: bool = False
     """Whether a planned file's segments are copied, so that our encoders' limits do not apply."""
+    old_sidecars: Mapping[str, bytes] = field(default_factory=dict)
+    """By suffix: those that lie beside it now, and that a planned file would keep."""
 
     @property
     def to_be_encoded(self) -> bool:
@@ -67,21 +69,13 @@ class FileUnderTest:
         real = [os.path.basename(os.path.realpath(self.path))] if self.path else []
         return list(dict.fromkeys(filter(None, [self.name, *real])))
 
-    @functools.cached_property
-    def _stems(self) -> list[tuple[str, str]]:
-        path = os.fspath(self.path or "")
-        linked = [os.path.realpath(path)] if os.path.islink(path) else []
-        return [os.path.splitext(name) for name in (path, *linked)]
+    @property
+    def sidecars(self) -> dict[str, bytes]:
+        """The XML documents that lie, or will lie, beside the file, by suffix."""
+        return {**self.old_sidecars, **self.new_sidecars}
 
     def sidecar(self, suffix: str) -> bytes | None:
-        if suffix in self.new_sidecars or self.path is None:
-            return self.new_sidecars.get(suffix)
-        for stem, own in self._stems:
-            for path in existing_files(stem, [suffix]):
-                if path != Path(stem + own):
-                    with path.open("rb") as file:
-                        return file.read(MAX_BYTES + 1)
-        return None
+        return self.sidecars.get(suffix)
 
 
 class Image:

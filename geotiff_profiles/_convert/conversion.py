@@ -1,7 +1,13 @@
-"""From any raster to a builder."""
+"""`from_raster`: from any raster to a builder.
+
+Each raster in the source is opened, normalised, and recognised as heights or as imagery. All of
+them are then warped to the target's grid as one, and the result becomes a builder's spec. No pixel
+is resampled until the builder is written.
+"""
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,24 +17,29 @@ from .._arguments import check_path
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, get_profile
 from .._errors import InputError
+from .._fixes import Fix
 from .._geo.crs import parse_horizontal_crs, split_crs
-from .._geo.units import metres_in
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
+from .._options import FROM_RASTER_CRS, MOSAIC, SOURCE_UNIT
 from .._pixels.samples import SuspectValue, UndeclaredVoidCheck
+from .._sources.doubts import Doubt
 from .._sources.gdal import from_dataset, from_path
+from .._sources.gdal_library import callers_options
 from .._sources.gdal_pixels import DatasetPool
-from .._sources.overrides import SourceOverrides, describe_source, distribute_overrides
+from .._sources.overrides import SourceOverrides, Stack, describe_source, distribute_overrides
 from .._sources.raster import Raster, not_heights_error
 from .._sources.stamps import SourceDigest
 from .._sources.xarray import from_data_array
 from .._standard import standard_of
 from .._tiff.text import to_ascii
-from .._types import Resampling, StoredType
+from .._types import CrsLike, RasterLike, Resampling, StoredType, VerticalCrsLike
 from .._warp.scene import WarpedPixels
 from .._writing.spec import Georeference, SampleSpec, Spec, parse_stored_type
 from . import heights, metadata, normalise, voids
 from .target_grid import TargetGrid, warp_to_target
 from .voids import watch_for_undeclared_voids
+
+_DOUBT = "convert.doubt"
 
 
 @dataclass(frozen=True)
@@ -41,58 +52,81 @@ class ValueRequest:
 
 
 def from_raster(
-    source: Any,
+    source: RasterLike,
     profile: Profile | str,
     *,
-    crs: Any = None,
-    vertical_crs: Any = None,
+    crs: CrsLike | None = None,
+    vertical_crs: VerticalCrsLike | None = None,
     store_as: StoredType | None = None,
     resampling: Resampling | None = None,
     pixel_size: float | tuple[float, float] | None = None,
     bounds: tuple[float, float, float, float] | None = None,
-    to_vertical_crs: Any = None,
+    to_vertical_crs: VerticalCrsLike | None = None,
 ) -> GeoTiffBuilder:
-    """A builder that reads `source` by windows, for `profile`. Needs the [convert] extra.
+    """Makes a builder that reads a raster by windows. It needs the [convert] extra.
 
-    `source` is a path, a rasterio dataset, a rioxarray DataArray, or what `gp.source`, `gp.mosaic`
-    or `gp.stack` returns. Each change that the profile needs is a warning in the report.
+    Each change that the profile needs is a warning in the report.
 
-    `crs` reprojects; "utm" picks the WGS 84 zone. `pixel_size` (one number, or x and y) and
-    `bounds` (west, south, east, north: outer edges of imagery, first and last posts of heights)
-    fix the grid, in that CRS. `resampling` is "nearest", "bilinear", "cubic", "average" or "mode".
+    Parameters
+    ----------
+    source : RasterLike
+        A path, a rasterio dataset, a rioxarray DataArray, or what `gp.source`, `gp.mosaic` or
+        `gp.stack` returns.
+    profile : Profile or str
+        The profile of the product.
+    crs : CrsLike or "utm", optional
+        Reprojects to this CRS. "utm" picks the WGS 84 zone.
+    vertical_crs : VerticalCrsLike, optional
+        What the heights are measured from, where the source does not say.
+    store_as : str, optional
+        Rounds the values to this sample type.
+    resampling : str, optional
+        "nearest", "bilinear", "cubic", "average" or "mode".
+    pixel_size : float or (x, y), optional
+        The size of the product's pixels, in the unit of its CRS.
+    bounds : (west, south, east, north), optional
+        The product's extent in its CRS: outer edges of imagery, first and last posts of heights.
+    to_vertical_crs : VerticalCrsLike, optional
+        Transforms the heights to this vertical CRS, with PROJ's grids.
 
-    `vertical_crs` says what heights are in, where the source does not, and `to_vertical_crs`
-    transforms them to another datum with PROJ's grids. `store_as` rounds values to another type.
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or a fact that gives its pixels their meaning is not known.
     """
-    chosen = get_profile(profile)
-    if own_builder := standard_of(chosen).own_builder:
+    profile = get_profile(profile)
+    if own_builder := standard_of(profile).own_builder:
         raise InputError(
-            f"A {chosen.title} file is made from its own header, which a plain raster lacks; "
-            f"use {own_builder}."
+            f"A {profile.title} file is made from its own header, which a plain raster lacks; "
+            "use " + own_builder + "."
         )
     target = TargetGrid.given(crs, pixel_size, bounds, resampling, to_vertical_crs)
     stated = (None if vertical_crs is None else parse_vertical_crs(vertical_crs), target.vertical)
-    intent = ValueRequest(
+    request = ValueRequest(
         tuple(filter(None, stated)),
         None if store_as is None else parse_stored_type(store_as),
         target.to_vertical is not None,
     )
-    reading = _MemberReader(chosen, intent)
-    source = distribute_overrides(SourceOverrides(source), reading.pool)
+    reader = _MemberReader(profile, request, DatasetPool(callers_options()))
+    members = distribute_overrides(SourceOverrides(source), reader.pool)
     try:
-        raster = warp_to_target(source, reading.read, target)
-        builder = make_builder(raster, chosen)
+        raster = warp_to_target(members, reader.read, target)
+        raster = warn_of_dropped_shift(raster, reader.rasters)
+        if not isinstance(members, Stack):
+            raster = _warn_of_members_without_unit(raster, reader.rasters)
+        builder = make_builder(raster, profile)
     finally:
-        reading.pool.close()
-    spec, leaves = specs_of(builder)[0], reading.rasters
-    options = repr((chosen.name, intent, target, describe_source(source), raster.lineage))
-    known = all(leaf.files_decide for leaf in leaves)
+        reader.pool.close()
+    spec = specs_of(builder)[0]
+    choices = (profile.name, request, target, describe_source(members), raster.lineage)
+    files_decide = all(member.files_decide for member in reader.rasters)
+    digest = SourceDigest(repr((choices, reader.pool.options)), raster.files)
     samples = replace(
         spec.samples,
-        source_identity=SourceDigest(options, raster.files) if known else None,
-        release=reading.pool.close,
-        lossy=any(leaf.lossy for leaf in leaves),
-        void_check=reading.void_check(raster, spec, target),
+        source_identity=digest if files_decide else None,
+        release=reader.pool.close,
+        lossy=any(member.lossy for member in reader.rasters),
+        void_check=reader.void_check(raster, spec, target),
     )
     return with_spec(builder, replace(spec, samples=samples))
 
@@ -102,33 +136,45 @@ class _MemberReader:
     """Reads each raster of one source, and remembers what concerns them all."""
 
     profile: Profile
-    intent: ValueRequest
-    pool: DatasetPool = field(default_factory=DatasetPool)
+    request: ValueRequest
+    pool: DatasetPool
     suspects: set[SuspectValue] = field(default_factory=set)
     rasters: list[Raster] = field(default_factory=list)
 
-    def read(self, given: SourceOverrides) -> Raster:
-        raster = normalise.normalise_raster(
-            _apply_overrides(self._opened(given), given), self.profile._conventions
+    def read(self, overrides: SourceOverrides) -> Raster:
+        raster = self._open(overrides)
+        leaves_out_vertical = overrides.crs is not None and split_crs(overrides.crs)[1] is None
+        raster = replace(
+            raster, sources=(os.path.basename(raster.name),), maybe_a_picture=leaves_out_vertical
         )
-        raster = _detect_heights(raster, self.profile, self.intent)
+        for doubt in open_doubts(raster, self.request):
+            if doubt.grave:
+                raise doubt.error(raster.name)
+            raster = replace(
+                raster, findings=(*raster.findings, doubt.warning(_DOUBT, raster.name))
+            )
+        raster = normalise.normalise_raster(raster, self.profile._conventions)
+        raster = _detect_heights(raster, self.profile, self.request)
         if raster.heights is not None:
             raster = watch_for_undeclared_voids(raster, self.suspects)
+        elif raster.may_be_heights and raster.scale_doubt and not raster.scale_doubt.grave:
+            warning = raster.scale_doubt.warning(_DOUBT, raster.name)
+            raster = replace(raster, findings=(*raster.findings, warning))
         self.rasters.append(raster)
-        return _convert_to_stored_type(raster, self.profile, self.intent)
+        return _convert_to_stored_type(raster, self.profile, self.request)
 
-    def _opened(self, given: SourceOverrides) -> Raster:
-        source = given.source
+    def _open(self, overrides: SourceOverrides) -> Raster:
+        source = overrides.source
         if isinstance(source, str | bytes | os.PathLike):
             check_path(source, "The source")
-            return from_path(given, self.pool)
+            return from_path(overrides, self.pool)
         if hasattr(source, "read_masks"):
-            return from_dataset(given, self.pool)
+            return from_dataset(overrides, self.pool)
         if hasattr(source, "dims") and hasattr(source, "variable"):
-            return from_data_array(given, self.pool)
+            return from_data_array(overrides, self.pool)
         raise InputError(
             f"The source is a {type(source).__name__}; give a path, an open rasterio dataset, a "
-            "rioxarray DataArray, or several as gp.mosaic(sources)."
+            "rioxarray DataArray, or several as " + MOSAIC + "."
         )
 
     def void_check(self, raster: Raster, spec: Spec, target: TargetGrid) -> UndeclaredVoidCheck:
@@ -150,58 +196,75 @@ class _MemberReader:
         )
 
 
-def _apply_overrides(raster: Raster, given: SourceOverrides) -> Raster:
-    """With what the caller says of its heights in place of what it says itself."""
-    raster = replace(raster, sources=(os.path.basename(raster.name),))
-    if given.nodata is not None:
-        raster = replace(raster, hidden_nodata=frozenset(), leaves_gaps=False)
-    if given.crs is not None:
-        if (vertical := split_crs(given.crs)[1]) is None:
-            raster = replace(raster, maybe_a_picture=True)
-        else:
-            # GDAL reports the unit of the CRS that is being replaced as the band's own.
-            old, length = raster.vertical, metres_in(raster.unit)
-            of_crs = old and old.metres and length and math.isclose(old.metres, length)
-            unit = "" if of_crs else raster.unit
-            raster = replace(raster, vertical=vertical, datums=(), unit=unit)
-    if given.unit is None:
-        return raster
-    if raster.doubt:
-        bands = len(raster.scales)
-        raster = replace(raster, scales=(1.0,) * bands, offsets=(0.0,) * bands)
-    return replace(raster, unit=given.unit, unit_given=True, doubt="")
+def open_doubts(raster: Raster, request: ValueRequest) -> list[Doubt]:
+    """The doubts about a raster that bear on its product, and that the caller has not settled."""
+    vertical_is_moot = bool(request.stated) or not raster.may_be_heights
+    return [doubt for doubt in raster.doubts if doubt.fact != "vertical" or not vertical_is_moot]
 
 
-def interpret_values(raster: Raster, profile: Profile, intent: ValueRequest) -> Raster:
-    """With `heights` if it holds them, and in a type that the profile or the caller asks for."""
-    return _convert_to_stored_type(_detect_heights(raster, profile, intent), profile, intent)
+def warn_of_dropped_shift(product: Raster, members: Sequence[Raster]) -> Raster:
+    """Warns if a source has a datum shift of its own, and stays on its datum without it."""
+    datum = split_crs(product.crs)[0].datum
+    for member in members:
+        if member.crs.is_bound and split_crs(member.crs)[0].datum == datum:
+            return product.with_warning(
+                "datum-shift",
+                f"{member.name} has a datum shift to WGS 84 of its own, which no profile can hold, "
+                "so readers will use the usual one for its datum",
+                Fix("to apply its own shift, reproject it with ", FROM_RASTER_CRS("utm")),
+            )
+    return product
 
 
-def _detect_heights(raster: Raster, profile: Profile, intent: ValueRequest) -> Raster:
-    needed = intent.needs_heights or standard_of(profile).needs_heights
+def _warn_of_members_without_unit(product: Raster, members: Sequence[Raster]) -> Raster:
+    """Beside a member in feet, or in any unit of imagery, one that names none is in doubt."""
+    silent = [member for member in members if not (member.unit or member.vertical)]
+    for member in members if silent else ():
+        in_metres = member.heights and math.isclose(member.heights.z_scale, member.scales[0])
+        names_one = member.unit or (member.vertical and member.heights)
+        if names_one and not in_metres:
+            taken = "metres" if member.heights else "the same"
+            return product.with_warning(
+                "doubt",
+                f"{member.name} is in {member.unit or 'the unit of its vertical CRS'}, but "
+                f"{silent[0].name} names no unit, and is taken to be in {taken}",
+                Fix("if it holds heights, give its unit with ", SOURCE_UNIT),
+            )
+    return product
+
+
+def interpret_values(raster: Raster, profile: Profile, request: ValueRequest) -> Raster:
+    """Decides whether a raster holds heights, and gives it the sample type that is asked for."""
+    return _convert_to_stored_type(_detect_heights(raster, profile, request), profile, request)
+
+
+def _detect_heights(raster: Raster, profile: Profile, request: ValueRequest) -> Raster:
+    needed = request.needs_heights or standard_of(profile).needs_heights
     picture = heights.looks_like_a_picture(raster, profile._conventions.holds_heights)
-    if not (needed or intent.stated) and (picture or not raster.may_be_heights):
+    if not (needed or request.stated) and (picture or not raster.may_be_heights):
         return raster
-    datum = heights.choose_vertical_datum(raster, intent.stated)
+    if request.stated and raster.vertical and raster.vertical.only_a_label:
+        raster = replace(raster, vertical=None, datums=())  # the caller names it properly
+    datum = heights.choose_vertical_datum(raster, request.stated)
     if datum is not None and raster.may_be_heights:
-        return heights.as_heights(raster, datum, intent.stated)
+        return heights.as_heights(raster, datum, request.stated)
     if needed:
         raise not_heights_error(raster)
     return raster
 
 
-def _convert_to_stored_type(raster: Raster, profile: Profile, intent: ValueRequest) -> Raster:
-    if intent.store_as is not None:
+def _convert_to_stored_type(raster: Raster, profile: Profile, request: ValueRequest) -> Raster:
+    if request.store_as is not None:
         convert = normalise.cast_raster if raster.heights is None else heights.prepare_for_storing
-        raster = convert(raster, intent.store_as)
+        raster = convert(raster, request.store_as)
     elif raster.heights is not None:
         raster = heights.warn_of_unit(raster)
     return standard_of(profile).adapt_raster(raster)
 
 
 def make_builder(raster: Raster, profile: Profile, *, keep: bool = False) -> GeoTiffBuilder:
-    """With `keep`, the file stays the resource that it was."""
-    raster, held = voids.choose_void_storage(raster, profile._conventions)
+    """The builder of a finished raster. With `keep`, as in a repair, it keeps its identity."""
+    raster, void_spec = voids.choose_void_storage(raster, profile._conventions)
     scaling = ""
     if raster.heights is None:
         raster, scaling = _scaling_in_words(raster)
@@ -211,7 +274,7 @@ def make_builder(raster: Raster, profile: Profile, *, keep: bool = False) -> Geo
         samples=SampleSpec(
             raster.pixels, palette, raster.alpha, raster.heights, source_files=raster.files
         ),
-        voids=held,
+        voids=void_spec,
         place=Georeference(parse_horizontal_crs(raster.crs), raster.grid),
         description=description,
         record=record,
@@ -222,6 +285,7 @@ def make_builder(raster: Raster, profile: Profile, *, keep: bool = False) -> Geo
 
 
 def _scaling_in_words(raster: Raster) -> tuple[Raster, str]:
+    """Imagery has no tags for a scale or a unit, so they become a line of its description."""
     if raster.vertical is not None:
         message = f"The vertical CRS ({raster.vertical.citation}) is not written for an image"
         fix = "none is needed, as it holds no heights"

@@ -115,7 +115,7 @@ def as_heights(raster: Raster, datum: VerticalCrs, stated: Sequence[VerticalCrs]
     verticals = [] if raster.unit_given else [*filter(None, [raster.vertical]), *stated]
     vertical = next((crs for crs in verticals if crs.metres != 1), datum)
     unit = raster.unit or ("m" if raster.vertical and raster.vertical.metres == 1 else "")
-    scaling = Scaling(raster.scales[0], raster.offsets[0], unit, vertical, raster.doubt)
+    scaling = Scaling(raster.scales[0], raster.offsets[0], unit, vertical, raster.scale_doubt)
     scale, offset = scaling.in_metres(raster.name)
     return replace(raster, heights=Heights(datum, scale, offset))
 

@@ -11,6 +11,7 @@ from pyproj.exceptions import CRSError
 from .._errors import InputError
 from .._tiff.ifd import Entry, short, string
 from .._tiff.text import ascii_spelling
+from . import proj
 from .epsg import WGS84, is_wgs84
 from .keys import DEGREE, GEOGRAPHIC, METRE, PROJECTED, USER_DEFINED, Key
 from .vertical import ELLIPSOIDAL, VerticalCrs, parse_vertical_crs
@@ -18,6 +19,8 @@ from .vertical import ELLIPSOIDAL, VerticalCrs, parse_vertical_crs
 
 @dataclass(frozen=True)
 class HorizontalCrs:
+    """A map CRS, as GeoKeys can state it."""
+
     code: int
     """USER_DEFINED when no EPSG CRS that a GeoKey can name is equal to it."""
     name: str
@@ -69,7 +72,46 @@ def split_crs(crs: CRS) -> tuple[CRS, VerticalCrs | None]:
     if len(crs.axis_info) == 3:
         vertical = ELLIPSOIDAL if is_wgs84(crs) else parse_vertical_crs(crs)
         crs = crs.to_2d()
-    return crs, vertical
+    return _as_registered(crs.srs), vertical
+
+
+@functools.lru_cache(maxsize=256)
+def _as_registered(definition: str) -> CRS:
+    """Our registry's CRS, where a definition has its code but comes from a newer edition.
+
+    New editions move CRSs to new names and national realisations of their datum. GDAL's edition
+    may be newer than PROJ's, so the code is trusted where the rest of the definition fits it.
+    """
+    crs = CRS(definition)
+    code = _claimed_code(crs)
+    if code is None or _is_epsg(crs, code):
+        return crs
+    try:
+        known = CRS.from_epsg(code)
+    except CRSError:
+        return crs
+    same_shape = (
+        crs.coordinate_operation == known.coordinate_operation
+        and _axes(crs) == _axes(known)
+        and crs.ellipsoid == known.ellipsoid
+        and crs.prime_meridian == known.prime_meridian
+    )
+    return known if same_shape and _may_be_a_newer_datum(crs, known) else crs
+
+
+def _may_be_a_newer_datum(crs: CRS, known: CRS) -> bool:
+    if crs.datum is None or known.datum is None or crs.datum.name.lower().startswith("unknown"):
+        return False
+    if "European Terrestrial Reference" in known.datum.name and "ETR" in crs.name:
+        return True
+    query = "SELECT code FROM geodetic_datum WHERE name = ?1 OR name = ?1 || ' ensemble'"
+    return not proj.query_database(query, crs.datum.name)
+
+
+def _claimed_code(crs: CRS) -> int | None:
+    identifier = crs.to_json_dict().get("id", {})
+    code = identifier.get("code") if identifier.get("authority") == "EPSG" else None
+    return code if isinstance(code, int) else None
 
 
 def horizontal_with_shift(crs: CRS) -> CRS:
@@ -85,11 +127,11 @@ def horizontal_with_shift(crs: CRS) -> CRS:
 def parse_horizontal_crs(value: Any) -> HorizontalCrs:
     if not isinstance(value, str | int):
         value = value.to_wkt() if hasattr(value, "to_wkt") else parse_crs(value).to_wkt()
-    return _horizontal(value)
+    return _parse_horizontal_crs(value)
 
 
 @functools.lru_cache(maxsize=256)
-def _horizontal(value: str | int) -> HorizontalCrs:
+def _parse_horizontal_crs(value: str | int) -> HorizontalCrs:
     parsed = parse_crs(value)
     crs, vertical = split_crs(parsed)
     code = epsg_code(crs)
@@ -103,9 +145,8 @@ def _horizontal(value: str | int) -> HorizontalCrs:
 
 def epsg_code(crs: CRS) -> int | None:
     """The code of the EPSG CRS that equals this one, axis order aside. Never a near match."""
-    claimed = crs.to_json_dict().get("id", {})
-    code = claimed.get("code") if claimed.get("authority") == "EPSG" else None
-    if isinstance(code, int) and _is_epsg(crs, code):
+    code = _claimed_code(crs)
+    if code is not None and _is_epsg(crs, code):
         return code
     if crs.datum is None or crs.datum.name.lower().startswith("unknown"):
         return None  # PROJ would let a bare ellipsoid pass for any datum on it
@@ -133,3 +174,9 @@ def _is_epsg(crs: CRS, code: int) -> bool:
 
 def _axes(crs: CRS) -> list[tuple[str, float]]:
     return sorted((axis.direction, axis.unit_conversion_factor) for axis in crs.axis_info)
+
+
+def prime_meridian_of(crs: CRS) -> float:
+    """The longitude from Greenwich that a CRS counts from, in radians."""
+    meridian = crs.prime_meridian
+    return 0.0 if meridian is None else meridian.longitude * float(meridian.unit_conversion_factor)

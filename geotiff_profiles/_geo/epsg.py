@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
+from . import proj
 from .grid import Box
 
 WGS84 = 4326
@@ -19,6 +20,8 @@ _EDGE_POINTS = 200
 
 @dataclass(frozen=True)
 class EpsgCrs:
+    """What the rules and the records need to know of an EPSG CRS."""
+
     code: int
     name: str
     kind: str
@@ -37,7 +40,7 @@ class EpsgCrs:
     def extent(self, box: Box, edge_points: int = _EDGE_POINTS) -> Box | None:
         """Longitudes and latitudes around `box`. West exceeds east across the antimeridian."""
         degrees = (
-            box if self.kind == "geographic" else _transformed(self.to_degrees, box, edge_points)
+            box if self.kind == "geographic" else _transform_box(self.to_degrees, box, edge_points)
         )
         if degrees is None or not all(map(math.isfinite, degrees)):
             return None
@@ -54,6 +57,7 @@ def is_wgs84(crs: CRS) -> bool:
 
 @functools.lru_cache(maxsize=512)
 def lookup(code: int) -> EpsgCrs | None:
+    """The CRS with this code, or None if the registry has none."""
     try:
         crs = CRS.from_epsg(code)
     except CRSError:
@@ -65,9 +69,8 @@ def lookup(code: int) -> EpsgCrs | None:
     to_degrees = None
     if kind == "projected":
         try:
-            to_degrees = Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
-            to_map = Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
-            area = area and _transformed(to_map, area)
+            to_degrees = proj.inverse_projection(crs)
+            area = area and _transform_box(proj.projection(crs), area)
         except ProjError:  # a method that PROJ lists but does not implement
             area = None
     return EpsgCrs(
@@ -98,7 +101,7 @@ def longitude_span(extent: Box) -> float:
     return extent.east - extent.west + (360 if extent.west > extent.east else 0)
 
 
-def _transformed(
+def _transform_box(
     transformer: Transformer | None, box: Box, edge_points: int = _EDGE_POINTS
 ) -> Box | None:
     if transformer is None:

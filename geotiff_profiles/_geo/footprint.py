@@ -9,8 +9,9 @@ import functools
 from typing import Any
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
+from . import proj
 from .crs import split_crs
 from .grid import Box, Grid
 from .transformation import LongitudeRange, Points, Transformation, clip_to_poles, longitude_range
@@ -118,7 +119,7 @@ def _outline(values: Any) -> Any:
 @functools.lru_cache(maxsize=16)
 def _to_degrees(wkt: str) -> Transformation:
     crs = split_crs(CRS(wkt))[0]
-    return Transformation(Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True))
+    return Transformation(proj.inverse_projection(crs))
 
 
 def _is_on_earth(crs: CRS, x: Any, y: Any) -> Any:

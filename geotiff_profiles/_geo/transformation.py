@@ -1,31 +1,31 @@
-"""One coordinate operation for a whole raster, and where that puts the raster."""
+"""One coordinate operation for a whole raster, and the longitudes at which a CRS repeats."""
 
-import contextlib
 import functools
 import math
-import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer, network
+from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
-from pyproj.transformer import TransformerGroup
 
 from .._errors import InputError
-from .crs import epsg_code, split_crs
+from .._fixes import Fix
+from .._options import SOURCE_CRS
+from . import proj
+from .crs import epsg_code, prime_meridian_of, split_crs
 from .grid import Box
 
 Points = tuple[NDArray[np.float64], NDArray[np.float64]]
 _FARTHEST = 1.5e8  # beyond it lies only a projection's singularity, such as Mercator's poles
 _NO_SHIFT = 2e-4  # metres: twice the difference between the GRS 80 and WGS 84 ellipsoids
+_GOOD_ENOUGH = 1.0  # metres: no grid does better towards WGS 84, and listing them is slow
 _FALSE_EASTING = "8806"
 
 
 class LongitudeRange(NamedTuple):
-    """The x of a CRS in which it repeats with longitude."""
+    """One turn around the Earth, in the x of a CRS that repeats with longitude."""
 
     west: float
     width: float
@@ -40,14 +40,14 @@ class LongitudeRange(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _world(wkt: str) -> LongitudeRange | None:
+def _longitude_range(wkt: str) -> LongitudeRange | None:
     crs = split_crs(CRS(wkt))[0]
     unit = crs.axis_info[0].unit_conversion_factor
     if crs.is_geographic:
         turn = round(math.tau / unit, 6)
         return LongitudeRange(-turn / 2, turn)
     try:
-        project = Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True).transform
+        project = proj.projection(crs).transform
     except ProjError:
         return None
     x = np.sort(project(*np.meshgrid([-131.0, -41.0, 49.0, 139.0], [1.0, 40.0]))[0])
@@ -60,8 +60,8 @@ def _world(wkt: str) -> LongitudeRange | None:
 
 
 def longitude_range(crs: CRS) -> LongitudeRange | None:
-    """For a geographic or a cylindrical CRS."""
-    return _world(crs.srs)
+    """The range of x of a geographic or a cylindrical CRS. Any other has none."""
+    return _longitude_range(crs.srs)
 
 
 def same_crs(first: CRS, second: CRS) -> bool:
@@ -72,18 +72,6 @@ def same_crs(first: CRS, second: CRS) -> bool:
     return (epsg_code(split_crs(first)[0]) or 0) == epsg_code(split_crs(second)[0])
 
 
-@contextlib.contextmanager
-def offline() -> Iterator[None]:
-    """PROJ offers only operations whose grids are installed, and keeps quiet about the others."""
-    online = network.is_network_enabled()  # type: ignore[attr-defined]
-    with warnings.catch_warnings(), contextlib.ExitStack() as stack:
-        warnings.filterwarnings("ignore", "Best transformation is not available")
-        if online:
-            network.set_network_enabled(False)  # type: ignore[attr-defined]
-            stack.callback(network.set_network_enabled, True)  # type: ignore[attr-defined]
-        yield
-
-
 @dataclass(frozen=True, eq=False)
 class Transformation:
     """Left to itself, PROJ picks a datum shift for each point, and an image tears between two."""
@@ -91,34 +79,42 @@ class Transformation:
     operation: Transformer | None
     """None where coordinates stay as they are."""
     name: str = ""
+    accuracy: float = 0.0
+    """Of its datum shift, in metres; negative if it is not known."""
+    better: proj.Operation | None = None
+    """A more accurate operation, whose grid is not installed."""
 
     @classmethod
     def between(cls, source: CRS, target: CRS, points: Points) -> "Transformation":
-        """PROJ's choice for the middle of `points`, unless that cannot take them all."""
+        """The most accurate installed operation for a raster, of which `points` are samples."""
         if same_crs(source, target):
             return cls(None)
         x, y = (np.ravel(values) for values in points)
         try:
-            with offline():
-                chosen = _operation(source, target, x, y)
-                operation = Transformer.from_pipeline(chosen.definition)
+            usual = proj.usual_operation(source, target, x, y)
+            chosen, better = _improve_with_grids(usual, source, target, x, y)
+            operation = proj.from_pipeline(chosen.pipeline)
         except ProjError as error:
             raise InputError(
-                f"PROJ cannot transform from {source.name!r} to {target.name!r} ({error}); "
-                "choose another CRS, or give the source's with gp.source(..., crs=...)."
+                Fix(
+                    f"PROJ cannot transform from {source.name!r} to {target.name!r} ({error}); "
+                    "choose another CRS, or give the source's with ",
+                    SOURCE_CRS,
+                    ".",
+                )
             ) from None
-        steps = [step for step in chosen.description.split(" + ") if "axis order" not in step]
+        steps = [step for step in chosen.name.split(" + ") if "axis order" not in step]
         moved = np.hypot(*np.subtract(operation.transform(x, y), (x, y)))
         metres = 1e5 if source.is_geographic else 1
         stays = source.is_geographic == target.is_geographic and moved.max() * metres < _NO_SHIFT
-        return cls(None if stays else operation, " + ".join(steps))
+        return cls(None if stays else operation, " + ".join(steps), chosen.accuracy, better)
 
     @property
     def ballpark(self) -> bool:
         return "ballpark" in self.name.lower()
 
     def forward(self, x: Any, y: Any) -> Points:
-        """NaN for a point that has no place."""
+        """From the source CRS to the target. A point that has no place there becomes NaN."""
         return self._applied(x, y, "FORWARD")
 
     def back(self, x: Any, y: Any) -> Points:
@@ -133,32 +129,48 @@ class Transformation:
         return np.where(found, x, np.nan), np.where(found, y, np.nan)
 
 
-def _operation(source: CRS, target: CRS, x: Any, y: Any) -> Transformer:
-    any_of = Transformer.from_crs(source, target, always_xy=True)
-    found = np.isfinite(any_of.transform(x, y)[0])
-    if any_of.definition.startswith("proj="):  # there is only one
-        return any_of
-    candidates = []
-    if found.any():
-        x, y = x[found], y[found]
-        middle = np.hypot(x - (x.min() + x.max()) / 2, y - (y.min() + y.max()) / 2).argmin()
-        any_of.transform(x[middle], y[middle])
-        candidates.append(any_of.get_last_used_operation())
-        if np.isfinite(candidates[0].transform(x, y)[0]).all():
-            return candidates[0]
-    others = TransformerGroup(source, target, always_xy=True).transformers
-    if found.any():  # a grid of shifts ends inside the raster
-        area = candidates[0].area_of_use
-        others = [o for o in others if not (area and o.area_of_use) or _meet(o.area_of_use, area)]
-    return max([*candidates, *others], key=lambda one: np.isfinite(one.transform(x, y)[0]).sum())
+def _improve_with_grids(
+    usual: proj.Operation, source: CRS, target: CRS, x: Any, y: Any
+) -> tuple[proj.Operation, proj.Operation | None]:
+    """The operation to use, and a better one that lacks its grid. PROJ looks in fewer folders."""
+    if 0 <= usual.accuracy <= _GOOD_ENOUGH or source.is_bound or target.is_bound:
+        return usual, None
+    area = area_in_degrees(source, x, y)
+    if area is None:
+        return usual, None
+    limit = math.inf if usual.accuracy < 0 else usual.accuracy
+    finer = [
+        operation
+        for operation in proj.list_operations(source, target, area)
+        if operation.grids and 0 <= operation.accuracy < limit
+    ]
+    better = None
+    for operation in sorted(finer, key=lambda operation: operation.accuracy):
+        if not operation.missing_grids:
+            if np.isfinite(proj.from_pipeline(operation.pipeline).transform(x, y)).all():
+                return operation, better
+        elif operation.obtainable:
+            better = better or operation
+    return usual, better
 
 
-def _meet(first: Any, second: Any) -> bool:
-    return first.west > first.east or Box(*first.bounds).meets(Box(*second.bounds))
+def area_in_degrees(crs: CRS, x: Any, y: Any) -> Box | None:
+    """Roughly the longitudes and latitudes around some points, for choosing an operation."""
+    plain = split_crs(crs)[0]
+    assert plain.geodetic_crs is not None
+    to_degrees = math.degrees(plain.geodetic_crs.axis_info[0].unit_conversion_factor)
+    longitude, latitude = np.multiply(proj.inverse_projection(plain).transform(x, y), to_degrees)
+    longitude += math.degrees(prime_meridian_of(plain))
+    on_earth = np.isfinite(longitude) & np.isfinite(latitude)
+    if not on_earth.any():
+        return None
+    longitude = (longitude[on_earth] + 180) % 360 - 180
+    latitude = latitude[on_earth].clip(-90, 90)
+    return Box(*map(float, (longitude.min(), latitude.min(), longitude.max(), latitude.max())))
 
 
 def clip_to_poles(crs: CRS, x: Any, y: Any) -> Points:
-    """Half of a pixel whose post is on a pole lies beyond it."""
+    """Keeps points on the Earth: half of a pixel whose post is on a pole lies beyond it."""
     if crs.is_geographic and (world := longitude_range(crs)):
         y = np.clip(y, -world.width / 4, world.width / 4)
     return x, y

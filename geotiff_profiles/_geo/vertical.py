@@ -1,9 +1,9 @@
-"""Vertical reference systems, as DGIWG-108 Table 5 names them."""
+"""Vertical reference systems: by name, by code and in GeoKeys, as DGIWG-108 Table 5 has them."""
 
 import contextlib
 import functools
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._fixes import Fix, Option, worded
 from .._options import VERTICAL_CRS
 from .._tiff.ifd import Entry, Ifd, short, string
 from .._tiff.text import ascii_spelling
+from . import proj
 from .keys import METRE, USER_DEFINED, Key
 from .units import metres_in_code, unit_code
 
@@ -33,7 +34,7 @@ _NAMES = {
     MSL_DEPTH: ("MSL depth", "mean sea level depth"),
 }
 CITATIONS = {code: names[0] for code, names in _NAMES.items()}
-_WGS84_IN_GEOTIFF_1_0 = 5030
+_METRES_UP, _METRES_DOWN = 6499, 6498  # EPSG's coordinate systems
 _UNIT_IN_NAME = re.compile(r"\s*\((ft\w*|[^()]*(foot|feet)[^()]*)\)", re.I)
 
 
@@ -49,9 +50,13 @@ class UserVerticalCrs:
 
 @dataclass(frozen=True)
 class VerticalCrs:
+    """A vertical CRS as GeoKeys state it. Table 5 has codes for few; the rest are user-defined."""
+
     code: int
     citation: str
     unit: int = METRE
+    only_a_label: bool = field(default=False, compare=False, repr=False)
+    """Whether a source gave only a free text for it, so that the caller may name it properly."""
 
     @classmethod
     def of_keys(cls, keys: Ifd) -> "VerticalCrs | None":
@@ -138,29 +143,39 @@ def parse_vertical_crs(value: Any, option: Option = VERTICAL_CRS) -> VerticalCrs
                 ".",
             )
         )
-    return _of_crs(crs)
-
-
-def vertical_in_keys(keys: Ifd) -> VerticalCrs | None:
-    """What another producer's GeoKeys mean, in the unit of their code if they have one."""
-    stated = VerticalCrs.of_keys(keys)
-    if stated is None:
-        return None
-    if stated.code == _WGS84_IN_GEOTIFF_1_0:
-        return ELLIPSOIDAL
-    if stated.code != USER_DEFINED and (known := _of_code(stated.code)):
-        return known
-    citation = stated.citation.replace("|", "/")
-    named = citation.strip() and citation.lower() != "unknown"
-    return VerticalCrs(USER_DEFINED, citation, stated.unit) if named else None
+    return _vertical_of_crs(crs)
 
 
 @functools.lru_cache(maxsize=64)
-def _of_code(code: int) -> VerticalCrs | None:
+def vertical_of_code(code: int) -> VerticalCrs | None:
     try:
         return parse_vertical_crs(code)
     except InputError:
         return None
+
+
+@functools.lru_cache(maxsize=64)
+def vertical_on_datum(datum: int, *, depth: bool = False) -> VerticalCrs | None:
+    """The EPSG CRS of heights, or of depths, in metres on the vertical datum with this code."""
+    query = (
+        "SELECT code FROM vertical_crs WHERE auth_name = 'EPSG' AND datum_code = ? "
+        "AND coordinate_system_code = ? AND NOT deprecated ORDER BY code"
+    )
+    codes = proj.query_database(query, datum, _METRES_DOWN if depth else _METRES_UP)
+    return vertical_of_code(int(codes[0])) if codes else None
+
+
+@functools.lru_cache(maxsize=64)
+def vertical_named(name: str) -> VerticalCrs | None:
+    """The heights on a datum, by its exact name or abbreviation, such as NAVD88 or DHHN2016."""
+    query = (
+        "SELECT DISTINCT code FROM (SELECT code, name FROM vertical_datum WHERE auth_name = 'EPSG' "
+        "UNION SELECT code, alt_name FROM alias_name WHERE table_name = 'vertical_datum' "
+        "AND auth_name = 'EPSG') WHERE name = ? COLLATE NOCASE"
+    )
+    datums = proj.query_database(query, name.strip())
+    # A name that several countries use names none of them.
+    return vertical_on_datum(int(datums[0])) if len(datums) == 1 else None
 
 
 @functools.lru_cache(maxsize=64)
@@ -176,18 +191,23 @@ def _twin_in_metres(code: int) -> VerticalCrs | None:
             axis, own = other.axis_info[-1], crs.axis_info[-1]
             alike = other.datum == crs.datum and axis.direction == own.direction
             if alike and axis.unit_conversion_factor == 1:
-                return _of_crs(other)
+                return _vertical_of_crs(other)
     return None
 
 
-def _of_crs(crs: CRS) -> VerticalCrs:
+def _vertical_of_crs(crs: CRS) -> VerticalCrs:
     if crs.is_compound:
-        return _of_crs(crs.sub_crs_list[-1])
+        return _vertical_of_crs(crs.sub_crs_list[-1])
     if crs.is_bound and crs.source_crs is not None:
-        return _of_crs(crs.source_crs)
+        return _vertical_of_crs(crs.source_crs)
     authority = crs.to_authority(min_confidence=90)
     if authority and authority[0] == "EPSG" and int(authority[1]) in CITATIONS:
         return VerticalCrs(int(authority[1]), CITATIONS[int(authority[1])])
+    datum_code = crs.datum.to_json_dict().get("id", {}).get("code") if crs.datum else None
+    if not authority and crs.is_vertical and crs.axis_info[-1].unit_conversion_factor == 1:
+        depth = crs.axis_info[-1].direction == "down"
+        if datum_code and (known := vertical_on_datum(datum_code, depth=depth)):
+            return known
     # Table 5 admits any other system only as user-defined, with its identity in the citation.
     citation = crs.name if crs.is_vertical else f"{crs.name} ellipsoidal height"
     if authority:
@@ -202,6 +222,8 @@ def _squeezed(name: str) -> str:
 
 @dataclass(frozen=True)
 class Heights:
+    """What stored heights mean: metres = stored × `z_scale` + `z_offset`, on `vertical`."""
+
     vertical: VerticalCrs | None
     z_scale: float = 1.0
     z_offset: float = 0.0

@@ -39,15 +39,6 @@ _MAY_BE_MARKED = re.compile(
 )
 
 
-def sidecar_suffixes(file_suffix: str) -> tuple[str, ...]:
-    """The suffixes of the sidecars that may mark a file. Each replaces the file's own suffix."""
-    return tuple(
-        dict.fromkeys(
-            (".xml", ".gml", f"{file_suffix}.xml", f"{file_suffix}.bdo", f"{file_suffix}.aux.xml")
-        )
-    )
-
-
 def markings_in(
     name: str,
     ifds: Sequence[Ifd],

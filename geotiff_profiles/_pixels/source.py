@@ -11,7 +11,7 @@ import functools
 import itertools
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -79,6 +79,13 @@ class Window(NamedTuple):
         return both if min(both.shape) > 0 else None
 
 
+class Stamp(Protocol):
+    """The state of a file when its facts were read."""
+
+    def check(self) -> None:
+        """Raises `InputError` if the file has changed since."""
+
+
 class PixelSource(ABC):
     """A raster's pixels, read a window at a time.
 
@@ -118,6 +125,10 @@ class PixelSource(ABC):
         """The row at which each row of chunks ends. Empty unless it is cheaper to read by those."""
         return []
 
+    def stamps(self) -> Iterable[Stamp]:
+        """Those of the files that it reads. The writer checks them after the last window."""
+        return ()
+
     def numpy_array(self) -> Array | None:
         """All the pixels as (rows, cols, bands), if they are in memory or memory-mapped."""
         return None
@@ -144,6 +155,9 @@ class DerivedSource(PixelSource):
         self.masked = inner.masked
         self.reads_on_workers = inner.reads_on_workers
         self.markings = inner.markings
+
+    def stamps(self) -> Iterable[Stamp]:
+        return self.inner.stamps()
 
 
 class _Cropped(DerivedSource):
@@ -180,8 +194,9 @@ class ArraySource(PixelSource):
             self.masked = array.mask is not np.ma.nomask
         else:  # dask keeps an empty example of its chunks
             self.masked = isinstance(getattr(array, "_meta", None), np.ma.MaskedArray)
+        self.file_stamps: tuple[Stamp, ...] = ()
         if isinstance(array, MarkedArray):
-            self.markings = array._markings
+            self.markings, self.file_stamps = array._markings, array._stamps
         # A worker's thread may be half-way through importing it, and then there is no cluster.
         futures_of = getattr(sys.modules.get("distributed"), "futures_of", None)
         self.persisted = bool(self.is_dask and futures_of and futures_of(array))
@@ -217,6 +232,9 @@ class ArraySource(PixelSource):
             return even_chunk_ends(self.height, rows)
         return [*(end for end in itertools.accumulate(rows) if 0 < end < self.height), self.height]
 
+    def stamps(self) -> Iterable[Stamp]:
+        return self.file_stamps
+
     def numpy_array(self) -> Array | None:
         if not isinstance(self.array, np.ndarray):
             return None
@@ -250,6 +268,7 @@ class MarkedArray:
     """Base of the arrays that we hand to users, which remember their file's security markings."""
 
     _markings: tuple[Any, ...] = ()
+    _stamps: tuple[Stamp, ...] = ()
 
 
 def as_pixel_source(

@@ -1,6 +1,6 @@
 """Pixel sources that are made from others: mapped, flipped, rolled or padded."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from .source import (
     ArraySource,
     DerivedSource,
     PixelSource,
+    Stamp,
     Window,
     as_pixel_source,
     join_rows,
@@ -50,6 +51,9 @@ class _MappedSource(PixelSource):
         if ends and self._flips[0]:
             return [self.height - end for end in reversed([0, *ends[:-1]])]
         return ends
+
+    def stamps(self) -> Iterable[Stamp]:
+        return (stamp for source in self._sources for stamp in source.stamps())
 
     def _apply(self, blocks: list[Array]) -> Array:
         return blocks[0] if self._function is None else self._function(*blocks)

@@ -3,7 +3,7 @@
 import contextlib
 from functools import cached_property, partial
 from types import TracebackType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS
@@ -11,28 +11,72 @@ from pyproj.exceptions import CRSError
 
 from .._conformance.attachments import shown_marking
 from .._errors import InputError, RefusedInput
-from .._geo.crs import horizontal_with_shift
 from .._geo.units import metres_in
 from .._geo.vertical import UserVerticalCrs
 from .._pixels.lazy import DerivedBand, LazyArray
 from .._pixels.nodata import matches_nodata, undeclared_voids
 from .._pixels.source import Array
-from .._sources.files import FileInput, SourceFile, path_of_open_file
-from .._sources.position import Transform, transform_of
+from .._sources.files import FileInput
+from .._sources.overrides import RasterSource
+from .._sources.scaling import Scaling
 from .._sources.tiff import StoredIfd, TiffSource
 from .._tiff.ifd import embedded_documents
 from .._tiff.tags import Photometric
 from .._types import Alpha
 
 
-def read(source: FileInput, *, image: int = 0) -> "GeoTiff":
-    """Opens a GeoTIFF or BigTIFF, conformant or not, without GDAL. Only its headers are read.
+class Transform(NamedTuple):
+    """From (col, row) to (x, y), with (0, 0) the outer corner of the first pixel.
 
-    `source` is a path, bytes or a binary file object, which must stay open while pixels are read.
-    `image` picks one of several images in the file, from 0; masks and overviews do not count.
-    Raises `InputError` for a file that is damaged, or is no TIFF.
+    It has the fields of an `affine.Affine`, and equals the one that rasterio reports.
     """
-    return GeoTiff(TiffSource(SourceFile(path_of_open_file(source)), image))
+
+    a: float
+    b: float
+    c: float
+    d: float
+    e: float
+    f: float
+    g: float = 0.0
+    h: float = 0.0
+    i: float = 1.0
+
+    def __mul__(self, point: Any) -> tuple[float, float]:
+        col, row = point
+        return self.a * col + self.b * row + self.c, self.d * col + self.e * row + self.f
+
+    def __matmul__(self, point: Any) -> tuple[float, float]:
+        return self.__mul__(point)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, tuple):
+            return tuple(self) == tuple(other)
+        return tuple(self) == tuple(getattr(other, name, None) for name in self._fields)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+
+def read(source: FileInput | RasterSource, *, image: int = 0) -> "GeoTiff":
+    """Opens a GeoTIFF or BigTIFF, conformant or not. Only its headers are read.
+
+    Parameters
+    ----------
+    source : path, bytes or binary file object
+        A file object must stay open while pixels are read. Wrap it in `gp.source` to settle a
+        doubt, or to give what the file lacks.
+    image : int
+        Picks one of several images in the file, from 0. Masks and overviews do not count.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or is no TIFF.
+    """
+    return GeoTiff(TiffSource.open(source, image))
 
 
 class GeoTiff:
@@ -42,8 +86,8 @@ class GeoTiff:
     `array[:]` reads all of one. As a context manager, it is closed on leaving the block.
     """
 
-    def __init__(self, found: TiffSource) -> None:
-        self._found = found
+    def __init__(self, tiff: TiffSource) -> None:
+        self._tiff = tiff
 
     @cached_property
     def pixels(self) -> LazyArray:
@@ -51,19 +95,18 @@ class GeoTiff:
 
         Given to a builder as it is, it brings the file's marking along; a slice of it does not.
         """
-        pixels, scaling = self._marked(self._found.pixels), (1.0, 0.0)
+        pixels, steps = self._with_markings(self._tiff.pixels), (1.0, 0.0)
         with contextlib.suppress(InputError):  # a fact in doubt raises only where it is used
-            scaling = (
-                self._found.scaling.in_metres(self._found.name) if self._has_heights else scaling
-            )
+            if self._has_heights:
+                steps = self._scaling.in_metres(self._tiff.name)
         with contextlib.suppress(InputError):
-            pixels._stored_as = (*scaling, self.nodata)
+            pixels._stored_as = (*steps, self.nodata)
         return pixels
 
     @property
     def mask(self) -> LazyArray | None:
         """The transparency mask, true where significant. It leaves out `nodata` and `alpha`."""
-        return self._found.mask
+        return self._tiff.mask
 
     @cached_property
     def heights(self) -> LazyArray | None:
@@ -73,32 +116,39 @@ class GeoTiff:
         """
         if not self._has_heights:
             return None
-        pixels, (scale, offset) = self.pixels, self._found.scaling.in_metres(self._found.name)
+        pixels, (scale, offset) = self.pixels, self._scaling.in_metres(self._tiff.name)
         exact = (scale, offset) == (1, 0) and np.can_cast(pixels.dtype, np.float32)
-        metres = partial(_metres, np.float32 if exact else np.float64, scale, offset, self.nodata)
+        metres = partial(
+            _to_metres, np.float32 if exact else np.float64, scale, offset, self._tiff.nodata_values
+        )
         masks = [] if self.mask is None else [self.mask]
-        return self._marked(DerivedBand(metres, pixels, *masks))
+        return self._with_markings(DerivedBand(metres, pixels, *masks))
 
     @cached_property
     def overviews(self) -> tuple[LazyArray, ...] | None:
         """The pixels of each reduced copy inside the file."""
-        stored = (StoredIfd(self._found.origin, image) for image in self._found.overviews)
-        return tuple(self._marked(one.pixels()) for one in stored) or None
+        stored = (StoredIfd(self._tiff.origin, image) for image in self._tiff.overviews)
+        return tuple(self._with_markings(one.pixels()) for one in stored) or None
 
     @property
     def nodata(self) -> float | None:
         """The stored value of voids."""
-        return self._found.nodata
+        if len(values := self._tiff.nodata_values) > 1:
+            raise InputError(
+                f"{self._tiff.name} was given the nodata values {values}, so it has no "
+                "single one; use its heights, in which all of them are NaN, or repair or convert it."
+            )
+        return self._tiff.nodata
 
     @property
     def alpha(self) -> Alpha | None:
         """How the last band holds opacity, if it does: "straight" or "premultiplied"."""
-        return self._found.alpha
+        return self._tiff.alpha
 
     @property
     def palette(self) -> Array | None:
         """(n, 3); uint8 unless the colours need 16 bits. WhiteIsZero grey has one, as in GDAL."""
-        image, colours = self._found.image, self._found.colours
+        image, colours = self._tiff.image, self._tiff.colours
         inverted = image.photometric is Photometric.WHITE_IS_ZERO and image.unsigned
         if colours is None and inverted and image.samples == 1 and image.bits <= 16:
             colours = np.repeat(np.linspace(0xFFFF, 0, 2**image.bits), 3).reshape(-1, 3)
@@ -111,21 +161,24 @@ class GeoTiff:
     @cached_property
     def crs(self) -> CRS | None:
         """The horizontal CRS, as pyproj's."""
-        whole = self._found.whole_crs
-        return None if whole is None else horizontal_with_shift(whole)
+        return self._tiff.witnessed_facts.require("crs").crs
 
     @property
     def transform(self) -> Transform | None:
         """As rasterio reports it: from the outer corner, for PixelIsPoint too."""
-        grid = self._found.grid
-        return None if grid is None else transform_of(grid)
+        grid = self._tiff.witnessed_facts.require("position").grid
+        if grid is None:
+            return None
+        x, y = grid.at(0, 0)
+        return Transform(grid.x_per_col, grid.x_per_row, x, grid.y_per_col, grid.y_per_row, y)
 
     @property
     def vertical_crs(self) -> CRS | UserVerticalCrs | None:
         """That of `heights`, so in metres: pyproj's, or a `UserVerticalCrs` if it has no code."""
-        if self._found.scaling.vertical is None:
+        stated = self._tiff.facts.require("vertical").bands[0].scaling.vertical
+        if stated is None:
             return None
-        vertical = self._found.scaling.vertical.in_metres()
+        vertical = stated.in_metres()
         if vertical.epsg is not None:
             with contextlib.suppress(CRSError):
                 return CRS.from_epsg(vertical.epsg)
@@ -134,32 +187,35 @@ class GeoTiff:
     @property
     def z_scale(self) -> float | None:
         """metres = stored × `z_scale` + `z_offset`. For other data, GDAL's scale, if it has one."""
-        return self._z[0]
+        return self._scale_and_offset[0]
 
     @property
     def z_offset(self) -> float | None:
         """See `z_scale`."""
-        return self._z[1]
+        return self._scale_and_offset[1]
 
     @property
     def rsid(self) -> str | None:
         """TIFF_RSID, the file's own identifier."""
-        return self._found.rsid
+        return self._tiff.rsid
 
     @cached_property
     def marking(self) -> str | None:
         """The whole text of the security markings, from the file and from what lies beside it."""
-        return shown_marking(self._found.ifds)
+        self._tiff.origin.sidecars.require_readable()
+        return shown_marking(self._tiff.ifds)
 
     @property
     def xml(self) -> bytes | None:
         """The first embedded document or, failing that, the .xml file beside."""
-        image = self._found.image
-        return next(iter(embedded_documents(image.tags)), None) or image.file.sidecar(".xml")
+        if embedded := embedded_documents(self._tiff.image.tags):
+            return embedded[0]
+        self._tiff.origin.sidecars.require_readable()
+        return self._tiff.facts.sidecar_record
 
     def close(self) -> None:
         """Ends the reading of pixels. A caller's file object is left open."""
-        self._found.origin.close()
+        self._tiff.origin.close()
 
     def __enter__(self) -> "GeoTiff":
         return self
@@ -170,46 +226,51 @@ class GeoTiff:
         self.close()
 
     def __repr__(self) -> str:
-        image, path = self._found.image, self._found.origin.path
+        image, path = self._tiff.image, self._tiff.origin.path
         form = f"{image.height} × {image.width} × {image.samples} {image.type_name}"
         return f"<GeoTiff {path.name!r}: {form}>" if path else f"<GeoTiff {form}>"
 
-    def _marked(self, array: LazyArray) -> LazyArray:
-        array._markings = self._found.markings
+    def _with_markings(self, array: LazyArray) -> LazyArray:
+        array._markings, array._stamps = self._tiff.facts.markings, self._tiff.facts.stamps
         return array
 
     @property
-    def _has_heights(self) -> bool:
-        found = self._found
-        if found.image.samples != 1 or found.pixels.dtype.kind in "bc" or found.colours is not None:
-            return False
-        return found.scaling.vertical is not None or metres_in(found.scaling.unit) is not None
+    def _scaling(self) -> Scaling:
+        return self._tiff.facts.require("scale").bands[0].scaling
 
     @property
-    def _z(self) -> tuple[float, float] | tuple[None, None]:
-        found, scaling = self._found, self._found.scaling
-        if self._has_heights or (scaling.doubt and found.image.samples == 1):
-            return scaling.in_metres(found.name)
-        if len({*zip(found.by_band("scale", 1), found.by_band("offset", 0), strict=True)}) > 1:
+    def _has_heights(self) -> bool:
+        tiff = self._tiff
+        if tiff.image.samples != 1 or tiff.pixels.dtype.kind in "bc" or tiff.colours is not None:
+            return False
+        return self._scaling.vertical is not None or metres_in(self._scaling.unit) is not None
+
+    @property
+    def _scale_and_offset(self) -> tuple[float, float] | tuple[None, None]:
+        tiff, scaling = self._tiff, self._scaling
+        if self._has_heights or (scaling.doubt and tiff.image.samples == 1):
+            return scaling.in_metres(tiff.name)
+        if len({(band.scaling.scale, band.scaling.offset) for band in tiff.facts.bands}) > 1:
             raise RefusedInput(
-                f"The bands of {found.name} differ in scale or offset, so there is no one value; "
+                f"The bands of {tiff.name} differ in scale or offset, so there is no one value; "
                 "see each band's with the inspect command."
             )
         return (scaling.scale, scaling.offset) if scaling.scaled else (None, None)
 
 
-def _metres(
+def _to_metres(
     dtype: Any,
     scale: float,
     offset: float,
-    nodata: float | None,
+    nodata_values: tuple[float, ...],
     stored: Array,
     valid: Array | None = None,
 ) -> Array:
     with np.errstate(all="ignore"):
         metres: Array = stored.astype(dtype) * scale + offset
-    if nodata is not None:
-        metres[matches_nodata(stored, nodata)] = np.nan
+    for value in nodata_values:
+        metres[matches_nodata(stored, value)] = np.nan
+    nodata = nodata_values[0] if nodata_values else None
     if (void := undeclared_voids(stored, nodata, (scale, offset))) is not None:
         metres[void] = np.nan
     if valid is not None:

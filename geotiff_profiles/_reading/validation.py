@@ -1,16 +1,18 @@
-"""A file to a report."""
+"""Validates one file: its headers by the profile's rules and, if asked, all of its pixels."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from .._conformance.image import Image, PixelScan, images_of
+from .._conformance.image import Image, PixelScan, images_of, strings_of
 from .._conformance.profile import Profile, check_file
-from .._conformance.report import Finding, Report
+from .._conformance.report import Finding, Report, input_warning
 from .._conformance.tiff import subsampling
 from .._errors import InputError
+from .._fixes import Fix
+from .._geo.crs import epsg_code, split_crs
+from .._options import REPAIR
 from .._pixels import jpeg
 from .._pixels.decoding import DecodeError, NotDecodable
 from .._pixels.jpeg import length_fault
@@ -18,27 +20,30 @@ from .._pixels.lazy import StoredPixels
 from .._pixels.nodata import equal_to, undeclared_voids
 from .._pixels.source import Array
 from .._sources.files import FileInput, OpenFile, SourceFile, open_tiff
-from .._sources.gdal_metadata import beside
-from .._tiff.tags import Compression, Tag
+from .._sources.sidecars import Role
+from .._tiff.tags import Compression, FieldType, Tag
 
+OVERRIDDEN = "input.overridden"
 _MOST_FAULTS = 10
+_LONGEST_PLAIN_NAME = 200  # a longer citation may be a vendor's definition of a CRS
 
 
 def validate_file(
     source: FileInput | SourceFile, profiles: Sequence[Profile], deep: bool
 ) -> tuple[list[Report], str | None]:
     """A report for each profile, and the file's RSID."""
+    source = source if isinstance(source, SourceFile) else SourceFile(source)
     with open_tiff(source) as file:
+        source.sidecars.require_readable()
         if deep:
             scan_pixels(file)
-        ifds = file.delivery.tiff.ifds
         reports = [check_file(profile, file.delivery) for profile in profiles]
-        if file.delivery.path is not None and (
-            more := tuple(sidecar_override_warnings(file.delivery.path))
-        ):
-            reports = [replace(report, findings=report.findings + more) for report in reports]
-        rsid = ifds[0].text(Tag.TIFF_RSID) if ifds else None
-        return reports, rsid and rsid.partition("\0")[0]
+    if not file.delivery.tiff.ifds:
+        return reports, None
+    image = Image(file.delivery.tiff.ifds[0], file.delivery)
+    if warnings := tuple(warnings_about_meaning(source, image)):
+        reports = [replace(report, findings=report.findings + warnings) for report in reports]
+    return reports, next(iter(strings_of(image, Tag.TIFF_RSID)), None)
 
 
 def scan_pixels(file: OpenFile) -> None:
@@ -126,24 +131,36 @@ def _note_voids(
         scan.unfilled_void = first(covered() & ~equal_to(block, image.nodata))
 
 
-def sidecar_override_warnings(path: Path) -> Iterator[Finding]:
-    """A file that cannot be read is left to the rules."""
-    names = [file.name for suffix in (".aux.xml", ".msk") if (file := beside(path, suffix))]
-    if not names:
+def warnings_about_meaning(file: SourceFile, image: Image) -> Iterator[Finding]:
+    """Warns where readers would not take a file as its conformant tags state it.
+
+    That happens through the files that GDAL reads beside it, or through a vendor's citation.
+    """
+    overriding = [sidecar.shown for sidecar in file.sidecars.all(Role.GDAL_METADATA, Role.MASK)]
+    citations = (entry.text for entry in image.keys if entry.type == FieldType.ASCII)
+    if not (
+        overriding or any(len(text) > _LONGEST_PLAIN_NAME or "\n" in text for text in citations)
+    ):
         return
-    from .._sources.tiff import (
-        TiffSource,
-        facts_overridden,  # the whole reader, which most files do without
-    )
+    from .._sources.geokeys import has_vendor_text
+    from .._sources.tiff import TiffSource  # the whole reader, which most files do without
 
     try:
-        facts = facts_overridden(TiffSource(SourceFile(path)))
-    except InputError:
+        tiff = TiffSource(file)
+        changed = tiff.facts_changed_by_sidecars() if overriding else {}
+    except InputError:  # a file that cannot be read is left to the rules
         return
-    if facts:
+    if changed:
         message = (
-            f"With {' and '.join(names)}, GDAL finds another {' and '.join(facts)} than other "
-            "readers do"
+            f"With {' and '.join(overriding)}, GDAL finds another {' and '.join(changed)} than "
+            "other readers do"
         )
-        fix = "remove that if it is stale; if it is right, gp.repair(...) takes it into the file"
-        yield Finding("input.overridden", "warning", "input", message, fix)
+        fix = Fix("remove that if it is stale; if it is right, ", REPAIR, " takes it into the file")
+        yield input_warning(OVERRIDDEN, message, fix)
+    for doubt in tiff.facts.doubts:
+        yield doubt.warning("input.doubt", "the file")
+    crs = tiff.facts.crs
+    cited = has_vendor_text(image.keys) and "CRS" not in changed
+    if cited and crs and image.epsg and epsg_code(split_crs(crs)[0]) != image.epsg:
+        message = f"By its citation, GDAL reads the file in {crs.name!r}, not EPSG:{image.epsg}"
+        yield input_warning("input.doubt", message, "ask its producer which is right")

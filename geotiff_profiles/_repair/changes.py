@@ -67,8 +67,8 @@ def _describe_file_changes(source: TiffSource) -> Iterator[str]:
         yield f"Dropped {count_noun(len(source.overviews), 'overview')}"
     if mask is not None and mask.origin is not source.origin and mask.origin.path is not None:
         yield f"Took the mask from {mask.origin.path.name}"
-    if source.notes.file is not None:
-        yield f"Took what {source.notes.file.name} says of the position and the values"
+    if source.metadata.aux_file is not None:
+        yield f"Took what {source.metadata.aux_file.shown} says of the position and the values"
 
 
 def _describe_segments(what: str, old: Ifd, storage: Storage) -> str:

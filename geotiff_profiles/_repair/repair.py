@@ -1,23 +1,23 @@
-"""`repair`: the least change that makes a file conform."""
+"""`repair`: the least change that makes a file conform, and advice on whether it would."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from .._arguments import check_bool
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, check_file, get_profile
 from .._conformance.report import Report
 from .._errors import GeoTiffError, InputError, RefusedInput
-from .._fixes import Fix
+from .._fixes import Fix, mentions
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
 from .._iso.metadata import Metadata
-from .._options import REPAIR
+from .._options import FROM_RASTER, FROM_RASTER_CRS, FROM_RASTER_STORE_AS, REPAIR, VERTICAL_CRS
 from .._reading.validation import scan_pixels
-from .._sources.files import FileInput, SourceFile, open_tiff, path_of_open_file, unreadable_error
+from .._sources.files import FileInput, SourceFile, open_tiff, unreadable_error
+from .._sources.overrides import RasterSource
 from .._sources.tiff import TiffSource, is_product
 from .._standard import standard_of
-from .._tiff.tags import Tag
+from .._types import VerticalCrsLike
 from .._writing.spec import Spec
 from .changes import Changes
 from .own_header import repair_from_own_header
@@ -28,68 +28,85 @@ NEVER_RESAMPLES = "Repair never resamples; where a fix asks for that, convert th
 
 
 def repair(
-    source: FileInput, profile: Profile | str, *, vertical_crs: Any = None, deep: bool = False
+    source: FileInput | RasterSource,
+    profile: Profile | str,
+    *,
+    vertical_crs: VerticalCrsLike | None = None,
+    deep: bool = False,
 ) -> GeoTiffBuilder:
-    """A builder of the GeoTIFF `source` that conforms to `profile` with the least change.
+    """Makes a builder of an existing GeoTIFF that conforms with the least change.
 
-    `source` is a path, bytes or a binary file object, and may also be the target of `write`.
     Strips and tiles are copied byte for byte where the profile allows them, and else encoded again
-    losslessly. The mask, RSID, record and marking are kept; the report's notes list each change.
-    What needs resampling is refused: `from_raster` converts that.
+    without loss. The mask, RSID, record and marking are kept, and the report's notes list each
+    change. What needs resampling is refused: `from_raster` converts that. It works without GDAL.
 
-    `vertical_crs` says what heights are in, where the file does not. `deep` first decodes every
-    strip and tile, so that damage is not copied. It works without GDAL.
+    Parameters
+    ----------
+    source : path, bytes or binary file object
+        It may also be the target of `write`. Wrap it in `gp.source` to settle a doubt, or to give
+        what the file lacks.
+    profile : Profile or str
+        The profile to conform to.
+    vertical_crs : VerticalCrsLike, optional
+        What the heights are measured from, where the file does not say.
+    deep : bool
+        First decodes every strip and tile, so that damage is not copied.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or a fact about it is in doubt.
     """
-    chosen = get_profile(profile)
+    profile = get_profile(profile)
     stated = None if vertical_crs is None else parse_vertical_crs(vertical_crs)
-    return plan_repair(
-        TiffSource(SourceFile(path_of_open_file(source), detach=True)),
-        chosen,
-        stated,
-        check_bool("deep", deep),
-    )
+    tiff = TiffSource.open(source, detach=True)
+    return plan_repair(tiff, profile, stated, check_bool("deep", deep))
 
 
 def plan_repair(
-    found: TiffSource, profile: Profile, stated: VerticalCrs | None = None, deep: bool = False
+    tiff: TiffSource, profile: Profile, stated: VerticalCrs | None = None, deep: bool = False
 ) -> GeoTiffBuilder:
-    _refuse_what_would_be_lost(found, profile)
-    sound = not deep or _segments_are_sound(found)
+    _refuse_what_would_be_lost(tiff, profile)
+    sound = not deep or _segments_are_sound(tiff)
     if standard_of(profile).own_builder:
         if stated is not None:
-            raise InputError(f"A {profile.title} file holds no heights; leave out vertical_crs.")
-        return repair_from_own_header(found, profile)
-    spec, untouched = spec_from_file(found, profile, stated)
-    spec = choose_storage(spec, found, profile, may_copy=untouched and sound)
+            raise InputError(
+                Fix(
+                    f"A {profile.title} file holds no heights; leave out ",
+                    VERTICAL_CRS.spelt("vertical_crs"),
+                    ".",
+                )
+            )
+        return repair_from_own_header(tiff, profile)
+    spec, untouched = spec_from_file(tiff, profile, stated)
+    spec = choose_storage(spec, tiff, profile, may_copy=untouched and sound)
     spec = _with_its_record_bound(spec, profile)
-    resampling = any("from_raster" in error.fix for error in errors_of(profile, spec) or ())
-    notes = spec.notes + (NEVER_RESAMPLES,) * resampling
-    spec = replace(spec, notes=notes, changes=Changes.of(found))
+    errors = errors_of(profile, spec) or ()
+    if any(
+        mentions(error.fix, FROM_RASTER, FROM_RASTER_CRS, FROM_RASTER_STORE_AS) for error in errors
+    ):
+        spec = replace(spec, notes=(*spec.notes, NEVER_RESAMPLES))
+    spec = replace(spec, changes=Changes.of(tiff))
     return with_spec(GeoTiffBuilder(profile), spec)
 
 
-def _refuse_what_would_be_lost(found: TiffSource, profile: Profile) -> None:
-    if (orientation := found.image.tags.integer(Tag.ORIENTATION, 1)) > 1:
-        raise RefusedInput(
-            f"{found.name} has the Orientation {orientation}, which GIS readers ignore and others "
-            "obey, so its position is in doubt; ask its producer to mend it."
-        )
-    others = 0 if profile._many_images else len(found.products) - 1
-    others += sum(map(is_product, found.under))
+def _refuse_what_would_be_lost(tiff: TiffSource, profile: Profile) -> None:
+    others = 0 if profile._many_images else len(tiff.products) - 1
+    others += sum(map(is_product, tiff.sub_images))
     if others:
         raise RefusedInput(
-            f"{found.name} holds {others + 1} images, and a repair would keep only the first; "
-            "convert each to a file of its own, with gp.from_raster(...)."
+            f"{tiff.name} holds {others + 1} images, and a repair would keep only the first; "
+            "convert each to a file of its own, with " + FROM_RASTER + "."
         )
 
 
-def _segments_are_sound(found: TiffSource) -> bool:
+def _segments_are_sound(tiff: TiffSource) -> bool:
     """Decodes them all. If not, encoding again mends stray voids, or says what it cannot do."""
-    with open_tiff(found.origin) as file:
+    with open_tiff(tiff.origin) as file:
         scan_pixels(file)
     scans = file.delivery.scans.values()
     if faults := [fault for scan in scans for fault in scan.faults]:
-        raise unreadable_error(found.name, faults[0])
+        raise unreadable_error(tiff.name, faults[0])
     return not any(scan.undeclared_void or scan.skipped for scan in scans)
 
 
@@ -113,22 +130,22 @@ def add_repair_advice(
         return report
     try:
         origin = source if isinstance(source, SourceFile) else SourceFile(source)
-        advice = _advice(report, origin, profile, deep)
+        advice = _advice_on(report, origin, profile, deep)
     except (GeoTiffError, OSError):
         advice = None
     return report if advice is None else replace(report, notes=(*report.notes, advice))
 
 
-def _advice(report: Report, origin: SourceFile, profile: Profile, deep: bool) -> str | None:
-    found = TiffSource(origin)
-    if deep and set(report.errors) - set(check_file(profile, found.image.file).errors):
+def _advice_on(report: Report, origin: SourceFile, profile: Profile, deep: bool) -> str | None:
+    tiff = TiffSource(origin)
+    if deep and set(report.errors) - set(check_file(profile, tiff.image.file).errors):
         return None  # what is wrong in the pixels would be copied
-    layout = found.image.layout
-    if found.alpha and not deep and layout and layout.raw_bytes > _WORTH_READING:
+    layout = tiff.image.layout
+    if tiff.alpha and not deep and layout and layout.raw_bytes > _WORTH_READING:
         return Fix(
             "Running ", REPAIR, " may mend this file, depending on the values of its opacity"
         )
-    builder = plan_repair(found, profile)
+    builder = plan_repair(tiff, profile)
     if loses_xml(builder):
         return None
     if builder.check().ok:

@@ -199,7 +199,7 @@ def _find_copyable_segments(
     For a mask, `conventions` is None.
     """
     image = stored.image
-    offsets, lengths = damage.spans(image)
+    offsets, lengths = damage.segment_spans(image)
     compression = _COPIED_AS.get(image.compression)
     ycbcr = image.photometric is Photometric.YCBCR
     predicted = compression in _PREDICTED and image.tags.integer(Tag.PREDICTOR, 1) != 1

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from pyproj import CRS, Transformer
-from pyproj.exceptions import ProjError
+from pyproj import CRS
 
 from .._conformance.report import count_noun, worst_first
+from .._errors import InputError
 from .._geo.epsg import WGS84
 from .._geo.grid import Box
+from .._geo.transformation import Transformation
 from .._pixels.source import Array
 from .._xml.documents import Element
 from .sections import Child, table, tag
@@ -165,14 +166,16 @@ def _in_one_crs(footprints: Sequence[Footprint]) -> tuple[list[Array], CRS]:
 def _ring_in(code: int, footprint: Footprint) -> Array:
     """A footprint's outline in the CRS of an EPSG code, or infinities if PROJ cannot say."""
     ring = footprint.ring(_POINTS_A_SIDE)
-    with contextlib.suppress(ProjError):
-        return np.column_stack(_transformer(footprint.crs.srs, code).transform(*ring.T))
+    x, y = (float(f"{value:.2g}") for value in ring[0])  # so that neighbours share one operation
+    with contextlib.suppress(InputError):
+        points = _transformation(footprint.crs.srs, code, x, y).forward(*ring.T)
+        return np.nan_to_num(np.column_stack(points), nan=np.inf)
     return np.full_like(ring, np.inf)
 
 
 @functools.lru_cache(maxsize=128)
-def _transformer(crs: str, code: int) -> Transformer:
-    return Transformer.from_crs(crs, code, always_xy=True)
+def _transformation(crs: str, code: int, x: float, y: float) -> Transformation:
+    return Transformation.between(CRS(crs), CRS(code), (np.array([x]), np.array([y])))
 
 
 def _unwrap_longitudes(rings: list[Array]) -> None:

@@ -15,7 +15,7 @@ from .._errors import InputError
 from .._marking.fields import marking_of_description
 from .._marking.vocabulary import rank
 from .._reading.validation import validate_file
-from .._sources.files import FileInput, SourceFile, path_of_open_file
+from .._sources.files import FileInput, SourceFile
 from .._version import VERSION
 from .overview import make_overview
 from .sections import make_sections, tag
@@ -52,7 +52,6 @@ def html_report(source: FileInput, profile: Profile | str, *, deep: bool = False
         If `source` cannot be opened, or is a folder that holds no TIFF.
     """
     profile = get_profile(profile)
-    source = path_of_open_file(source)
     check_bool("deep", deep)
     if not isinstance(source, str | os.PathLike):
         file = SourceFile(source)

@@ -21,10 +21,9 @@ from .._errors import InputError
 from .._geo.grid import Grid
 from .._pixels.nodata import equal_to
 from .._pixels.source import Array
-from .._sources import position
 from .._sources.files import OpenFile, SourceFile, open_tiff
-from .._sources.gdal_metadata import read_gdal_metadata
 from .._sources.tiff import TiffSource
+from .._sources.tiff_facts import read_tiff_facts
 from .._tiff.ifd import Ifd
 from .._tiff.layout import ceil_div
 from .._tiff.tags import Photometric, Tag
@@ -86,7 +85,10 @@ def summarise_file(verdict: Verdict, anchor: str) -> FileSummary:
     summary = FileSummary(verdict, anchor)
     if not verdict.can_be_read_again:
         return summary
-    with open_tiff(verdict.source) as file:
+    source = (
+        verdict.source if isinstance(verdict.source, SourceFile) else SourceFile(verdict.source)
+    )
+    with open_tiff(source) as file:
         images = images_of(file.delivery)
         # What lies beside a file marks it, even if the file itself cannot be read.
         summary.marking = shown_marking(images or [Image(Ifd(()), file.delivery)])
@@ -95,7 +97,7 @@ def summarise_file(verdict: Verdict, anchor: str) -> FileSummary:
                 name: text[:_MOST_CHARACTERS] for name, text in _list_facts(file, images[0]) if text
             }
             summary.facts = ({"Marking": summary.marking} if summary.marking else {}) | facts
-            summary.footprint = _read_footprint(images[0], verdict.name)
+            summary.footprint = _read_footprint(source, images[0])
     return summary
 
 
@@ -114,13 +116,13 @@ def _list_facts(file: OpenFile, image: Image) -> Iterator[tuple[str, str | None]
     yield "SHA-256", digest.hexdigest()
 
 
-def _read_footprint(image: Image, name: str) -> Footprint | None:
-    with contextlib.suppress(InputError, OSError):  # the map says how many it could not place
-        gdal_metadata = read_gdal_metadata(image)
-        crs = position.crs_of(image, gdal_metadata, name)
-        grid = position.grid_of(image, gdal_metadata, name)
-        if crs is not None and grid is not None and image.height and image.width:
-            return Footprint(crs, grid, image.height, image.width)
+def _read_footprint(source: SourceFile, image: Image) -> Footprint | None:
+    """None if its place is not known for certain. The map says how many it could not place."""
+    facts = read_tiff_facts(source.name, image, source.sidecars)
+    with contextlib.suppress(InputError):
+        facts.require("crs", "position")
+        if facts.crs is not None and facts.grid is not None and image.height and image.width:
+            return Footprint(facts.crs, facts.grid, image.height, image.width)
     return None
 
 

@@ -11,13 +11,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pyproj import Transformer
+from pyproj import CRS
 
 from .._conformance.attachments import shown_marking
 from .._conformance.image import FileUnderTest, images_of
 from .._conformance.profile import Profile
 from .._geo.epsg import WGS84
 from .._geo.grid import Box
+from .._geo.transformation import Transformation
 from .._iso.coverage import Coverage
 from .._standard import standard_of
 from .._tiff.ifd import TiffFile
@@ -86,8 +87,11 @@ class SeriesDocuments:
 
 def make_index(files: Sequence[tuple[SeriesFile, Box, int]], marking: str | None) -> bytes:
     """Makes the GeoJSON index. Each file comes with its box, and the EPSG code of that."""
-    codes = {epsg for _, _, epsg in files}
-    to_degrees = {epsg: Transformer.from_crs(epsg, WGS84, always_xy=True) for epsg in codes}
+    to_degrees = {}
+    for code in {epsg for _, _, epsg in files}:
+        corners = np.array([box for _, box, epsg in files if epsg == code]).reshape(-1, 2)
+        points = corners[:, 0], corners[:, 1]
+        to_degrees[code] = Transformation.between(CRS(code), CRS(WGS84), points)
     marked = {"marking": marking} if marking else {}
     features = []
     for file, box, epsg in files:
@@ -100,12 +104,12 @@ def make_index(files: Sequence[tuple[SeriesFile, Box, int]], marking: str | None
     return json.dumps(index).encode() + b"\n"
 
 
-def _footprint_geometry(box: Box, to_degrees: Transformer) -> dict[str, Any] | None:
+def _footprint_geometry(box: Box, to_degrees: Transformation) -> dict[str, Any] | None:
     """The GeoJSON geometry of a box, or None if it cannot be expressed in degrees."""
     steps = np.linspace(0, 4, 4 * _POINTS_A_SIDE + 1)
     xs = np.interp(steps, range(5), [box.west, box.east, box.east, box.west, box.west])
     ys = np.interp(steps, range(5), [box.south, box.south, box.north, box.north, box.south])
-    lon, lat = to_degrees.transform(xs, ys)
+    lon, lat = to_degrees.forward(xs, ys)
     if not np.isfinite([lon, lat]).all():
         return None
     lon = np.unwrap(lon, period=360)

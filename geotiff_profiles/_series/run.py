@@ -33,7 +33,7 @@ from .._pixels.pipeline import default_workers
 from .._types import ExecutorLike
 from .._version import VERSION
 from .._writing.plan import Plan
-from .._writing.sidecars import refuse_foreign_sidecars
+from .._writing.sidecars import refuse_harm_to_sidecars
 from .._writing.spec import Spec
 from .._writing.transaction import (
     check_local_folder,
@@ -277,7 +277,7 @@ class SeriesWriter:
             path = None if stem_of(name) in obsolete_stems else self._folder / name
             spec = self._make_spec(name)
             plan = Plan(self._layout.profile, [spec], path, PurePosixPath(name).name)
-            refuse_foreign_sidecars(plan)
+            refuse_harm_to_sidecars(plan)
             self._documents.add_plan(name, plan)
             classes |= plan.report.classes
             for finding in plan.report.findings:

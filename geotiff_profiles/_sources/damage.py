@@ -1,4 +1,4 @@
-"""What keeps a file from being read, as against what only departs from TIFF 6.0."""
+"""Damage that keeps a TIFF file from being read, as against mere departures from TIFF 6.0."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._conformance.image import Image
-from .._geo.keys import key_name
+from .._geo.keys import decode_key, key_name
 from .._tiff.tags import Compression, Tag, tag_name
 
 
@@ -14,23 +14,24 @@ def damage_in(images: Sequence[Image]) -> Iterator[str]:
     """`images` are all the IFDs of a file."""
     yield from images[0].file.tiff.damage
     for image in images:
-        yield from filter(None, (in_keys(image), in_segments(image)))
+        yield from filter(None, (lost_geokey(image), misplaced_segment(image)))
 
 
-def in_keys(image: Image) -> str | None:
-    """Whether a GeoKey's value is lost. Keys that are merely out of order are not."""
+def lost_geokey(image: Image) -> str | None:
+    """How a GeoKey's value is lost, if one is. Keys that are merely out of order are not."""
     if Tag.GEO_KEY_DIRECTORY not in image.tags:
         return None
-    directory = image.tags.numbers(Tag.GEO_KEY_DIRECTORY)
     if not image.geotiff_version:
         return next(iter(image.key_damage), "GeoKeyDirectory is not of type SHORT")
-    lost = [
-        key_name(key) for key in directory[4::4][: directory[3]] if key and key not in image.keys
-    ]
-    return next((fault for fault in image.key_damage if fault.split()[0] in lost), None)
+    directory = image.tags.numbers(Tag.GEO_KEY_DIRECTORY)
+    for start in range(4, 4 + 4 * directory[3], 4):
+        key, location, count, value = directory[start : start + 4]
+        if key and key not in image.keys:
+            return f"{key_name(key)} {decode_key(image.tags, key, location, count, value)}"
+    return None
 
 
-def spans(image: Image) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def segment_spans(image: Image) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Each segment's offset, and the bytes of it that count; 0 for one that GDAL left out."""
     layout = image.layout
     assert layout is not None
@@ -40,7 +41,8 @@ def spans(image: Image) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return offsets, lengths
 
 
-def in_segments(image: Image) -> str | None:
+def misplaced_segment(image: Image) -> str | None:
+    """How a strip or tile of the image cannot be found, if one cannot."""
     layout, tiff, place = image.layout, image.file.tiff, f"In IFD {image.index + 1},"
     if layout is None:
         return f"{place} a size of the image, its samples or its segments is missing or 0"
@@ -50,7 +52,7 @@ def in_segments(image: Image) -> str | None:
     raw = image.compression is Compression.NONE
     if raw and layout.segment_height * layout.row_bytes > 2**48:
         return f"{place} a {layout.noun} is far larger than the file"
-    offsets, lengths = spans(image)
+    offsets, lengths = segment_spans(image)
     faults = {
         "is empty": (lengths == 0) & (offsets != 0),
         "ends past the file": offsets + lengths > tiff.size,

@@ -1,4 +1,4 @@
-"""The bytes of a file, wherever they lie, for any thread to read until it is closed."""
+"""An existing TIFF file, wherever its bytes lie, opened for reading or for the rules."""
 
 import contextlib
 import io
@@ -18,40 +18,59 @@ from .._conformance.image import FileUnderTest, Image, images_of
 from .._errors import InputError
 from .._pixels.decoding import NotDecodable, SegmentReader
 from .._tiff.parse import ByteReader, parse_tiff
+from .sidecars import Sidecars
+from .stamps import FileStamp, SourceStamp, changed_error
 
 FileInput = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
 
 class SourceFile:
-    """A path is opened for each reading, so nothing is held, and it can be replaced or pickled.
+    """The bytes of a file, for any thread to read until it is closed.
 
+    A path is opened for each reading, so nothing is held, and it can be replaced or pickled.
     A caller's stream is left open, and at the position where it was. With `detach`, it is copied.
     """
 
     def __init__(self, source: Any, *, detach: bool = False) -> None:
         self.path: Path | None = None
         """Of a regular file, as it was given."""
+        self.stamp: SourceStamp | None = None
+        self.sidecars = Sidecars(None)
         self._closed = False
         self._stream: Any = None
         if isinstance(source, bytes | bytearray | memoryview):
             self._hold(io.BytesIO(source))
         elif isinstance(source, str | os.PathLike):
-            path = check_path(source, "The source")
-            with _open_path(path, path) as file:
-                if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
-                    self.path, self._absolute, self._stamp = path, path.absolute(), _stamp(file)
-                else:
-                    self._spool(file)
+            self._use_path(check_path(source, "The source"))
         elif isinstance(source, io.TextIOBase) or not _is_readable(source):
             raise InputError(
                 f"The source is {source!r}; give a path, bytes, or a file object open in 'rb' mode."
             )
-        elif not (hasattr(source, "seekable") and source.seekable()):
-            self._spool(source)
+        elif hasattr(source, "seekable") and source.seekable():
+            self._use_stream(source, detach)
         else:
-            self._hold(source)
-            if detach:
-                self._detach(source)
+            self._spool(source)
+
+    def _use_path(self, path: Path) -> None:
+        with _open_path(path, path) as file:
+            if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+                self._spool(file)
+                return
+            self.path, self._absolute = path, path.absolute()
+            self._file_stamp = FileStamp.of(file.fileno())
+        self.stamp, self.sidecars = SourceStamp(str(path)), Sidecars(self._absolute)
+
+    def _use_stream(self, stream: Any, detach: bool) -> None:
+        """A file that was opened from a path has the same sidecars as that path."""
+        path = _path_of_open_file(stream)
+        if path is not None and stream.tell() == 0 and not stream.writable():
+            self._use_path(path)
+            return
+        self._hold(stream)
+        if path is not None and self._reader.start == 0:
+            self.sidecars = Sidecars(path.absolute())
+        if detach:
+            self._detach(stream)
 
     def _hold(self, stream: Any) -> None:
         self._stream, self._position = stream, stream.tell()
@@ -91,8 +110,9 @@ class SourceFile:
                 self._reader.leave_at(self._position)
             return
         with _open_path(self._absolute, self.path) as file:
-            if _stamp(file) != self._stamp:
-                raise InputError(f"{self.path} has changed since it was opened; open it again.")
+            stamp = self._file_stamp
+            if stamp is not None and not stamp.has_same_content(FileStamp.of(file.fileno())):
+                raise changed_error(str(self.path))
             yield ByteReader(file)
 
     def close(self) -> None:
@@ -110,14 +130,15 @@ class SourceFile:
         vars(self).update(vars(SourceFile(state["data"])) if "data" in state else state)
 
 
-def path_of_open_file(source: Any) -> Any:
-    """The path of a file that is open at its start, so that what lies beside it is found."""
-    plain = isinstance(source, io.BufferedReader | io.FileIO) and not source.closed
-    if plain and source.readable() and source.seekable() and source.tell() == 0:
-        with contextlib.suppress(OSError, AttributeError, TypeError):
-            if os.path.samestat(os.stat(os.fspath(source.name)), os.fstat(source.fileno())):
-                return os.fsdecode(source.name)
-    return source
+def _path_of_open_file(stream: Any) -> Path | None:
+    """The path that a plain file was opened from, if it still names that file."""
+    plain = getattr(stream, "file", stream)  # as tempfile wraps one
+    if not isinstance(plain, io.BufferedReader | io.BufferedRandom | io.FileIO):
+        return None
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        if os.path.samestat(os.stat(os.fspath(stream.name)), os.fstat(stream.fileno())):
+            return Path(os.fsdecode(stream.name))
+    return None
 
 
 def _open_path(path: Path, shown: Path) -> IO[bytes]:
@@ -129,11 +150,6 @@ def _open_path(path: Path, shown: Path) -> IO[bytes]:
         ) from error
 
 
-def _stamp(file: IO[bytes]) -> tuple[int, ...]:
-    found = os.fstat(file.fileno())
-    return found.st_ino, found.st_size, found.st_mtime_ns
-
-
 def _is_readable(stream: Any) -> bool:
     if not hasattr(stream, "read") or getattr(stream, "closed", False):
         return False
@@ -142,6 +158,8 @@ def _is_readable(stream: Any) -> bool:
 
 @dataclass(frozen=True)
 class OpenFile:
+    """A parsed TIFF file, and the means to read its pixels."""
+
     reader: ByteReader
     delivery: FileUnderTest
 
@@ -159,7 +177,7 @@ class OpenFile:
         return next((problem.message for problems in checks for problem in problems), None)
 
     def segments(self, image: Image) -> SegmentReader:
-        """Call `placement_fault` or `damage.in_segments` first. Raises `NotDecodable`."""
+        """Call `placement_fault` or `damage.misplaced_segment` first. Raises `NotDecodable`."""
         if image.layout is None:
             raise NotDecodable("it has no size")
         return SegmentReader(self.reader, image.tags, self.delivery.tiff.byte_order)
@@ -173,9 +191,11 @@ def unreadable_error(name: str, cause: str) -> InputError:
 
 
 @contextlib.contextmanager
-def open_tiff(source: Any) -> Iterator[OpenFile]:
-    """`source` is a `FileInput` or an `SourceFile`."""
-    origin = source if isinstance(source, SourceFile) else SourceFile(source)
-    with origin.reading() as reader:
-        path = origin.path
-        yield OpenFile(reader, FileUnderTest(parse_tiff(reader), path, path.name if path else None))
+def open_tiff(source: FileInput | SourceFile) -> Iterator[OpenFile]:
+    file = source if isinstance(source, SourceFile) else SourceFile(source)
+    with file.reading() as reader:
+        name = os.path.basename(file.sidecars.raster) if file.sidecars.raster else None
+        documents = file.sidecars.documents()
+        yield OpenFile(
+            reader, FileUnderTest(parse_tiff(reader), file.path, name, old_sidecars=documents)
+        )

@@ -1,24 +1,37 @@
 """What GDAL keeps where TIFF has no tag: in GDAL_METADATA, and in <file name>.aux.xml."""
 
 import html
-import os
+import re
 import struct
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from lxml import etree
 
-from .._arguments import existing_files
-from .._conformance.image import Image
 from .._errors import InputError
+from .._fixes import message_of
 from .._geo.grid import Grid
 from .._pixels.nodata import parse_nodata
+from .._tiff.ifd import Ifd
 from .._tiff.tags import Tag
 from .._xml import documents as xml
+from .doubts import Doubt
+from .sidecars import Sidecar
 
-_ROLES = {"Scale": "scale", "Offset": "offset", "UnitType": "unittype", "NoDataValue": "nodata",
-          "ColorInterp": "colorinterp", "Description": "description"}  # fmt: skip
+# The elements of an .aux.xml file, by what becomes of them. Any other is a doubt.
+_BAND_ROLES = {"Scale": "scale", "Offset": "offset", "UnitType": "unittype",
+               "NoDataValue": "nodata", "ColorInterp": "colorinterp",
+               "Description": "description"}  # fmt: skip
+_USED = {"SRS", "GeoTransform", "GCPList", "Metadata", "PAMRasterBand", "ColorTable", *_BAND_ROLES}
+_HARMLESS = {"Histograms"}
+_NOT_CARRIED = {
+    "GDALRasterAttributeTable": "attribute table",
+    "CategoryNames": "names of classes",
+    "Subdataset": "facts about other images",
+    "DerivedDataset": "facts about other images",
+    "Array": "facts about other images",
+}
+# Microsoft's C library once printed these, followed by any padding.
+_WINDOWS_NUMBER = re.compile(r"([+-]?)1[.,]#(INF|IND|QNAN|SNAN)0*", re.I)
 
 
 @dataclass
@@ -27,7 +40,7 @@ class GdalMetadata:
 
     items: list[tuple[str, str]] = field(default_factory=list)
     """Of every domain and band."""
-    own_items: dict[str, str] = field(default_factory=dict)
+    dataset_items: dict[str, str] = field(default_factory=dict)
     """Those of the whole dataset, in the default domain."""
     roles: dict[str, dict[int, str]] = field(default_factory=dict)
     """Scale, offset and the like, each by band from 0."""
@@ -36,101 +49,114 @@ class GdalMetadata:
     has_control_points: bool = False
     colours: list[list[int]] = field(default_factory=list)
     """Red, green, blue and opacity, in 8 bits."""
-    file: Path | None = None
+    aux_file: Sidecar | None = None
+    not_carried: list[str] = field(default_factory=list)
+    """What that file holds, and no product can."""
+    doubts: list[Doubt] = field(default_factory=list)
 
     def by_band(self, role: str, bands: int) -> list[str | None]:
         return [self.roles.get(role, {}).get(band) for band in range(bands)]
 
-    def numbers(self, role: str, bands: int) -> list[float | None]:
-        return [None if text is None else number(text, role) for text in self.by_band(role, bands)]
+
+def parse_number(text: str) -> float | None:
+    """A number as GDAL reads it, in the spellings of Windows and of other locales too."""
+    if match := _WINDOWS_NUMBER.fullmatch(text.strip()):
+        return float(match[1] + ("inf" if match[2].upper() == "INF" else "nan"))
+    return parse_nodata(text if "." in text else text.replace(",", ".", 1))
 
 
-def number(text: str | None, what: str) -> float:
-    value = parse_nodata(text or "")
-    if value is None:
-        raise InputError(f"The {what} is {(text or '')[:40]!r}; make it a number.")
-    return value
-
-
-def beside(path: Path | None, *suffixes: str, whole_name: bool = True) -> Path | None:
-    """The file with one of these endings, in either letter case."""
-    if path is None:
-        return None
-    stem = os.fspath(path) if whole_name else os.path.splitext(path)[0]
-    return next(existing_files(stem, suffixes), None)
-
-
-def read_gdal_metadata(image: Image) -> GdalMetadata:
-    notes = GdalMetadata()
-    if data := image.tags.data(Tag.GDAL_METADATA).strip(b"\0"):
-        _read_tag(notes, _root(data, "GDAL_METADATA"))
-    notes.file = None if image.index else beside(image.file.path, ".aux.xml")
-    if notes.file is not None:
-        with notes.file.open("rb") as file:
-            data = file.read(xml.MAX_BYTES + 1)
-        if data.strip():
-            _read_aux(notes, _root(data, notes.file.name))
-    return notes
-
-
-def _root(data: bytes, what: str) -> xml.Element:
-    """GDAL stores any bytes that it is given, in whatever code page, and control characters."""
-    if b"\0" not in data[:4]:
+def read_gdal_metadata(tags: Ifd, aux_file: Sidecar | None) -> GdalMetadata:
+    metadata = GdalMetadata(aux_file=aux_file)
+    if data := tags.data(Tag.GDAL_METADATA).strip(b"\0"):
         try:
-            data.decode()
-        except UnicodeDecodeError:
-            data = data if data.lstrip().startswith(b"<?xml") else data.decode("latin-1").encode()
-        data = data.translate(None, bytes({*range(32)} - {*b"\t\n\r"}))
-    return xml.load_with_root(data, what)[1]
+            _read_tag(metadata, xml.load_gdal_xml(data, "GDAL_METADATA"))
+        except InputError as error:
+            metadata.doubts.append(Doubt("scale", _cause(error)))
+    if aux_file is not None and aux_file.data.strip():
+        try:
+            root = xml.load_gdal_xml(aux_file.data, aux_file.shown)
+        except InputError as error:
+            metadata.doubts.append(Doubt("sidecar", _cause(error)))
+        else:
+            _read_aux_file(metadata, root, aux_file.shown)
+    return metadata
 
 
-def _band(text: str | None) -> int:
-    return int(text) if text and text.isdecimal() and len(text) < 6 else 0
+def _cause(error: InputError) -> str:
+    return f"it cannot be parsed ({message_of(error).rstrip('.')})"
 
 
-def _read_tag(notes: GdalMetadata, root: xml.Element) -> None:
+def _read_tag(metadata: GdalMetadata, root: xml.Element) -> None:
     for item in root.iter("Item"):
         name, value = item.get("name", ""), html.unescape(item.text or "")  # GDAL escapes twice
         if role := item.get("role"):
-            notes.roles.setdefault(role.lower(), {})[_band(item.get("sample"))] = value
+            metadata.roles.setdefault(role.lower(), {})[_small_int(item.get("sample"))] = value
             continue
-        notes.items.append((name, value))
+        metadata.items.append((name, value))
         if item.get("sample") is None and not item.get("domain"):
-            notes.own_items[name] = value
+            metadata.dataset_items[name] = value
 
 
-def _read_aux(notes: GdalMetadata, root: xml.Element) -> None:
+def _read_aux_file(metadata: GdalMetadata, root: xml.Element, name: str) -> None:
     for holder in root.iter("Metadata"):
-        items = list(_items(holder))
-        notes.items += items
+        items = [(item.get("key", ""), item.text or "") for item in holder.findall("MDI")]
+        if holder.get("format"):
+            items.insert(0, (holder.get("domain", ""), etree.tostring(holder, encoding="unicode")))
+            if holder.find("GeodataXform") is None:
+                metadata.not_carried.append(f"{holder.get('domain', 'XML')[:40]} document")
+        metadata.items += items
         if holder.getparent() is root and not holder.get("domain"):
-            notes.own_items.update(items)
-    notes.crs = xml.text_at(root, "SRS") or xml.text_at(root, ".//SpatialReference/WKT") or None
-    notes.has_control_points = any(True for _ in root.iter("GCPList", "SourceGCPs"))
+            metadata.dataset_items.update(items)
+    metadata.crs = xml.text_at(root, "SRS") or xml.text_at(root, ".//SpatialReference/WKT") or None
+    metadata.has_control_points = any(True for _ in root.iter("GCPList", "SourceGCPs"))
+    _read_grid(metadata, root, name)
+    bands = root.findall("PAMRasterBand")
+    for band in bands:
+        _read_band(metadata, band)
+    for parent in [root, *bands] if root.tag != "GeodataXform" else ():
+        for tag in (xml.local_name(child) for child in parent.iterchildren(etree.Element)):
+            if tag in _NOT_CARRIED:
+                metadata.not_carried.append(_NOT_CARRIED[tag])
+            elif tag not in _USED | _HARMLESS:
+                metadata.doubts.append(Doubt("extra", f"{name} has the element {tag[:60]}"))
+
+
+def _read_grid(metadata: GdalMetadata, root: xml.Element, name: str) -> None:
+    esri = next(root.iter("GeodataXform"), None)
     if text := xml.text_at(root, "GeoTransform"):
-        notes.grid = _grid(text)
-    for band in root.iter("PAMRasterBand"):
-        index = max(0, _band(band.get("band")) - 1)
-        for name, role in _ROLES.items():
-            if (element := band.find(name)) is not None:
-                notes.roles.setdefault(role, {})[index] = _exact(element)
-        if index == 0:
-            notes.colours = [
-                [
-                    min(255, _band(entry.get(f"c{n}", "255" if n == 4 else "0")))
-                    for n in (1, 2, 3, 4)
-                ]
-                for entry in xml.find_all(band, "ColorTable/Entry")
-            ]
+        if terms := _numbers(text.split(","), 6):
+            x, x_per_col, x_per_row, y, y_per_col, y_per_row = terms
+            metadata.grid = Grid(x, y, x_per_col, y_per_row, False, x_per_row, y_per_col)
+        else:
+            reason = f"the GeoTransform of {name} is {text[:200]!r}, which is not six numbers"
+            metadata.doubts.append(Doubt("position", reason))
+    elif esri is not None and esri.find("CoeffX") is not None and not metadata.has_control_points:
+        of_x, of_y = (
+            _numbers(list(map(xml.content, esri.findall(f"{axis}/Double"))), 3)
+            for axis in ("CoeffX", "CoeffY")
+        )
+        if of_x and of_y and xml.text_at(esri, "PolynomialOrder") == "1":
+            # ArcGIS places the first pixel's centre, and counts rows upwards.
+            metadata.grid = Grid(of_x[0], of_y[0], of_x[1], -of_y[2], True, -of_x[2], of_y[1])
+        else:
+            reason = f"{name} places it by a polynomial, which no grid can stand for"
+            metadata.doubts.append(Doubt("position", reason, "rectify it in ArcGIS first"))
 
 
-def _items(holder: xml.Element) -> Iterator[tuple[str, str]]:
-    if holder.get("format"):
-        yield holder.get("domain", ""), etree.tostring(holder, encoding="unicode")
-    yield from ((item.get("key", ""), item.text or "") for item in holder.findall("MDI"))
+def _read_band(metadata: GdalMetadata, band: xml.Element) -> None:
+    index = max(0, _small_int(band.get("band")) - 1)
+    for name, role in _BAND_ROLES.items():
+        if (element := band.find(name)) is not None:
+            metadata.roles.setdefault(role, {})[index] = _exact_text(element)
+    if index == 0:
+        defaults = {"c1": "0", "c2": "0", "c3": "0", "c4": "255"}
+        metadata.colours = [
+            [min(255, _small_int(entry.get(key, default))) for key, default in defaults.items()]
+            for entry in xml.find_all(band, "ColorTable/Entry")
+        ]
 
 
-def _exact(element: xml.Element) -> str:
+def _exact_text(element: xml.Element) -> str:
     """A nodata that decimals cannot give exactly comes with its bytes."""
     try:
         return repr(struct.unpack("<d", bytes.fromhex(element.get("le_hex_equiv", "")))[0])
@@ -138,9 +164,10 @@ def _exact(element: xml.Element) -> str:
         return xml.content(element)
 
 
-def _grid(text: str) -> Grid:
-    values = [number(part, "GeoTransform of the .aux.xml file") for part in text.split(",")]
-    if len(values) != 6:
-        raise InputError(f"The GeoTransform of the .aux.xml file is {text[:200]!r}; give it six.")
-    x, x_per_col, x_per_row, y, y_per_col, y_per_row = values
-    return Grid(x, y, x_per_col, y_per_row, False, x_per_row, y_per_col)
+def _numbers(texts: list[str], count: int) -> list[float] | None:
+    numbers = [number for number in map(parse_number, texts) if number is not None]
+    return numbers if len(numbers) == len(texts) == count else None
+
+
+def _small_int(text: str | None) -> int:
+    return int(text) if text and text.isdecimal() and len(text) < 6 else 0

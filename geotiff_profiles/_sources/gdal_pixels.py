@@ -1,65 +1,50 @@
-"""Opens GDAL datasets, lends them to one thread at a time, and closes them."""
+"""Reads windows of a GDAL dataset from many threads.
+
+A GDAL dataset serves one thread at a time, so a file is opened once for each lane, and threads
+borrow a lane's dataset. A pool keeps the idle ones of a conversion, up to a limit.
+"""
 
 import contextlib
 import threading
-import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError, import_extra
+from .._errors import InputError
 from .._pixels.nodata import find_nodata
 from .._pixels.pipeline import default_workers
 from .._pixels.segments import WINDOW_BYTES, split_window
-from .._pixels.source import Array, PixelSource, Window
-from .virtual_files import is_escaped, shown_name
+from .._pixels.source import Array, PixelSource, Stamp, Window
+from .gdal_library import (
+    GdalOptions,
+    gdal_settings,
+    open_dataset,
+    reading_settings,
+    shown_name,
+)
 
 Lane = tuple[str, int]
 """A file's name, and which of its datasets is meant."""
 _MOST_IDLE = 64
 _LENT = threading.Lock()  # a caller's dataset may serve several builders at once
-_OPENING = threading.RLock()  # Python's warning filters are shared by all threads
-
-
-@contextlib.contextmanager
-def gdal_settings(name: str) -> Iterator[None]:
-    """For opening a dataset and asking about it, since GDAL looks for sidecars only when asked."""
-    rasterio = import_extra("rasterio", "convert")
-    with _OPENING, warnings.catch_warnings(), _options(name):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        yield
-
-
-def _options(name: str) -> Any:
-    # A folder's listing has the true names, among which an escaped one is not found.
-    listing = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"} if is_escaped(name) else {}
-    return import_extra("rasterio", "convert").Env(GTIFF_REPORT_COMPD_CS=True, **listing)
-
-
-def open_dataset(name: str, given_as: str = "") -> Any:
-    """Call it under `gdal_settings`."""
-    rasterio = import_extra("rasterio", "convert")
-    try:
-        return rasterio.open(name)
-    except (rasterio.errors.RasterioError, UnicodeError) as error:
-        raise InputError(
-            f"{shown_name(given_as or name)} cannot be opened as a raster ({error}); give a sound "
-            "raster's path."
-        ) from None
 
 
 class DatasetPool:
-    """The datasets of one conversion that no thread is reading. The least recent is closed."""
+    """The datasets of one conversion that no thread is reading. The least recent is closed.
 
-    def __init__(self) -> None:
+    `options` are the caller's GDAL options, under which every one of them is opened and read.
+    """
+
+    def __init__(self, options: GdalOptions) -> None:
         self._idle: list[tuple[Lane, Any]] = []
         self._lock = threading.Lock()
         self._turns: dict[Lane, threading.Lock] = {}
+        self.options = options
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DatasetPool, ()
+        return DatasetPool, (self.options,)
 
     def turn(self, lane: Lane) -> threading.Lock:
         return self._turns.setdefault(lane, threading.Lock())
@@ -85,10 +70,10 @@ class DatasetPool:
 
 
 class DatasetHandles:
-    """A GDAL dataset serves one thread at a time, so a file is opened once for each lane."""
+    """Lends the datasets of one file. A dataset that is `lent` by the caller serves while open."""
 
     def __init__(self, name: str, dataset: Any, pool: DatasetPool, *, lent: bool) -> None:
-        self.name, self._pool, self._form = name, pool, _form(dataset)
+        self.name, self._pool, self._fingerprint = name, pool, _fingerprint(dataset)
         self.lent = lent
         self._lent: Any = dataset if lent else None
 
@@ -101,29 +86,31 @@ class DatasetHandles:
     @contextlib.contextmanager
     def borrowed(self, number: int = 0) -> Iterator[Any]:
         if self._lent is not None and not self._lent.closed:
-            with _LENT:
+            with _LENT, reading_settings(self.name, self._pool.options):
                 yield self._lent
             return
         with self._pool.turn(lane := (self.name, number)):
-            dataset = self._pool.take(lane) or self._opened()
+            dataset = self._pool.take(lane) or self._reopen()
             try:
-                yield dataset
+                with reading_settings(self.name, self._pool.options):
+                    yield dataset
             finally:
                 self._pool.give(lane, dataset)
 
-    def _opened(self) -> Any:
-        with _options(self.name), contextlib.suppress(InputError):
+    def _reopen(self) -> Any:
+        with gdal_settings(self.name, self._pool.options), contextlib.suppress(InputError):
             dataset = open_dataset(self.name)
-            if _form(dataset) == self._form:
+            if _fingerprint(dataset) == self._fingerprint:
                 return dataset
             dataset.close()
         raise InputError(
-            f"{shown_name(self.name)} cannot be opened again as the raster that from_raster read; "
+            f"{shown_name(self.name)} cannot be opened again as the raster that was first read; "
             "keep it in place, open and unchanged until the write is done."
         )
 
 
-def _form(dataset: Any) -> tuple[Any, ...]:
+def _fingerprint(dataset: Any) -> tuple[Any, ...]:
+    """Enough of a dataset to tell that it opens again as it did before."""
     voids = repr(dataset.nodatavals), dataset.mask_flag_enums
     return dataset.shape, dataset.dtypes, tuple(dataset.transform), voids
 
@@ -137,6 +124,8 @@ _RUN_BYTES = 4 * WINDOW_BYTES  # of whole rows; each call of rasterio has its co
 
 
 class BandVoids(NamedTuple):
+    """How one band marks its voids."""
+
     values: tuple[float, ...]
     has_mask: bool
     asks_gdal: bool
@@ -152,8 +141,10 @@ class DatasetPixels(PixelSource):
         dataset: Any,
         bands: Sequence[int],
         voids: Sequence[BandVoids],
+        stamps: Sequence[Stamp],
     ) -> None:
         self._handles, self._bands, self._voids = handles, list(bands), voids
+        self._stamps = stamps
         types = {dataset.dtypes[band - 1] for band in bands}
         self._one_type = len(types) == 1
         super().__init__(dataset.height, dataset.width, len(bands), np.result_type(*types))
@@ -170,6 +161,9 @@ class DatasetPixels(PixelSource):
             self._patch = max(1, down // rows) * rows, max(1, _PATCH[1] // cols) * cols
             self._lanes = default_workers()
             self.window_rows = min(self._patch[0], max(1, _RUN_BYTES // row_bytes))
+
+    def stamps(self) -> Iterable[Stamp]:
+        return self._stamps
 
     def read(self, window: Window) -> Array:
         block = np.empty((len(self._bands), *window.shape), self.dtype)

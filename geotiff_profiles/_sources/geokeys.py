@@ -1,21 +1,38 @@
-"""The horizontal CRS that GeoKeys mean, by code or spelt out. What is not certain is refused."""
+"""The horizontal CRS that GeoKeys mean, by an EPSG code or spelt out.
+
+Every key is used, or checked against the code that it repeats, or is harmless. Anything else makes
+the CRS uncertain, and is never passed over.
+"""
 
 import functools
 import math
+import re
 from typing import Any
 
-from pyproj import CRS, Transformer, database
+from pyproj import CRS, database
 from pyproj.crs import CoordinateOperation, Datum, Ellipsoid, PrimeMeridian  # type: ignore[attr-defined]
 from pyproj.exceptions import ProjError
 
+from .._geo import proj
 from .._geo.epsg import WGS84
 from .._geo.keys import DEGREE, GEOGRAPHIC, METRE, TO_WGS84, USER_DEFINED, Key, key_name
+from .._geo.units import metres_in
 from .._tiff.ifd import Entry, Ifd
 
 _GEOCENTRIC, _GREENWICH, _SUPPLIERS_DEGREE = 3, 8901, 9122
 _POLAR, _MERCATOR, _LAMBERT_1SP = 15, 7, 9
-_ESRI = "ESRI PE String = "
+ESRI_PREFIX = "ESRI PE String = "
 
+_ERDAS_PREFIX = "IMAGINE GeoTIFF Support"
+_ERDAS_UNIT = re.compile(r"^Units = (.+)$", re.M)
+_WEB_MERCATOR = 3857
+_ROUNDED_AXES = 0.15  # metres: some writers repeat an ellipsoid's axes to a tenth of a metre
+COORDINATE_EPOCH = 5120
+_KNOWN_KEYS = frozenset({*map(int, Key), TO_WGS84, COORDINATE_EPOCH, 0})  # 0 pads a directory
+_PARAMETER_KEYS = range(Key.PROJ_STD_PARALLEL_1, Key.PROJ_RECTIFIED_GRID_ANGLE + 1)
+_PLAIN_KEYS = frozenset(
+    {1024, 1025, 1026, 2048, 2049, 2054, 2057, 2059, 3072, 3073, 3076, 4096, 4097, 4098, 4099}
+)
 # Writers disagree on the key for an origin, so readers take the first of these that is there.
 _LONGITUDE = (3095, 3080, 3084, 3088)
 _LATITUDE = (3081, 3085, 3089)
@@ -40,45 +57,107 @@ _METHODS = {
 
 
 class UnknownCrs(Exception):
-    """The keys name a CRS, but not one that can be known for certain."""
+    """The keys name a CRS, but not one that can be known for certain. Its text says why."""
 
 
-def crs_of_keys(keys: Ifd) -> CRS | None:
-    """None when the keys name no CRS."""
-    return _remembered(tuple((key.tag, key.type, key.values) for key in keys))
+def read_crs(keys: Ifd) -> CRS | None:
+    """None when the keys name no CRS. It may be compound, or bound to WGS 84 by a datum shift."""
+    return _read_crs(tuple((key.tag, key.type, key.values) for key in keys))
+
+
+def is_plain(keys: Ifd) -> bool:
+    """Whether the keys only give an EPSG code, which all readers take in the same way."""
+    has_code = _code(keys, Key.PROJECTED_CS_TYPE) or (
+        _code(keys, Key.GEOGRAPHIC_TYPE) and keys.integer(Key.GT_MODEL_TYPE) == GEOGRAPHIC
+    )
+    return (
+        bool(has_code) and all(key.tag in _PLAIN_KEYS for key in keys) and not has_vendor_text(keys)
+    )
+
+
+def has_vendor_text(keys: Ifd) -> bool:
+    """Whether a citation holds facts, as ERDAS and ESRI write them, and not only a name."""
+    return any(text.startswith((ESRI_PREFIX, _ERDAS_PREFIX)) for text in citations(keys))
+
+
+def citations(keys: Ifd) -> list[str]:
+    texts = (keys.text(key) for key in (Key.GT_CITATION, Key.PCS_CITATION, Key.GEOG_CITATION))
+    return [text for text in texts if text]
 
 
 @functools.lru_cache(maxsize=64)  # the files of a delivery share their keys
-def _remembered(fields: tuple[Any, ...]) -> CRS | None:
+def _read_crs(fields: tuple[Any, ...]) -> CRS | None:
     keys = Ifd(Entry(*field) for field in fields)
+    if unknown := [key.tag for key in keys if key.tag not in _KNOWN_KEYS]:
+        raise UnknownCrs(f"it has the GeoKey {unknown[0]}, whose meaning is not known")
     try:
-        crs = _crs(keys)
+        crs = _with_erdas_unit(keys, _crs_without_shift(keys))
     except ProjError as error:
         raise UnknownCrs(f"PROJ does not know it ({str(error)[:200]})") from error
     shift = keys.numbers(TO_WGS84)
-    if crs is None or len(shift) not in (3, 7):
+    if crs is None or not shift:
         return crs
+    if len(shift) not in (3, 7) or not all(map(math.isfinite, shift)):
+        raise UnknownCrs(f"its datum shift is {shift}, which is not three or seven numbers")
+    return _bind(crs, shift)
+
+
+def _bind(crs: CRS, shift: tuple[float, ...]) -> CRS:
     bound = CRS.from_proj4(f"+proj=longlat +ellps=WGS84 +towgs84={','.join(map(str, shift))}")
     return CRS.from_json_dict(bound.to_json_dict() | {"source_crs": crs.to_json_dict()})
 
 
-def _crs(keys: Ifd) -> CRS | None:
+def _crs_without_shift(keys: Ifd) -> CRS | None:
     model, code = keys.integer(Key.GT_MODEL_TYPE), _code(keys, Key.PROJECTED_CS_TYPE)
     if model == _GEOCENTRIC:
         raise UnknownCrs("it is geocentric")
     if model == GEOGRAPHIC and code:
         raise UnknownCrs(f"the model is geographic, but the projected CRS {code} is named")
     if code:
-        return _coded(keys, CRS.from_epsg(code))
-    if (citation := keys.text(Key.PCS_CITATION) or "").startswith(_ESRI):
-        return CRS.from_wkt(citation.removeprefix(_ESRI))
+        return _check_against_code(keys, CRS.from_epsg(code))
+    if (citation := keys.text(Key.PCS_CITATION) or "").startswith(ESRI_PREFIX):
+        return CRS.from_wkt(citation.removeprefix(ESRI_PREFIX))
+    if _is_web_mercator(keys):
+        return CRS.from_epsg(_WEB_MERCATOR)
     projects = any(key in keys for key in (Key.PROJECTED_CS_TYPE, 3074, 3075))
     base = _geographic(keys)
     if model == GEOGRAPHIC or not (model or projects):
         return base
     if base is None and not projects:
         return None
-    return _projected(keys, base)
+    return _spelt_out_projected(keys, base)
+
+
+def _is_web_mercator(keys: Ifd) -> bool:
+    """ESRI spells it as plain Mercator on WGS 84, and only its name says that it is spherical."""
+    named = any("Web_Mercator_Auxiliary_Sphere" in text for text in citations(keys))
+    if not named or keys.integer(Key.PROJ_COORD_TRANS, _MERCATOR) != _MERCATOR:
+        return False
+    moved = any(_number(keys, key) for key in (*_LONGITUDE, *_LATITUDE, 3078, 3082, 3083))
+    if moved or _metres(keys, Key.PROJ_LINEAR_UNITS) not in (None, 1):
+        raise UnknownCrs("it is named Web Mercator, but has other parameters")
+    return True
+
+
+def _with_erdas_unit(keys: Ifd, crs: CRS | None) -> CRS | None:
+    """ERDAS writes the code of a CRS in metres, and the true unit in a citation."""
+    texts = [text for text in citations(keys) if text.startswith(_ERDAS_PREFIX)]
+    stated = next(filter(None, map(_ERDAS_UNIT.search, texts)), None)
+    if crs is None or stated is None or not crs.is_projected:
+        return crs
+    name = stated[1].strip()
+    metres = metres_in("US survey foot" if name.lower() == "feet" else name)  # as ERDAS means it
+    if metres is None or math.isclose(
+        metres, crs.axis_info[0].unit_conversion_factor, rel_tol=1e-5
+    ):
+        return crs
+    if Key.PROJ_LINEAR_UNITS in keys or stated.string != keys.text(Key.GT_CITATION):
+        raise UnknownCrs(f"its citation gives the unit {name!r}, but its keys give another")
+    definition = crs.to_json_dict()
+    for axis in definition["coordinate_system"]["axis"]:
+        axis["unit"] = {"type": "LinearUnit", "name": name, "conversion_factor": metres}
+    definition.pop("id", None)
+    return CRS(definition | {"name": f"{crs.name} ({name})"})
 
 
 def _code(keys: Ifd, key: Key) -> int | None:
@@ -95,7 +174,7 @@ def _number(keys: Ifd, *candidates: int) -> float | None:
     return None
 
 
-def _coded(keys: Ifd, crs: CRS) -> CRS:
+def _check_against_code(keys: Ifd, crs: CRS) -> CRS:
     """Keys may repeat what a code says. Where they say otherwise, readers disagree."""
     name = f"EPSG:{crs.to_epsg()} ({crs.name})"
     if not (crs.is_projected if _code(keys, Key.PROJECTED_CS_TYPE) else crs.is_geographic):
@@ -113,20 +192,41 @@ def _coded(keys: Ifd, crs: CRS) -> CRS:
     if any(other and other.to_epsg() not in (known, None) for other in others):
         raise UnknownCrs(f"{name} is named, but the keys give another datum")
     if crs.is_projected and (_code(keys, Key.PROJECTION) or _code(keys, Key.PROJ_COORD_TRANS)):
-        spelt = _projected(keys, crs.geodetic_crs, axis.unit_conversion_factor)
+        spelt = _spelt_out_projected(keys, crs.geodetic_crs, axis.unit_conversion_factor)
         if not _projects_alike(crs, spelt):
             raise UnknownCrs(f"{name} is named, but the keys spell out another projection")
+    elif crs.is_projected and (stray := _stray_parameter(keys, crs)):
+        raise UnknownCrs(f"{name} is named, but {key_name(stray)} is none of its parameters")
+    meridian = _code(keys, Key.GEOG_PRIME_MERIDIAN)
+    if meridian and crs.prime_meridian and PrimeMeridian.from_epsg(meridian) != crs.prime_meridian:
+        raise UnknownCrs(f"{name} is named, but the keys give another prime meridian")
     return crs
+
+
+def _stray_parameter(keys: Ifd, crs: CRS) -> int | None:
+    """A key that gives a projection parameter, but not a value that the CRS has."""
+    known = [0.0]
+    for parameter in crs.coordinate_operation.params if crs.coordinate_operation else ():
+        value = float(parameter.value)
+        in_base_unit = value * parameter.unit_conversion_factor
+        known += [value, in_base_unit, math.degrees(in_base_unit)]
+    for key in _PARAMETER_KEYS:
+        stated = _number(keys, key)
+        if stated not in (None, 1) and not any(
+            math.isclose(stated or 0, v, rel_tol=1e-6) for v in known
+        ):
+            return key
+    return None
 
 
 def _same_ellipsoid(one: Ellipsoid, other: Ellipsoid) -> bool:
     sizes = [(e.semi_major_metre, e.semi_minor_metre) for e in (one, other)]
-    return math.dist(*sizes) < 0.01
+    return math.dist(*sizes) < _ROUNDED_AXES
 
 
 def _projects_alike(crs: CRS, other: CRS) -> bool:
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (0, 0, 1, 1)
-    one, two = (Transformer.from_crs(c.geodetic_crs, c, always_xy=True) for c in (crs, other))
+    one, two = (proj.projection(crs), proj.projection(other))
     points = ((west, south), (east, (south + north) / 2))
     return all(math.dist(one.transform(*at), two.transform(*at)) < 0.01 for at in points)
 
@@ -182,7 +282,7 @@ def _in_degrees(name: str, datum: dict[str, Any]) -> CRS:
 
 def _geographic(keys: Ifd) -> CRS | None:
     if code := _code(keys, Key.GEOGRAPHIC_TYPE):
-        return _coded(keys, CRS.from_epsg(code))
+        return _check_against_code(keys, CRS.from_epsg(code))
     datum, ellipsoid = _code(keys, Key.GEOG_GEODETIC_DATUM), _ellipsoid(keys)
     if datum is None and ellipsoid is None:
         return None
@@ -214,14 +314,16 @@ def _require_degrees(keys: Ifd) -> None:
         raise UnknownCrs("it is user-defined, with angles that are not in degrees")
 
 
-def _projected(keys: Ifd, base: CRS | None, usual_unit: float | None = None) -> CRS:
+def _spelt_out_projected(keys: Ifd, base: CRS | None, usual_unit: float | None = None) -> CRS:
     if base is None:
         raise UnknownCrs("it is user-defined, and has no datum or ellipsoid")
     unit = _metres(keys, Key.PROJ_LINEAR_UNITS) or usual_unit
     if unit is None:
         raise UnknownCrs("it is user-defined, and has no ProjLinearUnitsGeoKey")
     code = _code(keys, Key.PROJECTION)
-    spelt = CRS.from_proj4(f"{'+proj=merc' if code else _method(keys, unit)} +to_meter={unit!r}")
+    spelt = CRS.from_proj4(
+        f"{'+proj=merc' if code else _proj_string(keys, unit)} +to_meter={unit!r}"
+    )
     parts = spelt.to_json_dict()
     if code:
         parts["conversion"] = CoordinateOperation.from_epsg(code).to_json_dict()
@@ -229,16 +331,18 @@ def _projected(keys: Ifd, base: CRS | None, usual_unit: float | None = None) -> 
     return CRS(parts | {"name": name.split("|")[0], "base_crs": base.to_2d().to_json_dict()})
 
 
-def _method(keys: Ifd, unit: float) -> str:
+def _proj_string(keys: Ifd, unit: float) -> str:
     code = keys.integer(Key.PROJ_COORD_TRANS)
     if code not in _METHODS:
         raise UnknownCrs(f"it is user-defined, with the projection method {code or 'missing'}")
     _require_degrees(keys)
     method, names = _METHODS[code]
-    values = {}
+    values, missing = {}, []
     for name in (*names.split(), "x_0", "y_0"):
         candidates, default = _PARAMETERS[name]
         value = _number(keys, *candidates)
+        if value is None:
+            missing.append(name)
         values[name] = (default if value is None else value) * (unit if name[0] in "xy" else 1)
     if code == _LAMBERT_1SP:
         values["lat_1"] = values["lat_0"]
@@ -250,4 +354,7 @@ def _method(keys: Ifd, unit: float) -> str:
         if values.pop("k_0") != 1:
             raise UnknownCrs("it is polar stereographic with both a standard parallel and a scale")
         values |= {"lat_ts": values["lat_0"], "lat_0": math.copysign(90, values["lat_0"])}
+    if lacking := next((name for name in missing if name in values), None):
+        key = key_name(min(_PARAMETERS[lacking][0]))
+        raise UnknownCrs(f"it is user-defined, and lacks a projection parameter such as {key}")
     return " ".join([f"+proj={method}", *(f"+{name}={value!r}" for name, value in values.items())])

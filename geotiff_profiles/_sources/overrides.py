@@ -1,11 +1,14 @@
-"""One source of several: side by side, or as bands."""
+"""What a caller says about sources: `gp.source`, `gp.mosaic` and `gp.stack`.
+
+These only describe. Nothing is opened until a source is read, repaired or converted.
+"""
 
 import numbers
 import os
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
 import numpy as np
 from pyproj import CRS
@@ -14,12 +17,15 @@ from .._arguments import check_int, check_positive
 from .._errors import InputError
 from .._geo.crs import parse_crs, split_crs
 from .._geo.units import metres_in
+from .._types import CrsLike, DescribedSource, RasterLike
+from .gdal_library import gdal_name
 from .gdal_pixels import DatasetPool
-from .virtual_files import gdal_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Composite:
+class Composite(DescribedSource):
+    """Several sources as one."""
+
     sources: tuple[Any, ...]
     bands: tuple[int, ...] | None = None
     """Those of the whole that `gp.source` picked, from 1."""
@@ -37,26 +43,35 @@ class Stack(Composite):
     """What `gp.stack` returns."""
 
 
-def mosaic(sources: Iterable[Any]) -> Mosaic:
+def mosaic(sources: Iterable[RasterLike]) -> Mosaic:
     """A source for `from_raster` of several side by side, each later one over the earlier ones.
 
-    `sources` are anything that `from_raster` takes, mosaics and stacks among them. They may differ
-    in CRS, grid and resolution: each is resampled once, straight to the target, and not at all
-    where the grids agree. A void never covers data. Unless `from_raster` is told otherwise, the
-    result has the first one's CRS and the finest one's pixels. Nothing is opened until then.
+    The members may differ in CRS, grid and resolution. Each is resampled once, straight to the
+    target, and not at all where the grids agree. A void never covers data. Unless `from_raster` is
+    told otherwise, the result has the first one's CRS and the finest one's pixels.
+
+    Parameters
+    ----------
+    sources : list
+        Anything that `from_raster` takes, mosaics and stacks among them.
     """
-    return Mosaic(_members("mosaic", sources))
+    return Mosaic(_check_members("mosaic", sources))
 
 
-def stack(sources: Iterable[Any]) -> Stack:
-    """A source for `from_raster` whose bands are those of each of `sources` in turn.
+def stack(sources: Iterable[RasterLike]) -> Stack:
+    """A source for `from_raster` whose bands are those of each of several sources in turn.
 
     They are placed as a mosaic's members are, and a band is void where its source does not reach.
+
+    Parameters
+    ----------
+    sources : list
+        Anything that `from_raster` takes.
     """
-    return Stack(_members("stack", sources))
+    return Stack(_check_members("stack", sources))
 
 
-def _members(function: str, sources: Any) -> tuple[Any, ...]:
+def _check_members(function: str, sources: Any) -> tuple[Any, ...]:
     one_raster = isinstance(sources, str | bytes | os.PathLike) or hasattr(sources, "shape")
     if one_raster or not isinstance(sources, Iterable):
         raise InputError(
@@ -87,19 +102,19 @@ class SourceOverrides:
     bands: tuple[int, ...] | None = None
 
     def __repr__(self) -> str:
-        return f"{self.source!r}{self.facts()}"
+        return f"{self.source!r}{self.in_words()}"
 
-    def facts(self) -> str:
+    def in_words(self) -> str:
         facts = {"crs": self.crs and self.crs.srs, "nodata": self.nodata, "unit": self.unit}
         facts["bands"] = self.bands
         return "".join(f", {name}={fact!r}" for name, fact in facts.items() if fact is not None)
 
 
-class RasterSource:
+class RasterSource(DescribedSource):
     """What `gp.source` returns. As a context manager, it closes its files on leaving."""
 
-    def __init__(self, given: SourceOverrides) -> None:
-        self._given = given
+    def __init__(self, overrides: SourceOverrides) -> None:
+        self._overrides = overrides
         self._pools: weakref.WeakSet[DatasetPool] = weakref.WeakSet()
 
     def close(self) -> None:
@@ -117,54 +132,69 @@ class RasterSource:
         self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RasterSource, (self._given,)
+        return RasterSource, (self._overrides,)
 
     def __repr__(self) -> str:
-        return f"source({self._given!r})"
+        return f"source({self._overrides!r})"
 
 
 def source(
-    source: Any,
+    source: RasterLike | IO[bytes],
     *,
-    crs: Any = None,
+    crs: CrsLike | None = None,
     nodata: float | Iterable[float] | Literal["none"] | None = None,
     unit: str | float | None = None,
     bands: int | Iterable[int] | None = None,
 ) -> RasterSource:
-    """A source for `from_raster`, with what it does not say of itself, or says wrongly.
+    """A source, with what it does not say of itself, or says wrongly.
 
-    `source` is anything that `from_raster` takes; for a mosaic or stack, each member is meant.
-    `crs` is the CRS that its coordinates are in, and moves no pixel. A compound one also replaces
-    the vertical CRS. `nodata` replaces the value that marks its voids: one, several, or "none".
-    `unit` is that of its heights after any scale that it declares: a name such as "ft" or "cm", or
-    a length in metres. Where the scale is not known, `unit` takes its place.
-    `bands` picks and orders its bands, counted from 1.
+    `from_raster`, `read` and `repair` all take the result. What is given here settles any doubt
+    about that fact.
+
+    Parameters
+    ----------
+    source : path, dataset, DataArray, mosaic or stack
+        Anything that those take. For a mosaic or stack, each member is meant.
+    crs : CrsLike, optional
+        The CRS that its coordinates are in. No pixel is moved. A compound CRS also replaces the
+        vertical CRS.
+    nodata : number, list of numbers or "none", optional
+        The values that mark its voids, in place of any that it declares.
+    unit : str or float, optional
+        The unit of its heights after any scale that it declares: a name such as "ft" or "cm", or a
+        length in metres. Where the scale is in doubt, this takes its place.
+    bands : int or list of int, optional
+        Picks and orders its bands, counted from 1. Only `from_raster` takes this.
     """
     parsed = None if crs is None else parse_crs(crs)
     if parsed is not None:
         split_crs(parsed)
     picked = (
-        None if bands is None else tuple(check_int("A band", n, 1, 65535) for n in _some(bands))
+        None
+        if bands is None
+        else tuple(check_int("A band", n, 1, 65535) for n in _one_or_several(bands))
     )
     if picked == ():
         raise InputError("bands is empty; give at least one band, counted from 1.")
-    return RasterSource(SourceOverrides(source, parsed, _nodata(nodata), _unit(unit), picked))
+    return RasterSource(
+        SourceOverrides(source, parsed, _parse_nodata(nodata), _parse_unit(unit), picked)
+    )
 
 
-def _some(values: Any) -> Iterable[Any]:
+def _one_or_several(values: Any) -> Iterable[Any]:
     return values if np.iterable(values) and not isinstance(values, str) else (values,)
 
 
-def _nodata(nodata: Any) -> tuple[float, ...] | None:
+def _parse_nodata(nodata: Any) -> tuple[float, ...] | None:
     if nodata is None:
         return None
-    values = () if isinstance(nodata, str) and nodata == "none" else tuple(_some(nodata))
+    values = () if isinstance(nodata, str) and nodata == "none" else tuple(_one_or_several(nodata))
     if not all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values):
         raise InputError(f"nodata is {nodata!r}; give a number, several, or 'none'.")
     return tuple(int(v) if isinstance(v, numbers.Integral) else float(v) for v in values)
 
 
-def _unit(unit: Any) -> str | None:
+def _parse_unit(unit: Any) -> str | None:
     if unit is not None and not isinstance(unit, str):
         return f"{check_positive('unit', unit)!r} m"
     if unit is not None and metres_in(unit) is None:
@@ -175,42 +205,58 @@ def _unit(unit: Any) -> str | None:
     return unit
 
 
-def distribute_overrides(given: SourceOverrides, pool: DatasetPool) -> Any:
-    """The source as a `SourceOverrides`; or as a mosaic or stack, each of whose rasters is one."""
-    source = given.source
+def unwrap_source(source: Any) -> SourceOverrides:
+    """A source with all that any `gp.source` around it says. An outer one prevails."""
+    overrides = SourceOverrides(source)
+    while isinstance(overrides.source, RasterSource):
+        overrides = _combine(overrides.source._overrides, overrides)
+    return overrides
+
+
+def distribute_overrides(overrides: SourceOverrides, pool: DatasetPool) -> Any:
+    """Passes what is said of a mosaic or stack down to each raster in it.
+
+    The result is a `SourceOverrides`, or a `Composite` of such.
+    """
+    source = overrides.source
     if isinstance(source, RasterSource):
         source._pools.add(pool)
-        return distribute_overrides(_overruled(source._given, given), pool)
+        return distribute_overrides(_combine(source._overrides, overrides), pool)
     if not isinstance(source, Composite):
-        return given
-    members = (
-        distribute_overrides(replace(given, source=one, bands=None), pool) for one in source.sources
+        return overrides
+    members = tuple(
+        distribute_overrides(replace(overrides, source=member, bands=None), pool)
+        for member in source.sources
     )
-    return replace(source, sources=tuple(members), bands=_picked(source.bands, given.bands))
+    return replace(
+        source, sources=members, bands=_compose_band_choices(source.bands, overrides.bands)
+    )
 
 
 def describe_source(source: SourceOverrides | Composite) -> str:
-    """All of what `pushed_down` gives, where a repr names only the first few members."""
+    """The result of `distribute_overrides` in full, for a digest."""
     if isinstance(source, SourceOverrides):
         name = source.source
         is_path = isinstance(name, str | bytes | os.PathLike)
-        return f"{gdal_name(os.fsdecode(name)) if is_path else None!r}{source.facts()}"
+        return f"{gdal_name(os.fsdecode(name)) if is_path else None!r}{source.in_words()}"
     return (
         f"{type(source).__name__}{[describe_source(one) for one in source.sources], source.bands}"
     )
 
 
-def _overruled(inner: SourceOverrides, outer: SourceOverrides) -> SourceOverrides:
+def _combine(inner: SourceOverrides, outer: SourceOverrides) -> SourceOverrides:
     return SourceOverrides(
         inner.source,
         outer.crs or inner.crs,
         inner.nodata if outer.nodata is None else outer.nodata,
         outer.unit or inner.unit,
-        _picked(inner.bands, outer.bands),
+        _compose_band_choices(inner.bands, outer.bands),
     )
 
 
-def _picked(inner: tuple[int, ...] | None, outer: tuple[int, ...] | None) -> tuple[int, ...] | None:
+def _compose_band_choices(
+    inner: tuple[int, ...] | None, outer: tuple[int, ...] | None
+) -> tuple[int, ...] | None:
     if inner is None or outer is None:
         return inner or outer
     return tuple(inner[band - 1] for band in pick_bands("The source", len(inner), outer))

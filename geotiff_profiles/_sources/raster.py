@@ -1,4 +1,7 @@
-"""A source raster, whatever it came from, and the changes made to it so far."""
+"""`Raster`: a source's pixels together with its facts, whatever it came from.
+
+Conversion and repair change a raster step by step, and note each change on it for the report.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,14 +12,16 @@ from pyproj import CRS
 from .._conformance.image import Image
 from .._conformance.report import Finding, input_warning
 from .._errors import InputError, RefusedInput
-from .._fixes import NOTHING_LOST
+from .._fixes import NOTHING_LOST, Fix
 from .._geo.grid import Grid
 from .._geo.vertical import Heights, VerticalCrs
 from .._marking.marking import Marking
+from .._options import BANDS, SOURCE_CRS, VERTICAL_CRS
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import flip
 from .._types import Alpha
-from .scaling import Scaling
+from .doubts import Doubt
+from .facts import SourceFacts
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +57,10 @@ class Raster:
     unit: str = ""
     unit_given: bool = False
     """By the caller, so that it overrules any vertical CRS's."""
-    doubt: str = ""
-    """As in `Scaling`."""
+    scale_doubt: Doubt | None = None
+    """Why its scale may be wrong, which bars it from being taken as heights."""
+    doubts: tuple[Doubt, ...] = ()
+    """The other doubts about it that the caller has not settled."""
     datums: tuple[tuple[str, VerticalCrs | None], ...] = ()
     """Each vertical CRS behind it, in metres, or the lack of one, with a file that has it."""
     maybe_a_picture: bool = False
@@ -75,35 +82,56 @@ class Raster:
     """Those of every real file behind it."""
     lineage: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
-    """These two are as in `Record`."""
+    """The names of the rasters that it is made from, for the lineage of the ISO record."""
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_facts(cls, facts: SourceFacts, pixels: PixelSource, picked: Sequence[int]) -> "Raster":
+        """`pixels` holds the `picked` bands, counted from 1. Raises unless the source is placed."""
+        if facts.grid is None:
+            facts.require("position")
+            has_points = facts.has_control_points
+            raise no_georeference_error(facts.name, "a geotransform", has_points=has_points)
+        if facts.crs is None:
+            facts.require("crs")
+            raise no_crs_error(facts.name)
+        bands = [facts.bands[number - 1] for number in picked]
+        scalings = [band.scaling for band in bands]
+        return cls(
+            facts.name,
+            pixels,
+            facts.crs,
+            facts.grid,
+            hidden_nodata=bands[0].hidden_nodata,
+            leaves_gaps=facts.leaves_gaps,
+            vertical=scalings[0].vertical,
+            scales=tuple(scaling.scale for scaling in scalings),
+            offsets=tuple(scaling.offset for scaling in scalings),
+            unit=" ".join(dict.fromkeys(scaling.unit for scaling in scalings)).strip(),
+            unit_given=scalings[0].unit_given,
+            scale_doubt=scalings[0].doubt,
+            doubts=facts.doubts,
+            datums=bands[0].datums,
+            items=facts.items,
+            tiff=facts.tiff,
+            sidecar=facts.sidecar_record,
+            files=facts.files,
+            files_decide=facts.all_on_disk,
+            lossy=facts.lossy,
+            bands_in_file=(tuple(picked), len(facts.bands)),
+            markings=facts.markings,
+            notes=facts.notes,
+        )
 
     @property
     def may_be_heights(self) -> bool:
         return self.pixels.bands == 1 and self.colours is None and self.pixels.dtype != bool
 
-    def scaled_by(self, bands: Sequence[Scaling]) -> "Raster":
-        return replace(
-            self,
-            scales=tuple(band.scale for band in bands),
-            offsets=tuple(band.offset for band in bands),
-            unit=" ".join(dict.fromkeys(band.unit for band in bands)).strip(),
-            vertical=bands[0].vertical,
-            doubt=bands[0].doubt,
-        )
-
-    def with_vertical_crs(self, vertical: VerticalCrs, name: str) -> "Raster":
-        """With a vertical CRS from `name`, which must agree with any that it has."""
-        datums = {datum: file for file, datum in self.datums if datum is not None}
-        datums.setdefault(vertical.in_metres(), name)
-        by_file = tuple((file, datum) for datum, file in datums.items())
-        return replace(self, vertical=self.vertical or vertical, datums=by_file)
-
     def with_warning(self, rule: str, message: str, fix: str, **changes: Any) -> "Raster":
-        """With a change that the user is told of."""
-        told = input_warning(f"convert.{rule}", message, fix)
-        return replace(self, findings=(*self.findings, told), **changes)
+        """Applies `changes`, and tells the user of them under the rule id convert.<rule>."""
+        warning = input_warning(f"convert.{rule}", message, fix)
+        return replace(self, findings=(*self.findings, warning), **changes)
 
 
 def not_heights_error(raster: Raster) -> RefusedInput:
@@ -112,13 +140,18 @@ def not_heights_error(raster: Raster) -> RefusedInput:
     if raster.may_be_heights:
         return RefusedInput(
             f"{raster.name} does not say what its heights are measured from, and that is never "
-            "guessed; if it holds heights, give it, as in vertical_crs='EGM96'."
+            "guessed; if it holds heights, give it, as in " + VERTICAL_CRS("EGM96") + "."
         )
     kind = "palette" if raster.colours is not None else f"{pixels.bands}-band {pixels.dtype}"
     return RefusedInput(
-        f"{raster.name} is a {kind} image, not one band of heights; convert it as imagery, "
-        "under 'dgiwg108' or 'nato' and without vertical_crs, or pick one band, as in "
-        "gp.source(..., bands=1)."
+        Fix(
+            f"{raster.name} is a {kind} image, not one band of heights; convert it as imagery, "
+            "under 'dgiwg108' or 'nato' and without ",
+            VERTICAL_CRS.spelt("vertical_crs"),
+            ", or pick one band, as in ",
+            BANDS(1),
+            ".",
+        )
     )
 
 
@@ -128,13 +161,19 @@ def no_georeference_error(name: str, lacking: str, *, has_points: bool = False) 
             f"{name} is placed only by control points or a sensor model, not on a grid; "
             "rectify it first, for example with gdalwarp."
         )
-    fix = "give it one first"
-    if "CRS" in lacking:
-        fix = "say which it is in, as in gp.source(..., crs='EPSG:32631')"
-    return InputError(f"{name} has no georeference: it lacks {lacking}; {fix}.")
+    return InputError(f"{name} has no georeference: it lacks {lacking}; give it one first.")
+
+
+def no_crs_error(name: str) -> InputError:
+    return InputError(
+        f"{name} has no georeference: it lacks a CRS; say which it is in, as in "
+        + SOURCE_CRS("EPSG:32631")
+        + "."
+    )
 
 
 def flip_to_north_up(raster: Raster) -> Raster:
+    """Reverses rows that run north, and columns that run west."""
     grid, pixels = raster.grid, raster.pixels
     rows, cols = grid.y_per_row > 0, grid.x_per_col < 0
     if grid.rotated or not (rows or cols):

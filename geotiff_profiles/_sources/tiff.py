@@ -1,39 +1,43 @@
-"""One image of anyone's GeoTIFF, with the facts that give its pixels their meaning.
+"""One image of anyone's GeoTIFF, read without GDAL: its pixels, its mask and its facts."""
 
-Each fact is worked out when it is asked for, and is right, absent, or an `InputError`.
-"""
-
-from collections.abc import Callable, Iterator
+import io
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
-from pyproj import CRS
 
 from .._arguments import check_int
-from .._conformance.attachments import markings_of
 from .._conformance.image import Image
 from .._errors import InputError, RefusedInput
-from .._geo.crs import split_crs
+from .._fixes import Fix
+from .._geo.crs import epsg_code, split_crs
 from .._geo.grid import Grid
-from .._marking.marking import Marking
+from .._options import BANDS, FROM_RASTER
 from .._pixels.decoding import NotDecodable, SegmentReader, decoded_dtype
 from .._pixels.lazy import DerivedBand, LazyArray, StoredPixels
-from .._pixels.nodata import equal_to, stored_value
+from .._pixels.nodata import check_nodata_fits, equal_to, stored_value
 from .._pixels.source import Array
+from .._tiff.parse import ByteReader, parse_tiff
 from .._tiff.tags import MASK_SUBFILE, Photometric, Tag
 from .._types import Alpha
-from . import damage, position
+from . import damage, geokeys
+from .facts import SourceFacts
 from .files import SourceFile, open_tiff, unreadable_error
-from .gdal_metadata import GdalMetadata, beside, number, read_gdal_metadata
-from .position import transform_of
+from .gdal_library import open_binary
+from .gdal_metadata import GdalMetadata, parse_number, read_gdal_metadata
+from .overrides import SourceOverrides, unwrap_source
 from .scaling import Scaling
+from .sidecars import Role, Sidecar, Sidecars
+from .tiff_facts import read_tiff_facts
+from .witness import ask_gdal
 
 _OVERVIEW = 1  # a bit of NewSubfileType
+_ALL_VALID = 1  # a bit of GDAL's mask flags
 _ALPHAS: dict[int, Alpha] = {1: "premultiplied", 2: "straight"}
-_USE_GDAL = "convert it with gp.from_raster(...), which reads it through GDAL"
+_USE_GDAL = Fix("convert it with ", FROM_RASTER, ", which reads it through GDAL.")
 
 
 def is_overview(image: Image) -> bool:
@@ -41,6 +45,7 @@ def is_overview(image: Image) -> bool:
 
 
 def is_product(image: Image) -> bool:
+    """Whether an IFD is an image in its own right, and no mask or overview of another."""
     return not (is_overview(image) or (image.index and image.is_mask))
 
 
@@ -52,7 +57,7 @@ class StoredIfd:
     image: Image
 
     def __post_init__(self) -> None:
-        if fault := damage.in_segments(self.image):
+        if fault := damage.misplaced_segment(self.image):
             raise unreadable_error(self.origin.name, fault)
 
     def pixels(self) -> LazyArray:
@@ -63,7 +68,7 @@ class StoredIfd:
             with self.origin.reading() as reader:
                 segments = SegmentReader(reader, image.tags, image.file.tiff.byte_order)
         except NotDecodable as reason:
-            refusal = RefusedInput(f"{name} is not decoded here, because {reason}; {_USE_GDAL}.")
+            refusal = RefusedInput(f"{name} is not decoded here, because {reason}; " + _USE_GDAL)
             if (dtype := decoded_dtype(image.tags)) is None:
                 raise refusal from None
             return _Undecodable(image, dtype, refusal)
@@ -73,7 +78,7 @@ class StoredIfd:
 
 class _Undecodable(LazyArray):
     def __init__(self, image: Image, dtype: np.dtype[Any], refusal: InputError) -> None:
-        self.shape = (image.height, image.width, image.samples)[: 2 + (image.samples > 1)]
+        self.shape = (image.height, image.width, image.samples)[: 3 if image.samples > 1 else 2]
         self.dtype, self._refusal = dtype, refusal
 
     def _read(self, rows: range, cols: range, bands: range) -> Array:
@@ -88,39 +93,60 @@ def _require_plain_colours(image: Image) -> None:
 
 
 class TiffSource:
-    """`number` counts the file's images from 0, leaving out masks and overviews.
+    """One image of a TIFF file. `number` counts its images from 0, without masks and overviews."""
 
-    `alone` ignores the files beside it.
-    """
-
-    def __init__(self, origin: SourceFile, number: int = 0, *, alone: bool = False) -> None:
+    def __init__(
+        self, origin: SourceFile, number: int = 0, overrides: SourceOverrides | None = None
+    ) -> None:
         self.origin, self.name = origin, origin.name
+        self.overrides = overrides or SourceOverrides(origin)
         with open_tiff(origin) as file:
-            if alone:
-                file = replace(file, delivery=replace(file.delivery, path=None))
             self.ifds = file.images()
         if faults := file.delivery.tiff.damage:  # what is lost may be the mask, or the marking
             raise file.unreadable(faults[0])
         self.products = [image for image in self.ifds if is_product(image)]
         self.image = self.products[check_int("image", number, 0, len(self.products) - 1)]
         self.stored = StoredIfd(origin, self.image)
-        subs = enumerate(file.delivery.tiff.sub_ifds, len(self.ifds))
-        self.under = [
+        self.sub_images = [
             Image(ifd, file.delivery, index)
-            for index, (parent, ifd) in subs
+            for index, (parent, ifd) in enumerate(file.delivery.tiff.sub_ifds, len(self.ifds))
             if parent == self.image.index
         ]
-        """Its SubIFDs."""
+        self._first_image_sidecars = Sidecars(None) if self.image.index else origin.sidecars
+
+    @classmethod
+    def open(cls, source: Any, number: int = 0, *, detach: bool = False) -> "TiffSource":
+        """`source` is a path, bytes or a file object, alone or within `gp.source`."""
+        overrides = unwrap_source(source)
+        if overrides.bands is not None:
+            raise InputError(Fix(BANDS, " picks bands only in a conversion; leave it out."))
+        return cls(SourceFile(overrides.source, detach=detach), number, overrides)
 
     @cached_property
-    def notes(self) -> GdalMetadata:
-        try:
-            return read_gdal_metadata(self.image)
-        except OSError as error:
-            raise InputError(
-                f"{error.filename} cannot be opened ({error.strerror}), and may say what the "
-                f"values of {self.name} mean; make it readable."
-            ) from error
+    def metadata(self) -> GdalMetadata:
+        aux_file = self._first_image_sidecars.first(Role.GDAL_METADATA)
+        return read_gdal_metadata(self.image.tags, aux_file)
+
+    @cached_property
+    def facts(self) -> SourceFacts:
+        """With what the caller said of it."""
+        sidecars, stamp = self.origin.sidecars, self.origin.stamp
+        self._first_image_sidecars.all(Role.MASK)  # so that it is stamped too
+        facts = read_tiff_facts(self.name, self.image, sidecars)
+        if stamp is not None:
+            facts = replace(facts, stamps=(stamp.add_sidecars(sidecars),), all_on_disk=True)
+        return facts.overridden(self.overrides)
+
+    @cached_property
+    def witnessed_facts(self) -> SourceFacts:
+        """`facts`, with GDAL's doubts too where the file is placed in any but the plainest way."""
+        is_plain = geokeys.is_plain(self.image.keys) and self.metadata.aux_file is None
+        if self.origin.path is None or self.image.index or self.facts.crs is None:
+            return self.facts
+        if is_plain and not self.origin.sidecars.all(Role.FOREIGN):
+            return self.facts
+        facts = ask_gdal(self.facts, self.origin.sidecars.raster or "")
+        return facts if self.overrides.crs is None else facts.without_doubts("crs")
 
     @cached_property
     def pixels(self) -> LazyArray:
@@ -131,64 +157,71 @@ class TiffSource:
         following = takewhile(lambda one: not is_product(one), self.ifds[self.image.index + 1 :])
         return [
             image
-            for image in (*self.under, *following)
+            for image in (*self.sub_images, *following)
             if is_overview(image) and not image.tags.integer(Tag.NEW_SUBFILE_TYPE) & MASK_SUBFILE
         ]
 
     @cached_property
     def stored_mask(self) -> StoredIfd | None:
-        """The file's own or, failing that, GDAL's beside it."""
-        path = None if self.image.index else beside(self.image.file.path, ".msk")
-        if own := next((one for one in self.under if one.is_mask), self.image.mask):
-            mask = StoredIfd(self.origin, own)
-        elif path is not None:
-            mask = TiffSource(SourceFile(path)).stored
+        """The file's own mask or, failing that, GDAL's beside it."""
+        internal = next((image for image in self.sub_images if image.is_mask), self.image.mask)
+        if internal is not None:
+            mask = StoredIfd(self.origin, internal)
+        elif external := find_mask_file(self._first_image_sidecars):
+            mask = TiffSource(SourceFile(external.name)).stored
         else:
             return None
-        sizes = [(one.height, one.width) for one in (mask.image, self.image)]
+        sizes = [(image.height, image.width) for image in (mask.image, self.image)]
         if sizes[0] != sizes[1]:
             raise InputError(
                 f"The mask in {mask.origin.name} has the shape {sizes[0]}, but the image "
                 f"{sizes[1]}, so the voids are not known; ask its producer for the right mask."
             )
         if mask.image.samples != 1:
-            raise RefusedInput(f"{self.name} has a mask for each band; {_USE_GDAL}.")
+            raise RefusedInput(f"{self.name} has a mask for each band; " + _USE_GDAL)
         return mask
 
     @cached_property
     def mask(self) -> LazyArray | None:
+        """True for valid pixels, by the stored mask or by GDAL's void colour."""
+        self.facts.require()
         if self.stored_mask is not None:
-            return DerivedBand(_not_zero, self.stored_mask.pixels())
-        if (listed := self.notes.own_items.get("NODATA_VALUES")) is None:
+            return DerivedBand(_is_not_zero, self.stored_mask.pixels())
+        listed = self.metadata.dataset_items.get("NODATA_VALUES")
+        if listed is None or self.overrides.nodata is not None:
             return None
-        colour = [number(word, "NODATA_VALUES item") for word in listed.split()]
-        if len(colour) != self.image.samples:
+        colour = [value for value in map(parse_number, listed.split()) if value is not None]
+        if not len(colour) == len(listed.split()) == self.image.samples:
             raise InputError(f"NODATA_VALUES is {listed[:80]!r}; give one value for each band.")
-        return DerivedBand(partial(_differs, colour), self.pixels)
-
-    @cached_property
-    def declared_nodata(self) -> float | None:
-        """Even one that the samples cannot hold."""
-        text = self.image.tags.data(Tag.GDAL_NODATA).strip(b"\0 ").decode("latin-1")
-        values = [
-            number(own or text, f"nodata of {self.name}") if own or text else None
-            for own in self.notes.by_band("nodata", self.image.samples)
-        ]
-        if len(set(map(repr, values))) > 1:
-            raise RefusedInput(f"The bands of {self.name} differ in nodata {values}; {_USE_GDAL}.")
-        return values[0]
+        return DerivedBand(partial(_differs_from, colour), self.pixels)
 
     @property
     def nodata(self) -> float | None:
-        value, dtype = self.declared_nodata, self.pixels.dtype
-        return value if value is None or dtype.kind == "c" else stored_value(value, dtype)
+        """The one value that marks voids in every band, as the samples hold it."""
+        values, dtype = (
+            [band.nodata for band in self.facts.require("nodata").bands],
+            self.pixels.dtype,
+        )
+        if len(set(map(repr, values))) > 1:
+            raise RefusedInput(f"The bands of {self.name} differ in nodata {values}; " + _USE_GDAL)
+        if values[0] is None or dtype.kind == "c":
+            return values[0]
+        check_nodata_fits(self.name, self.overrides.nodata or (), dtype)
+        return stored_value(values[0], dtype)
+
+    @property
+    def nodata_values(self) -> tuple[float, ...]:
+        """Every value that marks voids: the caller may have given several."""
+        nodata = self.nodata
+        return () if nodata is None else (nodata, *(self.overrides.nodata or ())[1:])
 
     @cached_property
     def colours(self) -> Array | None:
-        """(n, 4): red, green and blue in 16 bits, and opacity in 8."""
+        """The palette as (n, 4): red, green and blue in 16 bits, and opacity in 8."""
         image = self.image
-        if self.notes.colours:
-            return np.array(self.notes.colours, np.uint16) * np.array([257, 257, 257, 1], np.uint16)
+        if self.metadata.colours:
+            to_16_bits = np.array([257, 257, 257, 1], np.uint16)
+            return np.array(self.metadata.colours, np.uint16) * to_16_bits
         if image.photometric is not Photometric.PALETTE:
             return None
         table = image.tags.array(Tag.COLOR_MAP)
@@ -201,14 +234,14 @@ class TiffSource:
     @property
     def band_kinds(self) -> list[str]:
         """GDAL's name for each band's colour, in lower case, where it has noted one."""
-        kinds = self.notes.by_band("colorinterp", self.image.samples)
+        kinds = self.metadata.by_band("colorinterp", self.image.samples)
         return [(kind or "").lower() for kind in kinds]
 
     @property
     def alpha(self) -> Alpha | None:
         *others, last = self.image.tags.numbers(Tag.EXTRA_SAMPLES) or (0,)
         if any(kind in _ALPHAS for kind in others) or "alpha" in self.band_kinds[:-1]:
-            raise RefusedInput(f"The opacity of {self.name} is not its last band; {_USE_GDAL}.")
+            raise RefusedInput(f"The opacity of {self.name} is not its last band; " + _USE_GDAL)
         noted = self.band_kinds[-1]
         if self.image.samples == 1 or noted not in ("", "alpha"):
             return None
@@ -219,91 +252,75 @@ class TiffSource:
         """The first, if the tag holds several."""
         return (self.image.tags.text(Tag.TIFF_RSID) or "").partition("\0")[0] or None
 
-    @cached_property
-    def markings(self) -> tuple[Marking, ...]:
-        return markings_of(self.ifds)
+    def sidecars_not_understood(self) -> list[Sidecar]:
+        """Those that hold something which no product made from this image would."""
+        sidecars = self._first_image_sidecars
+        unused = sidecars.all(Role.FOREIGN)
+        if self.metadata.not_carried or self.metadata.doubts:
+            unused += sidecars.all(Role.GDAL_METADATA)
+        if self.stored_mask is None or self.stored_mask.origin is self.origin:
+            unused += sidecars.all(Role.MASK)
+        for world_file in sidecars.all(Role.WORLD_FILE):
+            try:
+                Grid.of_world_file(world_file.data, world_file.shown)
+            except InputError:
+                unused.append(world_file)
+        return unused
 
-    @cached_property
-    def whole_crs(self) -> CRS | None:
-        return position.crs_of(self.image, self.notes, self.name)
-
-    @cached_property
-    def grid(self) -> Grid | None:
-        return position.grid_of(self.image, self.notes, self.name)
-
-    def by_band(self, role: str, default: float) -> tuple[float, ...]:
-        values = self.notes.numbers(role, self.image.samples)
-        return tuple(default if value is None else value for value in values)
-
-    @cached_property
-    def scaling(self) -> Scaling:
-        """Of the first band."""
-        if fault := damage.in_keys(self.image):
-            raise unreadable_error(self.name, fault)
-        unit = self.notes.by_band("unittype", 1)[0] or ""
-        noted = Scaling(self.by_band("scale", 1)[0], self.by_band("offset", 0)[0], unit)
-        found = noted.with_keys(self.image.keys, *position.z_of(self.image))
-        stated = self.notes.crs and self.whole_crs and split_crs(self.whole_crs)[1]
-        if not stated:
-            return found
-        if found.vertical not in (None, stated):
-            raise InputError(
-                f"The GeoKeys of {self.name} and its .aux.xml file give two vertical CRSs; "
-                "remove the one that is wrong."
-            )
-        return replace(found, vertical=stated)
+    def facts_changed_by_sidecars(self) -> dict[str, bool]:
+        """The facts that its sidecars decide, each with whether its tags say otherwise."""
+        alone = read_tiff_facts(self.name, self.image, Sidecars(None))
+        alone = alone.overridden(self.overrides)
+        changed = {
+            name: summarise(alone) is not None
+            for name, summarise in _SUMMARIES.items()
+            if summarise(alone) != summarise(self.facts)
+        }
+        if self.stored_mask is not None and self.stored_mask.origin is not self.origin:
+            changed["mask"] = False
+        if self.metadata.colours:
+            changed["palette"] = self.image.photometric is Photometric.PALETTE
+        return changed
 
 
-def _differs(colour: list[float], block: Array) -> Array:
+def find_mask_file(sidecars: Sidecars) -> Sidecar | None:
+    """The .msk file, if GDAL would use it: its own metadata must say that it is a mask."""
+    if (sidecar := sidecars.first(Role.MASK)) is None:
+        return None
+    with open_binary(sidecar.name) or io.BytesIO() as stream:
+        ifds = parse_tiff(ByteReader(stream)).ifds
+    if not ifds:
+        raise unreadable_error(sidecar.shown, "It is not a TIFF, so the voids are not known")
+    aux_file = Sidecars(sidecar.name).first(Role.GDAL_METADATA)
+    flags = read_gdal_metadata(ifds[0], aux_file).dataset_items.get("INTERNAL_MASK_FLAGS_1", "")
+    return sidecar if flags.isdecimal() and not int(flags) & _ALL_VALID else None
+
+
+def _summarise_position(facts: SourceFacts) -> object:
+    if facts.grid is None or facts.tiff is None:
+        return None
+    corners = [(0, 0), (facts.tiff.width, 0), (0, facts.tiff.height)]
+    return [f"{value:.12g}" for corner in corners for value in facts.grid.at(*corner)]
+
+
+def _summarise_crs(facts: SourceFacts) -> object:
+    return facts.crs and (epsg_code(split_crs(facts.crs)[0]) or facts.crs.name)
+
+
+_SUMMARIES: dict[str, Callable[[SourceFacts], object]] = {
+    "position": _summarise_position,
+    "CRS": _summarise_crs,
+    "nodata": lambda facts: [repr(b.nodata) for b in facts.bands if b.nodata is not None] or None,
+    "scale or unit": lambda facts: (
+        [b.scaling for b in facts.bands if b.scaling != Scaling()] or None
+    ),
+}
+
+
+def _differs_from(colour: list[float], block: Array) -> Array:
     same = [equal_to(block[:, :, band], value) for band, value in enumerate(colour)]
     return np.asarray(~np.logical_and.reduce(same))
 
 
-def _not_zero(block: Array) -> Array:
+def _is_not_zero(block: Array) -> Array:
     return block[:, :, 0].astype(bool)
-
-
-_UNSTATED = (None, Scaling())
-
-
-def _position(found: TiffSource) -> object:
-    return found.grid and [float(f"{value:.12g}") for value in transform_of(found.grid)]
-
-
-def _crs(found: TiffSource) -> object:
-    crs = found.whole_crs
-    return crs and (crs.to_2d().to_epsg() or crs.name)
-
-
-_FACTS: dict[str, Callable[[TiffSource], object]] = {
-    "position": _position,
-    "CRS": _crs,
-    "nodata": lambda found: None if found.nodata is None else repr(found.nodata),
-    "mask": lambda found: None if found.mask is None else "a mask",
-    "scale or unit": lambda found: found.scaling,
-    "palette": lambda found: None if found.colours is None else found.colours.tolist(),
-}
-
-
-def facts_overridden(found: TiffSource) -> list[str]:
-    return [name for name, _ in _differing(found)]
-
-
-def facts_contradicted(found: TiffSource) -> list[str]:
-    """Those that the tags state too."""
-    return [name for name, own in _differing(found) if own not in _UNSTATED]
-
-
-def _differing(found: TiffSource) -> Iterator[tuple[str, object]]:
-    """Each fact's name, and what the file alone says of it."""
-    alone = TiffSource(found.origin, alone=True)
-    for name, fact in _FACTS.items():
-        if (own := _of(fact, alone)) != _of(fact, found):
-            yield name, own
-
-
-def _of(fact: Callable[[TiffSource], object], found: TiffSource) -> object:
-    try:
-        return fact(found)
-    except InputError:
-        return "in doubt"

@@ -10,7 +10,8 @@ from lxml import etree
 
 from .._errors import InputError
 from .._geo.units import metres_in
-from .scaling import Scaling
+from .._options import MOSAIC
+from .scaling import Scaling, unknown_scale
 
 _NAMES = ("sourcefilename", "sourcedataset")
 _RAW = "vrtrawrasterband"
@@ -28,6 +29,8 @@ class MemberBand(NamedTuple):
 
 
 class Vrt:
+    """The XML of a VRT. `name` is its path, from which its members' paths may be counted."""
+
     def __init__(self, text: str, name: str) -> None:
         parser = etree.XMLParser(resolve_entities=False, huge_tree=True)
         self._root = etree.fromstring(text.encode(), parser)
@@ -55,7 +58,8 @@ class Vrt:
             return f"{driver}:{os.path.join(self._folder, rest)}"
         return os.path.join(self._folder, name)
 
-    def parts(self, band: int) -> list[MemberBand]:
+    def member_bands(self, band: int) -> list[MemberBand]:
+        """Those that the VRT's band of this number, from 1, is made of."""
         if (warp := self._root.find("GDALWarpOptions")) is not None:
             file = warp.find("SourceDataset")
             mappings = warp.findall(f"BandList/BandMapping[@dst='{band}']")
@@ -88,7 +92,7 @@ class Vrt:
         """Whether some pixels may come from no member."""
         if self._root.find("GDALWarpOptions") is not None:
             return self._root.find(".//ReprojectTransformer") is not None
-        if any(part.drops_nodata for part in self.parts(1)):
+        if any(part.drops_nodata for part in self.member_bands(1)):
             return True
         boxes = self._root.findall("VRTRasterBand[1]/*/DstRect")
         covered = sum(float(box.get("xSize", 0)) * float(box.get("ySize", 0)) for box in boxes)
@@ -100,62 +104,82 @@ def scaling_through_vrt(part: MemberBand, member: Scaling) -> Scaling:
     """The meaning of a member's values, once the VRT has changed them."""
     if part.change == (1, 0):
         return member
-    length = _length(member)
-    if _close(part.change, (member.scale, member.offset)):
+    length = _unit_length(member)
+    if _are_close(part.change, (member.scale, member.offset)):
         return replace(member, scale=1.0, offset=0.0)
     in_metres = Scaling(unit="m", vertical=member.vertical and member.vertical.in_metres())
-    if length and _close(part.change, (member.scale * length, member.offset * length)):
+    if length and _are_close(part.change, (member.scale * length, member.offset * length)):
         return replace(in_metres, doubt=member.doubt)
     if not member.scaled and length == 1:  # whatever is done to plain values is deliberate
         return replace(member, unit="")
-    return Scaling(vertical=in_metres.vertical, doubt=f"it rescales its member {part.file}")
+    return Scaling(
+        vertical=in_metres.vertical, doubt=unknown_scale(f"it rescales its member {part.file}")
+    )
 
 
-def join_scalings(name: str, own: Scaling, members: Sequence[tuple[str, Scaling]]) -> Scaling:
-    """The meaning of a band of the VRT. Vertical datums are compared by whoever needs heights."""
+def join_scalings(name: str, stated: Scaling, members: Sequence[tuple[str, Scaling]]) -> Scaling:
+    """The meaning of a band, from what the VRT states and what its members do.
+
+    Vertical datums are compared later, by whoever needs heights.
+    """
     if not members:
-        return own
+        return stated
+    _require_alike(name, members)
+    first_name, first = members[0]
+    if _contradicts(stated, first):
+        reason = f"it has {_describe(stated)}, but its member {first_name} has {_describe(first)}"
+        return replace(stated, doubt=unknown_scale(reason))
+    doubt = next((member.doubt for _, member in members if member.doubt), None)
+    steps = stated if stated.scaled else first
+    unit = first.unit or stated.unit
+    if not unit and first.vertical and stated.vertical and _unit_length(first):
+        unit = f"{_unit_length(first)!r} m"
+    return Scaling(steps.scale, steps.offset, unit, stated.vertical or first.vertical, doubt)
+
+
+def _require_alike(name: str, members: Sequence[tuple[str, Scaling]]) -> None:
     first_name, first = members[0]
     for other_name, other in members[1:]:
-        if not (_same_steps(first, other) and _close([_length(first)], [_length(other)])):
+        if not (_same_steps(first, other) and _same_unit(first, other)):
             raise InputError(
                 f"{name} joins values that mean different things: {first_name} has "
-                f"{_in_words(first)}, and {other_name} has {_in_words(other)}; give the members "
-                "themselves, as gp.mosaic(paths), or leave one out."
+                f"{_describe(first)}, and {other_name} has {_describe(other)}; give the members "
+                "themselves, as " + MOSAIC + ", or leave one out."
             )
-    doubt = next((member.doubt for _, member in members if member.doubt), "")
-    both_scaled = own.scaled and first.scaled and not _same_steps(own, first)
-    names_unit = first.unit or first.vertical
-    both_named = own.unit and names_unit and not _close([_length(own)], [_length(first)])
+
+
+def _contradicts(stated: Scaling, member: Scaling) -> bool:
+    if stated.scaled and member.scaled and not _same_steps(stated, member):
+        return True
     # A VRT copies the "metre" that GDAL reports, also of keys that say feet.
-    if both_scaled or (both_named and not (own.unit == "metre" and first.unit[:1].isdigit())):
-        doubt = f"it has {_in_words(own)}, but its member {first_name} has {_in_words(first)}"
-        return replace(own, doubt=doubt)
-    steps = own if own.scaled else first
-    unit = first.unit or own.unit
-    if not unit and first.vertical and own.vertical and _length(first):
-        unit = f"{_length(first)!r} m"
-    return Scaling(steps.scale, steps.offset, unit, own.vertical or first.vertical, doubt)
+    if stated.unit == "metre" and member.unit[:1].isdigit():
+        return False
+    both_name_a_unit = stated.unit and (member.unit or member.vertical)
+    return bool(both_name_a_unit) and not _same_unit(stated, member)
 
 
-def _length(scaling: Scaling) -> float | None:
+def _same_unit(first: Scaling, second: Scaling) -> bool:
+    return _are_close([_unit_length(first)], [_unit_length(second)])
+
+
+def _unit_length(scaling: Scaling) -> float | None:
     if scaling.unit:
         return metres_in(scaling.unit)
     return scaling.vertical.metres if scaling.vertical else 1.0
 
 
 def _same_steps(first: Scaling, second: Scaling) -> bool:
-    return _close((first.scale, first.offset), (second.scale, second.offset))
+    return _are_close((first.scale, first.offset), (second.scale, second.offset))
 
 
-def _close(first: Sequence[float | None] | None, second: Sequence[float | None]) -> bool:
+def _are_close(first: Sequence[float | None] | None, second: Sequence[float | None]) -> bool:
     """To the six digits that GDAL writes of a ratio."""
     return first is not None and all(
         math.isclose(a or 0, b or 0, rel_tol=1e-5) for a, b in zip(first, second, strict=True)
     )
 
 
-def _in_words(scaling: Scaling) -> str:
-    length = _length(scaling)
+def _describe(scaling: Scaling) -> str:
+    length = _unit_length(scaling)
     unit = repr(scaling.unit) if length is None else f"{length:g} m"
     return f"scale {scaling.scale:g}, offset {scaling.offset:g} and unit {unit}"

@@ -1,10 +1,15 @@
-"""A raster from a rioxarray DataArray, which stays lazy."""
+"""A raster from a rioxarray DataArray, which stays lazy.
+
+An array may have been sliced, masked or scaled since it was read, and rioxarray leaves some facts
+in the file. So its own coordinates and attributes are joined with the facts of the file that it
+names, and a scale that may or may not have been applied is a doubt.
+"""
 
 import contextlib
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,95 +17,126 @@ import numpy as np
 from pyproj import CRS
 
 from .._errors import InputError, import_extra
-from .._geo.crs import split_crs
-from .._geo.grid import Grid
+from .._fixes import worded
+from .._geo.crs import horizontal_with_shift, parse_crs
+from .._geo.transformation import same_crs
 from .._geo.units import metres_in
 from .._marking.places import markings_in
 from .._pixels.nodata import check_nodata_fits, stored_value
-from .._pixels.source import Array, PixelSource, Window, as_pixel_source
+from .._pixels.source import Array, ArraySource, PixelSource, Window, as_pixel_source
 from .._pixels.views import map_windows, mask_nodata, with_voids
-from .gdal import from_path, with_origins
-from .gdal_files import (
-    DatasetFacts,
-    crs_of,
-    horizontal_in,
-    read_dataset_facts,
-    vertical_in_items,
-    vertical_in_wkt,
-)
-from .gdal_pixels import DatasetPool, gdal_settings, open_dataset
+from .facts import BandFacts, SourceFacts
+from .gdal import from_path
+from .gdal_facts import read_dataset_facts, vertical_in_items, vertical_in_wkt
+from .gdal_library import gdal_name, gdal_settings, open_dataset
+from .gdal_pixels import DatasetPool
 from .overrides import SourceOverrides, pick_bands
-from .raster import Raster, flip_to_north_up, no_georeference_error
-from .scaling import Scaling
-from .virtual_files import gdal_name
+from .raster import Raster, flip_to_north_up, no_crs_error, no_georeference_error
+from .scaling import Scaling, unknown_scale
+from .xarray_grid import SLACK, read_grid
 
 _WARPED = re.compile(r"WarpedVRT\((.*)\)")
 
 
-def from_data_array(given: SourceOverrides, pool: DatasetPool) -> Raster:
-    errors, array = import_extra("rioxarray.exceptions", "convert"), given.source
-    name = f"The DataArray{'' if array.name is None else f' {array.name!r}'}"
-    try:
-        rio = array.rio
-        y, x = rio.y_dim, rio.x_dim
-        if given.crs is None and rio.crs is None:
-            raise no_georeference_error(name, "a CRS", has_points=bool(rio.get_gcps()))
-        crs = given.crs or crs_of(rio.crs.to_wkt(version="WKT2_2019"))
-    except errors.RioXarrayError as error:
-        raise InputError(f"{name} cannot be placed. {error}") from None
-    others = [dim for dim in array.dims if dim not in (y, x)]
+def from_data_array(overrides: SourceOverrides, pool: DatasetPool) -> Raster:
+    array = overrides.source
+    name = "The DataArray" if array.name is None else f"The DataArray {array.name!r}"
+    crs = _read_crs(array, name, overrides)
+    others = [dim for dim in array.dims if dim not in (array.rio.y_dim, array.rio.x_dim)]
     if len(others) > 1:
         raise InputError(f"{name} has the dimensions {array.dims}; select down to (band, y, x).")
     count = array.sizes[others[0]] if others else 1
-    picked = [band - 1 for band in pick_bands(name, count, given.bands)]
-    variable = array.variable.transpose(*others, y, x)
-    if others and given.bands:
-        variable = variable[picked]
-    pixels = as_pixel_source(
-        variable if variable.chunks is None else variable.data,
-        name,
-        bands_first=True,
-    )
-    path, origins, shape = _file_of(array)
-    items = {str(key): value for key, value in array.attrs.items() if isinstance(value, str)}
-    raster = Raster(name, pixels, horizontal_in(crs), grid_of(array, name, crs, shape), items=items)
-    numbers = _band_numbers(array, count, origins)
-    numbers = numbers and [numbers[band] for band in picked]
-    if origins is not None and origins.bands:
-        raster = with_origins(raster, origins, numbers or [1])
-        raster = raster if numbers else replace(raster, bands_in_file=None)
-    scalings = [
-        _scaling(array, numbers[index] if numbers else None, band, count, origins)
-        for index, band in enumerate(picked)
-    ]
-    markings = (*(origins.markings if origins else ()), *markings_in(name, (), {}, items.items()))
-    raster = replace(raster.scaled_by(scalings), files_decide=False, markings=markings)
-    if given.crs is None and (vertical := split_crs(crs)[1] or vertical_in_items(items)):
-        raster = raster.with_vertical_crs(vertical, name)
-    raster = _with_voids(raster, array, given)
-    if path and origins is None:
+    picked = pick_bands(name, count, overrides.bands)
+    path, file, file_shape = _read_file_facts(array, pool)
+    numbers = _band_numbers(array, count, file)
+    facts = _join_facts(array, name, crs, count, numbers, file)
+    facts = replace(facts, grid=read_grid(array, name, crs, file_shape)).overridden(overrides)
+    raster = Raster.from_facts(facts, _read_pixels(array, others, overrides, facts), picked)
+    in_file = tuple(numbers[band - 1] for band in picked) if numbers else None
+    raster = replace(raster, bands_in_file=(in_file, len(file.bands)) if in_file and file else None)
+    raster = _with_voids(raster, array, overrides)
+    if path and file is None:
         message = f"The array's file, {path}, cannot be read, so only its attributes are carried"
         return raster.with_warning("file", message, "keep the file until then, or give its marking")
-    if path and numbers:
+    if path and in_file:
         with contextlib.suppress(InputError):  # a file that is not placed has no mask to align
-            file = from_path(
-                SourceOverrides(path, given.crs, given.nodata, bands=tuple(numbers)), pool
+            stored = from_path(
+                SourceOverrides(path, overrides.crs, overrides.nodata, bands=in_file), pool
             )
             return _with_what_the_array_drops(
-                flip_to_north_up(raster), flip_to_north_up(file), array.encoding
+                flip_to_north_up(raster), flip_to_north_up(stored), array.encoding
             )
     return raster
 
 
-def _file_of(array: Any) -> tuple[str, DatasetFacts | None, tuple[int, int] | None]:
-    """rioxarray leaves masks, palettes and some tags in the file, but remembers its name."""
+def _read_crs(array: Any, name: str, overrides: SourceOverrides) -> CRS:
+    errors = import_extra("rioxarray.exceptions", "convert")
+    try:
+        _ = array.rio.y_dim, array.rio.x_dim
+        if overrides.crs is not None:
+            return overrides.crs
+        if array.rio.crs is not None:
+            return parse_crs(array.rio.crs.to_wkt(version="WKT2_2019"))
+        if array.rio.get_gcps():
+            raise no_georeference_error(name, "a CRS", has_points=True)
+    except errors.RioXarrayError as error:
+        raise InputError(f"{name} cannot be placed. {error}") from None
+    raise no_crs_error(name)
+
+
+def _read_pixels(
+    array: Any, band_dims: list[Any], overrides: SourceOverrides, facts: SourceFacts
+) -> PixelSource:
+    variable = array.variable.transpose(*band_dims, array.rio.y_dim, array.rio.x_dim)
+    if band_dims and overrides.bands:
+        variable = variable[[band - 1 for band in overrides.bands]]
+    data = variable if variable.chunks is None else variable.data
+    pixels = as_pixel_source(data, facts.name, bands_first=True)
+    if isinstance(pixels, ArraySource) and not getattr(variable, "_in_memory", False):
+        pixels.file_stamps = facts.stamps
+    return pixels
+
+
+def _join_facts(
+    array: Any, name: str, crs: CRS, count: int, numbers: list[int] | None, file: SourceFacts | None
+) -> SourceFacts:
+    """What the array says, over what its file does. `numbers` are its bands' in that file."""
+    items = {str(key): value for key, value in array.attrs.items() if isinstance(value, str)}
+    vertical = vertical_in_wkt(crs.srs) or vertical_in_items(items)
+    bands = []
+    for index in range(count):
+        number = numbers[index] if numbers else None
+        band = file.bands[(number or 1) - 1] if file and file.bands else BandFacts()
+        band = replace(band, scaling=_read_scaling(array, number, index, count, file))
+        bands.append(band.with_vertical_crs(vertical, name) if vertical else band)
+    facts, horizontal = file or SourceFacts(name), horizontal_with_shift(crs)
+    if facts.crs is None or not same_crs(facts.crs, horizontal):  # the caller has given it one
+        facts = facts.without_doubts("crs")
+    return replace(
+        facts,
+        name=name,
+        crs=horizontal,
+        bands=tuple(bands),
+        items=items,
+        markings=(*facts.markings, *markings_in(name, (), {}, items.items())),
+        doubts=tuple(
+            doubt for doubt in facts.doubts if doubt.fact != "position" or not doubt.grave
+        ),
+        all_on_disk=False,
+    )
+
+
+def _read_file_facts(
+    array: Any, pool: DatasetPool
+) -> tuple[str, SourceFacts | None, tuple[int, int] | None]:
+    """The path, facts and shape of the file that the array was read from, where they are known."""
     path = array.encoding.get("source")
     if not isinstance(path, str):
         return "", None, None
     warped = _WARPED.fullmatch(path)
     path = warped[1] if warped else path
     name = gdal_name(path)
-    with gdal_settings(name):
+    with gdal_settings(name, pool.options):
         try:
             dataset = open_dataset(name)
         except InputError:  # xarray reads formats that GDAL does not, and keeps all they say
@@ -108,14 +144,14 @@ def _file_of(array: Any) -> tuple[str, DatasetFacts | None, tuple[int, int] | No
         with dataset:
             return (
                 path,
-                read_dataset_facts(dataset),
+                read_dataset_facts(dataset, pool.options),
                 None if warped or not dataset.count else dataset.shape,
             )
 
 
-def _band_numbers(array: Any, count: int, origins: DatasetFacts | None) -> list[int] | None:
+def _band_numbers(array: Any, count: int, file: SourceFacts | None) -> list[int] | None:
     """Which bands of its file the array holds, if that is known."""
-    in_file = len(origins.bands) if origins else math.inf
+    in_file = len(file.bands) if file else math.inf
     if "band" not in array.coords:
         return [1] if count == in_file == 1 else None
     numbers = np.ravel(array["band"]).tolist()
@@ -123,39 +159,55 @@ def _band_numbers(array: Any, count: int, origins: DatasetFacts | None) -> list[
     return numbers if known else None
 
 
-def _scaling(
-    array: Any, number: int | None, index: int, count: int, origins: DatasetFacts | None
+def _read_scaling(
+    array: Any, number: int | None, index: int, count: int, file: SourceFacts | None
 ) -> Scaling:
     """Of the band at `index` in the array, which was band `number` of its file."""
-    attributes, encoding, doubts = array.attrs, array.encoding, []
+    stated = _scaling_in_attributes(array.attrs, number, index, count)
+    encoding = array.encoding
+    was_applied = (encoding.get("scale_factor", 1), encoding.get("add_offset", 0)) != (1, 0)
+    was_applied = was_applied or "scales" in encoding or "offsets" in encoding
+    if file is None or not file.bands:
+        if file is None and not was_applied and _may_have_lost_its_scale(array, stated):
+            return _in_doubt(stated, "it no longer names the file that it was read from")
+        return stated
+    in_file = file.bands[(number or 1) - 1].scaling
+    if not (stated.scaled or was_applied):
+        if number or len({band.scaling for band in file.bands}) == 1:
+            stated = replace(stated, scale=in_file.scale, offset=in_file.offset)
+        elif "scale_factor" not in array.attrs | encoding:
+            stated = _in_doubt(stated, "it does not say which band of its file it is")
+    # GDAL reports "metre" even where the file's keys say feet.
+    if in_file.unit and (stated.unit == "metre" or (number and not stated.unit)):
+        stated = replace(stated, unit=in_file.unit)
+    return replace(stated, vertical=in_file.vertical, doubt=stated.doubt or in_file.doubt)
 
-    def own(values: Any, what: str) -> Any:
-        each = np.ravel(values).tolist()
-        if len(set(each)) > 1 and not (number <= len(each) if number else len(each) == count):
-            doubts.append(f"its bands had different {what}, and it does not say which it is")
-            return each[0]
-        return each[0] if len(set(each)) == 1 else each[number - 1 if number else index]
 
-    scale = float(own(attributes.get("scales", attributes.get("scale_factor", 1.0)), "scales"))
-    offset = float(own(attributes.get("offsets", attributes.get("add_offset", 0.0)), "offsets"))
-    unit = own(attributes.get("units", ""), "units")
-    stated = Scaling(scale, offset, unit if isinstance(unit, str) else "")
-    applied = (encoding.get("scale_factor", 1), encoding.get("add_offset", 0)) != (1, 0)
-    applied = applied or "scales" in encoding or "offsets" in encoding
-    if origins is None or not origins.bands:
-        lost = origins is None and not applied and _may_have_lost_its_scale(array, stated)
-        doubts += ["it no longer names the file that it was read from"] * lost
-        return replace(stated, doubt=next(iter(doubts), ""))
-    in_file = [band.scaling for band in origins.bands]
-    file = in_file[number - 1 if number else 0]
-    if not (stated.scaled or applied):
-        if number or len(set(in_file)) == 1:
-            stated = replace(stated, scale=file.scale, offset=file.offset)
-        elif "scale_factor" not in attributes | encoding:
-            doubts.append("it does not say which band of its file it is")
-    unit = file.unit if stated.unit in ("", "metre") and (number or stated.unit) else stated.unit
-    doubt = next(iter(doubts), file.doubt)
-    return replace(stated, unit=unit or stated.unit, vertical=file.vertical, doubt=doubt)
+def _scaling_in_attributes(
+    attributes: Mapping[str, Any], number: int | None, index: int, count: int
+) -> Scaling:
+    by_band = {
+        "scales": attributes.get("scales", attributes.get("scale_factor", 1.0)),
+        "offsets": attributes.get("offsets", attributes.get("add_offset", 0.0)),
+        "units": attributes.get("units", ""),
+    }
+    picked, doubt = [], None
+    for what, attribute in by_band.items():
+        values = np.ravel(attribute).tolist()
+        if len(set(values)) == 1:
+            picked.append(values[0])
+        elif (number <= len(values)) if number else (len(values) == count):
+            picked.append(values[number - 1 if number else index])
+        else:
+            picked.append(values[0])
+            reason = f"its bands had different {what}, and it does not say which it is"
+            doubt = doubt or unknown_scale(reason)
+    scale, offset, unit = picked
+    return Scaling(float(scale), float(offset), unit if isinstance(unit, str) else "", doubt=doubt)
+
+
+def _in_doubt(scaling: Scaling, reason: str) -> Scaling:
+    return replace(scaling, doubt=scaling.doubt or unknown_scale(reason))
 
 
 def _may_have_lost_its_scale(array: Any, stated: Scaling) -> bool:
@@ -173,10 +225,10 @@ def _may_have_lost_its_scale(array: Any, stated: Scaling) -> bool:
     return from_a_file and not stated.unit
 
 
-def _with_voids(raster: Raster, array: Any, given: SourceOverrides) -> Raster:
+def _with_voids(raster: Raster, array: Any, overrides: SourceOverrides) -> Raster:
     dtype = raster.pixels.dtype
-    if given.nodata is not None:
-        values = check_nodata_fits(raster.name, given.nodata, dtype)
+    if overrides.nodata is not None:
+        values = check_nodata_fits(raster.name, overrides.nodata, dtype)
     else:
         own = [array.rio.nodata, *np.ravel(array.attrs.get("missing_value", []))]
         values = tuple(float(value) for value in own if isinstance(value, int | float | np.number))
@@ -191,14 +243,16 @@ def _with_what_the_array_drops(raster: Raster, file: Raster, encoding: Mapping[s
         raster = replace(raster, **{field: getattr(file, field) for field in meaning})
     window = _window_in(file, raster)
     behind = None if window is None else file.pixels.part(window)
-    if behind is not None and _converted_by_hand(raster, behind, file):
-        raster = replace(raster, doubt="its values are no longer those of its file")
+    if behind is not None and not raster.unit_given and _converted_by_hand(raster, behind, file):
+        raster = replace(
+            raster, scale_doubt=unknown_scale("its values are no longer those of its file")
+        )
     opened_masked = raster.pixels.dtype.kind == "f" and "dtype" in encoding
     if opened_masked or not (file.has_mask or file.rival_nodata):
         return raster
     if behind is None:
         message = f"The mask of {file.name} is left out, since the array is no longer on its grid"
-        fix = "open it with masked=True, or give .mask(valid)"
+        fix = "open it with masked=True" + worded(", or give .mask(valid)")
         return raster.with_warning("mask", message, fix, lost_mask=True)
     if file.rival_nodata:
         raster = replace(raster, nodata=None, rival_nodata=file.rival_nodata)
@@ -239,141 +293,3 @@ def _window_in(file: Raster, part: Raster) -> Window | None:
         for col, row in ((0, 0), (width, height))
     )
     return Window(top, left, top + height, left + width) if inside and aligned else None
-
-
-SLACK = 0.05  # of a pixel
-_FARTHEST = 1e8  # metres from a projection's origin
-
-
-def grid_of(array: Any, name: str, crs: CRS, file_shape: tuple[int, int] | None) -> Grid:
-    """`file_shape` is that of the file that it was read from, if that is known."""
-    rio, stored = array.rio, _stored_grid(array)
-    x, y = rio.x_dim, rio.y_dim
-    turned = stored is not None and stored.rotated
-    if (turned or x not in array.coords) and all(
-        key in array.coords and set(array[key].dims) == {x, y} for key in ("xc", "yc")
-    ):
-        return _rotated_grid(array["xc"].transpose(y, x), array["yc"].transpose(y, x), name)
-    if turned or x not in array.coords or y not in array.coords:
-        if stored is None:
-            raise no_georeference_error(name, "coordinates", has_points=bool(rio.get_gcps()))
-        if file_shape not in (None, (array.sizes[y], array.sizes[x])):
-            raise InputError(
-                f"{name} is a part of its file, and has no coordinates to say which; open it with "
-                "parse_coordinates=True."
-            )
-        return stored
-    left, across = _axis(array[x], name, crs, (stored.x, stored.x_per_col) if stored else None)
-    top, down = _axis(array[y], name, crs, (stored.y, stored.y_per_row) if stored else None)
-    return Grid(left, top, across, down)
-
-
-def _stored_grid(array: Any) -> Grid | None:
-    mapping = array.coords.get(array.rio.grid_mapping)
-    text = None if mapping is None else mapping.attrs.get("GeoTransform")
-    try:
-        if text is None:
-            a, b, c, d, e, f = map(float, array.attrs["transform"][:6])
-        else:
-            c, a, b, f, d, e = map(float, text.split() if isinstance(text, str) else text)
-    except (KeyError, TypeError, ValueError):
-        return None
-    useless = (a, b, c, d, e, f) == (1, 0, 0, 0, 1, 0) or a * e == b * d
-    return None if useless else Grid(c, f, a, e, x_per_row=b, y_per_col=d)
-
-
-def _axis(
-    coordinate: Any, name: str, crs: CRS, stored: tuple[float, float] | None
-) -> tuple[float, float]:
-    """The outer edge of the first pixel, and the step."""
-    values = np.asarray(coordinate.values)
-    if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
-        raise InputError(f"The {coordinate.name} of {name} is not all numbers; mend it.")
-    factor = _to_units_of(crs, coordinate, name)
-    centres, index = values.astype("f8") * factor, np.arange(len(values)) + 0.5
-    if len(values) == 1:
-        if stored is None:
-            raise no_georeference_error(
-                name, f"a second {coordinate.name}, to give the size of a pixel"
-            )
-        return float(centres[0] - stored[1] / 2), stored[1]
-
-    def error(start: float, step: float) -> float:
-        return float(np.abs(start + index * step - centres).max())
-
-    step = float(centres[-1] - centres[0]) / (len(values) - 1)
-    start = float(centres[0] - step / 2)
-    noise, narrow = 0.0, values.astype("f4")
-    if (narrow == values).all() and (values.dtype == narrow.dtype or error(start, step)):
-        noise = float(np.spacing(np.abs(narrow).max())) * factor
-        step, shift = np.polyfit(index, centres - start, 1).tolist()
-        start += shift
-    if not step or error(start, step) > SLACK * abs(step) + 0.75 * noise:
-        raise InputError(
-            f"{name} has unevenly spaced coordinates; interpolate it to a regular grid."
-        )
-    # Of the grids that give these coordinates to within their rounding, the simplest is meant.
-    allowed = max(error(start, step), 0.51 * noise, 1e-6 * abs(step))
-    simpler = (grid for grid in _simpler(start, step, stored) if error(*grid) <= allowed)
-    return next(simpler, (float(start), float(step)))
-
-
-def _simpler(
-    start: float, step: float, stored: tuple[float, float] | None
-) -> Iterator[tuple[float, float]]:
-    if stored is not None and (stride := round(step / stored[1])):
-        halves = round(2 * (start - stored[0]) / stored[1])
-        yield stored[0] + halves / 2 * stored[1], stride * stored[1]
-    steps = [float(f"{step:.{digits}g}") for digits in range(1, 7)]
-    for size in (*steps[:3], *([1 / round(1 / step)] if abs(step) < 1 else []), *steps[3:]):
-        yield round(round(2 * start / size) * size / 2, 12), size
-        yield float(start), size
-
-
-def _to_units_of(crs: CRS, coordinate: Any, name: str) -> float:
-    unit = str(coordinate.attrs.get("units", "")).strip()
-    own = crs.axis_info[0].unit_conversion_factor
-    size: float | None
-    if unit.lower() in ("", "unknown"):
-        return 1.0
-    if unit.lower().startswith(("deg", "°", "decimal", "arc_deg")):
-        size = math.radians(1) if crs.is_geographic else None
-    elif unit.lower() in ("rad", "radian", "radians"):
-        size = 1.0 if crs.is_geographic else crs.to_cf().get("perspective_point_height")
-    else:
-        size = None if crs.is_geographic else metres_in(unit)
-    if size is not None and math.isclose(size, own, rel_tol=1e-5):
-        return 1.0
-    # Arithmetic keeps attributes, so converted coordinates may still name their former unit.
-    if size is None or size * float(np.abs(coordinate.values).max()) > _FARTHEST:
-        raise InputError(
-            f"The {coordinate.name} of {name} is said to be in {unit!r}, which cannot be so in "
-            f"{crs.name}; mend its units attribute, or give the right CRS, as in "
-            "gp.source(..., crs='EPSG:4326')."
-        )
-    return float(size / own)
-
-
-def _rotated_grid(xs: Any, ys: Any, name: str) -> Grid:
-    height, width = xs.shape
-    edges = [np.s_[0, :], np.s_[:, 0], np.s_[-1, :], np.s_[:, -1]]
-    top, left, bottom, right = (
-        np.asarray(xs[edge], "f8") + 1j * np.asarray(ys[edge], "f8") for edge in edges
-    )
-    if min(height, width) > 1:
-        across, down = (top[-1] - top[0]) / (width - 1), (left[-1] - left[0]) / (height - 1)
-        if _even((top, bottom), across) and _even((left, right), down):
-            x, y = (corner := top[0] - (across + down) / 2).real, corner.imag
-            terms = {"x_per_row": float(down.real), "y_per_col": float(across.imag)}
-            return Grid(float(x), float(y), float(across.real), float(down.imag), False, **terms)
-    raise InputError(
-        f"The xc and yc of {name} do not make a regular grid; interpolate it to one, or take a "
-        "plain slice of at least two rows and columns."
-    )
-
-
-def _even(lines: tuple[Array, ...], step: complex) -> bool:
-    return all(
-        np.abs(line - line[0] - np.arange(len(line)) * step).max() < SLACK * abs(step)
-        for line in lines
-    )

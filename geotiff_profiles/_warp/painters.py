@@ -4,13 +4,13 @@ Where blocks overlap, the valid pixel of the highest rank shows. A void never co
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._pixels.segments import split_window
-from .._pixels.source import Array, Window
+from .._pixels.source import Array, Stamp, Window
 from .lattice import bounding_window, overlapping, slices_within
 
 PIECE = 2**17  # pixels of the target at a time
@@ -85,6 +85,9 @@ class Painter(Protocol):
     def within(self, window: Window) -> "Painter":
         """A painter that paints this window the same, but holds only the members that it needs."""
 
+    def stamps(self) -> Iterable[Stamp]:
+        """Those of the files of the members that it holds."""
+
 
 def split_into_pieces(window: Window, pixels: int) -> list[Window]:
     """Splits a window into pieces of at most so many pixels."""
@@ -123,6 +126,9 @@ class Overlay:
 
     def _painters_near(self, window: Window) -> list[Painter]:
         return [self._painters[n] for n in np.unique(self._owners[overlapping(self.reach, window)])]
+
+    def stamps(self) -> Iterable[Stamp]:
+        return (stamp for painter in self._painters for stamp in painter.stamps())
 
     def within(self, window: Window) -> "Overlay":
         return Overlay([painter.within(window) for painter in self._painters_near(window)])

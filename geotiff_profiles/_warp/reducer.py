@@ -4,12 +4,13 @@ Another painter supplies the samples, on a finer lattice. A *cell* is the sample
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._pixels.source import Array, Window
+from .._pixels.source import Array, Stamp, Window
 from . import kernels
 from .painters import (
     PIECE,
@@ -44,6 +45,9 @@ class Reducer:
 
     def _fine_window(self, window: Window) -> Window:
         return Window(*np.multiply(window, (self.rows, self.cols) * 2).tolist())
+
+    def stamps(self) -> Iterable[Stamp]:
+        return self.fine.stamps()
 
     def within(self, window: Window) -> "Reducer":
         fine = self.fine.within(self._fine_window(window))

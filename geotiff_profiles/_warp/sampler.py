@@ -5,13 +5,14 @@ back into the layer, the pixels around those positions are read, and a kernel gi
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._geo.transformation import LongitudeRange, Transformation
 from .._pixels.segments import split_window
-from .._pixels.source import Array, Window
+from .._pixels.source import Array, Stamp, Window
 from . import kernels
 from .kernels import BITS, MARGIN, ONE
 from .lattice import GRID_TOLERANCE, Lattice, approximate, indices, overlapping
@@ -81,6 +82,9 @@ class Sampler:
             one_to_one=one_to_one,
             offset=offset_if_aligned(projected, lattice),
         )
+
+    def stamps(self) -> Iterable[Stamp]:
+        return (stamp for member in self.layer.members for stamp in member.pixels.stamps())
 
     def within(self, window: Window) -> "Sampler":
         near = overlapping(self.reach, window)

@@ -7,7 +7,7 @@ of bands. `WarpedPixels` asks those painters for a window, and rounds their valu
 import copy
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from pyproj import CRS
 
 from .._geo.grid import Grid
 from .._pixels.nodata import integer_range, stored_value
-from .._pixels.source import Array, PixelSource, Window, even_chunk_ends
+from .._pixels.source import Array, PixelSource, Stamp, Window, even_chunk_ends
 from .._types import Resampling
 from .lattice import GRID_TOLERANCE, Lattice, covers_window, slices_within
 from .layers import Layer, Member, ProjectedLayer, project_layers
@@ -183,6 +183,9 @@ class WarpedPixels(PixelSource):
 
     def chunk_ends(self) -> list[int]:
         return [] if self.reads_on_workers else even_chunk_ends(self.height, _CHUNK)
+
+    def stamps(self) -> Iterable[Stamp]:
+        return (stamp for painter in self.painters for stamp in painter.stamps())
 
     def part(self, window: Window) -> PixelSource:
         """A window of these pixels, which holds only the members that it touches."""

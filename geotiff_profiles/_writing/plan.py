@@ -27,6 +27,7 @@ from .._pixels.encoding import Codec
 from .._pixels.nodata import stored_value
 from .._pixels.samples import SampleConversion, ValidPixelSeen, ValueRange
 from .._pixels.segments import Storage
+from .._sources.sidecars import Role, Sidecars
 from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
 from .._tiff.layout import MAX_SEGMENTS, Layout
 from .._tiff.serialize import header_size
@@ -118,8 +119,17 @@ class Plan:
         """Runs the profile's rules on the planned file, as if it had `size` bytes."""
         tiff = TiffFile(self.byte_order, self.ifds, size)
         all_copied = all(image.storages[0].copied for image in self.images)
+        beside = Sidecars(self.path)
+        staying = beside.documents((Role.RECORD, Role.COVERAGE, Role.LABEL))
+        beside.require_readable()
         file = FileUnderTest(
-            tiff, self.path, self.name, True, self.sidecars, keeps_pixels=all_copied
+            tiff,
+            self.path,
+            self.name,
+            True,
+            self.sidecars,
+            keeps_pixels=all_copied,
+            old_sidecars=staying,
         )
         report = check_file(self.profile, file)
         findings = tuple(finding for image in self.images for finding in image.findings)

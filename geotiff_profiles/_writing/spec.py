@@ -71,6 +71,8 @@ class SampleSpec:
     """The value that marks voids in `source`, when it came from a raster that declared one."""
     source_files: tuple[str, ...] = ()
     """The files that `source` reads, which a conversion must not overwrite."""
+    not_carried: tuple[str, ...] = ()
+    """Sidecars of a repaired file that hold what the product cannot, and must not be deleted."""
     source_identity: Callable[[], str | None] | None = None
     """Gives a digest of all that decides `source`'s pixels, or None where that cannot be known."""
     release: Callable[[], None] | None = None

@@ -35,7 +35,7 @@ from .._pixels.source import Array, Window, WindowReader
 from .._tiff.tags import Compression
 from .output import Destination, SegmentPlacer, Sink, open_sink, writes_in_order
 from .plan import Plan
-from .sidecars import refuse_foreign_sidecars, stage_sidecars
+from .sidecars import refuse_harm_to_sidecars, stage_sidecars
 from .spec import Spec
 from .transaction import Transaction
 
@@ -105,7 +105,7 @@ def plan_or_refuse(profile: Profile, specs: Sequence[Spec], destination: Destina
             )
         if plan.path.suffix.lower() == suffix:
             raise InputError(f"{plan.path} would be its own sidecar; end its name with .tif.")
-    refuse_foreign_sidecars(plan)
+    refuse_harm_to_sidecars(plan)
     return plan
 
 
@@ -200,6 +200,8 @@ class FileWriter:
         findings = list(plan.report.findings)
         for image in self.plan.images:
             findings += findings_from_pixels(image.spec, image.conversion)
+            for stamp in set(image.spec.pixels.stamps()):
+                stamp.check()
         self._placement.finish(plan)
         sidecars = stage_sidecars(plan, transaction)
         size = self._placement.size

@@ -40,6 +40,8 @@ _MARKUP = re.compile(
     re.S,
 )
 _ATTRIBUTE = re.compile(r"""'[^']*'|"[^"]*\"""")
+_STRAY_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)")
+_CONTROL_BYTES = bytes({*range(32)} - {*b"\t\n\r"})
 _DOCTYPE = re.compile(r"\s*<!DOCTYPE")
 
 
@@ -239,3 +241,14 @@ def text_at(parent: Element, path: str) -> str:
 def code_of(element: Element | None) -> str:
     """The value of an ISO code list's element."""
     return "" if element is None else element.get("codeListValue", "").strip() or content(element)
+
+
+def load_gdal_xml(data: bytes, what: str) -> Element:
+    """Parses XML as leniently as GDAL, which stores any bytes, and reads on past a stray "&"."""
+    if b"\0" not in data[:4]:  # that would be UTF-16
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            data = data if data.lstrip().startswith(b"<?xml") else data.decode("latin-1").encode()
+        data = _STRAY_AMPERSAND.sub(b"&amp;", data.translate(None, _CONTROL_BYTES))
+    return load_with_root(data, what)[1]

@@ -16,6 +16,7 @@ from pyproj.crs import CoordinateOperation, ProjectedCRS  # type: ignore[attr-de
 from pyproj.exceptions import ProjError
 
 from .._errors import InputError
+from .._geo import proj
 from .._geo.keys import DEGREE, METRE, PIXEL_IS_AREA, PROJECTED, USER_DEFINED, Key
 from .._tiff.ifd import Entry, Ifd, double, short, string
 
@@ -451,7 +452,7 @@ def match_ellipsoid(crs: CRS) -> str | None:
 
 def make_projector(crs: CRS) -> Transformer:
     """Makes the transformer from longitude and latitude, on the CRS's own datum, to the CRS."""
-    return Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
+    return proj.projection(crs)
 
 
 def state_plane_zone(code: int) -> tuple[int, str] | None:

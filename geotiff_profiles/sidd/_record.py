@@ -14,6 +14,7 @@ import numpy as np
 from pyproj import Transformer
 
 from .._errors import InputError
+from .._geo import proj
 from .._geo.grid import Grid
 from .._marking.fields import Ism, read_ism
 from .._pixels.source import Array
@@ -227,7 +228,7 @@ def parse_number(text: str) -> float:
 @functools.cache
 def geodetic_transformer() -> Transformer:
     """The transformer from Earth-centred coordinates (ECEF) to longitude, latitude and height."""
-    return Transformer.from_pipeline("+proj=cart +ellps=WGS84 +inv")
+    return proj.from_pipeline("+proj=cart +ellps=WGS84 +inv")
 
 
 def _read_origin(reader: _ElementReader, spacing: tuple[float, ...]) -> tuple[float, float] | None:

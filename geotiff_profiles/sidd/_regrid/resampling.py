@@ -8,7 +8,7 @@ import itertools
 import math
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._errors import InputError, RefusedInput, import_extra
 from ..._pixels.segments import split_window
-from ..._pixels.source import Array, ArraySource, PixelSource, Window
+from ..._pixels.source import Array, ArraySource, PixelSource, Stamp, Window
 from .._options import RegridMethod
 from .geographic_grid import (
     GeographicGrid,
@@ -58,6 +58,9 @@ class RegriddedPixels(PixelSource):
         self._parts = down, across
         """How many samples a pixel has, down and across."""
         self._lattice = _fit_lattice(scene, new_grid.divided(self._parts))
+
+    def stamps(self) -> Iterable[Stamp]:
+        return self._source.stamps()
 
     def read(self, window: Window) -> Array:
         pixels = np.zeros((*window.shape, self.bands), self.dtype)

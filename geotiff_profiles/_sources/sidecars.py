@@ -1,0 +1,222 @@
+"""The files that lie beside a raster: one table of their names and roles, and one finder.
+
+A sidecar's name is either the raster's whole name plus an ending (a.tif.aux.xml), or its stem plus
+an ending (a.xml). The second kind may belong to a namesake, such as a.tiff or a.dt1.
+"""
+
+import os
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import IO, NamedTuple
+
+from .._errors import InputError
+from .._tiff.parse import ByteReader, parse_tiff
+from .._tiff.tags import Tag
+from .._xml.documents import MAX_BYTES
+from .gdal_library import is_virtual, open_binary, plain_name, shown_name, split_query
+
+
+class Role(Enum):
+    RECORD = auto()
+    """An ISO record, or any other XML."""
+    COVERAGE = auto()
+    """A GML coverage."""
+    LABEL = auto()
+    """XML that is read only for its markings: ArcGIS's metadata, or a STANAG 4774 label."""
+    GDAL_METADATA = auto()
+    MASK = auto()
+    WORLD_FILE = auto()
+    PROJECTION = auto()
+    CACHE = auto()
+    """Overviews and statistics, which can be made again."""
+    FOREIGN = auto()
+    """What other programs keep about the raster, and we do not read."""
+
+
+# Each role's endings, in order of preference. "*" stands for the raster's own suffix.
+ENDINGS = {
+    Role.RECORD: (".xml",),
+    Role.COVERAGE: (".gml",),
+    Role.LABEL: ("*.xml", "*.bdo"),
+    Role.GDAL_METADATA: ("*.aux.xml",),
+    Role.MASK: ("*.msk",),
+    Role.WORLD_FILE: (".tfw", ".tifw", ".tiffw", ".wld"),
+    Role.PROJECTION: (".prj",),
+    Role.CACHE: (
+        "*.ovr", "*.ovr.aux.xml", "*.ovr.ovr", "*.msk.aux.xml", "*.msk.ovr", "*.msk.ovr.aux.xml",
+        "*.enp", "*.rrd", ".rrd",
+    ),
+    Role.FOREIGN: ("*.aux", ".aux", "*.vat.dbf", "*.vat.cpg"),
+}  # fmt: skip
+XML_ROLES = (Role.RECORD, Role.COVERAGE, Role.LABEL, Role.GDAL_METADATA)
+"""Those that may hold a security marking."""
+
+# The suffixes of datasets that could own a sidecar with the same stem.
+_DATASETS = frozenset({
+    ".asc", ".bil", ".bip", ".bmp", ".bsq", ".btf", ".cog", ".dem", ".dt0", ".dt1", ".dt2", ".ecw",
+    ".ers", ".flt", ".gif", ".gpkg", ".grd", ".gtif", ".gtiff", ".h5", ".hdf", ".hgt", ".img",
+    ".j2k", ".jp2", ".jpeg", ".jpg", ".las", ".laz", ".nc", ".nitf", ".nsf", ".ntf", ".png",
+    ".shp", ".sid", ".tif", ".tiff", ".vrt", ".webp",
+})  # fmt: skip
+_TIFF_SUFFIXES = (".tif", ".tiff", ".TIF", ".TIFF")
+_ERDAS = b"EHFA_HEADER_TAG"
+_SHARED_CACHES = (".aux", ".rrd")
+
+
+class Sidecar(NamedTuple):
+    role: Role
+    name: str
+    """Its path, or GDAL's name for it."""
+    suffix: str
+    """What replaces the raster's suffix in its name, in lower case where the table has it so."""
+    data: bytes = b""
+    """Its content, up to the limit for XML. That of a mask or a cache is not read."""
+    fault: str | None = None
+    """Why it cannot be read, or why it is not known whether it exists."""
+
+    @property
+    def shown(self) -> str:
+        return os.path.basename(shown_name(self.name))
+
+
+class Sidecars:
+    """Finds one raster's sidecars. Each role is looked for once, on first use.
+
+    `raster` is its path or GDAL's name for it. With None, as for bytes, nothing lies beside it.
+    """
+
+    def __init__(self, raster: str | os.PathLike[str] | None) -> None:
+        self.raster = None if raster is None else plain_name(os.fspath(raster))
+        self.found: dict[Role, list[Sidecar]] = {}
+
+    def all(self, *roles: Role) -> list[Sidecar]:
+        for role in roles:
+            if role not in self.found:
+                self.found[role] = list(self._search(role))
+        return [sidecar for role in roles for sidecar in self.found[role]]
+
+    def first(self, role: Role) -> Sidecar | None:
+        """The preferred one that can be read."""
+        return next((sidecar for sidecar in self.all(role) if not sidecar.fault), None)
+
+    def documents(self, roles: tuple[Role, ...] = XML_ROLES) -> dict[str, bytes]:
+        """The content of the XML files, by suffix."""
+        documents: dict[str, bytes] = {}
+        for sidecar in self.all(*roles):
+            if not sidecar.fault:
+                documents.setdefault(sidecar.suffix, sidecar.data)
+        return documents
+
+    def unreadable(self) -> list[Sidecar]:
+        """Among those that were looked for so far."""
+        return [sidecar for found in self.found.values() for sidecar in found if sidecar.fault]
+
+    def require_readable(self) -> None:
+        for sidecar in self.unreadable():
+            raise InputError(
+                f"{shown_name(sidecar.name)} cannot be read ({sidecar.fault}), so what it says of "
+                "its raster is not known; make it readable."
+            )
+
+    def _search(self, role: Role) -> Iterator[Sidecar]:
+        for raster in names_of(self.raster) if self.raster else ():
+            for name, suffix in candidates(raster, role):
+                sidecar = _read(role, name, suffix)
+                if sidecar is not None and _belongs_to(sidecar, raster):
+                    yield sidecar
+
+
+def names_of(raster: str) -> list[str]:
+    """A reader looks beside the name that it opens: a link's, or that of the file behind it."""
+    return [raster, os.path.realpath(raster)] if os.path.islink(raster) else [raster]
+
+
+def candidates(raster: str, role: Role) -> Iterator[tuple[str, str]]:
+    """The name and suffix of each sidecar of this role that may exist, whoever it belongs to."""
+    path, query = split_query(raster)
+    stem, own_suffix = os.path.splitext(path)
+    virtual = is_virtual(raster)
+    for ending in ENDINGS[role]:
+        suffix = ending.replace("*", own_suffix)
+        for spelling in (suffix, ending.upper().replace("*", own_suffix)):
+            name = stem + spelling
+            # They are seldom there, and `os.path.isfile` takes several times as long to say no.
+            if name != path and (virtual or (os.access(name, os.F_OK) and os.path.isfile(name))):
+                yield name + query, suffix
+                if not virtual and _is_same_file(name, stem + suffix.upper()):
+                    break  # this file system ignores letter case
+
+
+def _is_same_file(first: str, second: str) -> bool:
+    return os.path.exists(second) and os.path.samefile(first, second)
+
+
+def _read(role: Role, name: str, suffix: str) -> Sidecar | None:
+    needs_content = role not in (Role.MASK, Role.CACHE, Role.FOREIGN) or suffix in _SHARED_CACHES
+    try:
+        stream = open_binary(name)
+        if stream is None:
+            return None
+        with stream:
+            return Sidecar(role, name, suffix, _read_up_to_limit(stream) if needs_content else b"")
+    except OSError as error:
+        return Sidecar(role, name, suffix, fault=error.strerror or str(error))
+
+
+def _read_up_to_limit(stream: IO[bytes]) -> bytes:
+    """One byte more than XML may have. Asking for that much at once would allocate all of it."""
+    data = stream.read(2**16)
+    return data if len(data) < 2**16 else data + stream.read(MAX_BYTES + 1 - len(data))
+
+
+def _belongs_to(sidecar: Sidecar, raster: str) -> bool:
+    """False only if it is provably another's, since a marking must not be lost on a guess."""
+    if sidecar.suffix in _SHARED_CACHES:  # an Erdas file names the raster that it depends on
+        own_name = os.fsencode(os.path.basename(raster)) + b"\0"
+        return sidecar.data.startswith(_ERDAS) and own_name in sidecar.data
+    if sidecar.role not in (Role.RECORD, Role.COVERAGE) or sidecar.fault:
+        return True
+    path, query = split_query(raster)
+    namesakes = (os.path.splitext(path)[0] + suffix + query for suffix in _TIFF_SUFFIXES)
+    is_anothers = any(is_about(sidecar.data, name) for name in namesakes if name != raster)
+    return not is_anothers or is_about(sidecar.data, raster)
+
+
+def is_about(document: bytes, raster: str) -> bool:
+    """Whether a document holds the RSID of a TIFF that exists, or is GML that refers to it."""
+    try:
+        stream = open_binary(raster)
+        if stream is None:
+            return False
+        with stream:
+            ifds = parse_tiff(ByteReader(stream)).ifds
+    except OSError:
+        return False
+    name = os.fsencode(os.path.basename(split_query(raster)[0]))
+    if b"fileReference>" + name + b"<" in document:
+        return True
+    rsid = (ifds[0].text(Tag.TIFF_RSID) or "").partition("\0")[0] if ifds else ""
+    return bool(rsid) and rsid.encode() in document
+
+
+def find_namesake(sidecar: str, raster: str) -> str | None:
+    """Another dataset than `raster` that has the sidecar's stem, and so may be its owner."""
+    folder, name = os.path.split(sidecar)
+    stem = os.path.splitext(name)[0]
+    for other in os.listdir(folder or "."):
+        other_stem, suffix = os.path.splitext(other)
+        if other_stem == stem and suffix.lower() in _DATASETS:
+            path = os.path.join(folder, other)
+            if os.path.isfile(path) and not _is_same_file(path, raster):
+                return path
+    return None
+
+
+def role_of(suffix: str) -> Role:
+    return next(role for role, endings in ENDINGS.items() if suffix in endings)
+
+
+def is_sidecar_name(name: str) -> bool:
+    """Whether a file in a folder only goes with a raster, judging by its name."""
+    endings = [ending.lstrip("*") for endings in ENDINGS.values() for ending in endings]
+    return name.lower().endswith((*endings, ".hdr", ".jgw", ".pgw"))
