@@ -33,7 +33,7 @@ from ._fixes import Fix, literal
 from ._geo.crs import parse_horizontal_crs
 from ._geo.grid import Grid
 from ._geo.vertical import Heights, parse_vertical_crs
-from ._iso.metadata import Metadata, in_utc
+from ._iso.metadata import Metadata, to_utc
 from ._marking.security import parse_marking_arguments
 from ._marking.vocabulary import Classification
 from ._options import LEVEL, QUALITY, REPLACES, STRIPS
@@ -47,7 +47,7 @@ from ._writing.output import Destination, WriteTarget
 from ._writing.plan import Plan
 from ._writing.row_writer import RowWriter
 from ._writing.spec import (
-    METHODS,
+    COMPRESSION_METHODS,
     EncodingSpec,
     Georeference,
     RecordSpec,
@@ -122,7 +122,9 @@ class GeoTiffBuilder:
         samples = replace(samples, source_files=old.source_files, release=old.release)
         # Pixels that `read` gave bring their file's markings with them.
         if markings := samples.source.markings if samples.source else ():
-            description = replace(description, security=description.security.with_found(markings))
+            description = replace(
+                description, security=description.security.with_source_markings(markings)
+            )
         return self._with(replace(self._spec, samples=samples, description=description))
 
     def _with_voids(self, voids: VoidSpec) -> "GeoTiffBuilder":
@@ -319,7 +321,7 @@ class GeoTiffBuilder:
         quality : int, optional
             For the two kinds of JPEG: 1 to 100. The default is 85.
         """
-        check_choice("The compression", method, METHODS)
+        check_choice("The compression", method, COMPRESSION_METHODS)
         if level is not None and method != "deflate":
             raise InputError(
                 Fix(LEVEL(literal(str(level))), f" is for 'deflate', not {method!r}; leave it out.")
@@ -394,7 +396,7 @@ class GeoTiffBuilder:
             if text is not None:
                 tags[tag] = check_text(tag.name.lower(), text)
         if datetime is not None:
-            tags[Tag.DATE_TIME] = format_datetime(in_utc("datetime", datetime))
+            tags[Tag.DATE_TIME] = format_datetime(to_utc("datetime", datetime))
         citation = old.citation if citation is None else check_text("citation", citation)
         return self._with_description(replace(old, texts=tuple(tags.items()), citation=citation))
 
@@ -427,7 +429,7 @@ class GeoTiffBuilder:
         quoted = () if replaces is None else check_texts(REPLACES, replaces)
         old = self._spec.description
         return self._with_description(
-            replace(old, security=old.security.with_given(marking, quoted))
+            replace(old, security=old.security.with_caller_marking(marking, quoted))
         )
 
     def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":

@@ -24,7 +24,7 @@ NARROWS = {
     "irs": set(),
 }
 FLOORS = [
-    "_version _errors _types _fixes _options _arguments _tiff _pixels _geo _xml",
+    "_version _errors _warnings _types _fixes _options _arguments _tiff _pixels _geo _xml",
     "_iso _marking",
     "_conformance",
     "_sources",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 
 from .._arguments import check_path
-from .._conformance.attachments import shown_marking
+from .._conformance.attachments import marking_text_to_show
 from .._conformance.image import Image
 from .._errors import InputError
 from .._geo.keys import key_name
@@ -16,7 +16,7 @@ from .._sources.files import OpenFile, SourceFile, open_tiff
 from .._sources.sidecars import Role
 from .._sources.tiff import is_overview
 from .._sources.tiff_facts import read_tiff_facts
-from .._tiff.ifd import MOST_DOCUMENTS, Entry, embedded_documents
+from .._tiff.ifd import MAX_DOCUMENTS, Entry, embedded_documents
 from .._tiff.tags import FieldType, Tag, tag_name, type_name
 from .._tiff.text import escape_controls
 from .._writing.transaction import make_folder, write_atomically
@@ -53,14 +53,14 @@ def run(arguments: Namespace) -> int:
 
 def _print_structure(name: str, file: OpenFile, images: list[Image]) -> None:
     """Prints the header, the marking and every IFD."""
-    tiff = file.delivery.tiff
+    tiff = file.under_test.tiff
     order = "little" if tiff.byte_order == "<" else "big"
     kind = ", BigTIFF" if tiff.big else ""
     say(f"{escape_controls(name)}: {tiff.size:,} bytes, {order}-endian{kind}")
-    if marking := shown_marking(images):
+    if marking := marking_text_to_show(images):
         say("Marking: " + marking.replace("\n", "\n         "))
     sub_ifds = enumerate(tiff.every_ifd[len(images) :], len(images))
-    sub_images = [Image(ifd, file.delivery, index) for index, ifd in sub_ifds]
+    sub_images = [Image(ifd, file.under_test, index) for index, ifd in sub_ifds]
     for image in images + sub_images:
         say("\n".join(_describe_ifd(image)))
 
@@ -74,7 +74,7 @@ def _print_sidecars_and_doubts(source: SourceFile, image: Image) -> None:
 
 def _print_departures(file: OpenFile, images: list[Image], damage: list[str]) -> None:
     """Prints the faults that are not among `damage`."""
-    departures: list[str] = list(file.delivery.tiff.departures)
+    departures: list[str] = list(file.under_test.tiff.departures)
     for image in images:
         departures += image.key_damage
     if not damage and (placement_fault := file.placement_fault(images)):
@@ -116,9 +116,9 @@ def _extract_xml(images: list[Image], arguments: Namespace) -> None:
     for image in images:
         in_image = embedded_documents(image.tags)
         documents += in_image
-        if len(in_image) > MOST_DOCUMENTS or len(documents) > _MOST_DOCUMENTS_IN_A_FILE:
+        if len(in_image) > MAX_DOCUMENTS or len(documents) > _MOST_DOCUMENTS_IN_A_FILE:
             raise InputError(
-                f"{arguments.file} holds over {MOST_DOCUMENTS} documents; it is damaged."
+                f"{arguments.file} holds over {MAX_DOCUMENTS} documents; it is damaged."
             )
     if not documents:
         raise InputError(f"{arguments.file} has no embedded XML; look for an .xml file beside it.")

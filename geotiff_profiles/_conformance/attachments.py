@@ -17,13 +17,13 @@ from .._marking.fields import marking_of_description
 from .._marking.grammar import signs_in
 from .._marking.marking import Marking, Shortfall, covers, shortfall
 from .._marking.places import (
-    bears,
+    has_wording_of,
     markings_in,
     markings_in_other_tags,
     markings_in_tree,
     markings_in_xml,
 )
-from .._marking.vocabulary import highest, mentions
+from .._marking.vocabulary import contains_phrase, highest_level
 from .._tiff.ifd import embedded_documents
 from .._tiff.tags import Tag
 from .._tiff.text import decode_text
@@ -56,7 +56,7 @@ def _attachment(data: bytes, place: str) -> Attachment:
 
 
 @cached_per_image
-def embedded(image: Image) -> list[Attachment]:
+def embedded_attachments(image: Image) -> list[Attachment]:
     """The distinct documents in the GEO_METADATA tag."""
     if Tag.GEO_METADATA not in image.tags:
         return []
@@ -73,7 +73,7 @@ def sidecar(image: Image) -> Attachment | None:
 @cached_per_image
 def attachments(image: Image) -> list[Attachment]:
     """The image's metadata: the embedded XML or, only if there is none, the XML beside the file."""
-    if documents := embedded(image):
+    if documents := embedded_attachments(image):
         return documents
     beside = sidecar(image)
     return [beside] if beside else []
@@ -102,7 +102,7 @@ def description_of(image: Image) -> str:
 
 
 @cached_per_image
-def own_marking(image: Image) -> Marking | None:
+def description_marking(image: Image) -> Marking | None:
     """The marking in ImageDescription, if there is one."""
     return marking_of_description(description_of(image))
 
@@ -114,9 +114,9 @@ def markings_of(images: Sequence[Image]) -> tuple[Marking, ...]:
     return markings_in(file.name or "the file", ifds, file.sidecars)
 
 
-def shown_marking(images: Sequence[Image]) -> str | None:
+def marking_text_to_show(images: Sequence[Image]) -> str | None:
     """The whole text of the file's own marking, then of any other that says more."""
-    described = [marking for image in images if (marking := own_marking(image))]
+    described = [marking for image in images if (marking := description_marking(image))]
     texts = [marking.text for marking in described]
     for other in markings_of(images):
         if not any(covers(marking, other) for marking in described):
@@ -125,7 +125,7 @@ def shown_marking(images: Sequence[Image]) -> str | None:
 
 
 @cached_per_image
-def labels_and_items(image: Image) -> list[Marking]:
+def markings_in_labels_and_items(image: Image) -> list[Marking]:
     """What marks a file besides its description and its XML: labels, GML and GDAL's items."""
     markings = list(markings_in_other_tags(image.tags))
     for suffix, data in image.file.sidecars.items():
@@ -134,7 +134,9 @@ def labels_and_items(image: Image) -> list[Marking]:
     return markings
 
 
-def marking_beside(description: str, marking: Marking | None, other: Marking) -> Marking | None:
+def read_marking_against(
+    description: str, marking: Marking | None, other: Marking
+) -> Marking | None:
     """Reads a description's `marking` in the light of another.
 
     A description that has no level of its own takes that of a marking whose words it bears.
@@ -142,17 +144,17 @@ def marking_beside(description: str, marking: Marking | None, other: Marking) ->
     if marking is not None and marking.level is not None:
         return marking
     systems = other.systems
-    if not bears(description, other):
+    if not has_wording_of(description, other):
         signs = [signs_in(line) for line in marking.doubts] if marking else []
-        if other.level is None or highest(sign.level for sign in signs) != other.level:
+        if other.level is None or highest_level(sign.level for sign in signs) != other.level:
             return marking
-        if any(sign.national for sign in signs) or mentions(description, "not"):
+        if any(sign.national for sign in signs) or contains_phrase(description, "not"):
             return marking
         systems = frozenset(system for sign in signs for system, _ in sign.levels if system)
     return replace(marking or Marking(description), level=other.level, systems=systems)
 
 
-def faults_against(
+def find_marking_faults(
     description: str, marking: Marking | None, other: Marking, what: str
 ) -> Iterator[MarkingFault]:
     """Yields the worst way in which the file's own `marking` fails to cover `other`, if any.
@@ -165,7 +167,7 @@ def faults_against(
     only_in_passing = (
         marking is None and other.restricts and not other.wording and other.level is not None
     )
-    marking = marking_beside(description, marking, other)
+    marking = read_marking_against(description, marking, other)
     gap = shortfall(marking or Marking(""), other)
     state = f"the file is marked {marking.text[:200]!r}" if marking else "the file has no marking"
     start = f"{what} is marked {other.text[:200]!r}, but {state}"
@@ -177,7 +179,9 @@ def faults_against(
         yield MarkingFault(
             True, f"{start}, which also releases it to {', '.join(gap.parties)[:200]}"
         )
-    elif absent := [text for text in gap.wording + gap.doubts if not mentions(description, text)]:
+    elif absent := [
+        text for text in gap.wording + gap.doubts if not contains_phrase(description, text)
+    ]:
         yield MarkingFault(False, f"{start}, which lacks {', '.join(absent)[:200]!r}")
     elif only_in_passing:
         yield MarkingFault(False, f"{start}, which has that wording only within a sentence")

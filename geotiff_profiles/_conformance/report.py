@@ -111,7 +111,7 @@ class Report:
         }
 
     def __str__(self) -> str:
-        details = [*worst_first(self.findings), *(f"Note: {note}." for note in self.notes)]
+        details = [*sort_worst_first(self.findings), *(f"Note: {note}." for note in self.notes)]
         lines = [line for detail in details for line in str(detail).split("\n")]
         return "\n  ".join([headline(self), *lines])
 
@@ -122,7 +122,7 @@ class Report:
         colour = "#2e9e52" if self.ok else "#d93025"
         style = f"border-left:5px solid {colour};padding-left:0.6em;font-weight:600"
         notes = table_html((f"{note}.",) for note in self.notes)
-        table = table_html(map(finding_cells, worst_first(self.findings)), FINDING_HEAD)
+        table = table_html(map(finding_cells, sort_worst_first(self.findings)), FINDING_HEAD)
         return f'<div><p style="{style}">{text_html(headline(self))}</p>{table}{notes}</div>'
 
 
@@ -139,7 +139,7 @@ def input_warning(rule: str, message: str, fix: str) -> Finding:
     return Finding(rule, "warning", "input", message, fix)
 
 
-def worst_first(findings: Iterable[Finding]) -> list[Finding]:
+def sort_worst_first(findings: Iterable[Finding]) -> list[Finding]:
     """Sorts errors before warnings, and faults of the container before those they may cause."""
     return sorted(
         findings,

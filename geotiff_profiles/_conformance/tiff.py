@@ -71,7 +71,7 @@ def _parser_problem(fault: FormatFault, fix: str) -> Problem:
     return Problem(str(fault), fix, _field=fault.field)
 
 
-def size(fix: str) -> Rule:
+def make_size_rule(fix: str) -> Rule:
     """Makes the rule on a file's size, with the fix that suits a profile."""
 
     @file_rule("tiff.size", clause="TIFF 6.0 §2")
@@ -329,7 +329,7 @@ def geokeys(image: Image) -> Iterator[Problem]:
             )
 
 
-def rules(several_strings: Collection[int] = ()) -> tuple[Rule, ...]:
+def make_rules(several_strings: Collection[int] = ()) -> tuple[Rule, ...]:
     """Returns every rule here but `size`.
 
     `several_strings` are the ASCII tags in which a standard allows more than one string.
@@ -338,4 +338,4 @@ def rules(several_strings: Collection[int] = ()) -> tuple[Rule, ...]:
             segments, huffman, jpeg_segments, decodes, was_decoded, geokeys)  # fmt: skip
 
 
-RULES = rules()
+RULES = make_rules()

@@ -247,7 +247,7 @@ def _detect_heights(raster: Raster, profile: Profile, request: ValueRequest) -> 
         raster = replace(raster, vertical=None, datums=())  # the caller names it properly
     datum = heights.choose_vertical_datum(raster, request.stated)
     if datum is not None and raster.may_be_heights:
-        return heights.as_heights(raster, datum, request.stated)
+        return heights.mark_as_heights(raster, datum, request.stated)
     if needed:
         raise not_heights_error(raster)
     return raster

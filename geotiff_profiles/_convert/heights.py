@@ -99,7 +99,7 @@ def _missing_datum_error(name: str, datum: VerticalCrs, without_datum: str) -> R
     )
 
 
-def as_heights(raster: Raster, datum: VerticalCrs, stated: Sequence[VerticalCrs]) -> Raster:
+def mark_as_heights(raster: Raster, datum: VerticalCrs, stated: Sequence[VerticalCrs]) -> Raster:
     """Marks the raster as heights on `datum`, with the scale and offset that give metres."""
     if raster.lost_mask:
         raise RefusedInput(
@@ -164,10 +164,10 @@ def _apply_scaling(raster: Raster, narrowest: str) -> Raster:
     """Multiplies the pixels out to metres. The caller updates `raster.heights` if need be."""
     assert raster.heights is not None
     scale, offset = raster.heights.z_scale, raster.heights.z_offset
-    return replace(raster, pixels=metres_of(raster.pixels, scale, offset, narrowest))
+    return replace(raster, pixels=scale_to_metres(raster.pixels, scale, offset, narrowest))
 
 
-def metres_of(
+def scale_to_metres(
     pixels: PixelSource, scale: float, offset: float, narrowest: str = "f8"
 ) -> PixelSource:
     """Applies a scale and offset, in a floating-point type no narrower than `narrowest`."""

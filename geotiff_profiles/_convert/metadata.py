@@ -14,12 +14,12 @@ from .._fixes import Fix, worded
 from .._geo.keys import Key
 from .._iso.edit import with_bands
 from .._iso.record import CITATION, read_record
-from .._marking.fields import banner_and_abstract, markings_in_items
+from .._marking.fields import markings_in_items, split_sidd_description
 from .._marking.marking import split_marking
 from .._marking.security import Security
 from .._options import COPYRIGHT, DESCRIPTION
 from .._sources.raster import Raster
-from .._tiff.ifd import documents_in, embedded_documents
+from .._tiff.ifd import embedded_documents, split_documents
 from .._tiff.tags import Tag, tag_name
 from .._tiff.text import decode_text, parse_datetime, to_ascii
 from .._writing.spec import RecordSpec, TextSpec
@@ -65,7 +65,9 @@ def carry_metadata(
     if keep:
         one_clear_marking = len(raster.markings) == 1 and not raster.markings[0].unreadable
         if one_clear_marking and _has_same_words(text_spec, old_description):
-            text_spec = replace(text_spec, as_found=(text_spec.image_description, old_description))
+            text_spec = replace(
+                text_spec, original_description=(text_spec.image_description, old_description)
+            )
         embed = raster.tiff is None or Tag.GEO_METADATA in raster.tiff.tags or document is None
         return raster, text_spec, RecordSpec(metadata=document, embed=embed, carried=True)
     record_spec = RecordSpec(
@@ -137,7 +139,7 @@ def _note_dropped_items(raster: Raster) -> Raster:
 
 
 def _lines_without_marking(description: str) -> list[str]:
-    parts = banner_and_abstract(description)
+    parts = split_sidd_description(description)
     return [parts[1]] if parts else split_marking(description)[1]
 
 
@@ -170,7 +172,7 @@ def _read_citation(raster: Raster) -> str | None:
 def _load_xml(raster: Raster) -> tuple[Raster, xml.Document | None]:
     """The first embedded document. If none is embedded, the ISO record beside the source."""
     parts = embedded_documents(raster.tiff.tags) if raster.tiff else []
-    parts = parts or documents_in([raster.items.get("GEO_METADATA", "").encode()])
+    parts = parts or split_documents([raster.items.get("GEO_METADATA", "").encode()])
     if not parts:
         return _load_sidecar(raster)
     try:

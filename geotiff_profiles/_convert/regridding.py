@@ -19,7 +19,7 @@ from .._geo.grid import Box, Grid
 from .._geo.keys import USER_DEFINED
 from .._geo.transformation import longitude_range
 from .._options import NODATA, OR_MARK_VOIDS_WITH_A_MASK
-from .._pixels.nodata import equal_to, number_text, undeclared_voids
+from .._pixels.nodata import equal_to, find_undeclared_voids, number_text
 from .._pixels.samples import valid_pixels
 from .._pixels.source import Array, DerivedSource, PixelSource, Window
 from .._pixels.views import AllValid, with_voids
@@ -191,7 +191,7 @@ class _MaskedPixels(DerivedSource):
         self, block: Array, window: Window, scaling: tuple[float, float]
     ) -> None:
         values = np.ma.getdata(block)
-        impossible = undeclared_voids(values, self.nodata, scaling)
+        impossible = find_undeclared_voids(values, self.nodata, scaling)
         if impossible is None:
             return
         undeclared = impossible & ~np.ma.getmask(block)

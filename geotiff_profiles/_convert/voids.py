@@ -17,10 +17,10 @@ from .._fixes import NOTHING_LOST, Fix
 from .._options import SOURCE_NODATA, STORE_AS
 from .._pixels.nodata import (
     equal_to,
+    find_undeclared_voids,
     integer_range,
     number_text,
     stored_value,
-    undeclared_voids,
 )
 from .._pixels.samples import HIGHEST_GROUND, SuspectValue
 from .._pixels.segments import WINDOW_BYTES, split_window
@@ -164,7 +164,7 @@ class _VoidWatcher:
         if void is not np.ma.nomask:
             extreme &= ~void
         candidates = heights[extreme] if extreme.any() else np.empty(0, heights.dtype)
-        impossible = undeclared_voids(candidates, self.nodata, self.scaling)
+        impossible = find_undeclared_voids(candidates, self.nodata, self.scaling)
         if impossible is not None:
             example = candidates[impossible][0].item()
             self.suspects.add(self.template._replace(value=example, voided=True))

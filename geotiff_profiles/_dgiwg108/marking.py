@@ -12,12 +12,12 @@ from typing import NamedTuple
 from .._conformance.attachments import (
     MarkingFault,
     attachments,
+    description_marking,
     description_of,
-    embedded,
-    faults_against,
-    labels_and_items,
-    marking_beside,
-    own_marking,
+    embedded_attachments,
+    find_marking_faults,
+    markings_in_labels_and_items,
+    read_marking_against,
     records,
     sidecar,
 )
@@ -26,9 +26,16 @@ from .._conformance.rule import Problem, rule
 from .._fixes import Fix, worded
 from .._iso.record import IsoRecord
 from .._marking.grammar import signs_in
-from .._marking.marking import Marking, plain_text
+from .._marking.marking import Marking, plain_form
 from .._marking.security import contradiction_in
-from .._marking.vocabulary import CLASSIFICATIONS, highest, mentions, party_keys, rank, words
+from .._marking.vocabulary import (
+    CLASSIFICATIONS,
+    contains_phrase,
+    highest_level,
+    party_keys,
+    rank,
+    spell_level,
+)
 from .._options import (
     BANNER,
     BIND,
@@ -78,7 +85,7 @@ def doubtful_marking(image: Image) -> Iterator[Problem]:
 @cached_per_image
 def _check_markings(image: Image) -> list[_GradedProblem]:
     """Compares the marking in ImageDescription with every other one that goes with the file."""
-    file_marking = own_marking(image)
+    file_marking = description_marking(image)
     description = description_of(image)
     iso_records = records(image)
     problems: list[_GradedProblem] = []
@@ -95,7 +102,7 @@ def _check_markings(image: Image) -> list[_GradedProblem]:
         problems += _check_record(description, file_marking, record, record in must_state)
 
     for other in _markings_elsewhere(image):
-        faults = faults_against(description, file_marking, other.marking, other.place)
+        faults = find_marking_faults(description, file_marking, other.marking, other.place)
         problems += _with_fixes(faults, other.marking, other.in_foreign_xml)
     return problems
 
@@ -104,7 +111,9 @@ def _check_description(marking: Marking, iso_records: list[IsoRecord]) -> Iterat
     """Looks for a second marking within ImageDescription itself."""
     if levels := contradiction_in(marking.text):
         first, top = levels
-        message = f"ImageDescription is marked {words(first)}, but also says {words(top)}"
+        message = (
+            f"ImageDescription is marked {spell_level(first)}, but also says {spell_level(top)}"
+        )
         fix = "mark the file at its highest level, and keep other levels out of the description"
         yield _GradedProblem(True, Problem(message, fix))
         return
@@ -129,12 +138,12 @@ def _check_record(
     stated = record.marking
     if stated is not None:
         in_full = _add_parties_in_text(stated, record, file_marking)
-        faults = faults_against(description, file_marking, in_full, "The XML")
+        faults = find_marking_faults(description, file_marking, in_full, "The XML")
         problems = list(_with_fixes(faults, stated))
         yield from problems
         if any(problem.is_error for problem in problems):
             return
-        file_marking = marking_beside(description, file_marking, stated)
+        file_marking = read_marking_against(description, file_marking, stated)
         yield from _check_release(description, file_marking, stated)
     if file_marking is not None and must_state:
         yield from _check_record_states(file_marking, record)
@@ -147,7 +156,7 @@ def _add_parties_in_text(
     if stated.withholds or file_marking is None:
         return stated
     candidates = file_marking.parties[:_MOST_PARTIES]
-    named = [party for party in candidates if mentions(record.constraints_text, party)]
+    named = [party for party in candidates if contains_phrase(record.constraints_text, party)]
     return replace(stated, parties=(*stated.parties, *named))
 
 
@@ -161,7 +170,7 @@ def _check_release(
     for party in stated.parties[:_MOST_PARTIES]:
         if party_keys([party]) <= released:
             continue
-        if withholds or not mentions(description, party):
+        if withholds or not contains_phrase(description, party):
             absent.append(party)
     if absent:
         names = ", ".join(absent)[:200]
@@ -173,9 +182,9 @@ def _check_release(
 def _check_record_states(marking: Marking, record: IsoRecord) -> Iterator[_GradedProblem]:
     """Checks that the record has the level, the parties and the doubtful lines of `marking`."""
     stated = record.marking or Marking("")
-    level = marking.level or highest(signs_in(line).in_capitals for line in marking.doubts)
+    level = marking.level or highest_level(signs_in(line).in_capitals for line in marking.doubts)
     parties = marking.parties[:_MOST_PARTIES]
-    absent = [party for party in parties if not mentions(record.constraints_text, party)]
+    absent = [party for party in parties if not contains_phrase(record.constraints_text, party)]
     lacks_parties = not party_keys(absent) <= party_keys(stated.parties)
     is_error = rank(level) > rank(stated.level) or lacks_parties
     if is_error or (marking.level is None and not all(map(stated.says, marking.doubts))):
@@ -188,10 +197,10 @@ def _check_record_states(marking: Marking, record: IsoRecord) -> Iterator[_Grade
 def _markings_elsewhere(image: Image) -> Iterator[_OtherMarking]:
     """Each marking outside ImageDescription and the file's own records, with where it is."""
     for item in attachments(image):
-        in_foreign_xml = item.record is None and bool(embedded(image))
+        in_foreign_xml = item.record is None and bool(embedded_attachments(image))
         for marking in item.other_markings:
             yield _OtherMarking(item.place, marking, in_foreign_xml)
-    beside = sidecar(image) if embedded(image) else None
+    beside = sidecar(image) if embedded_attachments(image) else None
     if beside is not None:
         record = beside.record
         # A record that names another file is left to the rule on stale sidecars.
@@ -199,7 +208,7 @@ def _markings_elsewhere(image: Image) -> Iterator[_OtherMarking]:
             yield _OtherMarking(beside.place, record.marking)
         for marking in beside.other_markings:
             yield _OtherMarking(beside.place, marking)
-    for marking in labels_and_items(image):
+    for marking in markings_in_labels_and_items(image):
         yield _OtherMarking(marking.place[0].upper() + marking.place[1:], marking)
 
 
@@ -237,7 +246,7 @@ def _arguments_for(marking: Marking) -> Fix:
         arguments.append(CLASSIFICATION_SYSTEM(marking.system))
     if marking.parties:
         arguments.append(RELEASABLE_TO(list(marking.parties)))
-    if marking.text != plain_text(marking.level, marking.system, marking.parties):
+    if marking.text != plain_form(marking.level, marking.system, marking.parties):
         arguments.append(BANNER(to_ascii(marking.banner or marking.text)[:300]))
     return security_call(marking.level, *arguments)
 

@@ -6,7 +6,7 @@ Security markings have rules of their own, in `marking.py`.
 
 from collections.abc import Iterator
 
-from .._conformance.attachments import attachments, embedded, records, sidecar
+from .._conformance.attachments import attachments, embedded_attachments, records, sidecar
 from .._conformance.image import Image, coverage_of, strings_of
 from .._conformance.rule import Problem, rule
 from .._fixes import Fix, worded
@@ -14,7 +14,7 @@ from .._geo import epsg
 from .._iso import contents
 from .._iso.coverage import Coverage
 from .._iso.mandatory import missing_elements
-from .._iso.record import IsoRecord, same_place
+from .._iso.record import IsoRecord, boxes_agree
 from .._options import BAND_DESCRIPTIONS, BIND, COPYRIGHT, HAVE_IT_GENERATED, RECORD_FLAGS
 from .._pixels.nodata import number_text
 from .._tiff.tags import FieldType, Tag
@@ -40,7 +40,7 @@ def well_formed(image: Image) -> Iterator[Problem]:
     for item in attachments(image):
         if item.fault:
             yield Problem(item.fault, "mend the XML")
-    if image.tags.data(Tag.GEO_METADATA) and not embedded(image):
+    if image.tags.data(Tag.GEO_METADATA) and not embedded_attachments(image):
         yield Problem("GEO_METADATA holds no document", "embed the XML, or leave the tag out")
     fields = (entry.values for entry in image.tags if entry.tag == Tag.GEO_METADATA)
     if not all(_is_utf8(data) for data in fields if isinstance(data, bytes)):
@@ -113,7 +113,7 @@ def band_order(image: Image) -> Iterator[Problem]:
 @rule("dgiwg108.stale-sidecar", clause="DGIWG-108 §13.15", severity="warning")
 def stale_sidecar(image: Image) -> Iterator[Problem]:
     """A record beside a file that embeds its own has the same identifier and marking."""
-    if not embedded(image) or not records(image):
+    if not embedded_attachments(image) or not records(image):
         return
     beside = sidecar(image)
     if beside is None or beside.record is None:
@@ -155,10 +155,10 @@ def _check_extent(record: IsoRecord, file: Coverage) -> Iterator[Problem]:
     if not record.boxes:
         return
     rough = file.crs.extent(file.box, _FEW_POINTS)
-    if rough is None or any(same_place(box, rough) for box in record.boxes):
+    if rough is None or any(boxes_agree(box, rough) for box in record.boxes):
         return
     extent = file.extent
-    if extent and not any(same_place(box, extent) for box in record.boxes):
+    if extent and not any(boxes_agree(box, extent) for box in record.boxes):
         yield Problem(
             f"The XML's extent is {record.boxes[0]}, but the file's is {extent}",
             "write this file's extent into a copy of it with " + BIND,

@@ -355,8 +355,8 @@ def family_rules(
         *tags.rules("tag"),
         *keys.rules("key"),
         *mask_tags.rules("mask", scope="mask"),
-        *tiff.rules(_SEVERAL_STRINGS),
-        tiff.size(_CUT_OR_COMPRESS),
+        *tiff.make_rules(_SEVERAL_STRINGS),
+        tiff.make_size_rule(_CUT_OR_COMPRESS),
     )
 
 

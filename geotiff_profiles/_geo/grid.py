@@ -68,7 +68,7 @@ class Grid:
         if transform is not None:
             if pixel_size is not None:
                 raise InputError("A transform holds its own pixel size; leave pixel_size out.")
-            return cls.of_affine(transform)
+            return cls.from_affine(transform)
         anchor = named[0]
         x, y = (check_finite(anchor, value) for value in check_pair(anchor, anchors[anchor]))
         sizes = check_pair("pixel_size", pixel_size, or_one=True)
@@ -76,7 +76,7 @@ class Grid:
         return cls(x, y, dx, -dy, posts=first_post is not None)
 
     @classmethod
-    def of_affine(cls, transform: Any) -> "Grid":
+    def from_affine(cls, transform: Any) -> "Grid":
         """From an `Affine`, or anything else that has its attributes `a` to `f`."""
         if not all(hasattr(transform, name) for name in "abcdef"):
             raise InputError(
@@ -101,7 +101,7 @@ class Grid:
         return grid if math.isfinite(grid.x + grid.y) and dx and dy else None
 
     @classmethod
-    def of_world_file(cls, data: bytes, name: str) -> "Grid":
+    def from_world_file(cls, data: bytes, name: str) -> "Grid":
         """From the six numbers of a world file, which place the centre of the first pixel."""
         words = data[:_WORLD_FILE_BYTES].decode("utf-8-sig", "replace").split()[:6]
         values = []

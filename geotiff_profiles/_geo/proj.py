@@ -129,14 +129,18 @@ def list_operations(source: CRS, target: CRS, area: Box) -> list[Operation]:
 @functools.lru_cache(maxsize=32)
 def _list_operations(source_text: str, target_text: str, area: Box) -> tuple[Operation, ...]:
     source, target = CRS(source_text), CRS(target_text)
-    with _offline():
+    with _offline():  # even asking an operation for its grids would look for them online
         group = TransformerGroup(
             source, target, area_of_interest=AreaOfInterest(*area), allow_ballpark=False
         )
-    operations = [Operation(t.description, t.definition, t.accuracy) for t in group.transformers]
-    for lacking in group.unavailable_operations:
-        obtainable = all(grid.url or grid.available for grid in lacking.grids)
-        operations.append(Operation(lacking.name, lacking.to_proj4(), lacking.accuracy, obtainable))
+        operations = [
+            Operation(t.description, t.definition, t.accuracy) for t in group.transformers
+        ]
+        for lacking in group.unavailable_operations:
+            obtainable = all(grid.url or grid.available for grid in lacking.grids)
+            operations.append(
+                Operation(lacking.name, lacking.to_proj4(), lacking.accuracy, obtainable)
+            )
     return tuple(
         operation._replace(pipeline=_with_x_first(operation.pipeline, source, target))
         for operation in operations

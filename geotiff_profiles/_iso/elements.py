@@ -9,7 +9,7 @@ import math
 from .._errors import RefusedInput
 from .._geo.grid import Box
 from .._marking.marking import Marking
-from .._marking.security import way_to_state
+from .._marking.security import fix_for_doubtful_marking
 from .._xml.nodes import GML, XLINK, Node, decimal
 from .metadata import Contact
 from .record import BOX_SIDES, GMD, GMI
@@ -79,7 +79,7 @@ def state_classification(security: Node, prefix: str, marking: Marking) -> None:
     if marking.level is None or marking.needs_level:
         raise RefusedInput(
             f"The record needs a level, but the data's marking {marking.text!r} is not "
-            "understood, and its level is never guessed; " + way_to_state(marking) + "."
+            "understood, and its level is never guessed; " + fix_for_doubtful_marking(marking) + "."
         )
     add_code(security, f"{prefix}:classification/{prefix}:MD_ClassificationCode", marking.level)
     add_text(security, f"{prefix}:classificationSystem", marking.system)

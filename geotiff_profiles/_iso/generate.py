@@ -75,7 +75,7 @@ def record_identifier(rsid: str | None) -> str:
     return str(uuid.uuid5(uuid.NAMESPACE_URL, f"{rsid}#record"))
 
 
-def stand_in(rsid: str | None, marking: Marking | None) -> Document:
+def generate_minimal_record(rsid: str | None, marking: Marking | None) -> Document:
     """Make a minimal record for a file whose georeferencing is missing or unusable.
 
     It has just enough that the rules blame the georeferencing, and not the record.

@@ -136,12 +136,12 @@ class Metadata:
         for name in ("created", "published", "revised", "date_stamp"):
             moment = getattr(self, name)
             if isinstance(moment, datetime):
-                object.__setattr__(self, name, in_utc(name, moment))
+                object.__setattr__(self, name, to_utc(name, moment))
             elif moment is not None and not isinstance(moment, date):
                 raise InputError(f"{name} is {moment!r}; give a datetime.date or a datetime.")
 
 
-def in_utc(name: str, moment: object) -> datetime:
+def to_utc(name: str, moment: object) -> datetime:
     """Convert the argument `name` to UTC. It must be a datetime with a time zone."""
     if not isinstance(moment, datetime) or moment.utcoffset() is None:
         raise InputError(

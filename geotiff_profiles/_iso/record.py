@@ -102,7 +102,7 @@ def identifier_key(identifier: str) -> str:
     return identifier.strip().lower().removeprefix("urn:uuid:")
 
 
-def same_place(stated: Box, actual: Box) -> bool:
+def boxes_agree(stated: Box, actual: Box) -> bool:
     """Whether a record's box agrees with the file's.
 
     This allows for rounding, and for a sheet's neat line lying inside its raster.

@@ -16,11 +16,11 @@ from .marking import (
     Marking,
     highest_markings,
     make_marking,
-    plain_text,
+    plain_form,
     read_marking,
     unreadable_marking,
 )
-from .vocabulary import highest, rank, system_key, words
+from .vocabulary import highest_level, rank, spell_level, system_key
 
 CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
 _FREE_TEXTS = ("useLimitation", "otherConstraints", "userNote", "statement")
@@ -85,25 +85,27 @@ def _addressees(constraint: Element) -> Iterator[str]:
 
 def _normalise_code(code: str) -> str:
     """Spell a classification code for comparison: as its level, or else as words in capitals."""
-    parsed = parse_line(words(code), letters=True)
+    parsed = parse_line(spell_level(code), letters=True)
     if parsed is not None and parsed.level:
         return parsed.level
-    return words(code)
+    return spell_level(code)
 
 
 def _read_classification(constraint: Element, code: str, parties: list[str]) -> Marking:
     """Read the marking of a security constraint whose classification is `code`."""
     system = code_of(find(constraint, "classificationSystem/*")) or None
     banner = text_at(constraint, "handlingDescription/*") or None
-    parsed = parse_line(words(code), letters=True)
+    parsed = parse_line(spell_level(code), letters=True)
     if parsed is not None and parsed.level is not None:
         if parsed.caveats and parsed.level == _normalise_code(code) != code and not banner:
-            banner = words(code)
+            banner = spell_level(code)
         return make_marking(parsed.level, system or parsed.system, tuple(parties), banner)
     # Whatever the code means, the file must say it too.
-    text = "\n".join(dict.fromkeys(filter(None, (banner, words(code)))))
-    caveats = frozenset({caveat_named(words(code))})
-    return Marking(text, None, system, tuple(parties), caveats, doubts=(words(code),), banner=text)
+    text = "\n".join(dict.fromkeys(filter(None, (banner, spell_level(code)))))
+    caveats = frozenset({caveat_named(spell_level(code))})
+    return Marking(
+        text, None, system, tuple(parties), caveats, doubts=(spell_level(code),), banner=text
+    )
 
 
 def _merge_markings(markings: list[Marking]) -> Marking | None:
@@ -126,7 +128,7 @@ def _append_markings(top: Marking, others: list[Marking]) -> Marking:
     return replace(
         top,
         text="\n".join(dict.fromkeys(marking.text for marking in markings)),
-        level=highest(marking.level for marking in markings),
+        level=highest_level(marking.level for marking in markings),
         caveats=top.caveats.union(*(marking.caveats for marking in others)),
         systems=top.systems.union(*(marking.systems for marking in others)),
         wording=tuple(phrase for marking in markings for phrase in marking.wording),
@@ -178,9 +180,9 @@ def _read_label(label: Element) -> Marking:
     caveats = [*sorted(parsed.caveats), *caveats]
     if not caveats:
         return make_marking(level, system, tuple(parties))
-    text = "//".join([plain_text(level, system), *caveats, *release])
+    text = "//".join([plain_form(level, system), *caveats, *release])
     # Its caveats are known for what they are, even if the policy's name is not.
-    without_policy = read_marking("//".join([plain_text(level), *caveats]), "marking")
+    without_policy = read_marking("//".join([plain_form(level), *caveats]), "marking")
     caveat_names = without_policy.caveats if without_policy else frozenset()
     return replace(make_marking(level, system, tuple(parties), text), caveats=caveat_names)
 

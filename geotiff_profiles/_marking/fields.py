@@ -14,16 +14,16 @@ from lxml import etree
 
 from .._xml.documents import Element
 from .grammar import caveat_named, signs_in
-from .marking import Marking, plain_text, read_marking, unreadable_marking
+from .marking import Marking, plain_form, read_marking, unreadable_marking
 from .vocabulary import (
     CAVEATS,
     LETTERS,
     NATO_LETTERS,
     cache_short_texts,
-    highest,
+    highest_level,
     rank,
+    spell_level,
     system_key,
-    words,
 )
 
 _HEADER_FIELD = re.compile(r"NITF_([FI]S|DES?)(CLAS|CLSY|CODE|CTLH|REL)|DTED_Security\w+")
@@ -76,7 +76,7 @@ class Ism:
     """All that is known of the marking. Values that are not understood are its wording."""
 
 
-def banner_and_abstract(description: str) -> tuple[str, str] | None:
+def split_sidd_description(description: str) -> tuple[str, str] | None:
     """Split a description that has the form of SIDD GeoTIFF. Return None for any other."""
     match = _SIDD_BANNER.fullmatch(description) if "ABSTRACT:" in description else None
     return (match[1].strip(), match[2].strip()) if match else None
@@ -85,7 +85,7 @@ def banner_and_abstract(description: str) -> tuple[str, str] | None:
 @cache_short_texts
 def marking_of_description(description: str) -> Marking | None:
     """Read the marking in the text of an ImageDescription tag, or of a tag like it."""
-    parts = banner_and_abstract(description)
+    parts = split_sidd_description(description)
     return read_marking(parts[0], "marking") if parts else read_marking(description)
 
 
@@ -141,7 +141,7 @@ def header_marking(fields: Mapping[str, str]) -> Marking | None:
     system = {"USA": None, "NATO": "NATO", "": None}.get(system_key(owner), owner)
     parties = ", ".join(re.split(r"[ ,/]+", fields.get("REL", "")))
     parts = [
-        plain_text(LETTERS[letter], system) if letter in LETTERS else letter,
+        plain_form(LETTERS[letter], system) if letter in LETTERS else letter,
         *(_join_codes(fields.get(name, "")) for name in ("CODE", "CTLH")),
         f"REL TO {parties}" if parties else "",
     ]
@@ -155,9 +155,9 @@ def _join_codes(text: str) -> str:
 
 def _read_dted_header(fields: Mapping[str, str]) -> Marking | None:
     codes = [value.upper() for key, value in fields.items() if "Code" in key and value]
-    level = highest(LETTERS.get(code) for code in codes)
+    level = highest_level(LETTERS.get(code) for code in codes)
     unknown_codes = [code for code in codes if code not in LETTERS]
-    head = plain_text(level) if level and (rank(level) or not unknown_codes) else ""
+    head = plain_form(level) if level and (rank(level) or not unknown_codes) else ""
     # SRTM fills the two characters of the control field with OO.
     caveats = [
         text
@@ -267,7 +267,7 @@ def _write_ism_banner(
     level: str, owner: str, controls: list[str], attributes: dict[str, list[str]]
 ) -> str:
     """Spell ISM attributes as a banner, such as "SECRET//TK//NOFORN"."""
-    head = words(level)
+    head = spell_level(level)
     if owner != "USA":
         system = "COSMIC" if (owner, level) == ("NATO", "topSecret") else owner
         head = f"//{system} {head}"

@@ -13,7 +13,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from . import vocabulary
-from .vocabulary import any_of, cache_short_texts, fold_text, highest, level_named, rank, words_of
+from .vocabulary import (
+    any_of,
+    cache_short_texts,
+    fold_text,
+    highest_level,
+    level_named,
+    rank,
+    words_of,
+)
 
 # A longer line is never understood, but it is still searched for signs.
 _LONGEST_LINE = 4096
@@ -22,7 +30,7 @@ _LONGEST_LINE = 4096
 _WORD = re.compile(r"[^\W\d]+")
 _WORD_END = r"(?![^\W\d])"
 _WORD_START = r"(?<![^\W\d])"
-_CONTROLLED = any_of(map(vocabulary.words, vocabulary.CONTROLLED))
+_CONTROLLED = any_of(map(vocabulary.spell_level, vocabulary.CONTROLLED))
 _LEVEL = f"{_CONTROLLED}|TOP[ -]?SECRET|UNCLASSIFIED|UNCLAS|RESTRICTED(?! DATA)|CONFIDENTIAL|SECRET"
 _SYSTEM = any_of(vocabulary.SYSTEMS)
 _EU_LEVELS = {
@@ -98,7 +106,7 @@ class Signs(NamedTuple):
     @property
     def level(self) -> str | None:
         """The highest of its levels."""
-        return highest(level for _, level in self.levels)
+        return highest_level(level for _, level in self.levels)
 
 
 class _TailItem(NamedTuple):
@@ -271,7 +279,7 @@ def _sign_keywords() -> frozenset[str]:
         *vocabulary.PLAIN_CAVEATS,
         *vocabulary.CAPITAL_CAVEATS,
     ]
-    phrases += map(vocabulary.words, (*vocabulary.CLASSIFICATIONS, *vocabulary.CONTROLLED))
+    phrases += map(vocabulary.spell_level, (*vocabulary.CLASSIFICATIONS, *vocabulary.CONTROLLED))
     phrases += ["TOPSECRET", "UNCLAS", "REL", "RELEASABLE", "RELEASE", "RELEASED", "EYES"]
     phrases += ["CLASSIFICATION", "MARKING", "BANNER", "SECURITY"]
     return frozenset(max(words_of(phrase), key=len) for phrase in phrases)
@@ -296,7 +304,7 @@ def _find_signs(line: str) -> Signs:
         return ";"
 
     for source, eu_level in _EU_LEVELS.items():  # so that their French halves are not read twice
-        text = _pattern(source + _WORD_END).sub(f"EU {vocabulary.words(eu_level)}", text)
+        text = _pattern(source + _WORD_END).sub(f"EU {vocabulary.spell_level(eu_level)}", text)
     text = _pattern(_NATIONAL_SIGN).sub(take_national, text)
     other = bool(_pattern(_OTHER_SIGN).search(text))
     text = _pattern(_CAVEAT_SIGN).sub(take_caveat, text)
@@ -304,7 +312,7 @@ def _find_signs(line: str) -> Signs:
     has_clear_sign = national or caveats or other or any(sign.clear for sign in level_signs)
     return Signs(
         levels=tuple(dict.fromkeys((sign.system, sign.level) for sign in level_signs)),
-        in_capitals=highest(sign.level for sign in level_signs if sign.emphatic),
+        in_capitals=highest_level(sign.level for sign in level_signs if sign.emphatic),
         national=tuple(dict.fromkeys(national)),
         caveats=frozenset(caveats),
         other=other,

@@ -15,7 +15,16 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from .grammar import ParsedLine, caveat_named, may_be_marked, parse_line, signs_in
-from .vocabulary import fold_text, highest, mentions, party_keys, rank, system_key, words, words_of
+from .vocabulary import (
+    contains_phrase,
+    fold_text,
+    highest_level,
+    party_keys,
+    rank,
+    spell_level,
+    system_key,
+    words_of,
+)
 
 SOURCE_LINE = "Source marking: "
 """Starts a line that keeps a source's marking, under a new marking that does not cover it."""
@@ -96,7 +105,7 @@ class Marking:
 
     def says(self, phrase: str) -> bool:
         """Whether it has this phrase, in its text or as a caveat in another spelling."""
-        return mentions(self.text, phrase) or caveat_named(phrase) in self.caveats
+        return contains_phrase(self.text, phrase) or caveat_named(phrase) in self.caveats
 
     def has_signs_of(self, line: str) -> bool:
         """Whether it states all that makes a line doubtful, though not the line's other words."""
@@ -157,7 +166,7 @@ def shortfall(marking: Marking, other: Marking) -> Shortfall:
         parties=[party for party in marking.parties if not party_keys([party]) <= released],
         systems=sorted(other.systems - systems),
         wording=[phrase for phrase in other.wording if not marking.says(phrase)],
-        doubts=[line for line in other.doubts if not mentions(marking.text, line)],
+        doubts=[line for line in other.doubts if not contains_phrase(marking.text, line)],
     )
 
 
@@ -170,10 +179,10 @@ def highest_markings(markings: Iterable[Marking]) -> list[Marking]:
     return kept
 
 
-def plain_text(level: str, system: str | None = None, parties: Sequence[str] = ()) -> str:
+def plain_form(level: str, system: str | None = None, parties: Sequence[str] = ()) -> str:
     """Write the plain form of a marking. NATO's top level is COSMIC TOP SECRET."""
     cosmic = level == "topSecret" and system is not None and system.upper() == "NATO"
-    text = " ".join(filter(None, ["COSMIC" if cosmic else system, words(level)]))
+    text = " ".join(filter(None, ["COSMIC" if cosmic else system, spell_level(level)]))
     return f"{text} RELEASABLE TO {', '.join(parties)}" if parties else text
 
 
@@ -185,14 +194,16 @@ def make_marking(
 
     Its text is the banner and then the plain form, or the banner alone if that says it all.
     """
-    text = plain_text(level, system, parties)
+    text = plain_form(level, system, parties)
     from_banner = Marking("")
     if banner:
         from_banner = read_marking(banner, "marking") or from_banner
         names_system = (
-            system is None or system_key(system) in from_banner.systems or mentions(banner, system)
+            system is None
+            or system_key(system) in from_banner.systems
+            or contains_phrase(banner, system)
         )
-        names_parties = all(mentions(banner, party) for party in parties)
+        names_parties = all(contains_phrase(banner, party) for party in parties)
         says_it_all = names_system and names_parties and _spells_level(banner, level)
         text = banner if says_it_all else f"{banner}\n{text}"
     plain = _parse_plain_form(level, system)
@@ -203,7 +214,7 @@ def make_marking(
     more_wording = (line for line in from_banner.doubts if parse_line(line) is None)
     return Marking(
         text,
-        level=highest([level, from_banner.level]),
+        level=highest_level([level, from_banner.level]),
         system=system or from_banner.system,
         parties=(*parties, *more_parties),
         caveats=from_banner.caveats | plain.caveats,
@@ -215,7 +226,7 @@ def make_marking(
 
 def _parse_plain_form(level: str, system: str | None) -> ParsedLine:
     """Read the plain form back: the system NATO/ISAF turns out to be NATO's, with a caveat."""
-    return parse_line(plain_text(level, system)) or parse_line(words(level)) or ParsedLine()
+    return parse_line(plain_form(level, system)) or parse_line(spell_level(level)) or ParsedLine()
 
 
 def _spells_level(banner: str, level: str) -> bool:
@@ -326,7 +337,7 @@ def _join_lines(lines: list[_MarkedLine]) -> Marking:
     """Make one marking of the lines that state it."""
     text = "\n".join(line.text for line in lines)
     understood = [line.parsed for line in lines if line.parsed]
-    level = highest(parsed.level for parsed in understood)
+    level = highest_level(parsed.level for parsed in understood)
     # A source's lines give neither the system nor any party.
     current = [line.parsed for line in lines if line.parsed and not line.from_source]
     parties = _parties_at_level(current, level)
@@ -337,7 +348,7 @@ def _join_lines(lines: list[_MarkedLine]) -> Marking:
     caveats: set[str] = set()
     for line in lines:
         caveats |= line.parsed.caveats if line.parsed else signs_in(line.text).caveats
-    is_plain_form = level is not None and text == plain_text(level, system, parties)
+    is_plain_form = level is not None and text == plain_form(level, system, parties)
     return Marking(
         text,
         level=level,

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from .._errors import InputError
-from .._tiff.ifd import MOST_DOCUMENTS, Ifd, embedded_documents
+from .._tiff.ifd import MAX_DOCUMENTS, Ifd, embedded_documents
 from .._tiff.tags import Tag, tag_name
 from .._tiff.text import decode_text
 from .._xml import documents as xml
@@ -27,7 +27,7 @@ from .fields import (
 )
 from .grammar import signs_in, starts_a_name
 from .marking import Marking, highest_markings, read_marking, shortfall, unreadable_marking
-from .vocabulary import fold_text, mentions, rank, words_of
+from .vocabulary import contains_phrase, fold_text, rank, words_of
 
 _DESCRIPTIONS = (Tag.IMAGE_DESCRIPTION, Tag.DOCUMENT_NAME, Tag.PAGE_NAME)
 _XMP = 700
@@ -83,7 +83,7 @@ def markings_in_other_tags(ifd: Ifd) -> Iterator[Marking]:
     for tag, place in ((_XMP, "the XMP"), (Tag.GDAL_METADATA, "GDAL_METADATA")):
         if data := ifd.data(tag).rstrip(b"\0"):
             yield from markings_in_xml(data, place)
-    if Tag.GEO_METADATA in ifd and len(embedded_documents(ifd)) > MOST_DOCUMENTS:
+    if Tag.GEO_METADATA in ifd and len(embedded_documents(ifd)) > MAX_DOCUMENTS:
         yield unreadable_marking("the embedded XML")
 
 
@@ -116,7 +116,7 @@ def _restates(description: Marking, other: Marking) -> bool:
     if not other.level:
         return False
     if description.level is None:
-        agrees = bears(description.text, other)
+        agrees = has_wording_of(description.text, other)
     else:
         agrees = rank(description.level) == rank(other.level) and not description.systems
     gap = shortfall(description, other)
@@ -133,13 +133,13 @@ def _complete_description(description: Marking, other: Marking) -> Marking:
     return replace(completed, parties=other.parties, wording=wording, doubts=())
 
 
-def bears(description: str, marking: Marking) -> bool:
+def has_wording_of(description: str, marking: Marking) -> bool:
     """Whether a description has a marking's own wording in it, in any letter case."""
     banner_is_wording = marking.wording and marking.wording[0] == marking.banner
-    if banner_is_wording and mentions(description, marking.wording[0]):
+    if banner_is_wording and contains_phrase(description, marking.wording[0]):
         return True
     if marking.level is None:
-        return mentions(description, marking.text)
+        return contains_phrase(description, marking.text)
     phrase = r"\W+".join(words_of(marking.text))
     pattern = rf"(?<!\w)(?<!not )(?<!non[ -])(?<!top[ -]){phrase}(?!\w)"
     for line in dict.fromkeys(description[: 2**16].splitlines()):

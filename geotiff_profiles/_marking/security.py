@@ -22,11 +22,11 @@ from .marking import (
     covers,
     highest_markings,
     make_marking,
-    plain_text,
+    plain_form,
     read_marking,
     shortfall,
 )
-from .vocabulary import CLASSIFICATIONS, highest, level_named, party_keys, rank
+from .vocabulary import CLASSIFICATIONS, highest_level, level_named, party_keys, rank
 
 _MAX_LISTED = 12  # markings in one message
 
@@ -55,11 +55,11 @@ class Security:
     calls: tuple[tuple[Marking, tuple[str, ...]], ...] = ()
     """Each marking that the caller gave, with the texts that it replaces."""
 
-    def with_found(self, markings: Iterable[Marking]) -> "Security":
+    def with_source_markings(self, markings: Iterable[Marking]) -> "Security":
         """Add markings that the data came with."""
         return replace(self, found=tuple(dict.fromkeys((*self.found, *markings))))
 
-    def with_given(self, new: Marking, replaces: tuple[str, ...]) -> "Security":
+    def with_caller_marking(self, new: Marking, replaces: tuple[str, ...]) -> "Security":
         """Add a marking from the caller. Raises `RefusedInput` if it may not be used."""
         changed = replace(self, calls=(*self.calls, (new, replaces)))
         _ = changed.decision  # a refusal belongs to this call
@@ -115,7 +115,7 @@ def parse_marking_arguments(
 
 def _check_consistency(marking: Marking, level: str) -> None:
     """Raise if the caller's marking contradicts its level, or itself."""
-    level_in_text = highest(map(_level_of, marking.text.splitlines())) or level
+    level_in_text = highest_level(map(_level_of, marking.text.splitlines())) or level
     if contradiction_in(marking.text) or rank(level_in_text) != rank(level):
         raise InputError(
             f"The marking would read {marking.text!r}, which contradicts the classification "
@@ -145,13 +145,13 @@ def contradiction_in(text: str) -> tuple[str, str] | None:
         if parsed is None or parsed.in_words:
             spelt_levels.append(level)
     first = next(filter(None, spelt_levels), None)
-    top = highest(levels)
+    top = highest_level(levels)
     if first and top and rank(first) < rank(top):
         return first, top
     return None
 
 
-def way_to_state(marking: Marking) -> Fix:
+def fix_for_doubtful_marking(marking: Marking) -> Fix:
     """Tell the user how to state the level of a doubtful marking, or to dismiss it."""
     quoted = to_ascii(marking.text)
     return Fix("give ", CLASSIFICATION, " with ", BANNER(quoted), ", or with ", REPLACES(quoted))
@@ -174,7 +174,7 @@ def _carry_marking(markings: tuple[Marking, ...]) -> Decision:
         "marking.doubtful",
         f"{_quote(top)} may be a security marking that is not understood, so it is kept word for "
         "word",
-        "state its level, or dismiss it: " + way_to_state(top),
+        "state its level, or dismiss it: " + fix_for_doubtful_marking(top),
     )
     return Decision(_make_recognisable(top), (doubt,) if top.doubts else ())
 
@@ -191,7 +191,7 @@ def _make_recognisable(marking: Marking) -> Marking:
         and marking.banner
         and not (read_back and (read_back.level or read_back.doubts))
     ):
-        text += f"\n{plain_text(marking.level, marking.system, marking.parties)}"
+        text += f"\n{plain_form(marking.level, marking.system, marking.parties)}"
     elif read_back is None:
         text = SOURCE_LINE + text
     return replace(marking, text=text, banner=marking.banner and to_ascii(marking.banner))

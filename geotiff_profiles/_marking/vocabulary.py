@@ -164,7 +164,7 @@ def words_of(text: str) -> tuple[str, ...]:
     return tuple(re.findall(r"\w+", fold_text(text).upper()))
 
 
-def mentions(text: str, phrase: str) -> bool:
+def contains_phrase(text: str, phrase: str) -> bool:
     """Whether the phrase's words stand in the text in order, whatever their case and accents."""
     wanted = " ".join(words_of(phrase))
     return f" {wanted} " in f" {' '.join(words_of(text))} " if wanted else phrase in text
@@ -176,7 +176,7 @@ def any_of(phrases: Iterable[str]) -> str:
     return "|".join(r"[ ./-]{1,3}".join(words) for words in spellings)
 
 
-def words(level: str) -> str:
+def spell_level(level: str) -> str:
     """Spell a level's code as a marking does: "topSecret" becomes "TOP SECRET"."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s_-]+", " ", level.strip()).upper()
 
@@ -195,7 +195,7 @@ def rank(level: str | None) -> int:
     return CLASSIFICATIONS.index(level) if level in CLASSIFICATIONS else 0
 
 
-def highest(levels: Iterable[str | None]) -> str | None:
+def highest_level(levels: Iterable[str | None]) -> str | None:
     """The highest level, if there is any. One of `CONTROLLED` comes above plain unclassified."""
     known = filter(None, levels)
     return max(known, key=lambda level: (rank(level), level != "unclassified"), default=None)

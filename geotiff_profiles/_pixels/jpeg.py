@@ -116,7 +116,7 @@ def _markers(stream: bytes) -> Iterator[tuple[int, int, int]]:
         start = end
 
 
-def length_fault(stream: bytes, tables: bytes, decoded: Array) -> str | None:
+def find_length_fault(stream: bytes, tables: bytes, decoded: Array) -> str | None:
     """Says whether a stream's data ends too early or too late, which libjpeg lets pass.
 
     `decoded` is what the stream decoded to. If adding data changes the pixels, the stream was

@@ -71,7 +71,7 @@ def matches_nodata(samples: Array, nodata: float) -> Array:
     return void
 
 
-def undeclared_voids(
+def find_undeclared_voids(
     samples: Array, nodata: float | None, heights: tuple[float, float] | None
 ) -> Array | None:
     """Where `samples` hold a void's value other than `nodata`, or None if they do nowhere.

@@ -13,7 +13,7 @@ import numpy as np
 from .._errors import InputError
 from .._fixes import Fix, literal, worded
 from .._options import NODATA, OR_MARK_VOIDS_WITH_A_MASK, STORE_AS
-from .nodata import equal_to, integer_range, number_text, undeclared_voids
+from .nodata import equal_to, find_undeclared_voids, integer_range, number_text
 from .source import Array, Window
 
 HIGHEST_GROUND = 9000  # metres; a nodata smaller than this could also be meant as a height
@@ -101,7 +101,7 @@ def to_samples(
 ) -> tuple[Array, Array | None, ValueRange | None]:
     """Returns the stored samples, the mask and the range of one window. `block` is not modified."""
     seen = conversion.seen
-    if seen is not None and not seen.significant and not wholly_void(block, valid, conversion):
+    if seen is not None and not seen.significant and not is_wholly_void(block, valid, conversion):
         seen.significant = True
     void, mask = _find_voids_and_mask(block, valid, window, conversion)
     samples = np.ma.getdata(block)
@@ -162,7 +162,7 @@ def valid_pixels(valid: Array) -> Array:
     return values if values.dtype == bool else values != 0
 
 
-def wholly_void(block: Array, valid: Array | None, conversion: SampleConversion) -> bool:
+def is_wholly_void(block: Array, valid: Array | None, conversion: SampleConversion) -> bool:
     void = _source_voids(block, conversion)
     samples = np.ma.getdata(block)
     if samples.dtype.kind == "f":
@@ -290,7 +290,7 @@ def _check_heights(
     samples: Array, mask: Array | None, window: Window, conversion: SampleConversion
 ) -> None:
     """Refuses a valid height whose value can only mean a void."""
-    undeclared = undeclared_voids(samples, conversion.nodata, conversion.heights)
+    undeclared = find_undeclared_voids(samples, conversion.nodata, conversion.heights)
     if undeclared is not None and mask is not None:
         undeclared &= mask[:, :, np.newaxis]
     if undeclared is not None and undeclared.any():

@@ -9,12 +9,12 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from .._conformance.attachments import shown_marking
+from .._conformance.attachments import marking_text_to_show
 from .._errors import InputError, RefusedInput
 from .._geo.units import metres_in
 from .._geo.vertical import UserVerticalCrs
 from .._pixels.lazy import DerivedBand, LazyArray
-from .._pixels.nodata import matches_nodata, undeclared_voids
+from .._pixels.nodata import find_undeclared_voids, matches_nodata
 from .._pixels.source import Array
 from .._sources.files import FileInput
 from .._sources.overrides import RasterSource
@@ -86,8 +86,8 @@ class GeoTiff:
     `array[:]` reads all of one. As a context manager, it is closed on leaving the block.
     """
 
-    def __init__(self, tiff: TiffSource) -> None:
-        self._tiff = tiff
+    def __init__(self, found: TiffSource) -> None:
+        self._tiff = found
 
     @cached_property
     def pixels(self) -> LazyArray:
@@ -136,7 +136,7 @@ class GeoTiff:
         if len(values := self._tiff.nodata_values) > 1:
             raise InputError(
                 f"{self._tiff.name} was given the nodata values {values}, so it has no "
-                "single one; use its heights, in which all of them are NaN, or repair or convert it."
+                "single one; use its heights, where all are NaN, or repair or convert it."
             )
         return self._tiff.nodata
 
@@ -203,7 +203,7 @@ class GeoTiff:
     def marking(self) -> str | None:
         """The whole text of the security markings, from the file and from what lies beside it."""
         self._tiff.origin.sidecars.require_readable()
-        return shown_marking(self._tiff.ifds)
+        return marking_text_to_show(self._tiff.ifds)
 
     @property
     def xml(self) -> bytes | None:
@@ -271,7 +271,7 @@ def _to_metres(
     for value in nodata_values:
         metres[matches_nodata(stored, value)] = np.nan
     nodata = nodata_values[0] if nodata_values else None
-    if (void := undeclared_voids(stored, nodata, (scale, offset))) is not None:
+    if (void := find_undeclared_voids(stored, nodata, (scale, offset))) is not None:
         metres[void] = np.nan
     if valid is not None:
         metres[~valid] = np.nan

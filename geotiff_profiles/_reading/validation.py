@@ -15,9 +15,9 @@ from .._geo.crs import epsg_code, split_crs
 from .._options import REPAIR
 from .._pixels import jpeg
 from .._pixels.decoding import DecodeError, NotDecodable
-from .._pixels.jpeg import length_fault
+from .._pixels.jpeg import find_length_fault
 from .._pixels.lazy import StoredPixels
-from .._pixels.nodata import equal_to, undeclared_voids
+from .._pixels.nodata import equal_to, find_undeclared_voids
 from .._pixels.source import Array
 from .._sources.files import FileInput, OpenFile, SourceFile, open_tiff
 from .._sources.sidecars import Role
@@ -37,10 +37,10 @@ def validate_file(
         source.sidecars.require_readable()
         if deep:
             scan_pixels(file)
-        reports = [check_file(profile, file.delivery) for profile in profiles]
-    if not file.delivery.tiff.ifds:
+        reports = [check_file(profile, file.under_test) for profile in profiles]
+    if not file.under_test.tiff.ifds:
         return reports, None
-    image = Image(file.delivery.tiff.ifds[0], file.delivery)
+    image = Image(file.under_test.tiff.ifds[0], file.under_test)
     if warnings := tuple(warnings_about_meaning(source, image)):
         reports = [replace(report, findings=report.findings + warnings) for report in reports]
     return reports, next(iter(strings_of(image, Tag.TIFF_RSID)), None)
@@ -48,16 +48,16 @@ def validate_file(
 
 def scan_pixels(file: OpenFile) -> None:
     """Records on the delivery what decoding each IFD finds."""
-    images = images_of(file.delivery)
+    images = images_of(file.under_test)
     if file.placement_fault(images):
-        file.delivery.scans[0] = PixelScan(skipped="its strips or tiles cannot all be found")
+        file.under_test.scans[0] = PixelScan(skipped="its strips or tiles cannot all be found")
         return
     for image in reversed(images):  # so that a mask is known to be sound before its image needs it
         try:
             scan = _scan(image, file)
         except NotDecodable as reason:
             scan = PixelScan(skipped=str(reason))
-        file.delivery.scans[image.index] = scan
+        file.under_test.scans[image.index] = scan
 
 
 def _scan(image: Image, file: OpenFile) -> PixelScan:
@@ -89,12 +89,12 @@ def _sound_mask(image: Image, file: OpenFile) -> StoredPixels | None:
     mask = image.mask
     if mask is None or (mask.height, mask.width, mask.samples) != (image.height, image.width, 1):
         return None
-    scan = file.delivery.scans[mask.index]
+    scan = file.under_test.scans[mask.index]
     return None if scan.faults or scan.skipped else StoredPixels(file.segments(mask))
 
 
 def _check_jpeg(stream: bytes, decoded: Array, image: Image) -> None:
-    if fault := length_fault(stream, image.tags.data(Tag.JPEG_TABLES), decoded):
+    if fault := find_length_fault(stream, image.tags.data(Tag.JPEG_TABLES), decoded):
         raise DecodeError(fault)
     # Technical Note 2 has the stream repeat the tags, and libtiff holds it to that.
     count, found = decoded.shape[2], jpeg.sampling(stream)
@@ -125,7 +125,7 @@ def _note_voids(
 
     if scan.undeclared_void is None:
         heights = None if image.vertical is None else (image.z_scale or 1, image.z_offset)
-        if (found := undeclared_voids(block, image.nodata, heights)) is not None:
+        if (found := find_undeclared_voids(block, image.nodata, heights)) is not None:
             scan.undeclared_void = first(found & ~covered())
     if scan.unfilled_void is None and mask is not None and image.nodata is not None:
         scan.unfilled_void = first(covered() & ~equal_to(block, image.nodata))

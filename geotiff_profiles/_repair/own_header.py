@@ -11,8 +11,10 @@ from .._conformance.profile import Profile
 from .._errors import RefusedInput
 from .._marking.marking import covers
 from .._pixels.source import as_pixel_source
-from .._sources import geokeys, position
+from .._sources import position
+from .._sources.sidecars import Sidecars
 from .._sources.tiff import TiffSource
+from .._sources.tiff_facts import read_tiff_facts
 from .._standard import standard_of
 from .._tiff.ifd import Ifd, TiffFile
 from .._tiff.tags import Tag
@@ -20,7 +22,7 @@ from .._tiff.text import decode_text, to_ascii
 from .._writing.plan import Plan
 from .._writing.spec import Spec, VoidSpec
 from .changes import Changes
-from .storage import best_candidate
+from .storage import choose_best_candidate
 
 _TEXTS = (Tag.DOCUMENT_NAME, Tag.SOFTWARE, Tag.DATE_TIME, Tag.ARTIST, Tag.HOST_COMPUTER, Tag.MAKE,
           Tag.MODEL, Tag.COPYRIGHT)  # fmt: skip
@@ -61,12 +63,12 @@ def _rebuild_image(tiff: TiffSource, profile: Profile) -> Spec:
             f"The tags of {tiff.name} and its own header put it in different places, and only "
             "its producer knows which is right; ask for a mended file."
         )
-    spec = best_candidate(profile, in_place)
+    spec = choose_best_candidate(profile, in_place)
     for tag in _TEXTS:
         text = to_ascii(decode_text(tiff.image.tags.data(tag)))
         if text and not _plan_image(profile, spec).tags.text(tag):
             described = replace(spec.description, texts=(*spec.description.texts, (tag, text)))
-            spec = best_candidate(profile, [replace(spec, description=described), spec])
+            spec = choose_best_candidate(profile, [replace(spec, description=described), spec])
     return replace(
         spec,
         samples=replace(
@@ -98,8 +100,9 @@ def _lies_in_the_same_place(tiff: TiffSource, planned: Image) -> bool:
     corners = [(0, 0), (planned.width, planned.height)]
     slack = _SAME_PLACE * min(abs(new.x_per_col), abs(new.y_per_row))
     if tiff.image.keys.entries != planned.keys.entries or tiff.metadata.crs:
-        own, derived = tiff.facts.require("crs").crs, geokeys.read_crs(planned.keys)
-        if own is not None and not own.equals(derived, ignore_axis_order=True):
+        stated = tiff.facts.require("crs").crs
+        derived = read_tiff_facts(tiff.name, planned, Sidecars(None)).require("crs").crs
+        if stated is not None and not stated.equals(derived, ignore_axis_order=True):
             return False
     return all(math.dist(old.at(*corner), new.at(*corner)) <= slack for corner in corners)
 

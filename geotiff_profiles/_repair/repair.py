@@ -22,7 +22,7 @@ from .._writing.spec import Spec
 from .changes import Changes
 from .own_header import repair_from_own_header
 from .raster import spec_from_file
-from .storage import best_candidate, choose_storage, errors_of
+from .storage import choose_best_candidate, choose_storage, find_errors
 
 NEVER_RESAMPLES = "Repair never resamples; where a fix asks for that, convert the file instead"
 
@@ -81,7 +81,7 @@ def plan_repair(
     spec, untouched = spec_from_file(tiff, profile, stated)
     spec = choose_storage(spec, tiff, profile, may_copy=untouched and sound)
     spec = _with_its_record_bound(spec, profile)
-    errors = errors_of(profile, spec) or ()
+    errors = find_errors(profile, spec) or ()
     if any(
         mentions(error.fix, FROM_RASTER, FROM_RASTER_CRS, FROM_RASTER_STORE_AS) for error in errors
     ):
@@ -104,7 +104,7 @@ def _segments_are_sound(tiff: TiffSource) -> bool:
     """Decodes them all. If not, encoding again mends stray voids, or says what it cannot do."""
     with open_tiff(tiff.origin) as file:
         scan_pixels(file)
-    scans = file.delivery.scans.values()
+    scans = file.under_test.scans.values()
     if faults := [fault for scan in scans for fault in scan.faults]:
         raise unreadable_error(tiff.name, faults[0])
     return not any(scan.undeclared_void or scan.skipped for scan in scans)
@@ -114,7 +114,9 @@ def _with_its_record_bound(spec: Spec, profile: Profile) -> Spec:
     """Only where the profile needs it; else the record stays as it is."""
     if spec.record.metadata is None or not (spec.record.rsid or "").isprintable():
         return spec
-    return best_candidate(profile, [spec, replace(spec, record=replace(spec.record, bind=True))])
+    return choose_best_candidate(
+        profile, [spec, replace(spec, record=replace(spec.record, bind=True))]
+    )
 
 
 REPAIR_WOULD_WORK = Fix("Running ", REPAIR, " would mend this file")

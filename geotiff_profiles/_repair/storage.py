@@ -84,9 +84,11 @@ def _find_nearest_storage(
     """Starts from the default storage in `spec`, and adopts each allowed part of the original."""
     if spec.place.posts:
         as_areas = replace(spec, place=replace(spec.place, posts=False))
-        spec = best_candidate(profile, [spec, as_areas])
+        spec = choose_best_candidate(profile, [spec, as_areas])
     methods = dict.fromkeys((original.method, *_LOSSLESS))
-    spec = best_candidate(profile, [_with_encoding(spec, method=method) for method in methods])
+    spec = choose_best_candidate(
+        profile, [_with_encoding(spec, method=method) for method in methods]
+    )
     # Readers lose a Z scale under one version, which is only a warning, so warnings count here.
     versions = [_with_encoding(spec, geotiff_version=original.geotiff_version), spec]
     spec = min(versions, key=lambda candidate: len(_rules_broken(profile, candidate)))
@@ -94,7 +96,7 @@ def _find_nearest_storage(
     void_variants = [spec]
     if spec.samples.source_nodata is not None:
         void_variants.append(_nodata_as_mask(spec))
-    unavoidable = min(len(errors_of(profile, variant) or ()) for variant in void_variants)
+    unavoidable = min(len(find_errors(profile, variant) or ()) for variant in void_variants)
     default = spec.encoding
     original = replace(original, method=default.method, geotiff_version=default.geotiff_version)
     # Each list starts with what changes least, and the last list is given up first.
@@ -108,21 +110,21 @@ def _find_nearest_storage(
         replace(variant, encoding=replace(layout, kept=replace(copyable, image=image, mask=mask)))
         for layout, image, variant, mask in combinations
     )
-    return best_candidate(profile, candidates, enough=unavoidable)
+    return choose_best_candidate(profile, candidates, enough=unavoidable)
 
 
-def best_candidate(profile: Profile, candidates: Iterable[Spec], *, enough: int = 0) -> Spec:
+def choose_best_candidate(profile: Profile, candidates: Iterable[Spec], *, enough: int = 0) -> Spec:
     """The first candidate with the fewest errors. One with at most `enough` ends the search."""
     tried = []
     for spec in candidates:
-        errors = errors_of(profile, spec)
+        errors = find_errors(profile, spec)
         if errors is not None and len(errors) <= enough:
             return spec
         tried.append((math.inf if errors is None else len(errors), spec))
     return min(tried, key=lambda trial: trial[0])[1]
 
 
-def errors_of(profile: Profile, spec: Spec) -> list[Finding] | None:
+def find_errors(profile: Profile, spec: Spec) -> list[Finding] | None:
     """The errors that a spec would have, apart from its size. None if it cannot be planned."""
     report = _plan_report(profile, spec)
     return (

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from .._conformance.report import count_noun, worst_first
+from .._conformance.report import count_noun, sort_worst_first
 from .._errors import InputError
 from .._geo.epsg import WGS84
 from .._geo.grid import Box
@@ -68,7 +68,7 @@ def _link(summary: FileSummary, text: str | None = None) -> Element:
 def _file_row(file: FileSummary) -> tuple[Child, ...]:
     if file.verdict.fault:
         return _link(file), "not checked", file.verdict.fault
-    findings = worst_first(file.findings)
+    findings = sort_worst_first(file.findings)
     counts = Counter(finding.severity for finding in findings)
     rules = list(dict.fromkeys(finding.rule for finding in findings))
     text = " and ".join(count_noun(count, severity) for severity, count in counts.items())

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from lxml import etree
 
 from .._conformance.image import images_of
-from .._conformance.report import FINDING_HEAD, Report, finding_cells, headline, worst_first
+from .._conformance.report import FINDING_HEAD, Report, finding_cells, headline, sort_worst_first
 from .._sources.files import open_tiff
 from .._standard import standard_of
 from .._tiff.text import escape_controls
@@ -105,7 +105,7 @@ def _make_picture_and_tables(summary: FileSummary, side: int) -> tuple[Element, 
     """Opens the file again, for its thumbnail and for the tables that its standards add."""
     parts = []
     with open_tiff(summary.verdict.source) as file:
-        image = images_of(file.delivery)[0]
+        image = images_of(file.under_test)[0]
         for profile, report in summary.verdict.shown.items():
             if profile and (tables := standard_of(profile).review_tables(image, report)):
                 for title, rows in tables.rows.items():
@@ -124,6 +124,8 @@ def _make_figure(png: bytes | None) -> Element:
 
 def _make_findings(report: Report) -> Iterator[Element]:
     yield tag("h3", f"Findings under {report.profile}")
-    rows = [(finding.severity, finding_cells(finding)) for finding in worst_first(report.findings)]
+    rows = [
+        (finding.severity, finding_cells(finding)) for finding in sort_worst_first(report.findings)
+    ]
     yield table(FINDING_HEAD, rows) if rows else tag("p", "None.")
     yield from (tag("p.small", f"{note}.") for note in report.notes)

@@ -14,7 +14,7 @@ import imagecodecs
 import numpy as np
 from pyproj import CRS
 
-from .._conformance.attachments import shown_marking
+from .._conformance.attachments import marking_text_to_show
 from .._conformance.image import Image, images_of
 from .._conformance.report import Finding
 from .._errors import InputError
@@ -89,9 +89,9 @@ def summarise_file(verdict: Verdict, anchor: str) -> FileSummary:
         verdict.source if isinstance(verdict.source, SourceFile) else SourceFile(verdict.source)
     )
     with open_tiff(source) as file:
-        images = images_of(file.delivery)
+        images = images_of(file.under_test)
         # What lies beside a file marks it, even if the file itself cannot be read.
-        summary.marking = shown_marking(images or [Image(Ifd(()), file.delivery)])
+        summary.marking = marking_text_to_show(images or [Image(Ifd(()), file.under_test)])
         if images:
             facts = {
                 name: text[:_MOST_CHARACTERS] for name, text in _list_facts(file, images[0]) if text

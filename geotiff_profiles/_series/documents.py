@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from .._conformance.attachments import shown_marking
+from .._conformance.attachments import marking_text_to_show
 from .._conformance.image import FileUnderTest, images_of
 from .._conformance.profile import Profile
 from .._geo.epsg import WGS84
@@ -45,7 +45,7 @@ class SeriesDocuments:
             return
         if not self._epsg_by_name:  # every file has the same marking
             tiff = TiffFile(plan.byte_order, plan.ifds, plan.size)
-            self._marking = shown_marking(
+            self._marking = marking_text_to_show(
                 images_of(FileUnderTest(tiff, new_sidecars=plan.sidecars))
             )
         self._epsg_by_name[name] = coverage.crs.code

@@ -19,7 +19,7 @@ from .._conformance.report import Finding
 from .._errors import InputError
 from .._marking.marking import Marking, covers, read_marking
 from .._pixels.nodata import equal_to
-from .._pixels.samples import wholly_void
+from .._pixels.samples import is_wholly_void
 from .._pixels.source import Array, PixelSource, Window, WindowReader
 from .._reading.geotiff import GeoTiff, read
 from .._sources.files import open_tiff
@@ -192,7 +192,7 @@ def _is_void(spec: Spec) -> bool:
     conversion, pixels = plan_sample_conversion(spec), WindowReader(spec.pixels)
     mask = WindowReader(spec.voids.mask) if spec.voids.mask else None
     return all(
-        wholly_void(pixels.read(window), mask.read(window) if mask else None, conversion)
+        is_wholly_void(pixels.read(window), mask.read(window) if mask else None, conversion)
         for window in covering_windows(spec.pixels)
     )
 

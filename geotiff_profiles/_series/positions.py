@@ -65,7 +65,7 @@ class SeriesLayout:
     """What else was asked for, as it goes into the manifest."""
 
 
-def grid_of(spec: Spec) -> Grid:
+def anchored_grid(spec: Spec) -> Grid:
     """The raster's grid, anchored on the first post for heights, or else on the outer corner."""
     if spec.place.grid is None:
         georeference = python_only(".georeference(crs, ...)")

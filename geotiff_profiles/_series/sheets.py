@@ -15,7 +15,14 @@ from .._standard import standard_of
 from .._writing.plan import plan_sample_conversion
 from .._writing.spec import Spec
 from .manifest import INDEX, MANIFEST
-from .positions import MOST_FILES, Names, SeriesLayout, SeriesPosition, grid_of, name_positions
+from .positions import (
+    MOST_FILES,
+    Names,
+    SeriesLayout,
+    SeriesPosition,
+    anchored_grid,
+    name_positions,
+)
 
 _ALIGNMENT_TOLERANCE = 1e-4
 """In pixels. It allows for what decimal text and doubles make of a round coordinate."""
@@ -26,7 +33,7 @@ def lay_out_sheets(
 ) -> SeriesLayout:
     """Cuts the raster into sheets of `size`. Neighbouring sheets of heights share edge posts."""
     spec, aligned = check_cuttable(builder), check_bool("aligned", aligned)
-    source, grid = spec.pixels, grid_of(spec)
+    source, grid = spec.pixels, anchored_grid(spec)
     overlap = 1 if grid.posts else 0
     rows, cols = (
         check_int(SPLIT, side, 1 + overlap) for side in check_pair(SPLIT, size, or_one=True)
@@ -115,5 +122,5 @@ def check_cuttable(builder: GeoTiffBuilder) -> Spec:
     if others or spec.pixels.streamed:
         raise InputError("A series is cut from one array; leave out Streamed and .append.")
     plan_sample_conversion(spec)  # once cut, a mask of another shape would pass
-    grid_of(spec)
+    anchored_grid(spec)
     return spec

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._conformance.image import Image
-from .._geo.keys import decode_key, key_name
+from .._geo.keys import key_name
 from .._tiff.tags import Compression, Tag, tag_name
 
 
@@ -23,12 +23,8 @@ def lost_geokey(image: Image) -> str | None:
         return None
     if not image.geotiff_version:
         return next(iter(image.key_damage), "GeoKeyDirectory is not of type SHORT")
-    directory = image.tags.numbers(Tag.GEO_KEY_DIRECTORY)
-    for start in range(4, 4 + 4 * directory[3], 4):
-        key, location, count, value = directory[start : start + 4]
-        if key and key not in image.keys:
-            return f"{key_name(key)} {decode_key(image.tags, key, location, count, value)}"
-    return None
+    present = {key_name(key.tag) for key in image.keys} | {key_name(0)}  # 0 pads a directory
+    return next((fault for fault in image.key_damage if fault.field not in present), None)
 
 
 def segment_spans(image: Image) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

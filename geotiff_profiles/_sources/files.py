@@ -161,29 +161,29 @@ class OpenFile:
     """A parsed TIFF file, and the means to read its pixels."""
 
     reader: ByteReader
-    delivery: FileUnderTest
+    under_test: FileUnderTest
 
     def images(self) -> list[Image]:
         """Every IFD. Raises `InputError` when there is none to be had."""
-        tiff = self.delivery.tiff
+        tiff = self.under_test.tiff
         if not tiff.ifds:
             raise self.unreadable(tiff.damage[0] if tiff.damage else str(tiff.header_fault))
-        return images_of(self.delivery)
+        return images_of(self.under_test)
 
     def placement_fault(self, images: list[Image]) -> str | None:
         """Why the segments of these IFDs are not where TIFF 6.0 wants them, if they are not."""
         checks = [tiff_rules.layout.check(image) for image in images]
-        checks.append(tiff_rules.segments.check(self.delivery))
+        checks.append(tiff_rules.segments.check(self.under_test))
         return next((problem.message for problems in checks for problem in problems), None)
 
     def segments(self, image: Image) -> SegmentReader:
         """Call `placement_fault` or `damage.misplaced_segment` first. Raises `NotDecodable`."""
         if image.layout is None:
             raise NotDecodable("it has no size")
-        return SegmentReader(self.reader, image.tags, self.delivery.tiff.byte_order)
+        return SegmentReader(self.reader, image.tags, self.under_test.tiff.byte_order)
 
     def unreadable(self, cause: str) -> InputError:
-        return unreadable_error(str(self.delivery.path or "The file"), cause)
+        return unreadable_error(str(self.under_test.path or "The file"), cause)
 
 
 def unreadable_error(name: str, cause: str) -> InputError:

@@ -203,7 +203,7 @@ def _read_one_file(
     dataset: Any, file: str, other_files: Sequence[str], stamp: SourceStamp | None
 ) -> SourceFacts:
     stamp = stamp or stamp_of(file)
-    sidecars, by_gdal = Sidecars(file or None), _ask_dataset(dataset)
+    sidecars, by_gdal = Sidecars(file or None, by_gdal=True), _ask_dataset(dataset)
     tiff = _parse_tiff_of(dataset, file) if dataset.driver == "GTiff" else None
     if tiff is None:
         facts = _with_sidecars(by_gdal, dataset, sidecars)
@@ -267,7 +267,7 @@ def _ask_dataset(dataset: Any) -> SourceFacts:
     has_grid = not (transform.is_identity or transform.is_degenerate)
     return SourceFacts(
         name,
-        Grid.of_affine(transform) if has_grid else None,
+        Grid.from_affine(transform) if has_grid else None,
         usable_crs(wkt),
         has_control_points=not has_grid and bool(dataset.gcps[0] or dataset.rpcs),
         bands=tuple(

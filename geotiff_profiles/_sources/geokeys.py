@@ -28,7 +28,9 @@ _ERDAS_UNIT = re.compile(r"^Units = (.+)$", re.M)
 _WEB_MERCATOR = 3857
 _ROUNDED_AXES = 0.15  # metres: some writers repeat an ellipsoid's axes to a tenth of a metre
 COORDINATE_EPOCH = 5120
-_KNOWN_KEYS = frozenset({*map(int, Key), TO_WGS84, COORDINATE_EPOCH, 0})  # 0 pads a directory
+# 0 pads a directory. 3059 says that false origins are in the CRS's unit, as we read them.
+_HARMLESS_KEYS = (0, 3059)
+_KNOWN_KEYS = frozenset({*map(int, Key), TO_WGS84, COORDINATE_EPOCH, *_HARMLESS_KEYS})
 _PARAMETER_KEYS = range(Key.PROJ_STD_PARALLEL_1, Key.PROJ_RECTIFIED_GRID_ANGLE + 1)
 _PLAIN_KEYS = frozenset(
     {1024, 1025, 1026, 2048, 2049, 2054, 2057, 2059, 3072, 3073, 3076, 4096, 4097, 4098, 4099}

@@ -30,7 +30,7 @@ def read_grid(
         reasons += _doubts_about_tags(image, grid)
         if grid is None and not reasons and (world_file := sidecars.first(Role.WORLD_FILE)):
             try:
-                grid = Grid.of_world_file(world_file.data, world_file.shown)
+                grid = Grid.from_world_file(world_file.data, world_file.shown)
             except InputError:
                 reasons.append(f"its world file {world_file.shown} does not hold six numbers")
     if (orientation := image.tags.integer(Tag.ORIENTATION, 1)) > 1:

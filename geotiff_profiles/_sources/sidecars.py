@@ -82,11 +82,13 @@ class Sidecar(NamedTuple):
 class Sidecars:
     """Finds one raster's sidecars. Each role is looked for once, on first use.
 
-    `raster` is its path or GDAL's name for it. With None, as for bytes, nothing lies beside it.
+    `raster` is its path. With None, as for bytes, nothing lies beside it. With `by_gdal`, it is
+    GDAL's name for it, which may be in an archive or on a server.
     """
 
-    def __init__(self, raster: str | os.PathLike[str] | None) -> None:
+    def __init__(self, raster: str | os.PathLike[str] | None, *, by_gdal: bool = False) -> None:
         self.raster = None if raster is None else plain_name(os.fspath(raster))
+        self._virtual = by_gdal and is_virtual(self.raster or "")
         self.found: dict[Role, list[Sidecar]] = {}
 
     def all(self, *roles: Role) -> list[Sidecar]:
@@ -120,7 +122,7 @@ class Sidecars:
 
     def _search(self, role: Role) -> Iterator[Sidecar]:
         for raster in names_of(self.raster) if self.raster else ():
-            for name, suffix in candidates(raster, role):
+            for name, suffix in candidates(raster, role, virtual=self._virtual):
                 sidecar = _read(role, name, suffix)
                 if sidecar is not None and _belongs_to(sidecar, raster):
                     yield sidecar
@@ -131,11 +133,10 @@ def names_of(raster: str) -> list[str]:
     return [raster, os.path.realpath(raster)] if os.path.islink(raster) else [raster]
 
 
-def candidates(raster: str, role: Role) -> Iterator[tuple[str, str]]:
+def candidates(raster: str, role: Role, *, virtual: bool = False) -> Iterator[tuple[str, str]]:
     """The name and suffix of each sidecar of this role that may exist, whoever it belongs to."""
     path, query = split_query(raster)
     stem, own_suffix = os.path.splitext(path)
-    virtual = is_virtual(raster)
     for ending in ENDINGS[role]:
         suffix = ending.replace("*", own_suffix)
         for spelling in (suffix, ending.upper().replace("*", own_suffix)):

@@ -102,14 +102,14 @@ class TiffSource:
         self.overrides = overrides or SourceOverrides(origin)
         with open_tiff(origin) as file:
             self.ifds = file.images()
-        if faults := file.delivery.tiff.damage:  # what is lost may be the mask, or the marking
+        if faults := file.under_test.tiff.damage:  # what is lost may be the mask, or the marking
             raise file.unreadable(faults[0])
         self.products = [image for image in self.ifds if is_product(image)]
         self.image = self.products[check_int("image", number, 0, len(self.products) - 1)]
         self.stored = StoredIfd(origin, self.image)
         self.sub_images = [
-            Image(ifd, file.delivery, index)
-            for index, (parent, ifd) in enumerate(file.delivery.tiff.sub_ifds, len(self.ifds))
+            Image(ifd, file.under_test, index)
+            for index, (parent, ifd) in enumerate(file.under_test.tiff.sub_ifds, len(self.ifds))
             if parent == self.image.index
         ]
         self._first_image_sidecars = Sidecars(None) if self.image.index else origin.sidecars
@@ -262,7 +262,7 @@ class TiffSource:
             unused += sidecars.all(Role.MASK)
         for world_file in sidecars.all(Role.WORLD_FILE):
             try:
-                Grid.of_world_file(world_file.data, world_file.shown)
+                Grid.from_world_file(world_file.data, world_file.shown)
             except InputError:
                 unused.append(world_file)
         return unused
@@ -291,7 +291,7 @@ def find_mask_file(sidecars: Sidecars) -> Sidecar | None:
         ifds = parse_tiff(ByteReader(stream)).ifds
     if not ifds:
         raise unreadable_error(sidecar.shown, "It is not a TIFF, so the voids are not known")
-    aux_file = Sidecars(sidecar.name).first(Role.GDAL_METADATA)
+    aux_file = Sidecars(sidecar.name, by_gdal=True).first(Role.GDAL_METADATA)
     flags = read_gdal_metadata(ifds[0], aux_file).dataset_items.get("INTERNAL_MASK_FLAGS_1", "")
     return sidecar if flags.isdecimal() and not int(flags) & _ALL_VALID else None
 

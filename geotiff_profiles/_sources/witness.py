@@ -88,7 +88,7 @@ def ask_gdal(ours: SourceFacts, path: str) -> SourceFacts:
         return ours
     try:
         with gdal_settings(name := gdal_name(path)), open_dataset(name) as dataset:
-            grid = None if dataset.transform.is_identity else Grid.of_affine(dataset.transform)
+            grid = None if dataset.transform.is_identity else Grid.from_affine(dataset.transform)
             wkt = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
     except (InputError, ImportError):
         return ours

@@ -243,10 +243,12 @@ def _with_what_the_array_drops(raster: Raster, file: Raster, encoding: Mapping[s
         raster = replace(raster, **{field: getattr(file, field) for field in meaning})
     window = _window_in(file, raster)
     behind = None if window is None else file.pixels.part(window)
-    if behind is not None and not raster.unit_given and _converted_by_hand(raster, behind, file):
-        raster = replace(
-            raster, scale_doubt=unknown_scale("its values are no longer those of its file")
-        )
+    if behind is not None and _converted_by_hand(raster, behind, file):
+        if raster.unit_given:  # which takes the place of a scale that is in doubt
+            raster = replace(raster, scales=(1.0,), offsets=(0.0,))
+        else:
+            doubt = unknown_scale("its values are no longer those of its file")
+            raster = replace(raster, scale_doubt=doubt)
     opened_masked = raster.pixels.dtype.kind == "f" and "dtype" in encoding
     if opened_masked or not (file.has_mask or file.rival_nodata):
         return raster

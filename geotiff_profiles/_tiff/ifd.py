@@ -36,7 +36,7 @@ FORMATS: dict[int, tuple[str, int, int]] = {
 _ASCII = FieldType.ASCII
 UNSIGNED = frozenset({FieldType.SHORT, FieldType.LONG, FieldType.LONG8})
 _RATIONAL = frozenset({FieldType.RATIONAL, FieldType.SRATIONAL})
-MOST_DOCUMENTS = 1024
+MAX_DOCUMENTS = 1024
 
 
 @dataclass(slots=True)
@@ -192,16 +192,16 @@ def embedded_documents(ifd: Ifd) -> list[bytes]:
     A list longer than `MOST_DOCUMENTS` is cut short, since the tag cannot be trusted.
     """
     fields = (entry.values for entry in ifd if entry.tag == Tag.GEO_METADATA)
-    return documents_in(field for field in fields if isinstance(field, bytes))
+    return split_documents(field for field in fields if isinstance(field, bytes))
 
 
-def documents_in(fields: Iterable[bytes]) -> list[bytes]:
+def split_documents(fields: Iterable[bytes]) -> list[bytes]:
     """Splits the values of GEO_METADATA tags into documents, which NUL bytes separate."""
     documents: list[bytes] = []
     for field in fields:
         is_utf16 = b"\0" in field[:4]  # UTF-16, in which a NUL byte is not a separator
-        parts = [field] if is_utf16 else field.rstrip(b"\0").split(b"\0", MOST_DOCUMENTS)
+        parts = [field] if is_utf16 else field.rstrip(b"\0").split(b"\0", MAX_DOCUMENTS)
         documents += [part for part in parts if part.strip(b"\0 \t\r\n")]
-        if len(documents) > MOST_DOCUMENTS:
+        if len(documents) > MAX_DOCUMENTS:
             break
     return documents

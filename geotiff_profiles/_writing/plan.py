@@ -19,7 +19,7 @@ from .._iso import edit, generate
 from .._iso.coverage import Coverage
 from .._iso.edit import update_description
 from .._iso.metadata import Metadata
-from .._iso.record import read_record, same_place
+from .._iso.record import boxes_agree, read_record
 from .._marking.fields import marking_of_description
 from .._marking.marking import covers
 from .._options import COMPRESS, GEOTIFF_VERSION, RECORD_FLAGS, REPAIR, STRIPS, TILES, VERTICAL_CRS
@@ -35,7 +35,7 @@ from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Tag
 from .._xml.documents import Document
 from . import entries
 from .copying import CopiedSegments, as_copied
-from .spec import METHODS, Spec, declared_nodata, lowest_is_void
+from .spec import COMPRESSION_METHODS, Spec, declared_nodata, lowest_is_void
 
 _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zeros that stand in
 
@@ -282,7 +282,7 @@ def _make_record(
     document = record.metadata
     if isinstance(document, Metadata):
         if coverage is None:  # the georeference is wrong, and its rules will say how
-            return generate.stand_in(record.rsid, marking)
+            return generate.generate_minimal_record(record.rsid, marking)
         stored = None if measured.empty else (min(measured.low), max(measured.high))
         standard = conventions.metadata_standard
         document = generate.generate(document, coverage, marking, stored, standard)
@@ -336,7 +336,7 @@ def _rsid_is_of_another_place(spec: Spec, coverage: Coverage | None) -> bool:
     record = read_record(document.root())
     if record is None or record.uuid != spec.record.rsid or not record.boxes:
         return False
-    return not any(same_place(box, coverage.extent) for box in record.boxes)
+    return not any(boxes_agree(box, coverage.extent) for box in record.boxes)
 
 
 def plan_sample_conversion(spec: Spec) -> SampleConversion:
@@ -403,7 +403,7 @@ def plan_storages(
 ) -> tuple[Storage, ...]:
     """Chooses the layout and codec of the image, and then of its mask if it has one."""
     encoding = spec.encoding
-    compression = METHODS[encoding.method]
+    compression = COMPRESSION_METHODS[encoding.method]
     jpeg = compression is Compression.JPEG
     layout = _choose_layout(spec, conversion, conventions, jpeg)
     ycbcr = encoding.method == "jpeg" and layout.samples == 3

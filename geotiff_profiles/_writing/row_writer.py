@@ -25,7 +25,7 @@ from .._pixels.source import (
 from .output import Destination
 from .plan import Plan
 from .transaction import Transaction
-from .writer import FileWriter, WriteOptions, Written, file_writer
+from .writer import FileWriter, WriteOptions, Written, open_file_writer
 
 
 class RowWriter:
@@ -42,7 +42,9 @@ class RowWriter:
             )
         with contextlib.ExitStack() as stack:
             transaction = stack.enter_context(Transaction(sync=options.sync))
-            self._writer = stack.enter_context(file_writer(plan, destination, transaction, options))
+            self._writer = stack.enter_context(
+                open_file_writer(plan, destination, transaction, options)
+            )
             self._index = -1
             self._image = self._next_image()
             self._stack = stack.pop_all()

@@ -40,7 +40,7 @@ def _agrees(world_file: Sidecar, plan: Plan | None) -> bool:
     if spec is None or spec.place.grid is None:
         return False
     try:
-        grid = Grid.of_world_file(world_file.data, world_file.shown)
+        grid = Grid.from_world_file(world_file.data, world_file.shown)
     except InputError:
         return False
     return spec.place.grid.agrees_with(grid, spec.pixels.height, spec.pixels.width)

@@ -36,7 +36,7 @@ from .._types import Alpha, CompressionMethod, StoredType
 from .._xml.documents import Document
 from .copying import CopyableSegments
 
-METHODS: dict[str, Compression] = {
+COMPRESSION_METHODS: dict[str, Compression] = {
     "none": Compression.NONE,
     "lzw": Compression.LZW,
     "deflate": Compression.DEFLATE,
@@ -142,7 +142,7 @@ class TextSpec:
     texts: tuple[tuple[int, str], ...] = ()
     citation: str | None = None
     security: Security = field(default_factory=Security)
-    as_found: tuple[str, str] | None = None
+    original_description: tuple[str, str] | None = None
     """A source's ImageDescription as we would write it, and its original text, which is kept."""
 
     @property
@@ -155,7 +155,11 @@ class TextSpec:
         """The text of ImageDescription: the marking, and then the caller's description."""
         marking = self.marking.text if self.marking else ""
         text = put_marking_first(marking, dict(self.texts).get(Tag.IMAGE_DESCRIPTION, ""))
-        return self.as_found[1] if self.as_found and self.as_found[0] == text else text
+        return (
+            self.original_description[1]
+            if self.original_description and self.original_description[0] == text
+            else text
+        )
 
 
 @dataclass(frozen=True)

@@ -229,7 +229,7 @@ def note_on_lzw(size: int, plain: int, what: str) -> Iterator[str]:
 
 
 @contextlib.contextmanager
-def file_writer(
+def open_file_writer(
     plan: Plan, destination: Destination, transaction: Transaction, options: WriteOptions
 ) -> Iterator[FileWriter]:
     """Opens a `FileWriter`, and finishes its file when the block ends without an error."""
@@ -255,7 +255,7 @@ def write_together(
     rows = [sum(image.spec.pixels.height for image in plan.images) for plan, _ in files]
     with Transaction(sync=options.sync) as transaction:
         for number, (plan, destination) in enumerate(files):
-            with file_writer(plan, destination, transaction, options) as writer:
+            with open_file_writer(plan, destination, transaction, options) as writer:
                 writer.rows_done, writer.rows = sum(rows[:number]), sum(rows)
                 for index in range(len(plan.images)):
                     writer.write_image(index)

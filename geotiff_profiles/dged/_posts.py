@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from .._convert.heights import metres_of
+from .._convert.heights import scale_to_metres
 from .._convert.regridding import Regridder
 from .._geo.epsg import WGS84
 from .._geo.grid import Box
 from .._pixels.samples import UndeclaredVoidCheck
 from .._pixels.source import Array, DerivedSource, PixelSource, Window
-from .._series.positions import grid_of
+from .._series.positions import anchored_grid
 from .._writing.spec import Spec
 from ._grid import (
     EQUATOR_IN_THE_SOUTH,
@@ -57,12 +57,12 @@ class PostResampler:
         pixels, heights = self.resample(tile).pixels, self._heights
         if heights.store_as is not None:  # these are metres until they are stored
             return pixels
-        return metres_of(pixels, heights.z_scale, heights.z_offset)
+        return scale_to_metres(pixels, heights.z_scale, heights.z_offset)
 
     def is_on_source_grid(self, tile: Tile) -> bool:
         """Whether the tile's posts are the source's, so that they keep their values."""
         source = self._spec.pixels
-        return tile.continues(self.epsg, grid_of(self._spec), source.height, source.width)
+        return tile.continues(self.epsg, anchored_grid(self._spec), source.height, source.width)
 
     def void_check(self, tile: Tile) -> UndeclaredVoidCheck | None:
         """The check for undeclared voids in one tile.

@@ -29,7 +29,7 @@ from .._geo.grid import Box
 from .._geo.vertical import Heights, parse_vertical_crs
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking
-from .._marking.security import way_to_state
+from .._marking.security import fix_for_doubtful_marking
 from .._options import CLASSIFICATION, GENERATED_RECORD, STORE_AS, VERTICAL_CRS
 from .._series.positions import MOST_FILES, SeriesLayout, SeriesPosition
 from .._series.sheets import check_cuttable
@@ -200,7 +200,9 @@ def _refuse_other_heights(spec: Spec) -> None:
 def _require_marking(spec: Spec) -> Marking:
     marking = spec.description.marking
     if marking is None or marking.needs_level:
-        fix = way_to_state(marking) if marking else Fix("state it with ", CLASSIFICATION)
+        fix = (
+            fix_for_doubtful_marking(marking) if marking else Fix("state it with ", CLASSIFICATION)
+        )
         raise RefusedInput(
             Fix("A DGED tile's name gives its classification, which is never assumed; ", fix, ".")
         )

@@ -98,7 +98,7 @@ def multipart(path: str | os.PathLike[str], target: "WriteTarget") -> None:
             raise InputError(f"The target {destination.path} is the GeoTIFF; give another path.")
         name = file_reference(source.name)
         gml = make_coverage(_read_coverage(file), f"cid:{file_reference(name)}").utf8()
-        record = file.delivery.sidecar(".xml")
+        record = file.under_test.sidecar(".xml")
         # The boundary is a digest of the content, so it is reproducible and cannot occur in it.
         digest = hashlib.sha256(gml + (record or b""))
         for chunk in _read_chunks(file):
@@ -122,7 +122,7 @@ def multipart(path: str | os.PathLike[str], target: "WriteTarget") -> None:
 def _read_coverage(file: OpenFile) -> Coverage:
     """The file's coverage. A file that breaks the profile is refused."""
     images = file.images()
-    report = check_file(ESM, file.delivery)
+    report = check_file(ESM, file.under_test)
     coverage = coverage_of(images[0])
     # A fault in the old GML is the very reason to make a new one.
     if coverage is None or any(not error.rule.startswith("esm.gml") for error in report.errors):

@@ -178,7 +178,7 @@ IRS = Profile(
         *TAGS.rules("tag"),
         *KEYS.rules("key"),
         *tiff.RULES,
-        tiff.size("make several smaller products"),
+        tiff.make_size_rule("make several smaller products"),
     ),
     Conventions(
         constants=(

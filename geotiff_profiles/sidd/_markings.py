@@ -10,15 +10,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .._conformance.attachments import faults_against, labels_and_items
+from .._conformance.attachments import find_marking_faults, markings_in_labels_and_items
 from .._conformance.image import Image
 from .._conformance.rule import Problem
 from .._errors import InputError
 from .._fixes import Fix
-from .._marking.fields import Ism, banner_and_abstract, header_marking
+from .._marking.fields import Ism, header_marking, split_sidd_description
 from .._marking.marking import Marking, read_marking
 from .._marking.places import sicd_marking
-from .._marking.vocabulary import rank, words
+from .._marking.vocabulary import rank, spell_level
 from .._options import BANNER
 from .._tiff.tags import Tag
 from .._xml import documents as xml
@@ -34,7 +34,7 @@ def find_banner_problems(
     """Compares the banner with the image's other markings. Yields (is_error, problem) pairs."""
     if Tag.IMAGE_DESCRIPTION not in image.tags:
         return
-    if (parts := banner_and_abstract(image.description)) is None:
+    if (parts := split_sidd_description(image.description)) is None:
         message = (
             f"ImageDescription is {image.description[:80]!r}, not "
             "'SECURITY BANNER: <marking> ABSTRACT: <file name>'"
@@ -51,13 +51,13 @@ def find_banner_problems(
         yield True, Problem(f"The banner is empty{why}", _GIVE_BANNER)
         return
     if ism.level and rank(marking.level) > rank(ism.level):
-        message = f"The banner is {text[:200]!r}, but the XML {words(ism.level)}"
+        message = f"The banner is {text[:200]!r}, but the XML {spell_level(ism.level)}"
         yield True, Problem(message, _GIVE_BANNER)
         return
     sidd_markings = [ism.marking.at("The SIDD XML")] if ism.marking else []
-    for other in (*sidd_markings, *sicd_markings, *labels_and_items(image)):
+    for other in (*sidd_markings, *sicd_markings, *markings_in_labels_and_items(image)):
         place = other.place[0].upper() + other.place[1:]
-        for fault in faults_against(text, marking, other, place):
+        for fault in find_marking_faults(text, marking, other, place):
             yield fault.is_error, Problem(fault.message, _GIVE_BANNER)
 
 
@@ -83,7 +83,7 @@ def require_banner_covers_nitf(securities: Iterable[Any], ism: Ism, banner: str 
                 f"The NITF is marked {nitf_marking.text}, above {text!r}, so the GeoTIFF "
                 "would lower the marking; correct the XML."
             )
-        if any(faults_against(text, marking, nitf_marking, "")):
+        if any(find_marking_faults(text, marking, nitf_marking, "")):
             caveats = " ".join(filter(None, (security.code, security.ctlh, security.rel)))
             raise InputError(
                 f"The NITF's headers carry {caveats or nitf_marking.text}, which {text!r} does "
@@ -133,6 +133,6 @@ def _covers_sicd(banner: str, sicd: bytes) -> bool:
         marking = sicd_marking(root)
         if marking is None:
             return True
-        return not any(faults_against(banner, read_marking(banner, "marking"), marking, ""))
+        return not any(find_marking_faults(banner, read_marking(banner, "marking"), marking, ""))
     except InputError:  # the rule sidd.xml reports it
         return False

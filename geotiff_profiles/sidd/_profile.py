@@ -203,7 +203,7 @@ SIDD = Profile(
         *TAGS.rules("tag"),
         *KEYS.rules("key"),
         *tiff.RULES,
-        tiff.size("form several smaller products, or write this one as NITF"),
+        tiff.make_size_rule("form several smaller products, or write this one as NITF"),
     ),
     Conventions(
         constants=(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._conformance.image import Image
-from .._marking.fields import banner_and_abstract
+from .._marking.fields import split_sidd_description
 from .._pixels.source import Array
 from .._sources.files import FileInput, OpenFile, open_tiff
-from .._tiff.ifd import MOST_DOCUMENTS, embedded_documents
+from .._tiff.ifd import MAX_DOCUMENTS, embedded_documents
 from .._tiff.tags import Compression, Tag
 from .._xml import documents as xml
 from ._record import require_kind
@@ -45,7 +45,7 @@ def read(path: FileInput) -> list[Product]:
     """
     with open_tiff(path) as file:
         images = file.images()
-        fault = next(iter(file.delivery.tiff.damage), None) or file.placement_fault(images)
+        fault = next(iter(file.under_test.tiff.damage), None) or file.placement_fault(images)
         if fault:
             raise file.unreadable(fault)
         return [_product(file, image) for image in images]
@@ -53,11 +53,11 @@ def read(path: FileInput) -> list[Product]:
 
 def _product(file: OpenFile, image: Image) -> Product:
     documents = embedded_documents(image.tags)
-    if not 0 < len(documents) <= MOST_DOCUMENTS:
+    if not 0 < len(documents) <= MAX_DOCUMENTS:
         raise file.unreadable(f"IFD {image.index + 1} has no usable SIDD XML in tag 50909")
     what = f"The XML in IFD {image.index + 1}"
     require_kind(xml.load_with_root(documents[0], what)[1], "SIDD", what)
-    banner, _ = banner_and_abstract(image.description) or (None, None)
+    banner, _ = split_sidd_description(image.description) or (None, None)
     return Product(_pixels(file, image), documents[0], documents[1:], _palette(image), banner)
 
 
@@ -70,11 +70,11 @@ def _pixels(file: OpenFile, image: Image) -> Array:
         raise file.unreadable(
             f"IFD {image.index + 1} is not uncompressed strips of one of SIDD's pixel types"
         )
-    dtype = np.dtype(image.type_name).newbyteorder(file.delivery.tiff.byte_order)
+    dtype = np.dtype(image.type_name).newbyteorder(file.under_test.tiff.byte_order)
     shape = (image.height, image.width, 3) if image.samples == 3 else (image.height, image.width)
     offsets, sizes = image.tags.array(Tag.STRIP_OFFSETS), layout.raw_sizes()
-    if file.delivery.path is not None and (np.diff(offsets) == sizes[:-1]).all():
-        return np.memmap(file.delivery.path, dtype, "r", int(offsets[0]), shape)
+    if file.under_test.path is not None and (np.diff(offsets) == sizes[:-1]).all():
+        return np.memmap(file.under_test.path, dtype, "r", int(offsets[0]), shape)
     data, position = np.empty(layout.raw_bytes, np.uint8), 0
     for offset, size in zip(offsets.tolist(), sizes.tolist(), strict=True):
         for start in range(0, size, 2**24):

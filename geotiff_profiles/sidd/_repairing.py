@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, get_args
 
 from .._builder import GeoTiffBuilder
 from .._errors import RefusedInput
-from .._marking.fields import banner_and_abstract
+from .._marking.fields import split_sidd_description
 from .._tiff.ifd import embedded_documents
 from ._build import builder
 from ._options import BUILDER
@@ -24,7 +24,7 @@ def rebuild(source: "TiffSource") -> Iterator[GeoTiffBuilder]:
             f"{source.name} has no SIDD XML in tag 50909, and a SIDD's tags are made from that; "
             "write it with " + BUILDER + "."
         )
-    description = banner_and_abstract(source.image.description)
+    description = split_sidd_description(source.image.description)
     palette = None if source.colours is None else source.colours[:, :3]
     banners = dict.fromkeys((description[0] if description else None, None))
     for banner, origin in itertools.product(banners, get_args(PixelOrigin)):

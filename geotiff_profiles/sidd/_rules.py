@@ -19,10 +19,10 @@ from .._conformance.rule import Problem, file_rule, rule
 from .._errors import InputError, MissingExtraError, import_extra
 from .._fixes import Fix, worded
 from .._geo.grid import Grid
-from .._marking.fields import banner_and_abstract
+from .._marking.fields import split_sidd_description
 from .._marking.marking import Marking
 from .._marking.places import sicd_marking
-from .._tiff.ifd import MOST_DOCUMENTS, embedded_documents
+from .._tiff.ifd import MAX_DOCUMENTS, embedded_documents
 from .._tiff.tags import Photometric, Tag
 from .._tiff.text import format_datetime, parse_datetime, with_character_references
 from .._xml import documents as xml
@@ -58,8 +58,8 @@ def _read_embedded_xml(image: Image) -> _EmbeddedXml:
     """Parses the SIDD and the SICDs in GEO_METADATA, once for all the rules."""
     embedded = _EmbeddedXml()
     parts = embedded_documents(image.tags)
-    if len(parts) > MOST_DOCUMENTS:
-        return _EmbeddedXml(faults=[f"GEO_METADATA holds more than {MOST_DOCUMENTS} documents"])
+    if len(parts) > MAX_DOCUMENTS:
+        return _EmbeddedXml(faults=[f"GEO_METADATA holds more than {MAX_DOCUMENTS} documents"])
     if Tag.GEO_METADATA in image.tags and not parts:
         embedded.faults.append("GEO_METADATA holds no XML")
     for number, data in enumerate(parts):
@@ -148,7 +148,7 @@ def sicds(file: FileUnderTest) -> Iterator[Problem]:
 
 def _read_image_sicds(image: Image) -> ImageSicds | None:
     """The image's SICDs, or None if it lacks a SIDD or a banner to judge them by."""
-    record, description = record_of(image), banner_and_abstract(image.description)
+    record, description = record_of(image), split_sidd_description(image.description)
     if record is None or description is None:
         return None
     return ImageSicds(
@@ -352,7 +352,7 @@ def doubtful_marking(image: Image) -> Iterator[Problem]:
 @rule("sidd.abstract", clause="SIDD Volume 3 Table 2-3", severity="warning")
 def abstract(image: Image) -> Iterator[Problem]:
     """ABSTRACT is the file's name, or the product's."""
-    description, record = banner_and_abstract(image.description), record_of(image)
+    description, record = split_sidd_description(image.description), record_of(image)
     if description and record and (name := image.file.name):
         names = (with_character_references(text).strip() for text in (name, record.product_name))
         if description[1] not in names:

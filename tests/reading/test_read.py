@@ -281,7 +281,7 @@ DOUBTS = {
     "finite": ("transform", lambda e: e.set(33550, DOUBLE, [1, np.nan, 0])),
     "neither area": ("transform", lambda e: e.key(1025, 3)),
     "GeoKeyDirectory": ("transform", lambda e: e.set(34735, SHORT, [1, 1, 0, 9])),
-    "make it a number": ("nodata", lambda e: e.set(42113, ASCII, "none")),
+    "which is not a number": ("nodata", lambda e: e.set(42113, ASCII, "none")),
     "malformed": ("z_scale", lambda e: e.set(42112, ASCII, "<GDALMetadata><Item>")),
     "no vertical keys": ("z_scale", lambda e: e.set(33550, DOUBLE, [1, 1, 0.1])),
     "right mask": ("mask", lambda e: e.set(257, LONG, [36], ifd=1)),

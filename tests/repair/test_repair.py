@@ -377,7 +377,9 @@ def test_tags_are_derived_again_from_a_products_own_header(name):
     assert as_bytes(gp.repair(broken.bytes(), profile)) == good(name)
     tiepoints = broken.get(33922)
     tiepoints[3] += 2 * broken.get(33550)[0]
-    with pytest.raises(gp.InputError, match="different places"):
+    with pytest.raises(
+        gp.InputError, match=r"different places|tiepoints do not all lie on the grid"
+    ):
         gp.repair(broken.bytes(), profile)
     marked = "<GDALMetadata><Item name='CLASSIFICATION'>TOP SECRET</Item></GDALMetadata>"
     with pytest.raises(gp.InputError, match="TOP SECRET"):
