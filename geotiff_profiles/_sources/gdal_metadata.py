@@ -30,6 +30,8 @@ _NOT_CARRIED = {
     "DerivedDataset": "facts about other images",
     "Array": "facts about other images",
 }
+_NUMERIC = {"GeoTransform", "NoDataValue", "Offset", "Scale"}
+_CONTAINERS = {"PAMDataset", "PAMRasterBand", "Metadata"}
 # Microsoft's C library once printed these, followed by any padding.
 _WINDOWS_NUMBER = re.compile(r"([+-]?)1[.,]#(INF|IND|QNAN|SNAN)0*", re.I)
 
@@ -80,6 +82,32 @@ def read_gdal_metadata(tags: Ifd, aux_file: Sidecar | None) -> GdalMetadata:
         else:
             _read_aux_file(metadata, root, aux_file.shown)
     return metadata
+
+
+def summarise_aux_file(aux_file: Sidecar) -> bytes:
+    """What an .aux.xml file says besides statistics, for telling whether that has changed.
+
+    Viewers add statistics, which change no fact, and GDAL then spells the whole file its own way.
+    """
+    try:
+        root = xml.load_gdal_xml(aux_file.data, aux_file.shown)
+    except InputError:
+        return aux_file.data.strip()
+    statements = []
+    for element in root.iter():
+        lineage = [element, *element.iterancestors()]
+        text = f"{element.text or ''}{element.tail or ''}".strip()
+        if any(map(_is_statistic, lineage)) or (element.tag in _CONTAINERS and not text):
+            continue
+        numbers = _numbers(text.split(","), text.count(",") + 1) if element.tag in _NUMERIC else []
+        tags = [one.tag if isinstance(one.tag, str) else "" for one in lineage]
+        statements.append((tags, [sorted(one.items()) for one in lineage], numbers or text))
+    statements.sort(key=lambda statement: statement[0])  # like elements keep their order
+    return ascii(statements).encode() if statements else b""
+
+
+def _is_statistic(element: xml.Element) -> bool:
+    return element.tag in _HARMLESS or (element.get("key") or "").startswith("STATISTICS_")
 
 
 def _cause(error: InputError) -> str:

@@ -8,7 +8,6 @@ stamps travel with its `PixelSource`, and the writer checks them before a produc
 import hashlib
 import os
 import platform
-import re
 import time
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -16,16 +15,11 @@ from typing import NamedTuple
 import pyproj
 
 from .._errors import InputError, import_extra
+from .gdal_metadata import summarise_aux_file
 from .sidecars import Role, Sidecars
 
 _CLOCK_TICK = 0.02  # seconds; two changes within one may be stamped alike
 _COARSE = 10**7  # nanoseconds, as on FAT and exFAT
-# Viewers add statistics to an .aux.xml file, which changes no fact.
-_STATISTICS = re.compile(
-    rb'<Histograms>.*?</Histograms>|<MDI key="STATISTICS_[^<]*</MDI>'
-    rb'|</?(PAMDataset|Metadata)>|<PAMRasterBand band="\d+">|</PAMRasterBand>|\s+',
-    re.S,
-)
 
 
 class FileStamp(NamedTuple):
@@ -103,8 +97,10 @@ def _digest_of(sidecars: Sidecars, roles: Iterable[Role]) -> bytes:
     digest = hashlib.sha256()
     for sidecar in sidecars.all(*roles):
         data = sidecar.data
-        if sidecar.role is Role.GDAL_METADATA and not _STATISTICS.sub(b"", data):
-            continue
+        if sidecar.role is Role.GDAL_METADATA and not sidecar.fault:
+            data = summarise_aux_file(sidecar)
+            if not data:
+                continue
         if sidecar.role is Role.MASK and (stamp := FileStamp.of(sidecar.name)):
             data = repr(stamp.content).encode()
         digest.update(os.fsencode(sidecar.suffix) + data)
