@@ -223,6 +223,12 @@ VERTICAL_CRS = _grid(
     bare_words="a vertical CRS",
     parser={"metavar": "CRS"},
 )
+NAME_THE_DATUM = Fix(
+    "find the datum in the supplier's metadata, and give it with ",
+    VERTICAL_CRS,
+    " (SRTM and ASTER are in EGM96, Copernicus DEM is in EGM2008, and a national survey is "
+    "usually in its own datum, such as NAVD88 or DHHN2016)",
+)
 TO_VERTICAL_CRS = _grid(
     "--to-vertical-crs",
     "to_vertical_crs={}",

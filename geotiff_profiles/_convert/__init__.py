@@ -8,6 +8,7 @@
 3. `vertical_datums.py` transforms heights to another datum, if the caller asks for that.
 4. `mosaic.py` makes the members of a mosaic or stack agree on what their values mean.
 5. `target_grid.py` chooses the product's CRS and grid, and has `_warp` put the pixels on it.
+   `datum_shifts.py` reports how good the positions are, and `overlaps.py` finds hidden members.
 6. `voids.py` chooses how voids are stored, and `metadata.py` carries over texts, XML and markings.
 
 `regridding.py` later puts a builder's pixels on the grids that a standard prescribes.

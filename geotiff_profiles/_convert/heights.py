@@ -70,8 +70,8 @@ def _mixed_datums_error(name: str, known: Sequence[tuple[str, VerticalCrs]]) -> 
             "the members themselves, as ",
             MOSAIC,
             ", with ",
-            TO_VERTICAL_CRS("EGM96"),
-            " or the like.",
+            TO_VERTICAL_CRS,
+            " to name the datum that the product needs.",
         )
     )
 

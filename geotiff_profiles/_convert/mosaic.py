@@ -18,7 +18,14 @@ import numpy as np
 from .._conformance.report import Finding
 from .._errors import RefusedInput
 from .._fixes import NOTHING_LOST, Fix, worded
-from .._options import BANDS, GENERATED_RECORD, STORE_AS, TO_VERTICAL_CRS, VERTICAL_CRS
+from .._options import (
+    BANDS,
+    GENERATED_RECORD,
+    NAME_THE_DATUM,
+    STORE_AS,
+    TO_VERTICAL_CRS,
+    VERTICAL_CRS,
+)
 from .._pixels.source import Array
 from .._pixels.views import map_values, map_windows, with_voids
 from .._sources.overrides import Composite, Stack, pick_bands
@@ -178,7 +185,10 @@ def _group_layers(bands: BandRefs, rasters: dict[int, Raster]) -> list[list[Laye
 
 def member_of(raster: Raster, bands: tuple[int, ...] = (0,)) -> Member:
     """The raster as the warper sees it. `bands` count from 0."""
-    return Member(raster.name, raster.pixels, raster.crs, raster.grid, bands)
+    highest = None
+    if raster.bits and raster.pixels.dtype.kind in "ui":
+        highest = tuple(np.inf if _is_opacity(raster, n) else 2.0**raster.bits - 1 for n in bands)
+    return Member(raster.name, raster.pixels, raster.crs, raster.grid, bands, highest)
 
 
 def _may_be_ragged(composition: Composition) -> bool:
@@ -235,8 +245,8 @@ def _require_alike(first: Raster, first_band: int, other: Raster, other_band: in
         raise RefusedInput(
             Fix(
                 f"{known.name} holds heights, and {unknown.name} does not say that it does; if it "
-                "does, give their datum, as in ",
-                VERTICAL_CRS("EGM96"),
+                "does, ",
+                NAME_THE_DATUM,
                 ".",
             )
         )

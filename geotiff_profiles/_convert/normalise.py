@@ -194,6 +194,7 @@ def normalise_palette(raster: Raster, allowed: bool) -> Raster:
         colours=None,
         nodata=None,
         alpha="straight" if translucent else None,
+        bits=None,
     )
     return _warn_of_premultiplying(raster) if translucent else raster
 

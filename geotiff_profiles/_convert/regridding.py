@@ -30,6 +30,7 @@ from .._warp.layers import Member, layers_of
 from .._warp.painters import Painter
 from .._warp.scene import Composition, Warp, WarpedPixels, WarpHistory
 from .._writing.spec import Georeference, Spec
+from .datum_shifts import describe_shifts
 from .target_grid import check_resampling, describe_warp, require_a_fitting_method
 
 
@@ -122,7 +123,8 @@ class Regridder:
             )
             pixels = _MaskedPixels(pixels, valid.part(whole))
         spec = self._spec.with_pixels(pixels, None)
-        steps, findings = describe_warp(self._warp, grid, methods)
+        steps = describe_warp(self._warp, grid, methods)
+        notes, findings = describe_shifts(self._warp, grid)
         crs = parse_horizontal_crs(self._warp.crs)
         void_check = spec.samples.void_check
         if void_check is not None and methods:
@@ -133,7 +135,7 @@ class Regridder:
             place=Georeference(replace(crs, vertical=spec.vertical), grid),
             record=replace(spec.record, lineage=(*spec.record.lineage, *steps)),
             findings=(*spec.findings, *findings),
-            notes=(*spec.notes, *steps),
+            notes=(*spec.notes, *steps, *notes),
         )
 
     def _plan_painters(

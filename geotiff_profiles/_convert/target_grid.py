@@ -15,7 +15,7 @@ import numpy as np
 from pyproj import CRS
 
 from .._arguments import check_choice, check_finite, check_pair, check_positive, wrong_value
-from .._conformance.report import Finding, input_warning
+from .._conformance.report import input_warning
 from .._errors import InputError
 from .._fixes import Fix, argument_name
 from .._geo.crs import horizontal_with_shift, parse_crs, split_crs
@@ -25,7 +25,7 @@ from .._geo.grid import Box, Grid
 from .._geo.keys import METRE
 from .._geo.transformation import LongitudeRange, longitude_range, same_crs
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
-from .._options import BOUNDS, PIXEL_SIZE, RESAMPLING, SOURCE_CRS, TO_VERTICAL_CRS
+from .._options import BOUNDS, PIXEL_SIZE, RESAMPLING, TO_VERTICAL_CRS
 from .._options import CRS as CRS_OPTION
 from .._sources.overrides import Composite
 from .._sources.raster import Raster
@@ -33,7 +33,9 @@ from .._types import Resampling
 from .._warp.lattice import GRID_TOLERANCE, Lattice, overlapping
 from .._warp.layers import Member, ProjectedLayer, layers_of
 from .._warp.scene import Composition, Warp, WarpedPixels, WarpHistory
+from .datum_shifts import describe_shifts
 from .mosaic import abbreviate_list, member_of, name_of, read_members, reconcile_members
+from .overlaps import warn_of_hidden_members
 from .vertical_datums import transform_heights
 
 _WIDEST_FOR_UTM = 36  # degrees; further out, the scale is off by 5% and more
@@ -147,8 +149,11 @@ def warp_to_target(source: Any, read: Callable[[Any], Raster], target: TargetGri
     warp = Warp(composition, crs)
     grid, height, width = choose_grid(warp, target)
     lattice, window = Lattice.from_grid(grid, height, width)
-    painters, methods = warp.plan_painters(lattice, target.resampling, exact=target.exact)
-    steps, findings = describe_warp(warp, grid, methods)
+    painters, methods = warp.plan_painters(
+        lattice, target.resampling, exact=target.exact, window=window
+    )
+    steps = describe_warp(warp, grid, methods)
+    notes, findings = describe_shifts(warp, grid)
     if target.bounds and not any(len(overlapping(painter.reach, window)) for painter in painters):
         message = f"No part of {whole.name} lies within the bounds ({target.bounds})"
         findings += (input_warning("convert.bounds", message, f"give them in {crs.name}"),)
@@ -168,7 +173,7 @@ def warp_to_target(source: Any, read: Callable[[Any], Raster], target: TargetGri
             grid,
             target.resampling,
             target.bounds is not None,
-            (*steps, *findings),
+            (*steps, *notes, *findings),
         ),
     )
     joining = _describe_joining(len(rasters), composition)
@@ -177,9 +182,9 @@ def warp_to_target(source: Any, read: Callable[[Any], Raster], target: TargetGri
         pixels=pixels,
         crs=split_crs(crs)[0],
         grid=grid,
-        findings=(*whole.findings, *findings),
+        findings=(*whole.findings, *findings, *warn_of_hidden_members(warp)),
         lineage=(*whole.lineage, *joining, *steps),
-        notes=(*whole.notes, *joining, *steps),
+        notes=(*whole.notes, *joining, *steps, *notes),
     )
 
 
@@ -205,10 +210,8 @@ def require_a_fitting_method(
         )
 
 
-def describe_warp(
-    warp: Warp, grid: Grid, methods: Sequence[Resampling]
-) -> tuple[tuple[str, ...], tuple[Finding, ...]]:
-    """Returns a warp's steps for the lineage, and its warnings for the report."""
+def describe_warp(warp: Warp, grid: Grid, methods: Sequence[Resampling]) -> tuple[str, ...]:
+    """Returns a warp's steps for the lineage."""
     reprojected = [layer for layer in warp.layers if layer.transformation.name]
     method_names = " and ".join(_METHOD_NAMES[method] for method in methods)
     how = f"by {method_names}" if methods else "as it lay"
@@ -221,10 +224,7 @@ def describe_warp(
     elif methods:
         size = f"{grid.x_per_col:.10g} by {-grid.y_per_row:.10g}"
         steps.append(f"Resampled to pixels of {size} in {warp.crs.name} {how}")
-    unshifted = dict.fromkeys(
-        projected.layer.crs.name for projected in reprojected if projected.transformation.ballpark
-    )
-    return tuple(steps), tuple(_no_shift_warning(name, warp.crs) for name in unshifted)
+    return tuple(steps)
 
 
 def _describe_joining(count: int, composition: Composition) -> tuple[str, ...]:
@@ -235,19 +235,6 @@ def _describe_joining(count: int, composition: Composition) -> tuple[str, ...]:
     if len(composition.groups) > 1:
         ways.append("as bands")
     return (f"Made of {count} rasters, {' and '.join(ways)}",) if ways else ()
-
-
-def _no_shift_warning(name: str, crs: CRS) -> Finding:
-    return input_warning(
-        "convert.datum-shift",
-        f"No shift is known from the datum of {name!r} to that of {crs.name!r}, so none was made, "
-        "and positions may be hundreds of metres off",
-        Fix(
-            "give the source a CRS with a known datum, by ",
-            SOURCE_CRS,
-            ", or install PROJ's grid files",
-        ),
-    )
 
 
 def choose_utm_zone(rasters: Sequence[Raster]) -> CRS:

@@ -14,7 +14,7 @@ from .._conformance.report import input_warning
 from .._errors import InputError, RefusedInput
 from .._fixes import Fix
 from .._geo.epsg import WGS84
-from .._geo.geoids import HeightShift
+from .._geo.geoids import HeightShift, find_rough_step
 from .._geo.grid import Box
 from .._geo.transformation import Points, Transformation, clip_to_poles
 from .._geo.vertical import VerticalCrs
@@ -27,7 +27,6 @@ from .._warp.layers import probes_of
 from .mosaic import as_metres, member_of
 
 _TOLERANCE = 0.0005  # metres
-_ROUGH = 2  # metres: more than two global geoids account for, so a datum is only approximated
 
 
 def transform_heights(
@@ -69,7 +68,7 @@ def _shift_group(
                 ".",
             )
         )
-    shift = HeightShift.between(vertical, target, *to_degrees.forward(*probes))
+    shift = HeightShift.between(vertical, target, first.crs, probes)
     wanted = None if bounds is None else (Transformation.between(first.crs, crs, probes), bounds)
 
     accuracy = (
@@ -78,9 +77,10 @@ def _shift_group(
     step = f"Heights were transformed from {vertical.citation} to {target.citation}"
     step += f" by {shift.name}, with {accuracy}"
     warnings = []
-    if not 0 <= shift.accuracy <= _ROUGH:
+    if rough := find_rough_step(shift.name, shift.accuracy):
+        message = step if rough[0] == shift.name else f"{step}; {rough[1]:g} m is from {rough[0]}"
         fix = "if that is too coarse, transform them first, with a survey's own parameters"
-        warnings.append(input_warning("convert.height-accuracy", step, fix))
+        warnings.append(input_warning("convert.height-accuracy", message, fix))
 
     for raster in map(as_metres, rasters):
         assert raster.heights is not None
@@ -146,4 +146,4 @@ class _ShiftedHeights(DerivedSource):
         return clip_to_poles(self.crs, *self.grid.at(cols + 0.5, rows + 0.5))
 
     def _shifts(self, rows: Array, cols: Array) -> Array:
-        return self.shift.at(*self.to_degrees.forward(*self._centres(rows, cols)))[np.newaxis]
+        return self.shift.at(*self._centres(rows, cols))[np.newaxis]

@@ -35,6 +35,11 @@ _NAMES = {
 }
 CITATIONS = {code: names[0] for code, names in _NAMES.items()}
 _METRES_UP, _METRES_DOWN = 6499, 6498  # EPSG's coordinate systems
+_DATUMS_OF_CRS_NAMED = (
+    "SELECT DISTINCT datum_code FROM vertical_crs WHERE auth_name = 'EPSG' AND NOT deprecated "
+    "AND (name = ?1 COLLATE NOCASE OR code IN (SELECT code FROM alias_name WHERE source = 'EPSG' "
+    "AND table_name = 'vertical_crs' AND alt_name = ?1 COLLATE NOCASE))"
+)
 _UNIT_IN_NAME = re.compile(r"\s*\((ft\w*|[^()]*(foot|feet)[^()]*)\)", re.I)
 
 
@@ -134,11 +139,15 @@ def parse_vertical_crs(value: Any, option: Option = VERTICAL_CRS) -> VerticalCrs
     if crs is not None and bare_name and _squeezed(crs.name) != _squeezed(value):
         crs = None
     if crs is None or not (crs.is_vertical or (len(crs.axis_info) == 3 and not crs.is_geocentric)):
+        named = vertical_named(value) if bare_name else None
+        if named and named.code not in CITATIONS:  # "MSL" may mean heights or depths
+            return named
         raise InputError(
             Fix(
                 option.spelt(option.dest),
                 f" is {str(value)[:120]!r}, which is not a vertical CRS; give an EPSG "
-                f"code, one of {', '.join(CITATIONS.values())}, or ",
+                f"code, one of {', '.join(CITATIONS.values())}, a national datum's exact name, "
+                "such as NAVD88 or DHHN2016, or ",
                 worded("gp.UserVerticalCrs(citation)", "user:CITATION"),
                 ".",
             )
@@ -174,6 +183,8 @@ def vertical_named(name: str) -> VerticalCrs | None:
         "AND auth_name = 'EPSG') WHERE name = ? COLLATE NOCASE"
     )
     datums = proj.query_database(query, name.strip())
+    if len(datums) != 1:  # DVR90, for one, also names its realisations, but only one CRS
+        datums = proj.query_database(_DATUMS_OF_CRS_NAMED, f"{name.strip()} height")
     # A name that several countries use names none of them.
     return vertical_on_datum(int(datums[0])) if len(datums) == 1 else None
 

@@ -16,7 +16,7 @@ from .._fixes import NOTHING_LOST, Fix
 from .._geo.grid import Grid
 from .._geo.vertical import Heights, VerticalCrs
 from .._marking.marking import Marking
-from .._options import BANDS, SOURCE_CRS, VERTICAL_CRS
+from .._options import BANDS, NAME_THE_DATUM, SOURCE_CRS, VERTICAL_CRS
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import flip
 from .._types import Alpha
@@ -140,7 +140,7 @@ def not_heights_error(raster: Raster) -> RefusedInput:
     if raster.may_be_heights:
         return RefusedInput(
             f"{raster.name} does not say what its heights are measured from, and that is never "
-            "guessed; if it holds heights, give it, as in " + VERTICAL_CRS("EGM96") + "."
+            "guessed; if it holds heights, " + NAME_THE_DATUM + "."
         )
     kind = "palette" if raster.colours is not None else f"{pixels.bands}-band {pixels.dtype}"
     return RefusedInput(

@@ -40,6 +40,8 @@ class Member:
     """The grid of the whole raster, even when `pixels` has been cut down to a part."""
     bands: tuple[int, ...]
     """The bands that are used, counted from 0."""
+    highest: tuple[float, ...] | None = None
+    """The greatest value of each of those bands, if it declares fewer bits than its type has."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -61,6 +63,8 @@ class Layer:
     ranks: Array
     ranked: bool
     """Whether another layer has a member that lies between two of these."""
+    highest: Array | None
+    """For each band, the greatest value that any member's bits allow. None for no limit."""
 
     @property
     def cols_per_turn(self) -> int | None:
@@ -140,6 +144,7 @@ def layers_of(members: Sequence[Member]) -> list[Layer]:
         ranks, places = (np.array(column) for column in zip(*group, strict=True))
         joined = [members[rank] for rank in ranks]
         crs = shared_crs[joined[0].crs.srs]
+        limits = [member.highest for member in joined if member.highest]
         layer = Layer(
             crs=crs,
             grid=joined[0].grid,
@@ -149,6 +154,7 @@ def layers_of(members: Sequence[Member]) -> list[Layer]:
             places=places,
             ranks=ranks,
             ranked=bool(np.ptp(ranks) >= len(ranks)),
+            highest=np.max(limits, axis=0) if len(limits) == len(joined) else None,
         )
         layers.append(layer)
     return layers

@@ -98,7 +98,7 @@ class Sampler:
             return window.moved(*self.offset)
         rows = np.linspace(window.top - 1, window.bottom, _PROBES)[:, np.newaxis]
         cols = np.linspace(window.left - 1, window.right, _PROBES)[np.newaxis]
-        positions = self._stacked_positions(rows, cols) / ONE
+        positions = self.positions(rows, cols) / ONE
         if np.isnan(positions).any():
             return None
         pad = (
@@ -121,9 +121,10 @@ class Sampler:
         if self.transformation.operation is None and not self.layer.grid.rotated:
             return self._sample(part, *self._positions(*indices(part)))
         tolerance = _HEIGHTS_TOLERANCE if self.heights else _IMAGERY_TOLERANCE
-        return self._sample(part, *approximate(self._stacked_positions, part, tolerance * ONE))
+        return self._sample(part, *approximate(self.positions, part, tolerance * ONE))
 
-    def _stacked_positions(self, rows: Array, cols: Array) -> Array:
+    def positions(self, rows: Array, cols: Array) -> Array:
+        """The x and y that `_positions` gives, as one array."""
         return np.stack(np.broadcast_arrays(*self._positions(rows, cols)))
 
     def _positions(self, rows: Array, cols: Array) -> tuple[Array, Array]:
@@ -185,6 +186,10 @@ class Sampler:
         else:
             cubic = self.kernel == "cubic"
             values = kernels.interpolate(block, x, y, cubic=cubic, sloped=self.sloped)
+            if cubic and self.layer.highest is not None:
+                # Just below, so that a value which meets a nodata there is moved down, not up.
+                limit = np.nextafter(self.layer.highest.astype(values.dtype), -np.inf)
+                np.minimum(values, limit[:, np.newaxis, np.newaxis], out=values)
         void = None if block.void is None else kernels.pick(block.void, index)
         rank = block.rank if isinstance(block.rank, int) else kernels.pick(block.rank, index)
         return values, void, rank

@@ -23,9 +23,9 @@ from .layers import Layer, Member, ProjectedLayer, project_layers
 from .painters import PIECE, Block, Overlay, Painter, split_into_pieces
 from .reducer import Reducer
 from .sampler import Sampler, offset_if_aligned
+from .spans import TOO_WIDE, Refiner, widest_span
 
-_MUCH_COARSER = 1.99  # from this ratio of pixel sizes, the default is to average
-_MOST_SAMPLES = 1024  # along a side of a pixel
+_MOST_SAMPLES = 1024  # along a side of a pixel; a `Refiner` divides them further
 _CHUNK = 512  # rows
 
 
@@ -64,16 +64,24 @@ class Warp:
         return [layer for group in self.groups for layer in group]
 
     def plan_painters(
-        self, lattice: Lattice, resampling: Resampling | None, *, exact: bool
+        self,
+        lattice: Lattice,
+        resampling: Resampling | None,
+        *,
+        exact: bool,
+        window: Window | None = None,
     ) -> tuple[list[Painter], list[Resampling]]:
         """Returns a painter for each group of bands, and the resampling methods that they use.
 
         `exact` says that the caller chose the lattice. No method is used if all layers are copied.
+        `window` is the part of the lattice that will be painted, if that is known.
         """
         painters: list[Painter] = []
         methods: list[Resampling] = []
         for group in self.groups:
-            painter, group_methods = self._plan_group(group, lattice, resampling, exact=exact)
+            painter, group_methods = self._plan_group(
+                group, lattice, resampling, window, exact=exact
+            )
             painters.append(painter)
             methods += group_methods
         return painters, list(dict.fromkeys(methods))
@@ -83,6 +91,7 @@ class Warp:
         group: list[ProjectedLayer],
         lattice: Lattice,
         resampling: Resampling | None,
+        window: Window | None,
         *,
         exact: bool,
     ) -> tuple[Painter, list[Resampling]]:
@@ -99,8 +108,8 @@ class Warp:
                 continue
             dx, dy = layer.pixel_size
             ratios = np.nan_to_num([-lattice.dy / dy, lattice.dx / dx], nan=1)
-            much_coarser = exact and math.sqrt(ratios.prod()) >= _MUCH_COARSER
-            method = resampling or self._default_method(much_coarser)
+            much_coarser = exact and math.sqrt(ratios.prod()) >= TOO_WIDE
+            method = resampling or self._default_method(layer, lattice, window, much_coarser)
             methods.append(method)
             if method in ("average", "mode"):
                 rows, cols = np.ceil(ratios - 0.05).clip(1, _MOST_SAMPLES).astype(int).tolist()
@@ -111,17 +120,29 @@ class Warp:
         for (mode, rows, cols), layers in to_reduce.items():
             fine = lattice.divided(rows, cols)
             kernel = "nearest" if mode else "bilinear"
-            samples = Overlay([make_sampler(layer, fine, kernel) for layer in layers])
+            samplers = [make_sampler(layer, fine, kernel) for layer in layers]
+            samples = Overlay(samplers if mode else [Refiner(sampler) for sampler in samplers])
             centres = None
             if sloped and not mode:
                 centres = Overlay([make_sampler(layer, lattice, kernel) for layer in layers])
             painters.append(Reducer.from_samples(samples, rows, cols, mode=mode, centres=centres))
         return Overlay(painters), methods
 
-    def _default_method(self, much_coarser: bool) -> Resampling:
+    def _default_method(
+        self, layer: ProjectedLayer, lattice: Lattice, window: Window | None, much_coarser: bool
+    ) -> Resampling:
+        """Values are averaged if, anywhere, interpolation would pass over a pixel of the source."""
         if self.composition.classes:
             return "mode" if much_coarser else "nearest"
-        return "average" if much_coarser else "bilinear"
+        if much_coarser:
+            return "average"
+        sampler = Sampler.from_layer(layer, lattice, "bilinear", heights=False, sloped=False)
+        span = 0.0
+        if window is None and layer.area:  # of a whole world, only one zone may matter
+            west, south, east, north = layer.area
+            corners = (*lattice.pixel_of(west, north), *lattice.pixel_of(east, south))
+            span = widest_span(sampler, Window(*map(round, corners)))
+        return "average" if (span or widest_span(sampler, window)) >= TOO_WIDE else "bilinear"
 
     def fills(self, grid: Grid, height: int, width: int) -> bool:
         """Whether every band of every pixel is known to lie within a member."""

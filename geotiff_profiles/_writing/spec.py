@@ -23,7 +23,7 @@ from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking, put_marking_first
 from .._marking.security import Security
-from .._options import STORE_AS, VERTICAL_CRS
+from .._options import NAME_THE_DATUM, STORE_AS
 from .._pixels.encoding import DEFAULT_QUALITY
 from .._pixels.nodata import integer_range
 from .._pixels.samples import UndeclaredVoidCheck, valid_pixels
@@ -238,8 +238,8 @@ class Spec:
         if explicit is None and compound is None:
             raise InputError(
                 Fix(
-                    "The heights have no vertical CRS, and one is never guessed; give it, as in ",
-                    VERTICAL_CRS("EGM96"),
+                    "The heights have no vertical CRS, and one is never guessed; ",
+                    NAME_THE_DATUM,
                     ".",
                 )
             )

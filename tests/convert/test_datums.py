@@ -1,5 +1,6 @@
 """to_vertical_crs=, against PROJ reading the same grid by itself."""
 
+import re
 import struct
 from pathlib import Path
 
@@ -151,3 +152,36 @@ def test_a_height_outside_the_grid_is_refused_but_a_void_there_is_not(tmp_path, 
 def test_what_cannot_be_transformed(tmp_path, options, said):
     with pytest.raises(gp.InputError, match=said):
         gp.from_raster(flat(tmp_path / "a.tif", 1, dtype="int16"), "esm", **options)
+
+
+@pytest.mark.parametrize(
+    ("crs", "place"), [(25832, at(550_000, 6_200_000)), (4326, at(9.5, 55.5, 1e-3))]
+)
+def test_a_geoid_that_starts_from_a_national_frame_is_found(tmp_path, grids, crs, place):
+    path = flat(tmp_path / "a.tif", 100, place, dtype="float32", crs=crs)
+    options = {"vertical_crs": "DVR90", "to_vertical_crs": "EGM2008"}
+    with pytest.raises(gp.InputError, match="dvr90") as refusal:
+        gp.from_raster(path, "esm", **options)
+    ten_metres_up(grids, 55, 9)
+    slope = np.array([[40, 42], [36, 38]], "f4")  # at 56° and 55° north, 9° and 10° east
+    name = re.search(r"\w+dvr90\w*\.tif", str(refusal.value))[0]
+    source_raster(grids / name, slope, crs=4326, transform=at(8.5, 56.5, 1))
+    result = product(path, "dgiwg108", **options)
+    x, y = result.positions(4326)
+    assert abs(result.values[0] - (100 + 36 + 2 * (x - 9) + 4 * (y - 55) - 10)).max() < 0.001
+    assert "convert.height-accuracy" not in result.told
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [("DHHN2016", 7837), ("navd88", 5703), ("DVR90", 5799), ("NAP", 5709), ("ODN", 5701)],
+)
+def test_a_national_datum_is_taken_by_its_exact_name(name, code):
+    assert f"EPSG:{code}" in geokeys(as_bytes(terrain(vertical_crs=name)))[4097]
+    with pytest.raises(gp.InputError, match="not a vertical CRS"):
+        terrain(vertical_crs=name[:-1])
+
+
+def test_a_missing_datum_is_not_answered_with_one_guess(tmp_path):
+    with pytest.raises(gp.InputError, match=r"metadata.*vertical_crs.*EGM96.*EGM2008.*NAVD88"):
+        gp.from_raster(flat(tmp_path / "a.tif", 100, dtype="float32"), "esm")
