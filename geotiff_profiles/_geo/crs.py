@@ -84,8 +84,10 @@ def _as_registered(definition: str) -> CRS:
     """
     crs = CRS(definition)
     code = _claimed_code(crs)
-    if code is None or _is_epsg(crs, code):
+    if code is None:
         return crs
+    if _is_epsg(crs, code):
+        return CRS.from_epsg(code)
     try:
         known = CRS.from_epsg(code)
     except CRSError:

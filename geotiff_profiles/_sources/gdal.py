@@ -1,5 +1,6 @@
 """A raster from anything that GDAL opens, read by windows and safely under threads."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +21,7 @@ from .gdal_library import gdal_name, gdal_settings, open_dataset, shown_name
 from .gdal_pixels import BandVoids, DatasetHandles, DatasetPixels, DatasetPool
 from .overrides import SourceOverrides, pick_bands
 from .raster import Raster
+from .stamps import changed_error
 
 
 def from_path(overrides: SourceOverrides, pool: DatasetPool) -> Raster:
@@ -42,9 +44,29 @@ def from_dataset(overrides: SourceOverrides, pool: DatasetPool) -> Raster:
     with gdal_settings(name, pool.options):
         handles = DatasetHandles(gdal_name(name), dataset, pool, lent=True)
         with handles.borrowed():
+            _require_still_its_file(dataset)
             # How the caller opened it, or has changed it since, is not in its files.
             facts = replace(read_dataset_facts(dataset, pool.options), all_on_disk=False)
             return _make_raster(dataset, facts, handles, overrides)
+
+
+def _require_still_its_file(dataset: Any) -> None:
+    """An open TIFF outlives its file, and the tags of one that took its name would be read."""
+    if dataset.driver != "GTiff" or dataset.mode != "r" or not os.path.isfile(dataset.name):
+        return
+    with open_dataset(dataset.name) as now:
+        is_an_overview = dataset.shape != now.shape and bool(now.overviews(1))
+        if not is_an_overview and _sample_of(dataset) != _sample_of(now):
+            raise changed_error(shown_name(dataset.name))
+
+
+def _sample_of(dataset: Any) -> tuple[Any, ...]:
+    """What tells two TIFFs apart, and does not depend on their sidecars."""
+    row, col = dataset.height // 2, dataset.width // 2
+    window = (row, row + 1), (col, min(col + 256, dataset.width))
+    with contextlib.suppress(OSError):  # damage is reported where pixels are read
+        return dataset.shape, dataset.read(1, window=window).tobytes()
+    return (dataset.shape,)
 
 
 def _make_raster(

@@ -79,6 +79,8 @@ class SourceStamp:
             now = self._stamp._replace(content=(self._stamp.content[0], *now.content[1:]))
         if not self._stamp.has_same_content(now):
             raise changed_error(self._path)
+        if not self._roles:
+            return
         untouched = self._folder_stamp == FileStamp.of(os.path.dirname(self._path)) and all(
             FileStamp.of(name) == stamp for name, stamp in self._sidecar_stamps.items()
         )

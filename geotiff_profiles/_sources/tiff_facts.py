@@ -79,7 +79,11 @@ def with_unreadable_sidecars(facts: SourceFacts, sidecars: Sidecars) -> SourceFa
     first = unreadable[0]
     reason = f"{first.shown} cannot be read ({first.fault})"
     # Some servers refuse every name that they lack, so the caller must be able to go on.
-    doubt = Doubt("sidecar", reason, "make it readable", grave=not is_remote(first.name))
+    if is_remote(first.name):
+        fix = "allow access to it, or convert a local copy of the raster and of all its sidecars"
+        doubt = Doubt("sidecar", reason, fix)
+    else:
+        doubt = Doubt("sidecar", reason, "make it readable", grave=True)
     marking: Marking = unreadable_marking("a file beside the source")
     marking = marking.at(f"{first.shown} ({first.fault})")
     return replace(facts, doubts=(doubt, *facts.doubts), markings=(*facts.markings, marking))

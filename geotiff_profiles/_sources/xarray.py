@@ -25,6 +25,7 @@ from .._marking.places import markings_in
 from .._pixels.nodata import check_nodata_fits, stored_value
 from .._pixels.source import Array, ArraySource, PixelSource, Window, as_pixel_source
 from .._pixels.views import map_windows, mask_nodata, with_voids
+from .doubts import Doubt
 from .facts import BandFacts, SourceFacts
 from .gdal import from_path
 from .gdal_facts import read_dataset_facts, vertical_in_items, vertical_in_wkt
@@ -63,9 +64,9 @@ def from_data_array(overrides: SourceOverrides, pool: DatasetPool) -> Raster:
             stored = from_path(
                 SourceOverrides(path, overrides.crs, overrides.nodata, bands=in_file), pool
             )
-            return _with_what_the_array_drops(
-                flip_to_north_up(raster), flip_to_north_up(stored), array.encoding
-            )
+            raster, stored = flip_to_north_up(raster), flip_to_north_up(stored)
+            raster = _with_what_the_array_drops(raster, stored, array.encoding)
+            return _with_sidecar_doubts(raster, stored, array.encoding, overrides)
     return raster
 
 
@@ -260,6 +261,26 @@ def _with_what_the_array_drops(raster: Raster, file: Raster, encoding: Mapping[s
         raster = replace(raster, nodata=None, rival_nodata=file.rival_nodata)
     pixels = map_windows(_with_voids_of, raster.pixels, behind)
     return replace(raster, pixels=pixels, has_mask=file.has_mask)
+
+
+def _with_sidecar_doubts(
+    raster: Raster, file: Raster, encoding: Mapping[str, Any], overrides: SourceOverrides
+) -> Raster:
+    """GDAL's settings may have hidden an .aux.xml file when the array was opened."""
+    if not any(name.lower().endswith(".aux.xml") for name in file.files):
+        return raster
+    doubts = list(raster.doubts)
+    same_pixels = math.isclose(raster.grid.x_per_col, file.grid.x_per_col)
+    if same_pixels and raster.crs == file.crs and _window_in(file, raster) is None:
+        reason = "it is not where the .aux.xml file of its file puts it"
+        doubts.append(Doubt("position", reason, "give the file's path, if that file is right"))
+    knows_of_voids = raster.declared or encoding.get("_FillValue") is not None
+    if file.declared and not knows_of_voids and overrides.nodata is None:
+        reason = f"it has none, but its file has {file.declared[0]:g}, which is taken"
+        doubts.append(Doubt("nodata", reason))
+        pixels = mask_nodata(raster.pixels, file.declared)
+        raster = replace(raster, pixels=pixels, nodata=file.nodata, declared=file.declared)
+    return replace(raster, doubts=tuple(doubts))
 
 
 def _converted_by_hand(raster: Raster, behind: PixelSource, file: Raster) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyproj
 import pytest
+import rasterio
 from support import (
     RECORD,
     as_bytes,
@@ -42,6 +43,8 @@ def grids(tmp_path, monkeypatch):
     if any(list(Path(folder).glob("*egm08*")) for folder in folders):
         pytest.skip("EGM2008 is installed")
     (tmp_path / "my grids").mkdir()
+    with rasterio.Env():  # it looks for its database once, and the test's own writes need that
+        pass
     monkeypatch.setenv("PROJ_DATA", str(tmp_path / "my grids"))
     return tmp_path / "my grids"
 

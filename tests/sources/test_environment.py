@@ -153,3 +153,35 @@ def test_sidecar_without_permission_is_not_absent(tmp_path, monkeypatch, capsys,
         _ = gp.read(path).nodata
     assert main(["validate", str(path), "--profile=dgiwg108"]) != 0
     assert "Permission denied" in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(("name", "driver"), [("in.asc", "AAIGrid"), ("in.bil", "EHdr")])
+def test_product_may_go_beside_a_source_of_several_files(tmp_path, name, driver):
+    data = np.full((8, 8), 100, "uint8")
+    rasterio.shutil.copy(write_tiff(tmp_path / "a.tif", data=data), tmp_path / name, driver=driver)
+    with tolerating_warnings():
+        gp.from_raster(tmp_path / name, "dgiwg108").write(tmp_path / "out.tif")
+    assert (gp.read(tmp_path / "out.tif").pixels[:] == 100).all()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows does not replace an open file")
+def test_open_dataset_does_not_take_the_tags_of_its_successor(tmp_path):
+    secret = {odd.DESCRIPTION: "NATO SECRET"}
+    path = write_tiff(tmp_path / "in.tif", tags=secret, data=np.full((8, 8), 1, "uint8"))
+    with rasterio.open(path) as dataset:
+        os.replace(write_tiff(tmp_path / "new.tif", data=np.full((8, 8), 2, "uint8")), path)
+        with pytest.raises(gp.InputError, match="has changed since it was opened"):
+            gp.from_raster(dataset, "dgiwg108")
+
+
+def test_array_opened_without_its_sidecar_keeps_its_voids(tmp_path):
+    rioxarray = pytest.importorskip("rioxarray")
+    data = np.uint8([[7, 1], [1, 1]])
+    beside = odd.aux(band="<NoDataValue>7</NoDataValue>")
+    path = write_tiff(tmp_path / "in.tif", data=data, beside=beside)
+    with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"), tolerating_warnings():
+        with rioxarray.open_rasterio(path) as array:
+            written = gp.from_raster(array, "dgiwg108").write(tmp_path / "out.tif")
+    assert "convert.doubt" in {warning.rule for warning in written.report.warnings}
+    with rasterio.open(written.path) as product:
+        assert product.read_masks(1).tolist() == [[0, 255], [255, 255]]
