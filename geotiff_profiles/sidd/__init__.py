@@ -8,9 +8,10 @@ its other tags: the georeference, the banner, the colours and the processor's na
 `SiddRecord` (`_record.py`), and derives the tags from that (`_build.py`). The rules compare a
 file's tags with the same record (`_rules.py`, `_profile.py`), so writing and validating cannot
 disagree. A repair derives the tags again (`_repairing.py`), and `read` returns the pixels and XML.
+`_images.py` finds the images of an existing NITF or GeoTIFF, for every route that reads one.
 
 The format holds only a whole product on a geographic grid. `_regrid/` moves others onto one, and is
-the only code that may edit the XML.
+the only code that may change what the XML says.
 """
 
 from ._build import builder

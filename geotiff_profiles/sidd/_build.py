@@ -23,6 +23,7 @@ from .._tiff.text import format_datetime, with_character_references
 from .._writing.spec import Georeference, ProductTags, Spec
 from .._xml import documents as xml
 from ._markings import ImageSicds, find_missing_sicds
+from ._namespaces import with_unprefixed_root
 from ._options import PIXEL_ORIGIN, Regrid, needs_regridding, parse_regrid
 from ._record import PixelOrigin, SiddRecord, read_sidd, require_kind
 
@@ -69,6 +70,7 @@ def builder(
     check_choice(PIXEL_ORIGIN, pixel_origin, get_args(PixelOrigin))
     document, root = xml.load_with_root(sidd_xml, "The SIDD XML")
     require_kind(root, "SIDD", "The SIDD XML")
+    document = with_unprefixed_root(document, root)
     record = read_sidd(root)
     options = parse_regrid(regrid)
     corner_origin = record.origin_of_corners()
@@ -153,7 +155,7 @@ def _load_sicds(sicd: xml.XmlInput | Iterable[xml.XmlInput]) -> tuple[bytes, ...
     for number, source in enumerate(_list_documents(sicd), 1):
         document, root = xml.load_with_root(source, f"SICD {number}")
         require_kind(root, "SICD", f"SICD {number}")
-        sicds.append(document.ascii())
+        sicds.append(with_unprefixed_root(document, root).ascii())
     return tuple(sicds)
 
 

@@ -8,7 +8,7 @@ each IFD repeats the SICDs (SIDD Volume 3 §2.5), but never one that is marked a
 import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._conformance.attachments import find_marking_faults, markings_in_labels_and_items
 from .._conformance.image import Image
@@ -25,7 +25,9 @@ from .._xml import documents as xml
 from ._options import USE_BUILDER
 
 _GIVE_BANNER = Fix("give the whole marking as ", BANNER, ", or correct the XML")
-_NITF_FIELDS = ("clas", "clsy", "code", "ctlh", "rel")
+NITF_FIELDS = ("CLAS", "CLSY", "CODE", "CTLH", "REL")
+NitfSecurity = dict[str, str]
+"""The value of each of `NITF_FIELDS` in one header."""
 
 
 def find_banner_problems(
@@ -61,18 +63,19 @@ def find_banner_problems(
             yield fault.is_error, Problem(fault.message, _GIVE_BANNER)
 
 
-def require_banner_covers_nitf(securities: Iterable[Any], ism: Ism, banner: str | None) -> None:
+def require_banner_covers_nitf(
+    securities: Iterable[NitfSecurity], ism: Ism, banner: str | None
+) -> None:
     """Refuses a banner that would lower or lose the marking in a NITF's headers.
 
-    `securities` are sarkit's security fields, of the file header and of each segment that is
-    carried over. Without `banner`, the one derived from `ism` is judged.
+    `securities` are those of the file header and of each segment that is carried over.
+    Without `banner`, the one derived from `ism` is judged.
     """
     text = ism.banner if banner is None else banner
     if not isinstance(text, str):  # the builder or its rules refuse that
         return
     for security in securities:
-        fields = {name.upper(): getattr(security, name) for name in _NITF_FIELDS}
-        nitf_marking = header_marking(fields)
+        nitf_marking = header_marking(security)
         marking = read_marking(text, "marking")
         if nitf_marking is None or marking is None:
             continue
@@ -84,7 +87,7 @@ def require_banner_covers_nitf(securities: Iterable[Any], ism: Ism, banner: str 
                 "would lower the marking; correct the XML."
             )
         if any(find_marking_faults(text, marking, nitf_marking, "")):
-            caveats = " ".join(filter(None, (security.code, security.ctlh, security.rel)))
+            caveats = " ".join(filter(None, (security[name] for name in ("CODE", "CTLH", "REL"))))
             raise InputError(
                 f"The NITF's headers carry {caveats or nitf_marking.text}, which {text!r} does "
                 "not cover; give the whole marking as " + Fix(BANNER, ".")

@@ -35,7 +35,7 @@ from .._standard import PlannedFolder, Standard
 from .._tiff.ifd import rational, short, string
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from . import _rules as rules
-from ._options import OPTIONS, USE_BUILDER
+from ._options import OPTIONS, SPACING, USE_BUILDER
 from ._repairing import rebuild
 from ._rules import record_of
 
@@ -192,6 +192,10 @@ class SiddStandard(Standard):
         return read_product(arguments, apply_storage)
 
 
+_MAKE_SMALLER = Fix(
+    "regrid it with a coarser ", SPACING, ", form several smaller products, or write it as NITF"
+)
+
 SIDD = Profile(
     "sidd",
     "NGA SIDD Volume 3",
@@ -203,7 +207,7 @@ SIDD = Profile(
         *TAGS.rules("tag"),
         *KEYS.rules("key"),
         *tiff.RULES,
-        tiff.make_size_rule("form several smaller products, or write this one as NITF"),
+        tiff.make_size_rule(_MAKE_SMALLER),
     ),
     Conventions(
         constants=(
@@ -221,5 +225,5 @@ SIDD = Profile(
     ),
     _many_images=True,
     _standard=SiddStandard(),
-    _notes=rules.schema_notes,
+    _notes=rules.notes_on,
 )

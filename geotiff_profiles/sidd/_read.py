@@ -1,17 +1,20 @@
 """Reads a SIDD GeoTIFF back, with every one of its XML documents."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._conformance.image import Image
-from .._marking.fields import split_sidd_description
 from .._pixels.source import Array
-from .._sources.files import FileInput, OpenFile, open_tiff
-from .._tiff.ifd import MAX_DOCUMENTS, embedded_documents
+from .._sources.files import FileInput, OpenFile, SourceFile, open_tiff
 from .._tiff.tags import Compression, Tag
-from .._xml import documents as xml
-from ._record import require_kind
+from ._images import find_tiff_images
+
+# A memory map holds its file open for as long as the caller keeps the pixels. Windows cannot
+# replace such a file, so the pixels could not be written back over it.
+_CAN_REPLACE_MAPPED_FILES = os.name != "nt"
+_WORTH_MAPPING = 2**26  # bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +22,7 @@ class Product:
     """One product image, as `read` returns it."""
 
     pixels: Array
-    """(rows, cols) or (rows, cols, 3); read-only and memory-mapped where possible."""
+    """(rows, cols) or (rows, cols, 3); a read-only memory map if it is large, except on Windows."""
     sidd_xml: bytes
     sicd_xmls: list[bytes]
     palette: Array | None
@@ -43,26 +46,20 @@ def read(path: FileInput) -> list[Product]:
     list of Product
         One for each image, in the file's order.
     """
-    with open_tiff(path) as file:
-        images = file.images()
-        fault = next(iter(file.under_test.tiff.damage), None) or file.placement_fault(images)
+    origin = SourceFile(path)
+    with open_tiff(origin) as file:
+        ifds = file.images()
+        fault = next(iter(file.under_test.tiff.damage), None) or file.placement_fault(ifds)
         if fault:
             raise file.unreadable(fault)
-        return [_product(file, image) for image in images]
-
-
-def _product(file: OpenFile, image: Image) -> Product:
-    documents = embedded_documents(image.tags)
-    if not 0 < len(documents) <= MAX_DOCUMENTS:
-        raise file.unreadable(f"IFD {image.index + 1} has no usable SIDD XML in tag 50909")
-    what = f"The XML in IFD {image.index + 1}"
-    require_kind(xml.load_with_root(documents[0], what)[1], "SIDD", what)
-    banner, _ = split_sidd_description(image.description) or (None, None)
-    return Product(_pixels(file, image), documents[0], documents[1:], _palette(image), banner)
+        return [
+            Product(_pixels(file, ifd), one.sidd_xml, one.sicd_xmls, one.palette, one.banner)
+            for ifd, one in zip(ifds, find_tiff_images(origin), strict=True)
+        ]
 
 
 def _pixels(file: OpenFile, image: Image) -> Array:
-    """Maps the pixels into memory if their strips adjoin in a file on disk, or else reads them."""
+    """Maps a large image into memory if its strips adjoin in a file on disk, or else reads it."""
     layout = image.layout
     assert layout is not None
     plain = image.compression is Compression.NONE and not (layout.tiled or layout.planar)
@@ -73,7 +70,8 @@ def _pixels(file: OpenFile, image: Image) -> Array:
     dtype = np.dtype(image.type_name).newbyteorder(file.under_test.tiff.byte_order)
     shape = (image.height, image.width, 3) if image.samples == 3 else (image.height, image.width)
     offsets, sizes = image.tags.array(Tag.STRIP_OFFSETS), layout.raw_sizes()
-    if file.under_test.path is not None and (np.diff(offsets) == sizes[:-1]).all():
+    may_map = _CAN_REPLACE_MAPPED_FILES and layout.raw_bytes >= _WORTH_MAPPING
+    if may_map and file.under_test.path is not None and (np.diff(offsets) == sizes[:-1]).all():
         return np.memmap(file.under_test.path, dtype, "r", int(offsets[0]), shape)
     data, position = np.empty(layout.raw_bytes, np.uint8), 0
     for offset, size in zip(offsets.tolist(), sizes.tolist(), strict=True):
@@ -82,14 +80,3 @@ def _pixels(file: OpenFile, image: Image) -> Array:
             data[position : position + len(run)] = np.frombuffer(run, np.uint8)
             position += len(run)
     return data.view(dtype).reshape(shape)
-
-
-def _palette(image: Image) -> Array | None:
-    """The ColorMap as 256 colours, of 8 bits each if that loses nothing."""
-    table = image.tags.array(Tag.COLOR_MAP)
-    if table.size != 768:
-        return None
-    colours = table.reshape(3, 256).T
-    if colours.max() <= 255:  # from a writer that does not scale them
-        return colours.astype(np.uint8)
-    return colours.astype(np.uint16) if (colours % 257).any() else (colours // 257).astype(np.uint8)

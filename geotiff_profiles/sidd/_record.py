@@ -22,6 +22,7 @@ from .._xml.documents import Element, content, find, find_all, local_name, names
 
 PixelOrigin = Literal["corner", "center"]
 VERSIONS = ("urn:SIDD:1.0.0", "urn:SIDD:2.0.0", "urn:SIDD:3.0.0")
+MAKE_A_SIDD = "make a SIDD from it first, as sarpy's create_detected_image_sidd does"
 _OTHER_GRIDS = {
     "PlaneProjection": "planar",
     "CylindricalProjection": "cylindrical",
@@ -147,6 +148,8 @@ def require_kind(root: Element, kind: Literal["SIDD", "SICD"], label: str) -> No
     """Refuses a document that is not a SIDD, or a SICD. `label` names it in the message."""
     xml_namespace = namespace(root)
     known = xml_namespace in VERSIONS if kind == "SIDD" else xml_namespace.startswith("urn:SICD:")
+    if kind == "SIDD" and local_name(root) == "SICD":
+        raise InputError(f"{label} is a SICD, not a SIDD document; {MAKE_A_SIDD}.")
     if local_name(root) != kind or not known:
         wanted = f"a SIDD of {', '.join(VERSIONS)}" if kind == "SIDD" else "a SICD"
         raise InputError(

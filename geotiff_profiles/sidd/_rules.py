@@ -107,7 +107,20 @@ def record_of(image: Image) -> SiddRecord | None:
     return _read_embedded_xml(image).sidd
 
 
-def schema_notes(image: Image) -> Iterator[str]:
+def notes_on(image: Image) -> Iterator[str]:
+    """Yields the report's notes on an image."""
+    yield from _schema_notes(image)
+    record, count = record_of(image), len(embedded_documents(image.tags)) - 1
+    # Only a note, since a product need not have been made from SICDs.
+    if record is not None and count < max(record.collections, 1):
+        collections = count_noun(max(record.collections, 1), "collection")
+        yield (
+            f"An image has {count_noun(count, 'SICD') if count else 'no SICD'} for {collections}; "
+            "if it was made from SICDs, SIDD Volume 3 §2.3.2 requires the XML of each"
+        )
+
+
+def _schema_notes(image: Image) -> Iterator[str]:
     """Yields a note for each document, which says whether its schema was checked."""
     for label, check in _read_embedded_xml(image).schema_checks.items():
         kind = "SICD" if label.startswith("SICD") else "SIDD"
@@ -282,7 +295,7 @@ def georeference(image: Image) -> Iterator[Problem]:
     if corner is None or centre is None or not scale or Tag.MODEL_TIEPOINT not in image.tags:
         return
     tag_grid = image.grid
-    if tag_grid is None or not any(_same_grid(tag_grid, grid, image) for grid in (corner, centre)):
+    if tag_grid is None or not any(same_grid(tag_grid, grid, image) for grid in (corner, centre)):
         placement = (
             tag_grid.box(image.height, image.width) if tag_grid else f"a scale of {scale[:3]}"
         )
@@ -292,7 +305,7 @@ def georeference(image: Image) -> Iterator[Problem]:
         )
 
 
-def _same_grid(tag_grid: Grid, xml_grid: Grid, image: Image) -> bool:
+def same_grid(tag_grid: Grid, xml_grid: Grid, image: Image) -> bool:
     """Whether two grids put the image's first and last corners in the same places."""
     for corner in ((0, 0), (image.width, image.height)):
         x, y = tag_grid.at(*corner)
@@ -302,6 +315,24 @@ def _same_grid(tag_grid: Grid, xml_grid: Grid, image: Image) -> bool:
         if not (same_lon and same_lat):
             return False
     return True
+
+
+@rule("sidd.z-terms", clause="SIDD Volume 3 Table 2-5", severity="warning")
+def z_terms(image: Image) -> Iterator[Problem]:
+    """ScaleZ, and the tiepoint's K and Z, are 0, since the pixels are not heights."""
+    scale = image.tags.numbers(Tag.MODEL_PIXEL_SCALE)
+    tiepoint = image.tags.numbers(Tag.MODEL_TIEPOINT)
+    terms = {
+        "ScaleZ in ModelPixelScale": scale[2:3],
+        "K in ModelTiepoint": tiepoint[2:3],
+        "Z in ModelTiepoint": tiepoint[5:6],
+    }
+    for name, values in terms.items():
+        if any(values):
+            yield Problem(
+                f"{name} is {values[0]:g}, so readers may take the pixels for heights",
+                "set it to 0",
+            )
 
 
 @rule("sidd.processor", clause="SIDD Volume 3 Table 2-3")
@@ -374,6 +405,7 @@ RULES = (
     colours,
     colour_scale,
     georeference,
+    z_terms,
     processor,
     banner,
     doubtful_marking,

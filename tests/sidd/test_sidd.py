@@ -99,7 +99,7 @@ def test_gdal_puts_the_pixels_where_sarkit_does(tmp_path, version, pixel_type, l
         if palette is not None:
             assert [list(dataset.colormap(1)[n][:3]) for n in range(256)] == PALETTE.tolist()
     (read,) = gp.sidd.read(path)
-    assert isinstance(read.pixels, np.memmap) and (read.pixels == data).all()
+    assert isinstance(read.pixels, np.ndarray) and (read.pixels == data).all()
     assert np.array_equal(read.palette, palette)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._errors import InputError, RefusedInput
 from ..._pixels.source import Array
+from .._options import SPACING
 from . import geometry
 from .elements import require_child, unusable_error
 from .geometry import CLOCKWISE, SarScene
@@ -63,7 +64,9 @@ def choose_grid(scene: SarScene, spacing: float | tuple[float, float] | None) ->
         rows, cols = extent / new_spacing
         raise InputError(
             f"A spacing of {new_spacing.tolist()} arc-seconds makes the scene {rows:.3g} by "
-            f"{cols:.3g} pixels; give one nearer to its own, {finest.tolist()}."
+            f"{cols:.3g} pixels; give one nearer to its own, "
+            + SPACING(tuple(finest.tolist()))
+            + "."
         )
     return GeographicGrid(corner, new_spacing, (int(size[0]), int(size[1])), new_spacing / finest)
 

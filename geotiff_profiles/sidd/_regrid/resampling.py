@@ -8,7 +8,7 @@ import itertools
 import math
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +24,7 @@ from .geographic_grid import (
     make_mesh,
     spread_points,
 )
-from .geometry import SarScene
+from .geometry import CLOCKWISE, SarScene
 
 _KERNELS = {"nearest": "NEAREST", "average": "NEAREST", "bilinear": "BILINEAR", "cubic": "BICUBIC"}
 _TILE = (256, 512)
@@ -162,15 +162,25 @@ class _RegridLattice:
 
     def interpolate(self, positions: Array) -> Array:
         """Converts positions in the new image to positions in the old one."""
-        last = np.array(self.nodes.shape[:2]) - 2
-        cells = np.clip(positions // self.step, 0, last).astype(int)
+        cells = _find_cells(positions, self.step, self.nodes.shape[:2])
         row, col = cells[..., 0], cells[..., 1]
-        fractions = positions / self.step - cells
-        down, across = fractions[..., :1], fractions[..., 1:]
-        top = (1 - across) * self.nodes[row, col] + across * self.nodes[row, col + 1]
-        bottom = (1 - across) * self.nodes[row + 1, col] + across * self.nodes[row + 1, col + 1]
-        old_positions: Array = (1 - down) * top + down * bottom
-        return old_positions
+        corners = [self.nodes[row + down, col + across] for down, across in CLOCKWISE]
+        return _interpolate_cells(corners, positions / self.step - cells)
+
+
+def _find_cells(positions: Array, step: int, node_counts: Sequence[int]) -> Array:
+    """The row and column of the lattice's cell that each position lies in, or is nearest to."""
+    cells: Array = np.clip(positions // step, 0, np.array(node_counts) - 2).astype(int)
+    return cells
+
+
+def _interpolate_cells(corners: Sequence[Array], fractions: Array) -> Array:
+    """Interpolates bilinearly within cells, whose corners are given clockwise."""
+    down, across = fractions[..., :1], fractions[..., 1:]
+    top = (1 - across) * corners[0] + across * corners[1]
+    bottom = (1 - across) * corners[3] + across * corners[2]
+    values: Array = (1 - down) * top + down * bottom
+    return values
 
 
 def _fit_lattice(scene: SarScene, new_grid: GeographicGrid) -> _RegridLattice:
@@ -185,20 +195,33 @@ def _fit_lattice(scene: SarScene, new_grid: GeographicGrid) -> _RegridLattice:
     landed = project(probes)
     beside = [project(probes + one_pixel) for one_pixel in np.eye(2)]
     stretch = np.stack(beside, axis=-1) - landed[..., None]
+    # Where the image folds over itself, no lattice leads back to it.
+    if not abs(scene.positions(new_grid.offsets(landed)) - probes).max() < 1:
+        raise _distortion_error()
     step = 2 ** max(max(new_grid.shape).bit_length() - 3, 0)
     while step and math.prod(size // step + 2 for size in new_grid.shape) <= _MOST_NODES:
-        corners = make_mesh(*(np.arange(0, size + step, step) for size in new_grid.shape))
-        batches = np.array_split(corners, min(corners.size // _NODES_AT_ONCE + 1, len(corners)))
-        nodes = np.concatenate([scene.positions(new_grid.offsets(batch)) for batch in batches])
-        lattice = _RegridLattice(step, nodes)
-        old_errors = lattice.interpolate(landed) - probes  # in pixels of the old image
-        new_errors = np.vecdot(stretch, old_errors[:, None])  # and of the new one
+        axes = [np.arange(0, size + step, step) for size in new_grid.shape]
+        # Only the probes' own cells are solved until a step passes, so a refusal is quick.
+        cells = _find_cells(landed, step, [len(axis) for axis in axes])
+        wanted = (cells + CLOCKWISE[:, None]).reshape(-1, 2)
+        distinct, places = np.unique(wanted, axis=0, return_inverse=True)
+        around = scene.positions(new_grid.offsets(distinct * step))[places.reshape(4, -1)]
+        old_errors = _interpolate_cells(list(around), landed / step - cells) - probes  # old pixels
+        new_errors = np.vecdot(stretch, old_errors[:, None])  # and new ones
         if np.maximum(abs(old_errors), abs(new_errors)).max() < _LATTICE_ERROR:
-            return lattice
+            corners = make_mesh(*axes)
+            batches = np.array_split(corners, min(corners.size // _NODES_AT_ONCE + 1, len(corners)))
+            nodes = [scene.positions(new_grid.offsets(batch)) for batch in batches]
+            return _RegridLattice(step, np.concatenate(nodes))
         step //= 2
-    raise RefusedInput(
+    raise _distortion_error()
+
+
+def _distortion_error() -> RefusedInput:
+    return RefusedInput(
         "The scene is too distorted on a geographic grid to be placed within a twentieth of a "
-        "pixel, as happens beside a pole or right under the radar; write it as NITF."
+        "pixel, as happens beside a pole, right under the radar, or on a cylinder with a small "
+        "CurvatureRadius; write it as NITF."
     )
 
 
