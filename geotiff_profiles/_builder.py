@@ -475,6 +475,7 @@ class GeoTiffBuilder:
         geotiff_version: Literal["1.0", "1.1"] | None = None,
         resolution: float | tuple[float, float] | None = None,
         statistics: bool | None = None,
+        raster_type: Literal["area", "point"] | None = None,
     ) -> "GeoTiffBuilder":
         """Sets details of storage. Those that were set before, and are not named here, stay.
 
@@ -490,6 +491,9 @@ class GeoTiffBuilder:
             A hint for display, in dots an inch.
         statistics : bool, optional
             Whether to write the tags of the least and the greatest value.
+        raster_type : {"area", "point"}, optional
+            "point" writes a discrete coverage, such as land cover, as PixelIsPoint. No pixel
+            moves. By default, only heights are points.
         """
         encoding = self._spec.encoding
         if byte_order is not None:
@@ -505,6 +509,9 @@ class GeoTiffBuilder:
             encoding = replace(encoding, resolution=(across, down))
         if statistics is not None:
             encoding = replace(encoding, statistics=check_bool("statistics", statistics))
+        if raster_type is not None:
+            kind = check_choice("raster_type", raster_type, ("area", "point"))
+            encoding = replace(encoding, raster_type=kind)
         return self._with_encoding(encoding)
 
     def append(self, other: "GeoTiffBuilder") -> "GeoTiffBuilder":

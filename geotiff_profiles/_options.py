@@ -263,6 +263,14 @@ BAND_DESCRIPTIONS = _record(
     bare_words="band descriptions",
     parser={"metavar": "A,B"},
 )
+QUALITY_OF = _record(
+    "--quality-of",
+    "gp.Metadata(..., quality_of={})",
+    "the RSID of the image whose quality mask this file is, for the generated record",
+    placeholder="rsid",
+    bare_words="the repair command",
+    parser={"metavar": "RSID"},
+)
 SIDECAR = _record("--sidecar", help="write the record beside the file, not into it", parser=SWITCH)
 NEW_RSID = _record(
     "--new-rsid",

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import surface
-from support import CORNER, RECORD, ROOT, RSID, bands_last, gdal, pixels, valid
+from support import CORNER, RECORD, ROOT, RSID, bands_last, gdal, pixels, tags, valid
 
 import geotiff_profiles as gp
 
@@ -203,6 +203,13 @@ JOBS = [
     (dged_tiles, "dged"),
     (dged_tiles_with_record, "dged"),
 ]
+
+
+@pytest.mark.parametrize("name", ["nato/embedded.tif", "nato/sheet.tif"])
+def test_repairing_a_product_of_0_2_0_adds_no_title(tmp_path, name):
+    old = STORED / "0.2.0" / name
+    new = gp.repair(old, "nato").write(tmp_path / old.name).path
+    assert tags(new)[270] == tags(old)[270] and RECORD.title not in tags(old)[270]
 
 
 def data_files(folder):

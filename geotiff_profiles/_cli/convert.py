@@ -33,7 +33,7 @@ from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from .convert_flags import add_arguments, check_convert_flags, parse_deflate_level
 from .inputs import InputRaster, Inputs, find_inputs
-from .record_flags import apply_record_flags, parse_vertical_flag, record_files
+from .record_flags import apply_record_flags, parse_vertical_flag, profile_for_source, record_files
 from .terminal import EXIT_OK, complain_of, progress_bar, refuse_to_overwrite, render_report, say
 
 __all__ = ["add_arguments", "run"]
@@ -140,7 +140,7 @@ def _make_builder(raster: str | Composite, arguments: Namespace) -> GeoTiffBuild
     )
     builder = from_raster(
         described_source,
-        arguments.profile,
+        profile_for_source(arguments),
         crs=arguments.crs,
         vertical_crs=parse_vertical_flag(arguments.vertical_crs),
         store_as=arguments.store_as,

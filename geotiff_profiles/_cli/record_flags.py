@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .. import _options as options
 from .._builder import GeoTiffBuilder, specs_of, with_spec
+from .._conformance.profile import Profile, get_profile
 from .._errors import InputError
 from .._fixes import Fix
 from .._geo.vertical import UserVerticalCrs
@@ -34,6 +35,7 @@ def check_record_flags(arguments: Namespace) -> None:
     for option in _NEEDING_A_CLASSIFICATION:
         require_with(arguments, option, options.CLASSIFICATION)
     require_with(arguments, options.BAND_DESCRIPTIONS, options.TITLE)
+    require_with(arguments, options.QUALITY_OF, options.TITLE)
     for option in _NEEDED_TO_GENERATE_A_RECORD:
         refuse_both(arguments, options.METADATA, option)
     missing = [option for option in _NEEDED_TO_GENERATE_A_RECORD if not is_given(arguments, option)]
@@ -49,6 +51,14 @@ def record_files(arguments: Namespace) -> list[str]:
     return [arguments.metadata] if arguments.metadata else []
 
 
+def profile_for_source(arguments: Namespace) -> Profile:
+    """The profile under which a source is read. A quality mask keeps its palette under any."""
+    profile = get_profile(arguments.profile)
+    if arguments.quality_of is None:
+        return profile
+    return replace(profile, _conventions=replace(profile._conventions, has_palettes=True))
+
+
 def apply_record_flags(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuilder:
     """Applies the flags for the text tags, the ISO record and the security marking."""
     builder = builder.describe(description=arguments.description, copyright=arguments.copyright)
@@ -57,7 +67,11 @@ def apply_record_flags(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiff
     elif arguments.title is not None:
         bands = arguments.band_descriptions.split(",") if arguments.band_descriptions else ()
         record = Metadata(
-            arguments.title, arguments.abstract, arguments.originator, band_descriptions=bands
+            arguments.title,
+            arguments.abstract,
+            arguments.originator,
+            band_descriptions=bands,
+            quality_of=arguments.quality_of,
         )
         builder = builder.metadata(record)
     if arguments.sidecar:

@@ -26,7 +26,13 @@ from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from .flags import add_options, is_given, require_with
-from .record_flags import apply_record_flags, check_record_flags, parse_vertical_flag, record_files
+from .record_flags import (
+    apply_record_flags,
+    check_record_flags,
+    parse_vertical_flag,
+    profile_for_source,
+    record_files,
+)
 from .terminal import (
     EXIT_OK,
     EXIT_REFUSED,
@@ -150,7 +156,7 @@ class _RepairRun:
         )
         builder = repair(
             described,
-            self._profile,
+            profile_for_source(arguments),
             vertical_crs=parse_vertical_flag(arguments.vertical_crs),
             deep=arguments.deep,
         )

@@ -35,6 +35,7 @@ from .._tiff.text import to_ascii
 from .._types import CrsLike, RasterLike, Resampling, StoredType, VerticalCrsLike
 from .._warp.scene import WarpedPixels
 from .._writing.spec import Georeference, SampleSpec, Spec, parse_stored_type
+from .._writing.title import with_source_title
 from . import heights, metadata, normalise, voids
 from .target_grid import TargetGrid, warp_to_target
 from .voids import watch_for_undeclared_voids
@@ -276,7 +277,7 @@ def make_builder(raster: Raster, profile: Profile, *, keep: bool = False) -> Geo
         ),
         voids=void_spec,
         place=Georeference(parse_horizontal_crs(raster.crs), raster.grid),
-        description=description,
+        description=with_source_title(description, record),
         record=record,
         findings=raster.findings,
         notes=raster.notes,

@@ -15,11 +15,15 @@ import numpy as np
 from .._conformance.profile import Conventions
 from .._errors import InputError
 from .._fixes import NOTHING_LOST, Fix, literal
+from .._iso.contents import is_a_quality_mask
+from .._iso.record import read_record
 from .._options import SOURCE_NODATA, STORE_AS
 from .._pixels.nodata import integer_range, number_text, stored_value
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import map_values, map_windows, roll_columns, with_voids
 from .._sources.raster import Raster, flip_to_north_up
+from .._tiff.ifd import embedded_documents
+from .._xml import documents as xml
 from .voids import adapt_nodata, read_in_runs
 
 _OPAQUE = 255
@@ -174,7 +178,7 @@ def normalise_palette(raster: Raster, allowed: bool) -> Raster:
     table[: len(colours)] = colours
     table[len(colours) :, 3] = _OPAQUE
     translucent = bool(((table[:, 3] > 0) & (table[:, 3] < _OPAQUE)).any())
-    expand = translucent or not allowed
+    expand = translucent or not (allowed or _is_a_quality_mask(raster))
     void = table[:, 3] == 0
     if raster.nodata is not None and 0 <= raster.nodata < size:
         void[int(raster.nodata)] = False  # GDAL calls it clear, and it is void already
@@ -197,6 +201,17 @@ def normalise_palette(raster: Raster, allowed: bool) -> Raster:
         bits=None,
     )
     return _warn_of_premultiplying(raster) if translucent else raster
+
+
+def _is_a_quality_mask(raster: Raster) -> bool:
+    """Whether the raster's own record makes it a quality mask, which may always have a palette."""
+    embedded = embedded_documents(raster.tiff.tags) if raster.tiff else []
+    data = embedded[0] if embedded else raster.sidecar
+    try:
+        record = read_record(xml.load_with_root(data)[1]) if data else None
+    except InputError:  # which is reported when the record is carried over
+        return False
+    return record is not None and is_a_quality_mask(record)
 
 
 def cast_raster(raster: Raster, stored: np.dtype[Any]) -> Raster:

@@ -15,6 +15,7 @@ from .._iso import contents
 from .._iso.coverage import Coverage
 from .._iso.mandatory import missing_elements
 from .._iso.record import IsoRecord, boxes_agree
+from .._iso.values import bad_values
 from .._options import BAND_DESCRIPTIONS, BIND, COPYRIGHT, HAVE_IT_GENERATED, RECORD_FLAGS
 from .._pixels.nodata import number_text
 from .._tiff.tags import FieldType, Tag
@@ -84,6 +85,19 @@ def complete(image: Image) -> Iterator[Problem]:
             yield Problem(
                 f"{item.place} lacks {', '.join(missing[:12])}, which ISO makes mandatory",
                 "fill each in, or give it a gco:nilReason, or " + _GENERATE,
+            )
+
+
+@rule("dgiwg108.xml-values", clause="DGIWG-108 §8", severity="warning")
+def valid_values(image: Image) -> Iterator[Problem]:
+    """The dates, numbers and codes of an ISO record are ones that ISO allows."""
+    for item in attachments(image):
+        if item.record is None:
+            continue
+        for name, text, expected in dict.fromkeys(bad_values(item.record.root)):
+            yield Problem(
+                f"{item.place} gives {name} as {text[:80]!r}, but it must be {expected}",
+                CORRECT_OR_GENERATE,
             )
 
 
@@ -263,6 +277,7 @@ RULES = (
     xml_type,
     iso_record,
     complete,
+    valid_values,
     band_order,
     stale_sidecar,
     consistency,

@@ -8,6 +8,7 @@ profile and for those that narrow it.
 from collections.abc import Collection, Iterator
 
 from .._conformance import tiff
+from .._conformance.attachments import description_of
 from .._conformance.image import Image
 from .._conformance.profile import Profile
 from .._conformance.report import Report
@@ -43,7 +44,8 @@ from .._conformance.tiff import (
 from .._fixes import Fix, worded
 from .._geo.keys import DEGREE, GEOGRAPHIC, METRE, PROJECTED, USER_DEFINED, Key, key_name
 from .._geo.vertical import CITATIONS
-from .._options import COMPRESS, FROM_RASTER_CRS, SPLIT, USE_LZW_OR_DEFLATE
+from .._marking.marking import split_marking
+from .._options import COMPRESS, DESCRIPTION, FROM_RASTER_CRS, SPLIT, USE_LZW_OR_DEFLATE
 from .._standard import ReviewTables, Standard
 from .._tiff.ifd import Entry
 from .._tiff.tags import (
@@ -335,6 +337,15 @@ def conformance_classes(image: Image) -> Iterator[str]:
     return (name for name, is_used in used.items() if is_used)
 
 
+def notes(image: Image) -> Iterator[str]:
+    """Notes that a finished file does not say what it is. Table 1 leaves that optional."""
+    if not image.file.planned and not "".join(split_marking(description_of(image))[1]).strip():
+        yield Fix(
+            "ImageDescription does not identify the product, as Table 1 asks; name it with ",
+            DESCRIPTION,
+        )
+
+
 def family_rules(
     tags: Table, mask_tags: Table, keys: Table, *added: Rule, without: Collection[Rule] = ()
 ) -> tuple[Rule, ...]:
@@ -374,5 +385,6 @@ DGIWG108 = Profile(
     "DGIWG-108 2.3.1",
     family_rules(TAGS, MASK_TAGS, KEYS),
     _classes=conformance_classes,
+    _notes=notes,
     _standard=Dgiwg108Standard(),
 )

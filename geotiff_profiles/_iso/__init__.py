@@ -5,7 +5,7 @@ the caller's `Metadata`, and a `Coverage`, which is what the file's tags say. `e
 of a given record, in either edition, so that it describes the file. Both use the pieces in
 `elements`.
 
-`record`, `contents` and `mandatory` read a record for the profiles' rules. They match elements by
-local name, so one path serves both editions. They only report facts: judging a record is the job
-of a profile, and reading its security marking is the job of `_marking`.
+`record`, `contents`, `mandatory` and `values` read a record for the profiles' rules. They match
+elements by local name, so one path serves both editions. They only report facts: judging a record
+is the job of a profile, and reading its security marking is the job of `_marking`.
 """

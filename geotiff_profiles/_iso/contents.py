@@ -1,4 +1,4 @@
-"""Reads what an ISO record says of its raster's bands, cells, dates and limits of use.
+"""Reads what an ISO record says of its raster: title, place, bands, cells, dates and limits of use.
 
 Only some rules need these facts, so they are read on demand and are not part of `IsoRecord`.
 `root` is always the root element of the record.
@@ -10,7 +10,10 @@ from datetime import date
 
 from .._pixels.nodata import parse_nodata
 from .._xml.documents import Element, code_of, content, find, find_all, local_name
+from .record import CITATION, IsoRecord, texts_of, uuid_in
 
+QUALITY_CONTENT = "qualityInformation"
+"""The content type of a quality mask."""
 _BANDS = ("{*}MD_Band", "{*}MI_Band", "{*}MD_RangeDimension", "{*}MD_SampleDimension")
 _BAND_NAMES = ("{*}descriptor", "{*}description", "{*}name")
 _WAVELENGTHS = ("{*}peakResponse", "{*}boundMin", "{*}boundMax")
@@ -22,6 +25,44 @@ _NO_LIMIT = re.compile(
 )
 _LIMITS = ("{*}useLimitation", "{*}accessConstraints", "{*}useConstraints", "{*}otherConstraints")
 _TIMES = ("{*}timePosition", "{*}beginPosition", "{*}endPosition")
+_ASSOCIATED_IDENTIFIERS = (
+    "identificationInfo/*/aggregationInfo/*/aggregateDataSetIdentifier/*/code",
+    "identificationInfo/*/aggregationInfo/*/aggregateDataSetName/*/identifier/*/code",
+    "identificationInfo/*/associatedResource/*/name/*/identifier/*/code",
+)
+
+
+def title(root: Element) -> str:
+    """The title of the resource on one line, without any translations. It may be empty."""
+    value = find(root, f"{CITATION}/title/*")
+    if value is not None and local_name(value) == "PT_FreeText":
+        value = find(value, "textGroup/*")
+    return " ".join(content(value).split())
+
+
+def states_an_extent(record: IsoRecord) -> bool:
+    """Whether the record places the data: by a box, a polygon or the name of a place."""
+    others = ("{*}EX_BoundingPolygon", "{*}EX_GeographicDescription")
+    places = _iter_section(record.root, "identificationInfo", *others)
+    return bool(record.boxes) or any(map(content, places))
+
+
+def states_a_crs(root: Element) -> bool:
+    """Whether the record names a reference system, in words or by a link."""
+    codes = find_all(root, "referenceSystemInfo/*/referenceSystemIdentifier/*/code")
+    links = root.xpath("*[local-name()='referenceSystemInfo']//@*[local-name()='href']")
+    return any(map(texts_of, codes)) or bool(links)
+
+
+def is_a_quality_mask(record: IsoRecord) -> bool:
+    """Whether the record has quality information as its content, and names another file's UUID."""
+    kinds = _iter_section(record.root, "contentInfo", "{*}MD_CoverageContentTypeCode")
+    if QUALITY_CONTENT not in map(code_of, kinds):
+        return False
+    codes = (code for path in _ASSOCIATED_IDENTIFIERS for code in find_all(record.root, path))
+    return any(
+        uuid_in(text) and not record.binds(text) for code in codes for text in texts_of(code)
+    )
 
 
 def band_lists(root: Element) -> list[list[Element]]:

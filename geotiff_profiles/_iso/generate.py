@@ -15,6 +15,7 @@ from .._options import BAND_DESCRIPTIONS
 from .._xml.documents import Document
 from .._xml.nodes import Node, decimal, xs_double
 from . import elements
+from .contents import QUALITY_CONTENT
 from .coverage import Coverage
 from .elements import add_code, add_party, add_text
 from .metadata import Metadata
@@ -22,6 +23,7 @@ from .metadata import Metadata
 DMF = ("urn:dgiwg:metadata:dmf:2.0:profile:all", "2.0")
 """The name and version of the metadata standard that a record claims by default."""
 _METRE = "http://www.opengis.net/def/uom/OGC/1.0/metre"
+_CONTENT_TYPES_OF_19115_3 = "http://standards.iso.org/iso/19115/resources/Codelists/cat/codelists.xml#MD_CoverageContentTypeCode"
 _NGMP_CODE_LISTS_DATE = date(2011, 9, 16)
 
 
@@ -55,6 +57,8 @@ def generate(
     _add_format(resource, "gmd:resourceFormat", coverage)
     _add_keywords(resource, metadata)
     _add_constraints(resource, metadata, coverage, marking)
+    if metadata.quality_of is not None:
+        _add_association(resource, str(metadata.quality_of))
     add_code(resource, "gmd:spatialRepresentationType/gmd:MD_SpatialRepresentationTypeCode", "grid")
     for size in dict.fromkeys((coverage.grid.x_per_col, -coverage.grid.y_per_row)):
         path = "gmd:spatialResolution/gmd:MD_Resolution/gmd:distance/gco:Distance"
@@ -209,6 +213,13 @@ def _add_constraints(
         elements.add_copyright(resource.add(holder), "gmd", coverage.copyright)
 
 
+def _add_association(resource: Node, rsid: str) -> None:
+    """Refer to the file that has this RSID."""
+    other = resource.add("gmd:aggregationInfo/gmd:MD_AggregateInformation")
+    add_text(other, "gmd:aggregateDataSetIdentifier/gmd:RS_Identifier/gmd:code", rsid)
+    add_code(other, "gmd:associationType/gmd:DS_AssociationTypeCode", "crossReference")
+
+
 def _add_extent(
     resource: Node, coverage: Coverage, stored_range: tuple[float, float] | None
 ) -> None:
@@ -239,7 +250,12 @@ def _add_content(
     content = root.add("gmd:contentInfo/gmi:MI_CoverageDescription")
     content.add("gmd:attributeDescription/gco:RecordType", coverage.dtype.name)
     kind = "physicalMeasurement" if coverage.vertical or coverage.dtype.kind in "if" else "image"
-    add_code(content, "gmd:contentType/gmd:MD_CoverageContentTypeCode", kind)
+    path = "gmd:contentType/gmd:MD_CoverageContentTypeCode"
+    if metadata.quality_of is None:
+        add_code(content, path, kind)
+    else:  # the list of ISO 19139 has no code for it
+        code_list = _CONTENT_TYPES_OF_19115_3
+        content.add(path, QUALITY_CONTENT, codeList=code_list, codeListValue=QUALITY_CONTENT)
     for number, description in enumerate(descriptions, 1):
         _add_band(content, number, description, coverage, stored_range)
     if coverage.nodata is not None:

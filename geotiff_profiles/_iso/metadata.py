@@ -4,6 +4,7 @@ Both check their values when they are made, so that a mistake is reported where 
 """
 
 import re
+import uuid
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import UTC, date, datetime
@@ -86,6 +87,8 @@ class Metadata:
         How the accuracies were measured, such as "CE90 and LE90".
     use_limits : sequence of str, optional
         Limits on the use of the product, other than its security marking.
+    quality_of : str or UUID, optional
+        The RSID of the image whose quality mask this file is. NATO then allows a palette.
 
     Raises
     ------
@@ -112,6 +115,7 @@ class Metadata:
     vertical_accuracy: float | None = None
     accuracy_method: str | None = None
     use_limits: Sequence[str] = ()
+    quality_of: str | uuid.UUID | None = None
 
     def __post_init__(self) -> None:
         _check_texts(self, ("title", "abstract"), ("theme", "lineage", "accuracy_method"))
@@ -131,6 +135,10 @@ class Metadata:
             if getattr(self, name) is not None:
                 check_positive(name, getattr(self, name))
         self._normalise_dates()
+        if isinstance(self.quality_of, uuid.UUID):
+            object.__setattr__(self, "quality_of", str(self.quality_of))
+        if self.quality_of is not None:
+            _check_texts(self, ("quality_of",), ())
 
     def _normalise_dates(self) -> None:
         for name in ("created", "published", "revised", "date_stamp"):

@@ -76,7 +76,7 @@ def read_record(root: Element) -> IsoRecord | None:
     restrictions = [code for item in legal for code in item.iter("{*}MD_RestrictionCode")]
     marking, conflict = record_marking(root)
     return IsoRecord(
-        identifiers=tuple(text for code in find_all(root, IDENTIFIERS) for text in _texts_of(code)),
+        identifiers=tuple(text for code in find_all(root, IDENTIFIERS) for text in texts_of(code)),
         marking=marking,
         marking_conflict=conflict,
         constraints_text=" ".join(
@@ -113,7 +113,7 @@ def boxes_agree(stated: Box, actual: Box) -> bool:
     return max(gaps) <= slack and (crosses or stated.meets(actual, 0.01))
 
 
-def _texts_of(holder: Element) -> list[str]:
+def texts_of(holder: Element) -> list[str]:
     """The text of a CharacterString, or the text and the link of an Anchor."""
     value = find(holder, "*")
     if value is None:
@@ -125,7 +125,7 @@ def _epsg_codes(root: Element) -> Iterator[int]:
     for identifier in find_all(root, "referenceSystemInfo/*/referenceSystemIdentifier/*"):
         space = text_at(identifier, "codeSpace")
         for code in find_all(identifier, "code"):
-            for value in _texts_of(code):
+            for value in texts_of(code):
                 if match := EPSG_CODE.search(value) or EPSG_CODE.fullmatch(f"{space}:{value}"):
                     yield int(match[1])
 

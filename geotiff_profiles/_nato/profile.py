@@ -6,7 +6,7 @@ datum, and drops three warnings of DGIWG-108 that its own rules replace.
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from pyproj import CRS
@@ -14,9 +14,9 @@ from pyproj.crs import CoordinateOperation  # type: ignore[attr-defined]
 from pyproj.exceptions import CRSError
 
 from .._conformance.attachments import attachments, records
-from .._conformance.image import Image, strings_of
+from .._conformance.image import Image, coverage_of, strings_of
 from .._conformance.profile import Conventions, Profile
-from .._conformance.rule import Problem, rule
+from .._conformance.rule import Problem, Rule, rule
 from .._conformance.table import ValueCheck, forbidden, one_of, optional, required
 from .._conformance.tiff import GEOTIFF_1_0
 from .._dgiwg108 import georeference as dgiwg_georeference
@@ -28,6 +28,7 @@ from .._dgiwg108.marking import security_call
 from .._fixes import Fix, worded
 from .._geo.epsg import UTM_AND_UPS, WGS84, WORLD_MERCATOR, EpsgCrs
 from .._geo.keys import Key
+from .._iso import contents
 from .._iso.record import uuid_in
 from .._options import (
     BIND,
@@ -38,6 +39,7 @@ from .._options import (
     METADATA,
     NEW_RSID,
     NODATA,
+    QUALITY_OF,
     RECORD_FLAGS,
     RELEASABLE_TO,
 )
@@ -48,9 +50,18 @@ _COMPRESSION = required(
     Tag.COMPRESSION,
     one_of(Compression.NONE, Compression.LZW, Compression.JPEG, Compression.DEFLATE),
 )
+_PALETTE_RULES = {
+    "nato.tag.photometric-interpretation": Tag.PHOTOMETRIC_INTERPRETATION,
+    "nato.tag.color-map": Tag.COLOR_MAP,
+}
 _TERRESTRIAL_FRAME = re.compile(r"ETRS89|[EI]TRF\d|IG[Sb]\d")
 
-_EXPAND = Fix("expand the palette to RGB, as ", FROM_RASTER, " does")
+_EXPAND = Fix(
+    "expand the palette to RGB, as ",
+    FROM_RASTER,
+    " does; or, for a quality mask, give the UUID of its image with ",
+    QUALITY_OF,
+)
 _AS_IMAGERY = Fix("give uint8 or uint16 imagery, as ", FROM_RASTER_STORE_AS("uint16"), " makes it")
 _USE_ESM = "write elevation and gridded data under the 'esm' or 'dgiwg108' profile"
 _GIVE_A_UUID = worded(
@@ -151,6 +162,47 @@ def security_statement(image: Image) -> Iterator[Problem]:
         )
 
 
+@rule("nato.record-extent", clause="AGeoP-11.3 Requirement 2", severity="warning")
+def record_extent(image: Image) -> Iterator[Problem]:
+    """The record states the geographic extent of the data."""
+    iso_records = records(image)
+    if not iso_records or any(map(contents.states_an_extent, iso_records)):
+        return
+    coverage = coverage_of(image)
+    if coverage and coverage.extent:  # else the georeferencing is at fault, and its rules say so
+        yield Problem(
+            "The record has no geographic extent, so a catalogue cannot find the data by its place",
+            "write this file's extent into a copy of it with " + BIND,
+        )
+
+
+@rule("nato.record-crs", clause="AGeoP-11.3 Requirement 2", severity="warning")
+def record_crs(image: Image) -> Iterator[Problem]:
+    """The record states the CRS of the data."""
+    iso_records = records(image)
+    if not iso_records or any(contents.states_a_crs(record.root) for record in iso_records):
+        return
+    if coverage := coverage_of(image):
+        yield Problem(
+            f"The record has no referenceSystemInfo that names its CRS, EPSG:{coverage.crs.code}",
+            dgiwg_metadata.CORRECT_OR_GENERATE,
+        )
+
+
+def _sparing_quality_masks(nato_rule: Rule) -> Rule:
+    """Makes a rule that forbids palettes judge a quality mask as DGIWG-108 does."""
+    if (tag := _PALETTE_RULES.get(nato_rule.id)) is None:
+        return nato_rule
+
+    def check(image: Image) -> Iterable[Problem]:
+        has_palette = image.photometric is Photometric.PALETTE
+        is_spared = has_palette and any(map(contents.is_a_quality_mask, records(image)))
+        return (dgiwg108.TAGS if is_spared else TAGS).rows[tag].check(image)
+
+    summary = nato_rule.summary.rstrip(".") + ". A quality mask may have a palette."
+    return replace(nato_rule, check=check, summary=summary, _only_with=None)
+
+
 nodata_with_jpeg = replace(
     dgiwg_raster.nodata_with_jpeg,
     id="nato.nodata-with-jpeg",
@@ -230,28 +282,32 @@ def angular_units(image: Image) -> Iterator[Problem]:
         yield Problem("GeogAngularUnitsGeoKey (2054) is present, but unlisted", "leave it out")
 
 
+_RULES = dgiwg108.family_rules(
+    TAGS,
+    MASK_TAGS,
+    KEYS,
+    has_metadata,
+    binding,
+    security_statement,
+    record_extent,
+    record_crs,
+    nodata_with_jpeg,
+    nodata_with_mask,
+    datum,
+    equivalent_datum,
+    projection,
+    angular_units,
+    without=(
+        dgiwg_raster.nodata_with_jpeg,
+        dgiwg_georeference.crs_registry,
+        dgiwg_metadata.iso_record,
+    ),
+)
+
 NATO = Profile(
     "nato",
     "NATO AGeoP-11.3",
-    dgiwg108.family_rules(
-        TAGS,
-        MASK_TAGS,
-        KEYS,
-        has_metadata,
-        binding,
-        security_statement,
-        nodata_with_jpeg,
-        nodata_with_mask,
-        datum,
-        equivalent_datum,
-        projection,
-        angular_units,
-        without=(
-            dgiwg_raster.nodata_with_jpeg,
-            dgiwg_georeference.crs_registry,
-            dgiwg_metadata.iso_record,
-        ),
-    ),
+    tuple(map(_sparing_quality_masks, _RULES)),
     Conventions(
         omitted_keys=frozenset({Key.GEOG_ANGULAR_UNITS}),
         elevation_version="1.0",
@@ -265,5 +321,6 @@ NATO = Profile(
         nodata_beside_mask=0,
     ),
     _classes=dgiwg108.conformance_classes,
+    _notes=dgiwg108.notes,
     _standard=dgiwg108.Dgiwg108Standard(),
 )

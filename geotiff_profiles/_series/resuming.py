@@ -208,6 +208,7 @@ def _describe_encoding(spec: Spec) -> dict[str, Any]:
         "geotiff_version": encoding.geotiff_version,
         "resolution": tuple(map(float, encoding.resolution)) if encoding.resolution else None,
         "statistics": encoding.statistics,
+        "raster_type": encoding.raster_type,
     }
 
 

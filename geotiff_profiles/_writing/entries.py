@@ -152,7 +152,7 @@ def _georeference_entries(spec: Spec, conventions: Conventions) -> Iterator[Entr
     heights, vertical = spec.samples.heights, spec.vertical
     if spec.place.crs is None or spec.place.grid is None:
         return
-    grid = spec.place.grid.anchored(posts=heights is not None or spec.place.posts)
+    grid = spec.place.grid.anchored(posts=spec.at_posts)
     yield from grid.entries(heights.z_scale, heights.z_offset) if heights else grid.entries()
     version = spec.encoding.geotiff_version or (conventions.elevation_version if heights else "1.0")
     citation, omitted = spec.description.citation, conventions.omitted_keys

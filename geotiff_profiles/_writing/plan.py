@@ -36,6 +36,7 @@ from .._xml.documents import Document
 from . import entries
 from .copying import CopiedSegments, as_copied
 from .spec import COMPRESSION_METHODS, Spec, declared_nodata, lowest_is_void
+from .title import with_title
 
 _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zeros that stand in
 
@@ -198,6 +199,7 @@ def _attach_record(
         return ifd, {}
     if spec.record.amend and coverage:
         document = spec.record.amend(document, coverage, measured.count)
+    ifd = with_title(ifd, spec, document)
     if not spec.record.embed:
         return ifd, {".xml": document.utf8()}
     as_text = conventions.xml_type is FieldType.ASCII
@@ -233,6 +235,7 @@ def _refuse_what_would_be_lost(spec: Spec) -> None:
         (GEOTIFF_VERSION("1.1"), spec.encoding.geotiff_version == "1.1"),
         (Fix(VERTICAL_CRS.spelt(".elevation(...)")), spec.samples.heights),
         (python_only(".encoding(statistics=True)"), spec.encoding.statistics),
+        (python_only(".encoding(raster_type='point')"), spec.encoding.raster_type == "point"),
     ]
     for setting, value in settings:
         if value:

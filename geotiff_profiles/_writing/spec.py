@@ -129,6 +129,8 @@ class EncodingSpec:
     byte_order: ByteOrder | None = None
     planar: bool | None = None
     geotiff_version: str | None = None
+    raster_type: str | None = None
+    """The caller's choice of "area" or "point", which prevails over `Georeference.posts`."""
     resolution: tuple[Fraction, Fraction] | None = None
     statistics: bool = False
     kept: CopyableSegments | None = None
@@ -144,6 +146,8 @@ class TextSpec:
     security: Security = field(default_factory=Security)
     original_description: tuple[str, str] | None = None
     """A source's ImageDescription as we would write it, and its original text, which is kept."""
+    source_title: str | None = None
+    """The title of a source's record. A description that only repeats it follows a new record."""
 
     @property
     def marking(self) -> Marking | None:
@@ -220,6 +224,13 @@ class Spec:
         if self.samples.source is None:
             raise InputError("There are no pixels; call .image(pixels) or .elevation(heights).")
         return self.samples.source
+
+    @property
+    def at_posts(self) -> bool:
+        """Whether the file is PixelIsPoint."""
+        if self.encoding.raster_type is not None:
+            return self.encoding.raster_type == "point"
+        return self.samples.heights is not None or self.place.posts
 
     @property
     def stored(self) -> np.dtype[Any]:

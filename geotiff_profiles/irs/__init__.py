@@ -10,8 +10,8 @@ scale and the GeoKeys from it, and the rules check that a file's tags say what i
 
 `_header_layout` reads and writes the text, and `_header` holds it as a value. `_usgs` interprets
 the header's projection; `_crs` goes the other way, from any CRS to the header's terms. `_write`
-makes the files. `_rules`, `_key_rules` and the tables of `_profile` judge them. Only the command
-line imports `_options` and `_command`.
+makes the files. `_rules`, `_key_rules`, `_citations` and the tables of `_profile` judge each file,
+and `_product` judges a folder. Only the command line imports `_options` and `_command`.
 
 No other code may georeference an IRS file: to move an image, change its header.
 """

@@ -5,13 +5,15 @@ the profile `IRS`.
 """
 
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._builder import GeoTiffBuilder
 from .._conformance import tiff
 from .._conformance.image import FileUnderTest, Image
 from .._conformance.profile import Conventions, Profile
+from .._conformance.report import Finding
 from .._conformance.rule import Problem, file_rule, rule
 from .._conformance.table import (
     ONE,
@@ -35,6 +37,8 @@ from .._tiff.ifd import short
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from . import _key_rules as key_rules
 from . import _rules as rules
+from ._citations import citation
+from ._product import check_products
 from ._rules import USE_WRITER, header_of, usgs_crs_in
 from ._usgs import GREENWICH
 from ._write import rebuild_from_header
@@ -153,6 +157,9 @@ class IrsStandard(Standard):
     def rebuild_from_header(self, source: "TiffSource") -> Iterable[GeoTiffBuilder]:
         return rebuild_from_header(source)
 
+    def check_folder(self, files: Mapping[str, Path]) -> Iterable[Finding]:
+        return check_products(files)
+
     def options(self) -> Sequence[Option]:
         from ._options import OPTIONS
 
@@ -172,6 +179,7 @@ IRS = Profile(
     (
         *rules.RULES,
         *key_rules.RULES,
+        citation,
         ifds,
         prohibited_tag,
         unlisted_tag,

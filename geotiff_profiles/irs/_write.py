@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arguments import check_bool, check_path
-from .._builder import GeoTiffBuilder, specs_of, with_spec
+from .._builder import GeoTiffBuilder, specs_of, with_spec, with_warnings
 from .._conformance.report import ProfileViolation, Report
 from .._errors import InputError, RefusedInput
 from .._fixes import Fix, message_of
@@ -41,6 +41,7 @@ from ._header import (
     usgs_crs_of,
 )
 from ._header_layout import HEADER_SIZE
+from ._product import warn_of_leftovers
 from ._rules import fast_header
 
 if TYPE_CHECKING:
@@ -99,7 +100,8 @@ def write_product(
     Parameters
     ----------
     folder : str or path
-        Where the files go. It is made if it does not exist.
+        Where the files go. It is made if it does not exist. A band of another product that would
+        stay in it gets a warning.
     bands : mapping
         The pixels of each band that the header lists, by its number or "P".
     header : FastHeader or bytes
@@ -159,6 +161,7 @@ def plan_product(
         files = {RGB_FILE_NAME: _stack_bands([sources[band] for band in RGB_BANDS])}
     else:
         files = {band_file_name(band): sources[band] for band in bands_of(header)}
+    template = with_warnings(template, *warn_of_leftovers(folder, files, header))
     plans = []
     for name, pixels in files.items():
         file_builder = _make_builder(template, pixels, header)

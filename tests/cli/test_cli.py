@@ -108,7 +108,7 @@ def test_jpeg_turns_nodata_into_a_mask(run):
     assert "TM, IT, CO" in run(
         0, "convert", "in.tif", "a.tif", *flags, "--classification", "secret"
     )
-    assert tags("a.tif")[270] == "SECRET" and 42113 not in tags("a.tif")
+    assert tags("a.tif")[270] == "SECRET\nT" and 42113 not in tags("a.tif")
     assert "leave out --nodata" in run(1, "convert", "in.tif", "b.tif", *flags, "--nodata", 0)
 
 

@@ -130,7 +130,7 @@ def test_repair_a_file(run):
     run(0, "repair", "a.tif", "b.tif", "--profile", "nato", *marked)
     assert "--overwrite" in run(2, "repair", "a.tif", "b.tif", "--profile", "nato", *marked)
     run(0, "validate", "b.tif", "--profile", "nato", "--deep", "--strict")
-    assert tags("b.tif")[270] == "NATO RESTRICTED"
+    assert tags("b.tif")[270] == "NATO RESTRICTED\nSheet"
     said = run(0, "repair", "a.tif", "c.tif", "--profile", "dgiwg108", "--compress", "jpeg")
     assert "input.lossy-again" in said
 

@@ -97,7 +97,7 @@ def test_a_world_file_with_a_prj_under_any_name(tmp_path, name, route):
     builder = pickle.loads(pickle.dumps(gp.from_raster(source, "dgiwg108").metadata(RECORD)))
     with gdal(product := as_bytes(builder)) as ours:
         assert (ours.crs.to_epsg(), ours.xy(0, 0)) == (32631, (500000.5, 5399999.5))
-        assert (ours.read(1) == pixels()).all() and tags(product)[270] == "SECRET"
+        assert (ours.read(1) == pixels()).all() and tags(product)[270] == "SECRET\nSheet 12"
 
 
 @pytest.mark.parametrize(("first", "width"), [(0, 360), (0, 361), (0.5, 360), (20, 360)])

@@ -87,7 +87,7 @@ def test_real_records_are_complete_until_they_lose_their_abstract(name):
             "2 b",
         ),
         ("2024-05-01", "2019-05-01", "DateTime"),
-        (">-32768<", "> -3.2768e4 <", None),
+        ("Integer>-32768</gco:Integer", "Real> -3.2768e4 </gco:Real", None),
         (">16<", ">12<", None),
         ("2024-05-01", "2024-04-30", None),
     ],

@@ -212,5 +212,6 @@ def test_the_comparison(a, b, holds):
 def test_what_is_given_is_read_back(tmp_path, level, options, text, record):
     builder = grey().security(level, **options)
     path = (builder.metadata(RECORD) if record else builder).write(tmp_path / "a.tif").path
-    assert text in (None, tags(path)[270]) and gp.validate(path, "dgiwg108").findings == ()
-    assert marking_of(converted(path)) == tags(path)[270]
+    written = tags(path)[270].removesuffix(f"\n{RECORD.title}" if record else "")
+    assert text in (None, written) and gp.validate(path, "dgiwg108").findings == ()
+    assert marking_of(converted(path)) == written

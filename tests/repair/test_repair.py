@@ -198,7 +198,7 @@ def test_a_marking_is_kept_from_wherever_it_lies(tmp_path):
     for name in ("a.tif", "b.tif"):
         with open(name, "rb") as file:
             repaired(file, "nato")
-        assert tags("out.tif")[270] == "NATO SECRET"
+        assert tags("out.tif")[270] == "NATO SECRET\nSheet 12"
         again = placed().image(gp.read(name).pixels)
         assert tags(as_bytes(again))[270] == "NATO SECRET"
 

@@ -64,7 +64,7 @@ def test_merge_equals_the_source(tmp_path):
     for entry, feature in zip(manifest["files"], index["features"], strict=True):
         path = tmp_path / entry["name"]
         assert hashlib.sha256(path.read_bytes()).hexdigest() == entry["sha256"]
-        assert (tags(path)[50908], tags(path)[270]) == (entry["rsid"], "SECRET")
+        assert (tags(path)[50908], tags(path)[270]) == (entry["rsid"], "SECRET\nSheet 12")
         west = min(lon for lon, _ in feature["geometry"]["coordinates"][0])
         assert float(xpath(embedded(path), "westBoundLongitude")[0]) == pytest.approx(
             west, abs=2e-6
