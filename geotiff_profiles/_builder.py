@@ -34,6 +34,7 @@ from ._geo.crs import parse_horizontal_crs
 from ._geo.grid import Grid
 from ._geo.vertical import Heights, parse_vertical_crs
 from ._iso.metadata import Metadata, to_utc
+from ._marking.discarded import WarnsIfDiscarded
 from ._marking.security import parse_marking_arguments
 from ._marking.vocabulary import Classification
 from ._options import LEVEL, QUALITY, REPLACES, STRIPS
@@ -74,7 +75,7 @@ if TYPE_CHECKING:
 _LARGEST_TILE = 2**14
 
 
-class GeoTiffBuilder:
+class GeoTiffBuilder(WarnsIfDiscarded):
     """Describes one file under a profile, and writes it.
 
     It is immutable: each method returns a new builder, in any order, so a half-filled one is a
@@ -89,6 +90,7 @@ class GeoTiffBuilder:
     __slots__ = ("_profile", "_specs")
 
     def __init__(self, profile: Profile | str) -> None:
+        self._reminder = None
         self._profile = get_profile(profile)
         self._specs: tuple[Spec, ...] = (Spec(),)
 
@@ -112,6 +114,7 @@ class GeoTiffBuilder:
     def _with_specs(self, *specs: Spec) -> "GeoTiffBuilder":
         builder = GeoTiffBuilder(self._profile)
         builder._specs = specs
+        self._pass_reminder_to(builder)
         return builder
 
     def _with(self, spec: Spec) -> "GeoTiffBuilder":
@@ -428,9 +431,11 @@ class GeoTiffBuilder:
         marking = parse_marking_arguments(classification, system, releasable_to, banner)
         quoted = () if replaces is None else check_texts(REPLACES, replaces)
         old = self._spec.description
-        return self._with_description(
+        marked = self._with_description(
             replace(old, security=old.security.with_caller_marking(marking, quoted))
         )
+        marked._remind_caller()
+        return marked
 
     def identifier(self, rsid: str | uuid.UUID) -> "GeoTiffBuilder":
         """Sets the file's identifier (TIFF_RSID).
@@ -522,9 +527,9 @@ class GeoTiffBuilder:
         other : GeoTiffBuilder
             A builder of the same profile.
         """
-        if not isinstance(other, GeoTiffBuilder) or other._profile.name != self._profile.name:
+        if not isinstance(other, GeoTiffBuilder) or other.profile.name != self._profile.name:
             raise InputError(f"{other!r} cannot be appended; give a {self._profile.name} builder.")
-        specs = (*self._specs, *other._specs)
+        specs = (*self._specs, *specs_of(other))
         if self._spec.product is not None:
             specs = self._spec.product.join(specs)
         return self._with_specs(*specs)
@@ -644,6 +649,7 @@ class GeoTiffBuilder:
 
 def specs_of(builder: GeoTiffBuilder) -> tuple[Spec, ...]:
     """The builder's specs, one for each image. Higher floors use this and `with_spec`."""
+    builder._note_use()
     return builder._specs
 
 

@@ -12,16 +12,15 @@ from typing import NamedTuple
 from .._errors import InputError
 from .._fixes import message_of
 from .._iso.record import IsoRecord, read_record
-from .._marking.containers import labels_in
 from .._marking.fields import marking_of_description
 from .._marking.grammar import signs_in
-from .._marking.marking import Marking, Shortfall, covers, shortfall
+from .._marking.marking import SOURCE_LINE, Marking, Shortfall, covers, shortfall
 from .._marking.places import (
+    IN_EMBEDDED_XML,
+    IN_THE_NAME,
+    every_marking_in,
     has_wording_of,
     markings_in,
-    markings_in_other_tags,
-    markings_in_tree,
-    markings_in_xml,
 )
 from .._marking.vocabulary import contains_phrase, highest_level
 from .._tiff.ifd import embedded_documents
@@ -41,18 +40,14 @@ class Attachment:
     root_name: str = ""
     fault: str | None = None
     """Why it cannot be parsed, if it cannot."""
-    other_markings: tuple[Marking, ...] = ()
-    """The markings in it, apart from the ISO record's own."""
 
 
-def _attachment(data: bytes, place: str) -> Attachment:
+def _attachment(data: bytes, place: str, *, beside: bool = False) -> Attachment:
     try:
-        _, root = xml.load_with_root(data, place)
+        _, root = xml.load_with_root(data, place, may_name_dtd=beside)
     except InputError as error:
         return Attachment(place, fault=message_of(error))
-    record = read_record(root)
-    others = labels_in(root) if record else markings_in_tree(root, place)
-    return Attachment(place, record, xml.local_name(root), other_markings=tuple(others))
+    return Attachment(place, read_record(root), xml.local_name(root))
 
 
 @cached_per_image
@@ -67,7 +62,7 @@ def embedded_attachments(image: Image) -> list[Attachment]:
 @cached_per_image
 def sidecar(image: Image) -> Attachment | None:
     data = image.file.sidecar(".xml")
-    return None if data is None else _attachment(data, "The XML beside the file")
+    return None if data is None else _attachment(data, "The XML beside the file", beside=True)
 
 
 @cached_per_image
@@ -108,30 +103,42 @@ def description_marking(image: Image) -> Marking | None:
 
 
 def markings_of(images: Sequence[Image]) -> tuple[Marking, ...]:
-    """The markings from every place in a file and beside it."""
+    """The markings from every place in a file and beside it, but not from its name."""
+    return _collect_markings(images, "the file")
+
+
+def _collect_markings(images: Sequence[Image], name: str) -> tuple[Marking, ...]:
     file = images[0].file
     ifds = [*(image.tags for image in images), *(ifd for _, ifd in file.tiff.sub_ifds)]
-    return markings_in(file.name or "the file", ifds, file.sidecars)
+    return markings_in(name, ifds, file.sidecars)
 
 
 def marking_text_to_show(images: Sequence[Image]) -> str | None:
     """The whole text of the file's own marking, then of any other that says more."""
     described = [marking for image in images if (marking := description_marking(image))]
     texts = [marking.text for marking in described]
-    for other in markings_of(images):
+    for other in _collect_markings(images, images[0].file.name or "the file"):
         if not any(covers(marking, other) for marking in described):
             texts.append(other.text)
     return "\n".join(dict.fromkeys(texts)) or None
 
 
 @cached_per_image
+def other_markings(image: Image) -> list[Marking]:
+    """Every marking that goes with an image, apart from the one in its own ImageDescription."""
+    ifds = [image.tags, *([image.mask.tags] if image.mask else [])]
+    if image.index == 0:
+        ifds += [ifd for _, ifd in image.file.tiff.sub_ifds]
+    return [
+        marking
+        for marking in every_marking_in(image.file.name or "", ifds, image.file.sidecars)
+        if not (marking.in_image_description and marking == description_marking(image))
+    ]
+
+
 def markings_in_labels_and_items(image: Image) -> list[Marking]:
-    """What marks a file besides its description and its XML: labels, GML and GDAL's items."""
-    markings = list(markings_in_other_tags(image.tags))
-    for suffix, data in image.file.sidecars.items():
-        if suffix != ".xml":
-            markings += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
-    return markings
+    """The other markings, for a standard that compares those of the embedded XML by itself."""
+    return [marking for marking in other_markings(image) if marking.place != IN_EMBEDDED_XML]
 
 
 def read_marking_against(
@@ -172,7 +179,7 @@ def find_marking_faults(
     state = f"the file is marked {marking.text[:200]!r}" if marking else "the file has no marking"
     start = f"{what} is marked {other.text[:200]!r}, but {state}"
     if gap.lower or (other.restricts and _is_of_another_system(marking, other, gap)):
-        yield MarkingFault(True, start)
+        yield MarkingFault(other.place != IN_THE_NAME, start)
     elif gap.caveats:
         yield MarkingFault(True, f"{start}, which lacks {', '.join(gap.caveats)[:200]}")
     elif gap.parties and other.restricts:
@@ -189,7 +196,9 @@ def find_marking_faults(
 
 def _is_of_another_system(marking: Marking | None, other: Marking, gap: Shortfall) -> bool:
     """Whether the two name different systems. One in free words, not a code, proves nothing."""
-    if marking is None or not marking.systems:
+    if marking is None or not marking.systems or SOURCE_LINE + other.text in marking.text:
         return False
+    if not other.systems:  # "REL TO USA, GBR" is not open to all of NATO
+        return bool(gap.new_systems and other.parties and not marking.parties)
     lacks_a_code = any(re.fullmatch("[A-Z]{2,8}", system) for system in gap.systems)
     return lacks_a_code and marking.systems.isdisjoint(other.systems)

@@ -6,6 +6,7 @@ Whatever is changed or left out is added to the raster's warnings or notes.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -145,7 +146,11 @@ def _lines_without_marking(description: str) -> list[str]:
 
 def _has_same_words(text_spec: TextSpec, old_description: str) -> bool:
     """Whether the new ImageDescription differs from the old one only in order and spacing."""
-    return sorted(old_description.split()) == sorted(text_spec.image_description.split())
+    return _count_words(old_description) == _count_words(text_spec.image_description)
+
+
+def _count_words(text: str) -> Counter[str]:
+    return Counter(match[0] for match in re.finditer(r"\S+", text))
 
 
 def _read_texts(raster: Raster) -> Iterator[tuple[Tag, str]]:
@@ -187,7 +192,7 @@ def _load_sidecar(raster: Raster) -> tuple[Raster, xml.Document | None]:
     if raster.sidecar is None:
         return raster, None
     try:
-        document, root = xml.load_with_root(raster.sidecar, "It")
+        document, root = xml.load_with_root(raster.sidecar, "It", may_name_dtd=True)
         if read_record(root) is not None:
             return raster, document
     except InputError as error:

@@ -26,6 +26,8 @@ from .._options import (
     TO_VERTICAL_CRS,
     VERTICAL_CRS,
 )
+from .._marking.marking import split_marking
+from .._options import BANDS, GENERATED_RECORD, STORE_AS, TO_VERTICAL_CRS, VERTICAL_CRS
 from .._pixels.source import Array
 from .._pixels.views import map_values, map_windows, with_voids
 from .._sources.overrides import Composite, Stack, pick_bands
@@ -38,6 +40,7 @@ from .normalise import opaque_in
 
 _Item = TypeVar("_Item")
 _CREDITS = ("TIFFTAG_ARTIST", "TIFFTAG_COPYRIGHT")
+_MOST_QUOTED = 50
 _MOST_OF_A_RULE = 10  # findings of one rule that are passed on; also the limit for notes
 _DESCRIBE_THE_WHOLE = Fix("describe the whole with ", worded(".metadata(...)", GENERATED_RECORD))
 
@@ -370,6 +373,7 @@ def merge_descriptions(used: Sequence[Raster], every: Sequence[Raster]) -> Raste
         findings=tuple(_merge_findings(used)),
         notes=_chain_unique(raster.notes for raster in used)[:_MOST_OF_A_RULE],
     )
+    whole = _note_dropped_descriptions(whole, used)
     with_xml = [
         raster.name for raster in used if raster.sidecar or raster.items.get("GEO_METADATA")
     ]
@@ -378,6 +382,21 @@ def merge_descriptions(used: Sequence[Raster], every: Sequence[Raster]) -> Raste
     names = abbreviate_list(with_xml)
     message = f"The XML of {names} describes only a part, and is not carried over"
     return whole.with_warning("xml", message, _DESCRIBE_THE_WHOLE)
+
+
+def _note_dropped_descriptions(whole: Raster, members: Sequence[Raster]) -> Raster:
+    """Quotes the descriptions that differ, since one may be a marking that no table knows."""
+    key = "TIFFTAG_IMAGEDESCRIPTION"
+    if key in whole.items:
+        return whole
+    texts = dict.fromkeys(member.items.get(key, "") for member in members)
+    unmarked = ("\n".join(split_marking(text)[1]).strip() for text in texts)
+    quotes = [repr(text[:200]) for text in dict.fromkeys(unmarked) if text]
+    if not quotes:
+        return whole
+    more = f" and {len(quotes) - _MOST_QUOTED} more" if len(quotes) > _MOST_QUOTED else ""
+    note = "The members' descriptions differ, and are not carried over: "
+    return replace(whole, notes=(*whole.notes, note + ", ".join(quotes[:_MOST_QUOTED]) + more))
 
 
 def _merge_nodata(rasters: Sequence[Raster]) -> tuple[float | None, tuple[float, ...]]:

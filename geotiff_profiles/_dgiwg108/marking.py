@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 from .._conformance.attachments import (
     MarkingFault,
-    attachments,
     description_marking,
     description_of,
     embedded_attachments,
     find_marking_faults,
-    markings_in_labels_and_items,
+    other_markings,
     read_marking_against,
     records,
     sidecar,
@@ -27,6 +26,7 @@ from .._fixes import Fix, worded
 from .._iso.record import IsoRecord
 from .._marking.grammar import signs_in
 from .._marking.marking import Marking, plain_form
+from .._marking.places import IN_EMBEDDED_XML
 from .._marking.security import contradiction_in
 from .._marking.vocabulary import (
     CLASSIFICATIONS,
@@ -196,20 +196,19 @@ def _check_record_states(marking: Marking, record: IsoRecord) -> Iterator[_Grade
 
 def _markings_elsewhere(image: Image) -> Iterator[_OtherMarking]:
     """Each marking outside ImageDescription and the file's own records, with where it is."""
-    for item in attachments(image):
-        in_foreign_xml = item.record is None and bool(embedded_attachments(image))
-        for marking in item.other_markings:
-            yield _OtherMarking(item.place, marking, in_foreign_xml)
-    beside = sidecar(image) if embedded_attachments(image) else None
-    if beside is not None:
-        record = beside.record
-        # A record that names another file is left to the rule on stale sidecars.
-        if record and record.marking and not _names_another_file(record, image):
-            yield _OtherMarking(beside.place, record.marking)
-        for marking in beside.other_markings:
-            yield _OtherMarking(beside.place, marking)
-    for marking in markings_in_labels_and_items(image):
-        yield _OtherMarking(marking.place[0].upper() + marking.place[1:], marking)
+    own = [record.marking for record in records(image)]
+    beside = sidecar(image)
+    # A record that names another file is left to the rule on stale sidecars.
+    stale = beside.record if beside and embedded_attachments(image) else None
+    stale_marking = stale.marking if stale and _names_another_file(stale, image) else None
+    for marking in other_markings(image):
+        is_embedded, is_beside = marking.place == IN_EMBEDDED_XML, marking.place == "the .xml file"
+        if ((is_embedded or is_beside) and marking in own) or (
+            is_beside and marking == stale_marking
+        ):
+            continue
+        place = beside.place if beside and is_beside else marking.place
+        yield _OtherMarking(place[0].upper() + place[1:], marking, is_embedded and not own)
 
 
 def _names_another_file(record: IsoRecord, image: Image) -> bool:

@@ -1,7 +1,8 @@
 """Reads the markings in two kinds of XML: ISO records, and STANAG 4774 labels.
 
 An ISO 19139 or 19115-3 record marks its resource in `resourceConstraints`, by a classification code
-or in free text. The classification of the record itself is not the data's, and is not read.
+or in free text. `blocks` reads each security constraint, here and in other XML. The
+classification of the record itself is not the data's, and is not read.
 
 A STANAG 4774 label has a policy, a classification and categories. Each label is put into the words
 of a banner, so that it can be compared with any other marking.
@@ -11,7 +12,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from .._xml.documents import Element, code_of, content, find, find_all, local_name, text_at
-from .grammar import caveat_named, parse_line
+from .blocks import (
+    BLOCKS,
+    KINDS_OF_PROSE,
+    is_about_the_record,
+    is_dismissed,
+    normalise_code,
+    read_block,
+    values_in,
+)
+from .grammar import parse_line
 from .marking import (
     Marking,
     highest_markings,
@@ -20,7 +30,7 @@ from .marking import (
     read_marking,
     unreadable_marking,
 )
-from .vocabulary import highest_level, rank, spell_level, system_key
+from .vocabulary import highest_level, is_filler, rank, system_key
 
 CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
 _FREE_TEXTS = ("useLimitation", "otherConstraints", "userNote", "statement")
@@ -38,41 +48,85 @@ def is_record(element: Element) -> bool:
 def record_marking(root: Element) -> tuple[Marking | None, str | None]:
     """Read a record's marking. Also say how the record contradicts itself, if it does."""
     constraints = find_all(root, CONSTRAINTS)
-    parties = [name for item in constraints for name in _addressees(item)]
-    markings, conflict = [], None
-    for constraint in constraints:
-        code = find(constraint, "classification/*")
-        value = code_of(code)
-        if not value:
-            continue
-        text = content(code)
-        if text and _normalise_code(text) != _normalise_code(value):
+    parties = tuple(name for item in constraints for name in _addressees(item))
+    blocks = _blocks_of_record(root)
+    conflict = None
+    for block in blocks:
+        code = find(block, "classification/*")
+        value, text = code_of(code), content(code)
+        if not is_filler(text) and normalise_code(text) != normalise_code(value):
             conflict = f"codeListValue {value!r} but the text {text!r}"
-        markings.append(_read_classification(constraint, value, parties))
-    for _, marking in marked_texts(root):
-        markings.append(_weigh_free_text(marking, markings))
-    return _merge_markings(markings), conflict
+    readings = [read_block(block, parties, in_record=True) for block in blocks]
+    free_texts = [marking for _, marking in _free_texts(root, blocks)]
+    return _join_readings([*readings, ([], free_texts)]), conflict
+
+
+def _blocks_of_record(root: Element) -> list[Element]:
+    """A record's security blocks. An extension of ISO may give one another name."""
+    named = (block for block in root.iter(*BLOCKS) if not is_about_the_record(block))
+    return list(dict.fromkeys([*find_all(root, f"{CONSTRAINTS}/classification/.."), *named]))
+
+
+def marking_outside_records(root: Element) -> Marking | None:
+    """Read the security blocks that are in no ISO record, such as ArcGIS's and FGDC's."""
+    return _join_readings(
+        [
+            read_block(block, tuple(_addressees(block)), in_record=False)
+            for block in root.iter(*BLOCKS)
+            if not is_about_the_record(block) and not any(map(is_record, block.iterancestors()))
+        ]
+    )
+
+
+def _join_readings(readings: list[tuple[list[Marking], list[Marking]]]) -> Marking | None:
+    """Make one marking of what `read_block` found in each block of a document."""
+    markings = [marking for in_fields, _ in readings for marking in in_fields]
+    for _, in_free_texts in readings:
+        for marking in in_free_texts:
+            markings.append(_weigh_free_text(marking, markings))
+    return _merge_markings(markings)
 
 
 def _weigh_free_text(marking: Marking, earlier: list[Marking]) -> Marking:
     """Decide how much of a free text's marking counts, given the markings read before it.
 
-    It counts in full if it raises the level. Otherwise only its words are kept, since it is too
-    loosely placed to be held against a file.
+    It counts in full if it raises the level. Otherwise its words are kept, and the caveats of the
+    lines that are understood. The rest is too loosely placed to be held against a file.
     """
     if rank(marking.level) > max((rank(other.level) for other in earlier), default=0):
         return marking
     lines = tuple(marking.text.splitlines())
-    if earlier:
-        return Marking(marking.text, wording=lines)
-    return Marking(marking.text, doubts=lines)
+    understood = filter(None, map(parse_line, lines))
+    caveats = frozenset(caveat for parsed in understood for caveat in parsed.caveats)
+    if any(other.level for other in earlier):
+        return Marking(marking.text, caveats=caveats, wording=lines)
+    return Marking(marking.text, caveats=caveats, doubts=lines)
 
 
 def marked_texts(root: Element) -> Iterator[tuple[Element, Marking]]:
-    """The free texts among the resource's constraints that have a marking in them."""
+    """The elements of a record that hold a marking, besides each classification's own fields."""
+    blocks = _blocks_of_record(root)
+    found = dict(_free_texts(root, blocks))
+    for block in blocks:
+        has_classification = find(block, "classification") is not None
+        for role, text, holder in values_in(block):
+            if holder is block or (has_classification and role in ("level", "system", "handling")):
+                continue
+            kind = KINDS_OF_PROSE.get(role, "marking")
+            if marking := read_marking(text, kind):
+                found.setdefault(holder, marking)
+    return iter(found.items())
+
+
+def _free_texts(root: Element, blocks: list[Element]) -> Iterator[tuple[Element, Marking]]:
+    """The free texts that have a marking in them, in the constraints that are not `blocks`."""
+    in_blocks = set(blocks)
     for constraint in find_all(root, CONSTRAINTS):
+        if constraint in in_blocks:
+            continue
         for element in constraint.iter(*(f"{{*}}{name}" for name in _FREE_TEXTS)):
-            if marking := read_marking(content(element), "prose"):
+            marking = read_marking(content(element), "prose")
+            if marking and not is_dismissed(element, marking.text):
                 yield element, marking
 
 
@@ -83,38 +137,13 @@ def _addressees(constraint: Element) -> Iterator[str]:
         yield from filter(None, map(code_of, names + find_all(addressee, "*/party/*/name/*[1]")))
 
 
-def _normalise_code(code: str) -> str:
-    """Spell a classification code for comparison: as its level, or else as words in capitals."""
-    parsed = parse_line(spell_level(code), letters=True)
-    if parsed is not None and parsed.level:
-        return parsed.level
-    return spell_level(code)
-
-
-def _read_classification(constraint: Element, code: str, parties: list[str]) -> Marking:
-    """Read the marking of a security constraint whose classification is `code`."""
-    system = code_of(find(constraint, "classificationSystem/*")) or None
-    banner = text_at(constraint, "handlingDescription/*") or None
-    parsed = parse_line(spell_level(code), letters=True)
-    if parsed is not None and parsed.level is not None:
-        if parsed.caveats and parsed.level == _normalise_code(code) != code and not banner:
-            banner = spell_level(code)
-        return make_marking(parsed.level, system or parsed.system, tuple(parties), banner)
-    # Whatever the code means, the file must say it too.
-    text = "\n".join(dict.fromkeys(filter(None, (banner, spell_level(code)))))
-    caveats = frozenset({caveat_named(spell_level(code))})
-    return Marking(
-        text, None, system, tuple(parties), caveats, doubts=(spell_level(code),), banner=text
-    )
-
-
 def _merge_markings(markings: list[Marking]) -> Marking | None:
     """Merge the markings of one record. It may use several systems, each on a line of its own."""
     if len(markings) <= 1:
         return markings[0] if markings else None
     with_level = [marking for marking in markings if marking.level is not None]
     without_level = [marking for marking in markings if marking.level is None]
-    candidates = highest_markings(with_level) or without_level[:1]
+    candidates = highest_markings(with_level, one_file=True) or without_level[:1]
     top, *others = sorted(candidates, key=lambda marking: -rank(marking.level))
     for marking in without_level:
         if marking is not top and not top.says(marking.text):

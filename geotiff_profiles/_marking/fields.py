@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from lxml import etree
 
-from .._xml.documents import Element
+from .._xml.documents import Element, local_name
 from .grammar import caveat_named, signs_in
 from .marking import Marking, plain_form, read_marking, unreadable_marking
 from .vocabulary import (
@@ -21,6 +21,7 @@ from .vocabulary import (
     NATO_LETTERS,
     cache_short_texts,
     highest_level,
+    is_filler,
     rank,
     spell_level,
     system_key,
@@ -59,6 +60,9 @@ _UNDERSTOOD_ATTRIBUTES = frozenset({
     "classification", "ownerProducer", "SCIcontrols", "SARIdentifier", "FGIsourceOpen",
     "disseminationControls", *_PARTY_LISTS.values(),
 })  # fmt: skip
+ISM = ":gov:ic:ism"
+"""Part of the namespace of every version of ISM."""
+_ISM_HOLDERS = ("classification", "security")
 _NATO_CAVEATS = {"A": "ATOMAL", "B": "BOHEMIA"}
 _MAX_ISM_VALUES = 512
 
@@ -137,6 +141,7 @@ def _is_bare_unclassified(marking: Marking) -> bool:
 
 def header_marking(fields: Mapping[str, str]) -> Marking | None:
     """Read NITF's fields CLAS, CLSY, CODE, CTLH and REL, of a file or of one of its segments."""
+    fields = {name: text for name, text in fields.items() if not is_filler(text)}
     letter, owner = fields.get("CLAS", "").upper(), fields.get("CLSY", "")
     system = {"USA": None, "NATO": "NATO", "": None}.get(system_key(owner), owner)
     parties = ", ".join(re.split(r"[ ,/]+", fields.get("REL", "")))
@@ -145,7 +150,18 @@ def header_marking(fields: Mapping[str, str]) -> Marking | None:
         *(_join_codes(fields.get(name, "")) for name in ("CODE", "CTLH")),
         f"REL TO {parties}" if parties else "",
     ]
-    return read_marking("//".join(filter(None, parts)), "marking")
+    marking = read_marking("//".join(filter(None, parts)), "marking")
+    return marking and _with_us_system(marking, owner)
+
+
+def _with_us_system(marking: Marking, owner: str) -> Marking:
+    """Note that a marking is the United States', which its banner does not say.
+
+    Plain UNCLASSIFIED keeps the data from nobody, so its owner does not matter.
+    """
+    if system_key(owner) != "USA" or not marking.restricts:
+        return marking
+    return replace(marking, systems=marking.systems | {"USA"})
 
 
 def _join_codes(text: str) -> str:
@@ -162,7 +178,7 @@ def _read_dted_header(fields: Mapping[str, str]) -> Marking | None:
     caveats = [
         text
         for name, text in sorted(fields.items())
-        if "Code" not in name and text not in ("OO", "00")
+        if "Code" not in name and text not in ("OO", "00") and not is_filler(text)
     ]
     return read_marking(
         "//".join(dict.fromkeys(filter(None, [head, *unknown_codes, *caveats]))), "marking"
@@ -189,11 +205,14 @@ def read_ism(element: Element | None) -> Ism:
     )
     extra_words = _words_outside_banner(attributes, letter, controls)
     if level is None:
-        text = "//".join(filter(None, [letter, *extra_words]))
+        text = "//".join(
+            filter(None, [letter, *_banner_groups(controls, attributes), *extra_words])
+        )
         return Ism(None, None, not_understood, read_marking(text, "marking"))
-    usable_controls = [code for code in controls if not _is_incomplete(code, attributes)]
-    banner = _write_ism_banner(level, _ism_owner(attributes, letter), usable_controls, attributes)
-    marking = _read_ism_banner(banner, level, extra_words)
+    banner = _write_ism_banner(level, _ism_owner(attributes, letter), controls, attributes)
+    owners = attributes.get("ownerProducer", [])
+    marking = _read_ism_banner(banner, level, extra_words + (owners if len(owners) > 1 else []))
+    marking = _with_us_system(marking, " ".join(owners))
     return Ism(level, None if not_understood else banner, not_understood, marking)
 
 
@@ -204,7 +223,9 @@ def _ism_attributes(element: Element | None) -> dict[str, list[str]]:
         return attributes
     for qualified_name, value in element.items():
         name = etree.QName(qualified_name).localname
-        if name not in _NOT_IN_A_BANNER and value.strip():
+        # Any other element has attributes of its own, which have nothing to do with security.
+        counts = ISM in qualified_name or local_name(element).lower() in _ISM_HOLDERS
+        if counts and name not in _NOT_IN_A_BANNER and not is_filler(value):
             attributes.setdefault(name, []).extend(value.split())
     return attributes
 
@@ -271,6 +292,14 @@ def _write_ism_banner(
     if owner != "USA":
         system = "COSMIC" if (owner, level) == ("NATO", "topSecret") else owner
         head = f"//{system} {head}"
+    return "//".join([head, *_banner_groups(controls, attributes)])
+
+
+def _banner_groups(controls: list[str], attributes: dict[str, list[str]]) -> list[str]:
+    """The parts of a banner that follow its level."""
+    controls = [
+        code for code in controls if code not in _PARTY_LISTS or _PARTY_LISTS[code] in attributes
+    ]
     programmes = [name.removeprefix("SAR-") for name in attributes.get("SARIdentifier", [])]
     sources = attributes.get("FGIsourceOpen", [])
     dissemination = [
@@ -279,10 +308,9 @@ def _write_ism_banner(
         if code in controls
     ]
     groups = [
-        head,
         "/".join(attributes.get("SCIcontrols", [])),
         "/".join(f"SAR-{name}" for name in programmes),
         f"FGI {' '.join(sources)}" if sources else "",
         "/".join(dissemination),
     ]
-    return "//".join(filter(None, groups))
+    return list(filter(None, groups))

@@ -52,6 +52,11 @@ _HEAD = (
     rf"(?:(?P<system>{_SYSTEM}|(?-i:[A-Z]{{2,8}}))(?P<context>(?:/(?-i:[A-Z][A-Za-z]{{1,7}}))*)"
     rf"[ -])??(?P<level>{_LEVEL}){_WORD_END}"
 )
+# A system that is a proper name, as in "France SECRET". The level must then be in capitals.
+_NAMED_HEAD = (
+    r"(?-i:(?P<system>[A-Z][\w.'-]*(?: (?:of|the|and|[A-Z0-9][\w.'-]*)){0,7}?)"
+    rf" (?P<level>{_LEVEL}))(?=$| RELEASABLE TO )"
+)
 _KNOWN_CAVEAT = rf"(?:{any_of(vocabulary.CAVEATS)})(?![\w-])"
 _RELEASE = rf"REL(?:EASABLE)?(?: TO)?:? ({_LIST})"
 _DISPLAY_ONLY = rf"DISPLAY ?ONLY(?: TO)?:? ({_LIST})"
@@ -166,6 +171,10 @@ def _parse_head(text: str, letters: bool) -> tuple[ParsedLine | None, str]:
         head = _read_spelt_head(match)
         if head is not None:
             return head, text[match.end() :]
+    if (match := _pattern(_NAMED_HEAD).match(text)) and _is_a_name(match["system"]):
+        level = level_named(match["level"])
+        caveats = frozenset(filter(None, [vocabulary.CONTROLLED.get(level or "")]))
+        return ParsedLine(level, match["system"], caveats, in_words=True), text[match.end() :]
     after_letter = " ?//|/|$" if letters else " ?//"
     match = _pattern(rf"(?-i:{_LEVEL_LETTERS})(?={after_letter})").match(text)
     if match and (letters or text.isupper()):
@@ -174,6 +183,15 @@ def _parse_head(text: str, letters: bool) -> tuple[ParsedLine | None, str]:
             letter, system = vocabulary.NATO_LETTERS[letter], "NATO"
         return ParsedLine(vocabulary.LETTERS[letter], system), text[match.end() :]
     return None, text
+
+
+def _is_a_name(system: str) -> bool:
+    """Whether the words before a level can be the name of its system."""
+    words = words_of(system)
+    if system.isupper() or system.endswith(".") or words[-1] in vocabulary.SYSTEMS:
+        return False
+    ordinary = vocabulary.NOT_IN_A_NAME.intersection(words) or words[0] in vocabulary.NOT_SYSTEMS
+    return not (ordinary or caveat_named(system) in vocabulary.CAVEATS or signs_in(system))
 
 
 def _read_spelt_head(match: re.Match[str]) -> ParsedLine | None:
@@ -267,8 +285,11 @@ def signs_in(line: str) -> Signs:
 
 def may_be_marked(text: str) -> bool:
     """Whether a text can have any sign. This quick test spares ordinary text the slow patterns."""
-    plain = fold_text(text).upper()
-    return "//" in plain or "S) " in plain or not _sign_keywords().isdisjoint(_WORD.findall(plain))
+    for piece in vocabulary.pieces_of(text):
+        plain = fold_text(piece).upper() + " "
+        if "//" in plain or "S) " in plain or not _sign_keywords().isdisjoint(_WORD.findall(plain)):
+            return True
+    return False
 
 
 @functools.cache
@@ -354,11 +375,11 @@ def _ends_a_phrase(match: re.Match[str]) -> bool:
 def _is_national_wording(match: re.Match[str]) -> bool:
     """Whether a national level word is used as a marking, not in a name or an everyday phrase."""
     before, after = _text_before(match, 2), match.string[match.end() : match.end() + 3]
-    if match[0].isupper() or len(words_of(match[0])) > 1:
+    if match[0].isupper():
         return True
-    if match[0].upper() in vocabulary.EVERYDAY:
+    if match[0].upper() in vocabulary.EVERYDAY or vocabulary.EVERYDAY_PHRASES.fullmatch(match[0]):
         return not (re.search(r"\w $", before) or re.match(r" \w", after))
-    return not starts_a_name(after)
+    return len(words_of(match[0])) > 1 or not starts_a_name(after)
 
 
 def _text_before(match: re.Match[str], length: int) -> str:

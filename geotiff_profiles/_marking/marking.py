@@ -9,6 +9,7 @@ The *plain form* of a marking is its system, level and parties in the usual word
 """
 
 import functools
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from .vocabulary import (
     contains_phrase,
     fold_text,
     highest_level,
+    is_filler,
     party_keys,
     rank,
     spell_level,
@@ -28,6 +30,8 @@ from .vocabulary import (
 
 SOURCE_LINE = "Source marking: "
 """Starts a line that keeps a source's marking, under a new marking that does not cover it."""
+DISMISSAL_LINE = "Not a marking: "
+"""Starts a line that repeats a doubtful line, of which a caller has said that it is no marking."""
 FieldKind = Literal["prose", "description", "marking"]
 """Where a text stands: in any field, in one that may hold a marking, or in one only for that."""
 # Limits on the work that one text can cause.
@@ -35,6 +39,7 @@ _MAX_TEXT_LENGTH = 2**20
 _MAX_LINES = 20_000
 _MAX_MARKING_LENGTH = 2**15
 
+_LINE_BREAK = re.compile("\r\n|[\0\n\r\v\f\x1c-\x1e\x85\u2028\u2029]")
 _CODEWORDS = re.compile(r"[A-Z][A-Z ,/-]{1,60}")
 _WITHHOLDING = ("NOFORN", "NOT RELEASABLE", "ONLY: ", "EYES ONLY")
 
@@ -64,6 +69,8 @@ class Marking:
     """Where it was found, in words for messages."""
     in_image_description: bool = field(default=False, compare=False, repr=False)
     """Whether it is the text of the ImageDescription tag, for `reconcile_markings`."""
+    covered: tuple["Marking", ...] = field(default=(), repr=False)
+    """Its file's markings that were left out for it, and count again if its words are dismissed."""
 
     @property
     def restricts(self) -> bool:
@@ -73,7 +80,22 @@ class Marking:
     @property
     def withholds(self) -> bool:
         """Whether it says that the data is not to be released further."""
-        return any(caveat.startswith(_WITHHOLDING) for caveat in self.caveats)
+        caveats = self.caveats.union(
+            *(signs_in(line).caveats for line in self.wording + self.doubts)
+        )
+        return any(caveat.startswith(_WITHHOLDING) for caveat in caveats)
+
+    @property
+    def limits_release(self) -> bool:
+        """Whether it says who may have the data, or who may not."""
+        in_words = any(self.says(phrase) for phrase in ("REL TO", "RELEASABLE TO"))
+        return bool(self.parties) or self.withholds or (in_words and SOURCE_LINE not in self.text)
+
+    @property
+    def dismissible(self) -> tuple[str, ...]:
+        """Its lines that are not understood, and so may be no marking at all."""
+        lines = dict.fromkeys(self.wording + self.doubts)
+        return tuple(line for line in lines if parse_line(line) is None)
 
     @property
     def needs_level(self) -> bool:
@@ -133,6 +155,8 @@ class Shortfall(NamedTuple):
     systems: list[str]
     wording: list[str]
     doubts: list[str]
+    new_systems: list[str]
+    """The systems whose members it opens the data to, and the other does not."""
 
     def __bool__(self) -> bool:
         return any(iter(self))
@@ -157,7 +181,7 @@ def shortfall(marking: Marking, other: Marking) -> Shortfall:
     """Find where `marking` fails to cover `other`."""
     lower = rank(marking.level) < rank(other.level)
     if marking.text == other.text:  # one of the two may be known better, but they are the same
-        return Shortfall(lower, [], [], [], [], [])
+        return Shortfall(lower, [], [], [], [], [], [])
     released = party_keys(other.parties)
     systems = marking.systems or {"USA"}  # a US banner does not name its system
     return Shortfall(
@@ -167,16 +191,48 @@ def shortfall(marking: Marking, other: Marking) -> Shortfall:
         systems=sorted(other.systems - systems),
         wording=[phrase for phrase in other.wording if not marking.says(phrase)],
         doubts=[line for line in other.doubts if not contains_phrase(marking.text, line)],
+        new_systems=sorted(_new_systems(marking, other)),
     )
 
 
-def highest_markings(markings: Iterable[Marking]) -> list[Marking]:
-    """The markings that no other covers. Of equal ones, the first that has a level is kept."""
+def _new_systems(marking: Marking, other: Marking) -> frozenset[str]:
+    if not marking.systems or not marking.systems.isdisjoint(other.systems):
+        return frozenset()
+    if SOURCE_LINE + other.text in marking.text:  # the change was made before, and says so
+        return frozenset()
+    if other.systems:
+        return marking.systems
+    if not other.limits_release:
+        return frozenset()
+    may_be_a_us_banner = not other.parties or "USA" in party_keys(other.parties)
+    return marking.systems - {"USA"} if may_be_a_us_banner else marking.systems
+
+
+def highest_markings(markings: Iterable[Marking], *, one_file: bool = False) -> list[Marking]:
+    """The markings that no other covers. Of equal ones, the first that has a level is kept.
+
+    Within `one_file`, a marking that names no system is under the one that the others name.
+    """
+
+    def is_covered(other: Marking, by: Marking) -> bool:
+        gap = shortfall(by, other)
+        return not (gap._replace(new_systems=[]) if one_file else gap)
+
     kept: list[Marking] = []
     for new in sorted(dict.fromkeys(markings), key=lambda marking: marking.level is None):
-        if not any(covers(old, new) for old in kept):
-            kept = [*(old for old in kept if not covers(new, old)), new]
+        cover = next((old for old in kept if is_covered(new, old)), None)
+        if cover is None:
+            covered = [old for old in kept if is_covered(old, new)]
+            kept = [*(old for old in kept if old not in covered), _with_systems_of(new, covered)]
+        else:
+            kept[kept.index(cover)] = _with_systems_of(cover, [new])
     return kept
+
+
+def _with_systems_of(marking: Marking, covered: list[Marking]) -> Marking:
+    """A US banner names no system, so it takes on the one that a covered marking states."""
+    systems = marking.systems.union(*(other.systems for other in covered))
+    return marking if systems == marking.systems else replace(marking, systems=systems)
 
 
 def plain_form(level: str, system: str | None = None, parties: Sequence[str] = ()) -> str:
@@ -224,6 +280,14 @@ def make_marking(
     )
 
 
+def with_level_understood(marking: Marking) -> Marking:
+    """Add the level on a line of its own, if odd names keep the text from being understood."""
+    read_back = read_marking(marking.text)
+    if marking.level is None or (read_back and read_back.level):
+        return marking
+    return replace(marking, text=f"{marking.text}\n{spell_level(marking.level)}")
+
+
 def _parse_plain_form(level: str, system: str | None) -> ParsedLine:
     """Read the plain form back: the system NATO/ISAF turns out to be NATO's, with a caveat."""
     return parse_line(plain_form(level, system)) or parse_line(spell_level(level)) or ParsedLine()
@@ -248,15 +312,23 @@ def read_marking(text: str, where: FieldKind = "description") -> Marking | None:
 
 def split_marking(text: str, where: FieldKind = "description") -> tuple[Marking | None, list[str]]:
     """Split a text into its marking, made of the lines that state it, and the other lines."""
-    lines = text.replace("\0", "\n").splitlines()
     if where != "marking" and not may_be_marked(text):
-        return None, lines
-    if len(text) > _MAX_TEXT_LENGTH or len(lines) > _MAX_LINES:
-        return unreadable_marking("an overlong text"), lines
-    marked, ordinary = _separate_lines(lines, where)
+        return None, _whole(text)
+    too_many_lines = any(itertools.islice(_LINE_BREAK.finditer(text), _MAX_LINES, None))
+    if len(text) > _MAX_TEXT_LENGTH or too_many_lines:
+        return unreadable_marking("an overlong text"), _whole(text)
+    marked, ordinary = _separate_lines(text.replace("\0", "\n").splitlines(), where)
     if sum(len(line.text) + 100 for line in marked) > _MAX_MARKING_LENGTH:
-        return unreadable_marking("an overlong text"), lines
+        return unreadable_marking("an overlong text"), _whole(text)
     return (_join_lines(marked) if marked else None), ordinary
+
+
+def _whole(text: str) -> list[str]:
+    """All the lines as one item, since a list of short lines takes many times their size."""
+    text = text.replace("\r\n", "\n")
+    for line_break in "\0\r\v\f\x1c\x1d\x1e\x85\u2028\u2029":
+        text = text.replace(line_break, "\n")
+    return [text.removesuffix("\n")] if text else []
 
 
 def _separate_lines(lines: list[str], where: FieldKind) -> tuple[list[_MarkedLine], list[str]]:
@@ -264,6 +336,7 @@ def _separate_lines(lines: list[str], where: FieldKind) -> tuple[list[_MarkedLin
     marked: list[_MarkedLine] = []
     ordinary: list[str] = []
     from_source = under_level = False
+    dismissed = _dismissed_lines(lines)
     for index, line in enumerate(lines):
         bare = line.strip()
         is_source_line = bare.startswith(SOURCE_LINE)
@@ -276,7 +349,8 @@ def _separate_lines(lines: list[str], where: FieldKind) -> tuple[list[_MarkedLin
             or is_source_line
             or _heads_a_level(bare, lines[index + 1 : index + 2])
         )
-        if bare and (parsed or marked_by_position or _has_signs(bare, where)):
+        is_ordinary = bare in dismissed or (is_filler(bare) and not is_source_line)
+        if parsed or (bare and not is_ordinary and (marked_by_position or _has_signs(bare, where))):
             marked.append(_MarkedLine(line.strip(), parsed, from_source))
             under_level = parsed is not None and (under_level or parsed.level is not None)
         else:
@@ -284,6 +358,13 @@ def _separate_lines(lines: list[str], where: FieldKind) -> tuple[list[_MarkedLin
                 ordinary.append(line)
             under_level = False
     return marked, ordinary
+
+
+def _dismissed_lines(lines: list[str]) -> set[str]:
+    """The lines that start with `DISMISSAL_LINE`, and those that they repeat."""
+    notes = (line.strip() for line in lines if line.startswith(DISMISSAL_LINE))
+    pairs = ((note, note.removeprefix(DISMISSAL_LINE)) for note in notes)
+    return {line for pair in pairs if parse_line(pair[1]) is None for line in pair}
 
 
 def _has_signs(line: str, where: FieldKind) -> bool:
@@ -296,6 +377,10 @@ def unreadable_marking(place: str) -> Marking:
     """Make the stand-in for a document that may hold a marking, but cannot be read."""
     text = f"unreadable: {place}"
     return Marking(text, doubts=(text,), unreadable=True, place=place)
+
+
+REFUSED_SIDECAR = unreadable_marking("a file beside the source")
+"""Stands for a sidecar that cannot be opened. Some servers refuse every name that they lack."""
 
 
 def put_marking_first(marking: str, description: str) -> str:
@@ -316,7 +401,8 @@ def _parse_in_context(line: str, where: FieldKind, under_level: bool) -> ParsedL
     """Parse a line, given its kind of field, and whether it stands under a line with a level."""
     parsed = parse_line(line, letters=where == "marking")
     if parsed is None:
-        if under_level and _CODEWORDS.fullmatch(fold_text(line)) and not signs_in(line):
+        is_codewords = under_level and _CODEWORDS.fullmatch(fold_text(line))
+        if is_codewords and not signs_in(line) and not is_filler(line):
             codewords = filter(str.strip, re.split("[,/]", line))
             return ParsedLine(caveats=frozenset(map(caveat_named, codewords)))
         return None

@@ -1,8 +1,9 @@
 """Collects the markings of one file, from every place where they can live.
 
-Those places are the description tags, embedded XML, XMP, GDAL's metadata items, and sidecars.
-`markings_in` reads them all, and keeps the markings that no other covers. A document that may hold
-a marking but cannot be read gives an "unreadable" marking, so that it is never passed over.
+Those places are the description tags, embedded XML, XMP, GDAL's metadata items, sidecars, and a
+DGED name. `every_marking_in` is the one list of them, and `markings_in` keeps the markings that no
+other covers. A document that may hold a marking but cannot be read gives an "unreadable" marking,
+so that it is never passed over.
 """
 
 import base64
@@ -17,8 +18,10 @@ from .._tiff.tags import Tag, tag_name
 from .._tiff.text import decode_text
 from .._xml import documents as xml
 from . import containers
+from .blocks import BLOCKS, is_about_the_record
 from .containers import is_record, record_marking
 from .fields import (
+    ISM,
     header_marking,
     marking_of_description,
     markings_in_items,
@@ -26,15 +29,27 @@ from .fields import (
     read_ism,
 )
 from .grammar import signs_in, starts_a_name
-from .marking import Marking, highest_markings, read_marking, shortfall, unreadable_marking
-from .vocabulary import contains_phrase, fold_text, rank, words_of
+from .marking import (
+    Marking,
+    highest_markings,
+    make_marking,
+    read_marking,
+    shortfall,
+    unreadable_marking,
+)
+from .vocabulary import LETTERS, contains_phrase, fold_text, rank, words_of
 
 _DESCRIPTIONS = (Tag.IMAGE_DESCRIPTION, Tag.DOCUMENT_NAME, Tag.PAGE_NAME)
 _XMP = 700
-_HAS_ISM = "//*[@*[local-name()='classification' and contains(namespace-uri(), ':gov:ic:ism')]]"
+IN_EMBEDDED_XML = "the embedded XML"
+IN_THE_NAME = "the class letter in the name"
+_HAS_ISM = f"//@*[contains(namespace-uri(), '{ISM}')]/.."
+# U is left out: a tile that has no marking has that letter too.
+_DGED_CLASS = re.compile(r"DGEDL\d[^/\\]*_[A-Z]_([RCST])_\d\d\.\w+(?:\?.*)?$", re.I)
 _MAX_DEPTH = 3  # documents within documents
 _MAY_BE_MARKED = re.compile(
-    rb"secret|confidential|restricted|ClassificationCode|:classification|<Classification|:4774:",
+    rb"(?<![a-z])(?:(?:top)?secret|confidential|restricted)(?![a-z])|ClassificationCode|:4774:"
+    rb"|:classification|<Classification|SecurityConstraints|<SecConsts|<secinfo|:gov:ic:ism",
     re.I,
 )
 
@@ -50,9 +65,25 @@ def markings_in(
     A marking that another in the file covers is left out.
     `ifds` is empty unless the file is a TIFF. `sidecars` are by suffix; `items` are GDAL's.
     """
+    every = [
+        marking.at(f"{marking.place} of {name}", in_image_description=marking.in_image_description)
+        for marking in every_marking_in(name, ifds, sidecars, items)
+    ]
+    kept = [marking.at(marking.place) for marking in reconcile_markings(every)]
+    covered = tuple(dict.fromkeys(marking for marking in every if marking not in kept))
+    return tuple(replace(one, covered=covered) if one.dismissible else one for one in kept)
+
+
+def every_marking_in(
+    name: str,
+    ifds: Sequence[Ifd],
+    sidecars: Mapping[str, bytes],
+    items: Iterable[tuple[str, str]] = (),
+) -> list[Marking]:
+    """Read the marking in each place of a file. The arguments are those of `markings_in`."""
     markings = [marking for ifd in ifds for marking in descriptions_in(ifd)]
     for data in dict.fromkeys(data for ifd in ifds for data in embedded_documents(ifd)):
-        markings += markings_in_xml(data, "the embedded XML")
+        markings += markings_in_xml(data, IN_EMBEDDED_XML)
     for ifd in ifds:
         markings += markings_in_other_tags(ifd)
     for suffix, data in sidecars.items():
@@ -61,8 +92,11 @@ def markings_in(
     markings += markings_in_items(pair for pair in pairs if not _is_xml(pair[1]))
     for key, value in dict.fromkeys(pair for pair in pairs if _is_xml(pair[1])):
         markings += markings_in_xml(value.encode(errors="replace"), f"the item {key[:80]}")
-    reconciled = reconcile_markings(markings)
-    return tuple(marking.at(f"{marking.place} of {name}") for marking in reconciled)
+    # A name gives only a level, so it adds nothing to a marking that is as high.
+    level = LETTERS[match[1].upper()] if (match := _DGED_CLASS.search(name)) else None
+    if level and all(rank(marking.level) < rank(level) for marking in markings):
+        markings.append(make_marking(level).at(IN_THE_NAME))
+    return markings
 
 
 def descriptions_in(ifd: Ifd) -> Iterator[Marking]:
@@ -84,7 +118,7 @@ def markings_in_other_tags(ifd: Ifd) -> Iterator[Marking]:
         if data := ifd.data(tag).rstrip(b"\0"):
             yield from markings_in_xml(data, place)
     if Tag.GEO_METADATA in ifd and len(embedded_documents(ifd)) > MAX_DOCUMENTS:
-        yield unreadable_marking("the embedded XML")
+        yield unreadable_marking(IN_EMBEDDED_XML)
 
 
 def reconcile_markings(markings: Iterable[Marking]) -> list[Marking]:
@@ -92,7 +126,7 @@ def reconcile_markings(markings: Iterable[Marking]) -> list[Marking]:
 
     A description in its record's own words is that record's marking, not a second one.
     """
-    kept = highest_markings(markings)
+    kept = highest_markings(markings, one_file=True)
     # NITF's segments and SICDs are each marked, if only U.
     if any(marking.restricts for marking in kept):
         kept = [
@@ -160,7 +194,7 @@ def markings_in_xml(
     `label` says that the document exists only to hold a label, so it is unreadable if it has none.
     """
     try:
-        _, root = xml.load_with_root(data)
+        root = xml.load_leniently(data)
     except InputError:
         text = data.replace(b"\0", b"")
         suspect = _MAY_BE_MARKED.search(text) or signs_in(decode_text(text[: 2**16]))
@@ -177,9 +211,9 @@ def markings_in_xml(
 
 
 def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
-    """Read the markings of records, labels and SAR documents, wherever in the tree they stand.
+    """Read records, labels, SAR documents, security blocks and ISM attributes, wherever they are.
 
-    A tree with none of these is searched for elements and attributes that are named as markings.
+    A tree with none of the first three is also searched for elements that are named as markings.
     """
     markings: list[Marking | None] = [*containers.labels_in(root)]
     structured = bool(markings)
@@ -199,7 +233,14 @@ def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
             markings.append(header_marking(fields))
     if not structured:
         markings += markings_in_items(_named_texts(root))
-        markings += [read_ism(element).marking for element in root.xpath(_HAS_ISM)]
+    markings.append(containers.marking_outside_records(root))
+    for element in root.xpath(_HAS_ISM):
+        if not is_about_the_record(element):
+            texts = [
+                element.text or "",
+                *map(xml.content, xml.find_all(element, "SecurityExtension")),
+            ]
+            markings += [read_ism(element).marking, *(read_marking(t, "prose") for t in texts)]
     return [marking.at(place) for marking in dict.fromkeys(markings) if marking]
 
 
@@ -221,8 +262,11 @@ def _segment_fields(segment: xml.Element) -> Iterator[tuple[str, str]]:
 
 def _named_texts(root: xml.Element) -> Iterator[tuple[str, str]]:
     """The names and texts of GDAL's items, and of other elements that are named as markings."""
+    in_blocks = {element for block in root.iter(*BLOCKS) for element in block.iter()}
     for element in root.iter("{*}*"):
         name, text = xml.local_name(element), (element.text or "").strip()
+        if element in in_blocks:
+            continue
         if name in ("Item", "MDI") and not _is_xml(text):
             yield element.get("name") or element.get("key", ""), text
         elif text and (names_a_marking(name) or (name, root.tag) == ("Description", "PAMDataset")):

@@ -19,12 +19,14 @@ from .grammar import parse_line, signs_in
 from .marking import (
     SOURCE_LINE,
     Marking,
+    Shortfall,
     covers,
     highest_markings,
     make_marking,
     plain_form,
     read_marking,
     shortfall,
+    with_level_understood,
 )
 from .vocabulary import CLASSIFICATIONS, highest_level, level_named, party_keys, rank
 
@@ -79,17 +81,32 @@ class Security:
             # An earlier call binds a later one, as a source does.
             old_markings.append(new)
         old_markings.pop()  # the last call's marking, which is `new`
+        old_markings = _under_known_system(new, old_markings)
         kept = [old for old in highest_markings(old_markings) if not covers(new, old)]
-        added_parties = dict.fromkeys(
-            party for old in old_markings for party in shortfall(new, old).parties
-        )
-        if added_parties:
-            names = ", ".join(added_parties)
+        gaps = [shortfall(new, old) for old in old_markings]
+        if names := ", ".join(dict.fromkeys(name for gap in gaps for name in _released_to(gap))):
             message = f"The data is released to {names}, which {_quote_all(kept)} did not do"
             notices.append(
                 Notice("marking.released", message, "make sure that its originator agrees")
             )
         return Decision(_append_source_lines(new, kept), tuple(notices))
+
+
+def _under_known_system(new: Marking, old_markings: list[Marking]) -> list[Marking]:
+    """Where the data is under `new`'s system already, a NOFORN that stays is no release."""
+    if not any(new.systems & old.systems for old in old_markings):
+        return old_markings
+    return [
+        old
+        if old.systems or old.parties or not _still_withholds(new, old)
+        else replace(old, systems=new.systems)
+        for old in old_markings
+    ]
+
+
+def _released_to(gap: Shortfall) -> list[str]:
+    """Those who may have the data under a new marking, and not under the old one."""
+    return [*gap.parties, *(f"those who share the system {name}" for name in gap.new_systems)]
 
 
 def parse_marking_arguments(
@@ -110,7 +127,7 @@ def parse_marking_arguments(
         None if banner is None else check_text(BANNER, banner).strip(),
     )
     _check_consistency(marking, level)
-    return replace(marking, level=level)
+    return with_level_understood(replace(marking, level=level))
 
 
 def _check_consistency(marking: Marking, level: str) -> None:
@@ -236,8 +253,10 @@ def _refuse_downgrade(new: Marking, old_markings: list[Marking]) -> None:
         gap = shortfall(new, old)
         if gap.lower:
             causes[old] = "would lower that"
-        elif gap.parties and old.withholds:
-            causes[old] = f"would release it to {', '.join(gap.parties)}"
+        elif old.withholds and (
+            gap.parties or (gap.new_systems and not _still_withholds(new, old))
+        ):
+            causes[old] = f"would release it to {', '.join(_released_to(gap))}"
         elif not all(map(new.has_signs_of, gap.doubts)):
             causes[old] = "lacks those words, whose level is not known"
     if causes:
@@ -253,6 +272,11 @@ def _refuse_downgrade(new: Marking, old_markings: list[Marking]) -> None:
                 ".",
             )
         )
+
+
+def _still_withholds(new: Marking, old: Marking) -> bool:
+    """Whether `new` keeps the words with which `old` withholds the data, whatever its system."""
+    return new.withholds and all(map(new.has_caveat, old.caveats))
 
 
 def _refuse_unreadable(markings: Iterable[Marking]) -> None:

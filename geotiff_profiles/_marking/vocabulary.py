@@ -8,7 +8,7 @@ code, such as "topSecret".
 import functools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, TypeVar
 
 Classification = Literal["unclassified", "restricted", "confidential", "secret", "topSecret"]
@@ -41,7 +41,19 @@ SYSTEMS = {
 NOT_SYSTEMS = frozenset({
     "AN", "THE", "NO", "NOT", "NON", "UN", "NEVER", "IS", "WAS", "AS", "OF", "TO", "AND", "OR",
     "BUT", "MY", "OUR", "TOP", "MOST", "VERY", "HIGHLY", "STRICTLY", "STRICT", "TRES", "ABOVE",
-    "BELOW", "FORMERLY", "SECRET", "ULTRA", "HEMLIG",
+    "BELOW", "FORMERLY", "SECRET", "ULTRA", "HEMLIG", "ACCESS", "USE", "USAGE", "DISTRIBUTION",
+})  # fmt: skip
+# Words which show that the words before a level are a title or a sentence, and no system's name.
+NOT_IN_A_NAME = (NOT_SYSTEMS - {"OF", "THE", "AND"}) | {
+    "DATA", "IMAGE", "IMAGERY", "ORTHOIMAGE", "ORTHOPHOTO", "MAP", "CHART", "SHEET", "TILE", "AREA",
+    "PRODUCT", "CLASS", "CLASSIFIED", "CLASSIFICATION", "MARKED", "STATUS", "LEVEL", "ARE",
+}  # fmt: skip
+# What people put in a field that they have nothing to say in.
+_FILLER = frozenset({
+    "", "NONE", "N A", "NA", "NIL", "NULL", "UNKNOWN", "NOT APPLICABLE", "INAPPLICABLE",
+    "NOT AVAILABLE", "NOT SPECIFIED", "UNSPECIFIED", "NONE SPECIFIED", "NONE REQUIRED",
+    "NO RESTRICTION", "NO RESTRICTIONS", "UNRESTRICTED", "NO SPECIAL HANDLING",
+    "NO CLASSIFICATION SYSTEM", "NO SECURITY CLASSIFICATION SYSTEM",
 })  # fmt: skip
 
 # Each caveat's name, then its other spellings. Those in capitals alone are everyday words or
@@ -120,7 +132,9 @@ Erittäin salainen, Salainen, Luottamuksellinen, Käyttö rajoitettu,
 Ytterst hemlig, Hemlig, Konfidentiell, Begränsad tillgång,
 Kvalificerat hemlig, Begränsat hemlig, Hemlig/Top Secret, Hemlig/Secret, Hemlig/Confidential,
 Hemlig/Restricted, Hemlig av synnerlig betydelse för rikets säkerhet,
-Strengt hemmelig, Hemmelig, Konfidensielt, Begrenset, Official-Sensitive
+Strengt hemmelig, Hemmelig, Konfidensielt, Begrenset, Official-Sensitive,
+Protected A, Protected B, Protected C, Protégé A, Protégé B, Protégé C, In-Confidence,
+TS-UE/EU-TS, S-UE/EU-S, C-UE/EU-C, R-UE/EU-R
 """  # noqa: RUF001
 EVERYDAY = frozenset({
     "SECRETO", "RESERVADO", "SEGRETO", "RISERVATO", "INTERNO", "PIIRATUD", "VYHRAZENE",
@@ -128,6 +142,8 @@ EVERYDAY = frozenset({
     "BEGRENSET", "RISTRETT",
 })  # fmt: skip
 """National wording that counts only in capitals, or standing alone: "Lago Segreto" is a lake."""
+EVERYDAY_PHRASES = re.compile(r"(?i)in confidence|prote(cted|ge) (?-i:[abc])")
+"""The same, for wording of several words: "told in confidence", "the dam protected a town"."""
 
 # The parties that a name stands for, where it is a group or has another spelling.
 _PARTY_MEMBERS = {
@@ -139,6 +155,7 @@ _PARTY_MEMBERS = {
 _LEVELS = {level.upper(): level for level in (*CLASSIFICATIONS, *CONTROLLED)}
 _PLAIN_LETTERS = str.maketrans("łŁđĐħĦøØ–—−‐‑_", "lLdDhHoO----- ")  # noqa: RUF001
 _Result = TypeVar("_Result")
+_PIECE = re.compile(r".{1,8192}\S{0,8192}", re.S)
 _CHARACTER_REFERENCE = re.compile(r"&#(\d{2,5});")
 
 
@@ -148,9 +165,18 @@ def cache_short_texts(function: Callable[[str], _Result]) -> Callable[[str], _Re
     return lambda text: cached(text) if len(text) <= 1024 else function(text)
 
 
+def pieces_of(text: str) -> Iterator[str]:
+    """Cut a text between words. A list of all the words of a long text takes 20 times its size."""
+    return (match[0] for match in _PIECE.finditer(text))
+
+
 @cache_short_texts
 def fold_text(text: str) -> str:
     """Remove accents, invisible characters and odd spacing. The letter case stays."""
+    return " ".join(filter(None, map(_fold_piece, pieces_of(text))))
+
+
+def _fold_piece(text: str) -> str:
     text = _CHARACTER_REFERENCE.sub(lambda match: chr(int(match[1])), text)
     if not text.isascii():
         parts = unicodedata.normalize("NFKD", text)
@@ -167,13 +193,19 @@ def words_of(text: str) -> tuple[str, ...]:
 def contains_phrase(text: str, phrase: str) -> bool:
     """Whether the phrase's words stand in the text in order, whatever their case and accents."""
     wanted = " ".join(words_of(phrase))
-    return f" {wanted} " in f" {' '.join(words_of(text))} " if wanted else phrase in text
+    words = " ".join(filter(None, (" ".join(words_of(piece)) for piece in pieces_of(text))))
+    return f" {wanted} " in f" {words} " if wanted else phrase in text
+
+
+def is_filler(text: str) -> bool:
+    """Whether a field's text only says that there is nothing to say, as "N/A" does."""
+    return len(text) < 64 and " ".join(words_of(text)) in _FILLER
 
 
 def any_of(phrases: Iterable[str]) -> str:
     """Build a pattern that matches the longest of these phrases, however its words are joined."""
     spellings = sorted(set(map(words_of, phrases)), key=lambda spelling: (-len(spelling), spelling))
-    return "|".join(r"[ ./-]{1,3}".join(words) for words in spellings)
+    return "|".join(r"[ .:/-]{1,3}".join(words) for words in spellings)
 
 
 def spell_level(level: str) -> str:

@@ -43,6 +43,8 @@ _ATTRIBUTE = re.compile(r"""'[^']*'|"[^"]*\"""")
 _STRAY_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)")
 _CONTROL_BYTES = bytes({*range(32)} - {*b"\t\n\r"})
 _DOCTYPE = re.compile(r"\s*<!DOCTYPE")
+# One that only names its DTD, and declares nothing itself.
+_EXTERNAL_DOCTYPE = re.compile(r"""\s*<!DOCTYPE(?:[^\[>"']++|"[^"]*+"|'[^']*+')*+(?:\[\s*]\s*)?>""")
 
 
 class HasXmlBytes(Protocol):
@@ -85,8 +87,13 @@ def load(source: Any, what: str = "The XML") -> Document:
     return load_with_root(source, what)[0]
 
 
-def load_with_root(source: Any, what: str = "The XML") -> tuple[Document, Element]:
-    """Does what `load` does, and also returns the tree, to save parsing it again."""
+def load_with_root(
+    source: Any, what: str = "The XML", *, may_name_dtd: bool = False
+) -> tuple[Document, Element]:
+    """Does what `load` does, and also returns the tree, to save parsing it again.
+
+    With `may_name_dtd`, as for a sidecar, a DOCTYPE that only names an external DTD is left out.
+    """
     text = _read_text(source, what).removeprefix("\ufeff")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
     if text.lstrip().startswith("<?xml"):
@@ -99,6 +106,8 @@ def load_with_root(source: Any, what: str = "The XML") -> tuple[Document, Elemen
     position = 0
     while item := _PROLOG_ITEM.match(text, position):
         position = item.end()
+    if may_name_dtd and (doctype := _EXTERNAL_DOCTYPE.match(text, position)):
+        text = text[:position] + "\n" * doctype[0].count("\n") + text[doctype.end() :]
     if _DOCTYPE.match(text, position):
         raise InputError(
             f"{what} has a DOCTYPE. DTDs and entities are never read; remove the declaration "
@@ -251,4 +260,27 @@ def load_gdal_xml(data: bytes, what: str) -> Element:
         except UnicodeDecodeError:
             data = data if data.lstrip().startswith(b"<?xml") else data.decode("latin-1").encode()
         data = _STRAY_AMPERSAND.sub(b"&amp;", data.translate(None, _CONTROL_BYTES))
-    return load_with_root(data, what)[1]
+    return load_with_root(data, what, may_name_dtd=True)[1]
+
+
+def load_leniently(data: bytes, what: str = "The XML") -> Element:
+    """Parses XML that is only searched, and not carried: as GDAL's, and in any encoding."""
+    if len(data) > MAX_BYTES:
+        raise _too_large(what)
+    try:
+        return load_with_root(data, what, may_name_dtd=True)[1]
+    except InputError:
+        try:
+            text = _decode(data, what)
+        except InputError:
+            text = _decode_by_guess(data)
+    text = _ENCODING_DECLARATION.sub(r"\1UTF-8", text[:512], 1) + text[512:]
+    return load_gdal_xml(text.encode(errors="replace"), what)
+
+
+def _decode_by_guess(data: bytes) -> str:
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")

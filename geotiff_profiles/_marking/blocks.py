@@ -1,0 +1,161 @@
+"""Reads a security block whole: ISO's MD_SecurityConstraints, ArcGIS's SecConsts, FGDC's secinfo.
+
+Every value in a block is a level, a system or a handling description; or is harmless unless it has
+the signs of a marking; or is doubtful. So a field that we do not know is never passed over.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from lxml import etree
+
+from .._xml.documents import Element, local_name
+from .grammar import caveat_named, parse_line
+from .marking import FieldKind, Marking, make_marking, read_marking, with_level_understood
+from .vocabulary import CLASSIFICATIONS, contains_phrase, is_filler, spell_level, system_key
+
+BLOCKS = ("{*}MD_SecurityConstraints", "{*}SecConsts", "{*}secinfo")
+DISMISSAL = " not a security marking "
+"""The comment in an element whose doubtful text a caller has said is no marking."""
+KINDS_OF_PROSE: dict[str, FieldKind] = {"harmless": "prose", "note": "description"}
+"""How strictly the values that are not only for markings are read, by their role."""
+
+_ABOUT_THE_RECORD = ("{*}metadataConstraints", "{*}mdConst", "{*}metainfo")
+_ROLES = {
+    **dict.fromkeys(("classification", "class", "ClasscationCd", "secclass"), "level"),
+    **dict.fromkeys(("classificationSystem", "classSys", "secsys"), "system"),
+    **dict.fromkeys(("handlingDescription", "handDesc", "sechandl"), "handling"),
+    **dict.fromkeys(("useLimitation", "useLimit", "userNote"), "note"),
+    **dict.fromkeys(("constraintApplicationScope", "graphic", "reference"), "harmless"),
+    **dict.fromkeys(("responsibleParty", "releasability", "releasibility"), "harmless"),
+}
+_HARMLESS_ATTRIBUTES = frozenset({
+    "id", "uuid", "uuidref", "codeList", "codeSpace", "nilReason", "type", "isoType", "locale",
+    "lang", "space", "Sync", "actuate", "show", "schemaLocation",
+})  # fmt: skip
+_ARCGIS_LEVELS = {f"00{number}": level for number, level in enumerate(CLASSIFICATIONS, 1)}
+
+
+class BlockValue(NamedTuple):
+    """A text or an attribute's value, anywhere in a block."""
+
+    role: str
+    """One of the values of `_ROLES`, or "unknown"."""
+    text: str
+    holder: Element
+    """The child of the block that it is in; or the block, for the block's own values."""
+
+
+def is_about_the_record(element: Element) -> bool:
+    """Whether an element classifies the metadata, and not the data."""
+    return next(element.iterancestors(*_ABOUT_THE_RECORD), None) is not None
+
+
+def is_dismissed(element: Element, text: str) -> bool:
+    """Whether a caller has said that this text is no marking. An understood one always is."""
+    noted = any(comment.text == DISMISSAL for comment in element.iterchildren(etree.Comment))
+    return noted and not any(parse_line(line, letters=True) for line in text.splitlines())
+
+
+def values_in(block: Element) -> Iterator[BlockValue]:
+    """Every value in a block, apart from filler and dismissed text."""
+    values = list(_own_values(block, "unknown", block))
+    for child in block.iterchildren("{*}*"):
+        role = _ROLES.get(local_name(child), "unknown")
+        for element in child.iter("{*}*"):
+            values += _own_values(element, role, child)
+    return (v for v in values if not is_filler(v.text) and not is_dismissed(v.holder, v.text))
+
+
+def _own_values(element: Element, role: str, holder: Element) -> Iterator[BlockValue]:
+    text = "".join([element.text or "", *(child.tail or "" for child in element)]).strip()
+    others = []
+    for key, value in element.items():
+        name, value = key.rpartition("}")[2], value.strip()
+        if name in ("codeListValue", "value"):
+            yield BlockValue(role, value, holder)
+        elif name in _HARMLESS_ATTRIBUTES or (name == "href" and (text or len(element))):
+            others.append(BlockValue("harmless", "" if "://" in value else value, holder))
+        elif ":gov:ic:ism" not in key:  # `fields.read_ism` reads those
+            is_prose = role in ("harmless", "note")
+            others.append(BlockValue(role if is_prose else "unknown", value, holder))
+    yield BlockValue(role, text, holder)
+    yield from others
+
+
+def read_block(
+    block: Element, parties: tuple[str, ...] = (), *, in_record: bool
+) -> tuple[list[Marking], list[Marking]]:
+    """Read a block as the markings in its fields, and those in its free texts.
+
+    A block that is `in_record` goes into the product with its record. Any other is left behind, so
+    its marking takes more of its words along.
+    """
+    values = list(values_in(block))
+    codes = [_ARCGIS_LEVELS.get(v.text, v.text) for v in values if v.role == "level"]
+    systems = [v.text for v in values if v.role == "system"]
+    handling = [v.text for v in values if v.role == "handling"]
+    system = next((text for text in systems if parse_line(text) is None), None)
+    others = [v.text for v in values if v.role == "unknown"]
+    others += [text for text in systems if system_key(text) != system_key(system or "")]
+    markings = []
+    if codes:
+        others += [code for code in codes if normalise_code(code) != normalise_code(codes[0])]
+        banner = "\n".join(dict.fromkeys(handling)) or None
+        marking = _read_classification(codes[0], system, parties, banner)
+        markings.append(marking if in_record else _standing_alone(marking))
+    elif handling or system:
+        markings.append(_read_without_code("\n".join(handling), system, parties))
+    markings += filter(None, (read_marking(text, "marking") for text in dict.fromkeys(others)))
+
+    kinds = KINDS_OF_PROSE.copy()
+    if not in_record and any(marking.restricts for marking in markings):
+        kinds["note"] = "marking"
+    free = (read_marking(v.text, kinds[v.role]) for v in values if v.role in kinds)
+    return markings, list(filter(None, free))
+
+
+def normalise_code(code: str) -> str:
+    """Spell a classification code for comparison: as its level, or else as words in capitals."""
+    parsed = parse_line(spell_level(code), letters=True)
+    if parsed is not None and parsed.level:
+        return parsed.level
+    return spell_level(code)
+
+
+def _read_classification(
+    code: str, system: str | None, parties: tuple[str, ...], banner: str | None
+) -> Marking:
+    """Read the marking of a block whose classification is `code`."""
+    words = spell_level(code)
+    parsed = parse_line(words, letters=True)
+    if parsed is None or parsed.level is None:
+        # Whatever the code means, the file must say it too.
+        text = "\n".join(dict.fromkeys(filter(None, (banner, words))))
+        handling = read_marking(banner or "", "marking") or Marking("")
+        caveats = handling.caveats | {caveat_named(words)}
+        return Marking(text, None, system, parties, caveats, doubts=(words,), banner=text)
+    other_system = system and parsed.system and system_key(system) != system_key(parsed.system)
+    says_more = parsed.level != code and (parsed.caveats or parsed.parties or other_system)
+    if says_more and not contains_phrase(banner or "", words):
+        banner = "\n".join(filter(None, (words, banner)))
+    return make_marking(parsed.level, system or parsed.system, parties, banner)
+
+
+def _read_without_code(handling: str, system: str | None, parties: tuple[str, ...]) -> Marking:
+    """Read a block whose level, if it has one, is only in its handling description."""
+    marking = read_marking(handling, "marking")
+    if marking is not None and marking.level and not marking.doubts:
+        return make_marking(marking.level, system or marking.system, parties, handling)
+    if system and not contains_phrase(handling, system):
+        handling = f"{handling}\n{system}".strip()
+    return read_marking(handling, "marking") or Marking(handling, doubts=(handling,))
+
+
+def _standing_alone(marking: Marking) -> Marking:
+    """Put into a marking's text all that its block would otherwise be needed for."""
+    if marking.level is None and marking.system and not marking.says(marking.system):
+        text = f"{marking.system}\n{marking.text}"
+        return replace(marking, text=text, banner=text)
+    return with_level_understood(marking)
