@@ -134,6 +134,13 @@ SOURCE_UNIT = _source(
     "the unit of the source's heights, such as ft, cm or '0.25 m'",
     parser={"metavar": "UNIT"},
 )
+NOT_A_MARKING = _source(
+    "--not-a-marking",
+    "gp.source(..., not_a_marking={})",
+    "doubtful text in the source that is no security marking; may be repeated",
+    always_quoted=True,
+    parser={"type": _parse_marking, "action": "append", "metavar": "TEXT"},
+)
 
 # How the pixels are stored.
 _storage = partial(Option, group="storage")

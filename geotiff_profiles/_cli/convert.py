@@ -136,6 +136,7 @@ def _make_builder(raster: str | Composite, arguments: Namespace) -> GeoTiffBuild
         crs=arguments.source_crs,
         nodata=arguments.source_nodata,
         unit=arguments.source_unit,
+        not_a_marking=arguments.not_a_marking or (),
         bands=arguments.bands,
     )
     builder = from_raster(

@@ -153,6 +153,7 @@ class _RepairRun:
             crs=arguments.source_crs,
             nodata=arguments.source_nodata,
             unit=arguments.source_unit,
+            not_a_marking=arguments.not_a_marking or (),
         )
         builder = repair(
             described,

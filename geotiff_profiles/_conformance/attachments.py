@@ -12,6 +12,7 @@ from typing import NamedTuple
 from .._errors import InputError
 from .._fixes import message_of
 from .._iso.record import IsoRecord, read_record
+from .._marking.dismissal import without_dismissed
 from .._marking.fields import marking_of_description
 from .._marking.grammar import signs_in
 from .._marking.marking import SOURCE_LINE, Marking, Shortfall, covers, shortfall
@@ -113,11 +114,12 @@ def _collect_markings(images: Sequence[Image], name: str) -> tuple[Marking, ...]
     return markings_in(name, ifds, file.sidecars)
 
 
-def marking_text_to_show(images: Sequence[Image]) -> str | None:
+def marking_text_to_show(images: Sequence[Image], dismissed: tuple[str, ...] = ()) -> str | None:
     """The whole text of the file's own marking, then of any other that says more."""
-    described = [marking for image in images if (marking := description_marking(image))]
+    described = without_dismissed(filter(None, map(description_marking, images)), dismissed)
     texts = [marking.text for marking in described]
-    for other in _collect_markings(images, images[0].file.name or "the file"):
+    every = _collect_markings(images, images[0].file.name or "the file")
+    for other in without_dismissed(every, dismissed):
         if not any(covers(marking, other) for marking in described):
             texts.append(other.text)
     return "\n".join(dict.fromkeys(texts)) or None

@@ -15,8 +15,9 @@ from .._fixes import Fix, worded
 from .._geo.keys import Key
 from .._iso.edit import with_bands
 from .._iso.record import CITATION, read_record
+from .._marking.dismissal import note_in_description, note_in_xml
 from .._marking.fields import markings_in_items, split_sidd_description
-from .._marking.marking import split_marking
+from .._marking.marking import DISMISSAL_LINE, split_marking
 from .._marking.security import Security
 from .._options import COPYRIGHT, DESCRIPTION
 from .._sources.raster import Raster
@@ -54,6 +55,8 @@ def carry_metadata(
     With `keep`, the file stays the resource that it was: its record is not bound anew.
     """
     raster, texts = _read_ascii_texts(raster)
+    for tag in texts.keys() & {Tag.IMAGE_DESCRIPTION, Tag.DOCUMENT_NAME}:
+        texts[tag] = note_in_description(texts[tag], raster.dismissed_texts)
     old_description = texts.pop(Tag.IMAGE_DESCRIPTION, "")
     raster, moved_lines = _pop_texts_without_a_tag(raster, texts)
     raster, document, bindable = _carry_record(raster)
@@ -102,7 +105,9 @@ def _pop_texts_without_a_tag(raster: Raster, texts: dict[int, str]) -> tuple[Ras
         unmarked = "\n".join(split_marking(texts.pop(tag))[1])
         if not unmarked:  # it was all marking
             continue
-        line = f"{tag_name(tag)}: {unmarked}"
+        # A dismissed line must stay as its note quotes it.
+        separator = "\n" if DISMISSAL_LINE in unmarked else " "
+        line = f"{tag_name(tag)}:{separator}{unmarked}"
         lines.append(line)
         message = f"{line[:120]!r} moved into ImageDescription; its tag cannot hold it"
         raster = raster.with_warning("text", message, _GIVE_YOUR_OWN_TEXT)
@@ -112,6 +117,7 @@ def _pop_texts_without_a_tag(raster: Raster, texts: dict[int, str]) -> tuple[Ras
 def _carry_record(raster: Raster) -> tuple[Raster, xml.Document | None, bool]:
     """The raster with its new warnings, its XML, and whether that can be bound to the product."""
     raster, document = _load_xml(raster)
+    document = document and note_in_xml(document, raster.dismissed_texts)
     if document and raster.bands_in_file:
         document = with_bands(document, *raster.bands_in_file)
     record = read_record(document.root()) if document else None

@@ -18,6 +18,7 @@ import numpy as np
 from .._conformance.report import Finding
 from .._errors import RefusedInput
 from .._fixes import NOTHING_LOST, Fix, worded
+from .._marking.marking import split_marking
 from .._options import (
     BANDS,
     GENERATED_RECORD,
@@ -26,8 +27,6 @@ from .._options import (
     TO_VERTICAL_CRS,
     VERTICAL_CRS,
 )
-from .._marking.marking import split_marking
-from .._options import BANDS, GENERATED_RECORD, STORE_AS, TO_VERTICAL_CRS, VERTICAL_CRS
 from .._pixels.source import Array
 from .._pixels.views import map_values, map_windows, with_voids
 from .._sources.overrides import Composite, Stack, pick_bands

@@ -27,7 +27,7 @@ from .._iso.record import IsoRecord
 from .._marking.grammar import signs_in
 from .._marking.marking import Marking, plain_form
 from .._marking.places import IN_EMBEDDED_XML
-from .._marking.security import contradiction_in
+from .._marking.security import contradiction_in, offer_to_dismiss
 from .._marking.vocabulary import (
     CLASSIFICATIONS,
     contains_phrase,
@@ -123,7 +123,7 @@ def _check_description(marking: Marking, iso_records: list[IsoRecord]) -> Iterat
         recorded = any(record.marking and record.marking.says(line) for record in iso_records)
         if not (recorded or marking.has_signs_of(line)):
             message = f"ImageDescription also says {line[:200]!r}, which may be another marking"
-            fix = "make it part of the marking, or word it otherwise"
+            fix = "make it part of the marking, or word it otherwise" + offer_to_dismiss([marking])
             yield _GradedProblem(False, Problem(message, fix))
 
 
@@ -233,7 +233,7 @@ def _fix_for(other: Marking, in_foreign_xml: bool) -> str:
     )
     if in_foreign_xml:
         fix += Fix("; ", GENERATED_RECORD, " takes the place of XML that came with the data")
-    return fix
+    return fix + offer_to_dismiss([other])
 
 
 def _arguments_for(marking: Marking) -> Fix:

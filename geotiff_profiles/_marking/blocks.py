@@ -4,6 +4,7 @@ Every value in a block is a level, a system or a handling description; or is har
 the signs of a marking; or is doubtful. So a field that we do not know is never passed over.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -92,28 +93,34 @@ def read_block(
     A block that is `in_record` goes into the product with its record. Any other is left behind, so
     its marking takes more of its words along.
     """
-    values = list(values_in(block))
-    codes = [_ARCGIS_LEVELS.get(v.text, v.text) for v in values if v.role == "level"]
-    systems = [v.text for v in values if v.role == "system"]
-    handling = [v.text for v in values if v.role == "handling"]
-    system = next((text for text in systems if parse_line(text) is None), None)
-    others = [v.text for v in values if v.role == "unknown"]
-    others += [text for text in systems if system_key(text) != system_key(system or "")]
-    markings = []
-    if codes:
-        others += [code for code in codes if normalise_code(code) != normalise_code(codes[0])]
-        banner = "\n".join(dict.fromkeys(handling)) or None
-        marking = _read_classification(codes[0], system, parties, banner)
-        markings.append(marking if in_record else _standing_alone(marking))
-    elif handling or system:
-        markings.append(_read_without_code("\n".join(handling), system, parties))
-    markings += filter(None, (read_marking(text, "marking") for text in dict.fromkeys(others)))
-
+    texts: defaultdict[str, list[str]] = defaultdict(list)
+    for value in values_in(block):
+        texts[value.role].append(value.text)
+    markings = _read_fields(texts, parties, in_record)
     kinds = KINDS_OF_PROSE.copy()
     if not in_record and any(marking.restricts for marking in markings):
         kinds["note"] = "marking"
-    free = (read_marking(v.text, kinds[v.role]) for v in values if v.role in kinds)
+    free = (read_marking(text, kind) for role, kind in kinds.items() for text in texts[role])
     return markings, list(filter(None, free))
+
+
+def _read_fields(
+    texts: defaultdict[str, list[str]], parties: tuple[str, ...], in_record: bool
+) -> list[Marking]:
+    """Read a block's classification, and each value that it leaves out. `texts` are by role."""
+    codes = [_ARCGIS_LEVELS.get(text, text) for text in texts["level"]]
+    handling = "\n".join(dict.fromkeys(texts["handling"]))
+    system = next((text for text in texts["system"] if parse_line(text) is None), None)
+    others = [text for text in texts["system"] if system_key(text) != system_key(system or "")]
+    markings = []
+    if codes:
+        others += [code for code in codes if normalise_code(code) != normalise_code(codes[0])]
+        marking = _read_classification(codes[0], system, parties, handling or None)
+        markings.append(marking if in_record else _standing_alone(marking))
+    elif handling or system:
+        markings.append(_read_without_code(handling, system, parties))
+    rest = (read_marking(text, "marking") for text in dict.fromkeys(others + texts["unknown"]))
+    return [*markings, *filter(None, rest)]
 
 
 def normalise_code(code: str) -> str:

@@ -12,11 +12,15 @@ from types import CodeType, FrameType
 from typing import TYPE_CHECKING, Any
 
 from .._errors import ProfileWarning
+from .._fixes import Fix
+from .._options import CLASSIFICATION
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_MESSAGE = (
-    "The result of .security(...) was never used, so it marks no file. A builder does not change; "
-    "keep the new one, as in builder = builder.security(...)."
+_MESSAGE = Fix(
+    "The result of ",
+    CLASSIFICATION,
+    " was never used, so it marks no file. A builder does not change; keep the new one that the "
+    "call returns.",
 )
 _NEXT_INSTRUCTION = 16  # the most bytes of bytecode from a call to what drops its result
 

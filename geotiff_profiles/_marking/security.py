@@ -13,10 +13,18 @@ from typing import Any, NamedTuple
 from .._arguments import check_text, check_texts
 from .._errors import InputError, RefusedInput
 from .._fixes import Fix
-from .._options import BANNER, CLASSIFICATION, CLASSIFICATION_SYSTEM, RELEASABLE_TO, REPLACES
+from .._options import (
+    BANNER,
+    CLASSIFICATION,
+    CLASSIFICATION_SYSTEM,
+    NOT_A_MARKING,
+    RELEASABLE_TO,
+    REPLACES,
+)
 from .._tiff.text import to_ascii
 from .grammar import parse_line, signs_in
 from .marking import (
+    REFUSED_SIDECAR,
     SOURCE_LINE,
     Marking,
     Shortfall,
@@ -171,7 +179,23 @@ def contradiction_in(text: str) -> tuple[str, str] | None:
 def fix_for_doubtful_marking(marking: Marking) -> Fix:
     """Tell the user how to state the level of a doubtful marking, or to dismiss it."""
     quoted = to_ascii(marking.text)
-    return Fix("give ", CLASSIFICATION, " with ", BANNER(quoted), ", or with ", REPLACES(quoted))
+    fix = Fix("give ", CLASSIFICATION, " with ", BANNER(quoted), ", or with ", REPLACES(quoted))
+    return fix + offer_to_dismiss([marking])
+
+
+def offer_to_dismiss(markings: Iterable[Marking]) -> Fix:
+    """The end of a fix: how to say that any doubtful lines of these are no marking."""
+    lines = list(
+        dict.fromkeys(
+            to_ascii(line)
+            for marking in markings
+            if not marking.unreadable or marking.text == REFUSED_SIDECAR.text
+            for line in marking.dismissible
+        )
+    )[:_MAX_LISTED]
+    if not lines:
+        return Fix()
+    return Fix("; if it is no marking, give ", NOT_A_MARKING(lines if len(lines) > 1 else lines[0]))
 
 
 def _carry_marking(markings: tuple[Marking, ...]) -> Decision:
@@ -182,7 +206,7 @@ def _carry_marking(markings: tuple[Marking, ...]) -> Decision:
         raise RefusedInput(
             f"The data has several markings, and none covers the others: {_quote_all(uncovered)}. "
             "One is never composed from two; give the marking of the whole with "
-            + Fix(CLASSIFICATION, ".")
+            + Fix(CLASSIFICATION, offer_to_dismiss(uncovered), ".")
         )
     if not uncovered:
         return Decision(None)
@@ -269,6 +293,7 @@ def _refuse_downgrade(new: Marking, old_markings: list[Marking]) -> None:
                 BANNER,
                 " if need be; or, with its originator's consent, add ",
                 REPLACES(quoted if len(quoted) > 1 else quoted[0]),
+                offer_to_dismiss(causes),
                 ".",
             )
         )
@@ -285,7 +310,8 @@ def _refuse_unreadable(markings: Iterable[Marking]) -> None:
             raise RefusedInput(
                 f"{marking.place} may hold a security marking, but cannot be read. Mend it, or "
                 "read it yourself and give "
-                + Fix(CLASSIFICATION, " with ", REPLACES(marking.text), ".")
+                + Fix(CLASSIFICATION, " with ", REPLACES(marking.text))
+                + Fix(offer_to_dismiss([marking]), ".")
             )
 
 

@@ -203,7 +203,7 @@ class GeoTiff:
     def marking(self) -> str | None:
         """The whole text of the security markings, from the file and from what lies beside it."""
         self._tiff.origin.sidecars.require_readable()
-        return marking_text_to_show(self._tiff.ifds)
+        return marking_text_to_show(self._tiff.ifds, self._tiff.overrides.not_a_marking)
 
     @property
     def xml(self) -> bytes | None:

@@ -11,7 +11,8 @@ from .._geo.crs import horizontal_with_shift, split_crs
 from .._geo.grid import Grid
 from .._geo.units import metres_in
 from .._geo.vertical import VerticalCrs
-from .._marking.marking import Marking
+from .._marking.dismissal import without_dismissed
+from .._marking.marking import REFUSED_SIDECAR, Marking
 from .doubts import Doubt, Fact
 from .overrides import SourceOverrides
 from .scaling import Scaling
@@ -55,6 +56,8 @@ class SourceFacts:
     bands: tuple[BandFacts, ...] = ()
     markings: tuple[Marking, ...] = ()
     """Those of every file behind it."""
+    dismissed_texts: tuple[str, ...] = ()
+    """The doubtful lines that the caller says are no markings."""
     doubts: tuple[Doubt, ...] = ()
     notes: tuple[str, ...] = ()
     """Where facts came from, and what no product can hold, for the report."""
@@ -96,9 +99,19 @@ class SourceFacts:
             nodata = overrides.nodata[0] if overrides.nodata else None
             bands = tuple(replace(b, nodata=nodata, hidden_nodata=frozenset()) for b in facts.bands)
             facts = replace(facts.without_doubts("nodata"), bands=bands, leaves_gaps=False)
+        if overrides.not_a_marking:
+            facts = facts._without_markings(overrides.not_a_marking)
         if overrides.unit is not None:
             facts = facts._with_unit(overrides.unit)
         return facts
+
+    def _without_markings(self, texts: tuple[str, ...]) -> "SourceFacts":
+        """To dismiss a sidecar that a server refuses is to say that there is none."""
+        doubts = self.doubts
+        if REFUSED_SIDECAR.text in texts:
+            doubts = tuple(doubt for doubt in doubts if doubt.fact != "sidecar" or doubt.grave)
+        markings = without_dismissed(self.markings, texts)
+        return replace(self, markings=markings, dismissed_texts=texts, doubts=doubts)
 
     def _with_crs(self, crs: CRS) -> "SourceFacts":
         facts = replace(self.without_doubts("crs"), crs=horizontal_with_shift(crs))

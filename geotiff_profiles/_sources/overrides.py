@@ -17,6 +17,7 @@ from .._arguments import check_int, check_positive
 from .._errors import InputError
 from .._geo.crs import parse_crs, split_crs
 from .._geo.units import metres_in
+from .._marking.dismissal import parse_dismissed_texts
 from .._types import CrsLike, DescribedSource, RasterLike
 from .gdal_library import gdal_name
 from .gdal_pixels import DatasetPool
@@ -100,6 +101,7 @@ class SourceOverrides:
     nodata: tuple[float, ...] | None = None
     unit: str | None = None
     bands: tuple[int, ...] | None = None
+    not_a_marking: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"{self.source!r}{self.in_words()}"
@@ -107,6 +109,7 @@ class SourceOverrides:
     def in_words(self) -> str:
         facts = {"crs": self.crs and self.crs.srs, "nodata": self.nodata, "unit": self.unit}
         facts["bands"] = self.bands
+        facts["not_a_marking"] = "\n".join(self.not_a_marking) or None
         return "".join(f", {name}={fact!r}" for name, fact in facts.items() if fact is not None)
 
 
@@ -145,6 +148,7 @@ def source(
     nodata: float | Iterable[float] | Literal["none"] | None = None,
     unit: str | float | None = None,
     bands: int | Iterable[int] | None = None,
+    not_a_marking: str | Iterable[str] = (),
 ) -> RasterSource:
     """A source, with what it does not say of itself, or says wrongly.
 
@@ -165,6 +169,9 @@ def source(
         length in metres. Where the scale is in doubt, this takes its place.
     bands : int or list of int, optional
         Picks and orders its bands, counted from 1. Only `from_raster` takes this.
+    not_a_marking : str or list of str, optional
+        Doubtful text that is no security marking, such as a licence notice in capitals. It stays
+        where it is, as ordinary text. A marking that is understood cannot be dismissed.
     """
     parsed = None if crs is None else parse_crs(crs)
     if parsed is not None:
@@ -177,7 +184,14 @@ def source(
     if picked == ():
         raise InputError("bands is empty; give at least one band, counted from 1.")
     return RasterSource(
-        SourceOverrides(source, parsed, _parse_nodata(nodata), _parse_unit(unit), picked)
+        SourceOverrides(
+            source,
+            parsed,
+            _parse_nodata(nodata),
+            _parse_unit(unit),
+            picked,
+            not_a_marking=parse_dismissed_texts(not_a_marking),
+        )
     )
 
 
@@ -251,6 +265,7 @@ def _combine(inner: SourceOverrides, outer: SourceOverrides) -> SourceOverrides:
         inner.nodata if outer.nodata is None else outer.nodata,
         outer.unit or inner.unit,
         _compose_band_choices(inner.bands, outer.bands),
+        not_a_marking=inner.not_a_marking + outer.not_a_marking,
     )
 
 

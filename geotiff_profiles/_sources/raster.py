@@ -80,6 +80,8 @@ class Raster:
     """Which of its file's bands it holds, from 1, and how many that has."""
     markings: tuple[Marking, ...] = ()
     """Those of every real file behind it."""
+    dismissed_texts: tuple[str, ...] = ()
+    """The doubtful lines that the caller says are no markings."""
     lineage: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
     """The names of the rasters that it is made from, for the lineage of the ISO record."""
@@ -121,6 +123,7 @@ class Raster:
             lossy=facts.lossy,
             bands_in_file=(tuple(picked), len(facts.bands)),
             markings=facts.markings,
+            dismissed_texts=facts.dismissed_texts,
             notes=facts.notes,
         )
 

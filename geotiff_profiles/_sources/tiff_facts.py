@@ -15,7 +15,7 @@ from .._geo.epsg import WGS84
 from .._geo.grid import Grid
 from .._geo.transformation import Transformation
 from .._geo.vertical import VerticalCrs
-from .._marking.marking import Marking, unreadable_marking
+from .._marking.marking import REFUSED_SIDECAR
 from .._marking.places import markings_in
 from .._options import SOURCE_NODATA
 from .._tiff.tags import Compression, Tag
@@ -84,8 +84,7 @@ def with_unreadable_sidecars(facts: SourceFacts, sidecars: Sidecars) -> SourceFa
         doubt = Doubt("sidecar", reason, fix)
     else:
         doubt = Doubt("sidecar", reason, "make it readable", grave=True)
-    marking: Marking = unreadable_marking("a file beside the source")
-    marking = marking.at(f"{first.shown} ({first.fault})")
+    marking = REFUSED_SIDECAR.at(f"{first.shown} ({first.fault})")
     return replace(facts, doubts=(doubt, *facts.doubts), markings=(*facts.markings, marking))
 
 
