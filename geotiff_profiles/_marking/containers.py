@@ -62,18 +62,24 @@ def record_marking(root: Element) -> tuple[Marking | None, str | None]:
 
 
 def _blocks_of_record(root: Element) -> list[Element]:
-    """A record's security blocks. An extension of ISO may give one another name."""
-    named = (block for block in root.iter(*BLOCKS) if not is_about_the_record(block))
-    return list(dict.fromkeys([*find_all(root, f"{CONSTRAINTS}/classification/.."), *named]))
+    """The security blocks among a record's constraints. An extension of ISO may rename one."""
+    return [
+        constraint
+        for constraint in find_all(root, CONSTRAINTS)
+        if local_name(constraint).endswith("SecurityConstraints")
+        or find(constraint, "classification") is not None
+    ]
 
 
-def marking_outside_records(root: Element) -> Marking | None:
-    """Read the security blocks that are in no ISO record, such as ArcGIS's and FGDC's."""
+def marking_of_other_blocks(root: Element) -> Marking | None:
+    """Read the security blocks that are not a record's constraints, such as ArcGIS's and FGDC's."""
+    records = root.iter("{*}MD_Metadata", "{*}MI_Metadata")
+    in_records = {block for record in records for block in _blocks_of_record(record)}
     return _join_readings(
         [
             read_block(block, tuple(_addressees(block)), in_record=False)
             for block in root.iter(*BLOCKS)
-            if not is_about_the_record(block) and not any(map(is_record, block.iterancestors()))
+            if block not in in_records and not is_about_the_record(block)
         ]
     )
 

@@ -233,7 +233,7 @@ def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
             markings.append(header_marking(fields))
     if not structured:
         markings += markings_in_items(_named_texts(root))
-    markings.append(containers.marking_outside_records(root))
+    markings.append(containers.marking_of_other_blocks(root))
     for element in root.xpath(_HAS_ISM):
         if not is_about_the_record(element):
             texts = [

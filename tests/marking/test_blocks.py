@@ -98,7 +98,8 @@ def test_a_value_anywhere_in_a_block_is_carried_refused_or_harmless(path):
     ("body", "text"),
     [
         ('<SecConsts><class><ClasscationCd value="004"/></class></SecConsts>', "SECRET"),
-        ('<SecConsts><class><ClasscationCd value="009"/></class></SecConsts>', "Source marking: 009"),
+        ('<SecConsts><class><ClasscationCd value="009"/></class></SecConsts>',
+         "Source marking: 009"),
         ('<mdConst><SecConsts><class><ClasscationCd value="004"/></class></SecConsts></mdConst>',
          ""),
         ("<secinfo><secsys>NATO</secsys><secclass>Top secret</secclass></secinfo>",
