@@ -41,6 +41,7 @@ from ._options import LEVEL, QUALITY, REPLACES, STRIPS
 from ._pixels.encoding import DEFAULT_QUALITY
 from ._pixels.lazy import LazyArray
 from ._pixels.source import PixelsLike, Sliceable, Streamed, as_pixel_source
+from ._pixels.views import StoredVoids
 from ._tiff.tags import Tag
 from ._tiff.text import format_datetime
 from ._types import AffineLike, Alpha, CompressionMethod, CrsLike, StoredType, VerticalCrsLike
@@ -221,7 +222,9 @@ class GeoTiffBuilder(WarnsIfDiscarded):
             scaling = (1.0, 0.0) if store_as else (meaning.z_scale, meaning.z_offset)
             heights._check_scaling(scaling)
             nodata = heights._stored_nodata
-        builder = self._with_samples(SampleSpec(source, heights=meaning, source_nodata=nodata))
+        if nodata is not None:
+            source = StoredVoids(source, nodata)
+        builder = self._with_samples(SampleSpec(source, heights=meaning))
         undeclared = nodata is not None and self._spec.voids.nodata is None
         return builder.nodata(nodata) if undeclared else builder
 
@@ -254,19 +257,21 @@ class GeoTiffBuilder(WarnsIfDiscarded):
         grid = Grid.given(transform, upper_left, first_post, pixel_size)
         return self._with(replace(self._spec, place=Georeference(parse_horizontal_crs(crs), grid)))
 
-    def mask(self, valid: Sliceable | Streamed) -> "GeoTiffBuilder":
+    def mask(self, valid: Sliceable | Streamed | None) -> "GeoTiffBuilder":
         """Adds a transparency mask.
 
         Parameters
         ----------
-        valid : array or Streamed
-            Of shape (rows, cols). A pixel is valid where this is true or not zero.
+        valid : array, Streamed or None
+            Of shape (rows, cols). A pixel is valid where this is true or not zero, and its source
+            does not call it void. None takes back an earlier mask.
         """
+        if valid is None:
+            return self._with_voids(replace(self._spec.voids, mask=None))
         source = as_pixel_source(valid, "The mask")
         if source.bands != 1:
             raise InputError(f"The mask has shape {valid.shape}; give one of (rows, cols).")
-        combined = self._spec.samples.within_source_mask(source)
-        return self._with_voids(replace(self._spec.voids, mask=combined))
+        return self._with_voids(replace(self._spec.voids, mask=source))
 
     def nodata(self, value: float | None) -> "GeoTiffBuilder":
         """Declares the value that voids are stored as (GDAL_NODATA).

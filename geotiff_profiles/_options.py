@@ -54,6 +54,12 @@ def _parse_source_nodata(text: str) -> tuple[float, ...] | str:
     return _parse_list(_parse_number, "-9999, or -9999,0", text)
 
 
+def _parse_yes_or_no(text: str) -> bool:
+    if text.lower() not in ("yes", "no"):
+        raise ArgumentTypeError(f"{text!r} is neither yes nor no")
+    return text.lower() == "yes"
+
+
 def _parse_marking(text: str) -> str:
     return text.replace("\\n", "\n")
 
@@ -127,6 +133,28 @@ SOURCE_NODATA = _source(
     "gp.source(..., nodata={})",
     "the values that mark voids in the source, or none",
     parser={"type": _parse_source_nodata, "metavar": "VALUES"},
+)
+SOURCE_ALPHA = _source(
+    "--source-alpha",
+    "gp.source(..., alpha={})",
+    "whether the source's last band is opacity, or data such as infrared",
+    parser={"type": _parse_yes_or_no, "metavar": "yes|no"},
+)
+COLLAR = _source(
+    "--collar",
+    "gp.source(..., collar={})",
+    "the value of a border that is void, or one value for each band",
+    commands=("convert",),
+    words="",
+    parser={"type": partial(_parse_list, _parse_number, "0, or 255,255,255"), "metavar": "VALUES"},
+)
+COLLAR_TOLERANCE = _source(
+    "--collar-tolerance",
+    "gp.source(..., collar_tolerance={})",
+    "how far the border's values may be from that, as after JPEG (default: 0)",
+    commands=("convert",),
+    words="",
+    parser={"type": _parse_number, "metavar": "N"},
 )
 SOURCE_UNIT = _source(
     "--source-unit",
@@ -248,6 +276,13 @@ STORE_AS = _grid(
     "round the values to this sample type",
     words="the convert command, to {}",
     parser={"choices": get_args(StoredType)},
+)
+VALUE_RANGE = _grid(
+    "--value-range",
+    "value_range={}",
+    "map this range of values onto the whole range of --store-as",
+    words="a range of values",
+    parser={"type": partial(_parse_list, float, "0,0.5"), "metavar": "LOW,HIGH"},
 )
 
 # The record, the text tags and the security marking.

@@ -47,7 +47,9 @@ def pixels(dtype="uint8", bands=1, shape=(37, 53), seed=0):
 
 
 def _limits(dtype):
-    return np.iinfo(dtype).min, np.iinfo(dtype).max
+    """Signed values also serve as heights, so they stay where the ground can be."""
+    info = np.iinfo(dtype)
+    return max(info.min, -8000), min(info.max, 8000) if info.min else info.max
 
 
 def valid(shape=(37, 53)):

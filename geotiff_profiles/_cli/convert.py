@@ -138,6 +138,9 @@ def _make_builder(raster: str | Composite, arguments: Namespace) -> GeoTiffBuild
         unit=arguments.source_unit,
         not_a_marking=arguments.not_a_marking or (),
         bands=arguments.bands,
+        alpha=arguments.source_alpha,
+        collar=arguments.collar,
+        collar_tolerance=arguments.collar_tolerance or 0,
     )
     builder = from_raster(
         described_source,
@@ -145,6 +148,7 @@ def _make_builder(raster: str | Composite, arguments: Namespace) -> GeoTiffBuild
         crs=arguments.crs,
         vertical_crs=parse_vertical_flag(arguments.vertical_crs),
         store_as=arguments.store_as,
+        value_range=arguments.value_range,
         resampling=arguments.resampling,
         pixel_size=arguments.pixel_size,
         bounds=arguments.bounds,

@@ -154,6 +154,7 @@ class _RepairRun:
             nodata=arguments.source_nodata,
             unit=arguments.source_unit,
             not_a_marking=arguments.not_a_marking or (),
+            alpha=arguments.source_alpha,
         )
         builder = repair(
             described,

@@ -17,6 +17,7 @@ from .._geo.vertical import VerticalCrs
 from .._iso.coverage import Coverage
 from .._pixels.decoding import sample_dtype
 from .._pixels.nodata import parse_nodata
+from .._pixels.void_heights import HeightSurvey
 from .._tiff.ifd import Ifd, TiffFile
 from .._tiff.layout import Layout
 from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag
@@ -39,6 +40,7 @@ class PixelScan:
     """The first value that can only be a void, and is not declared one, with its place."""
     unfilled_void: str | None = None
     """The first value other than nodata that the mask covers, with its place."""
+    heights: HeightSurvey = field(default_factory=HeightSurvey)
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,19 @@ from .._fixes import Fix
 from .._geo.crs import parse_horizontal_crs, split_crs
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
 from .._options import FROM_RASTER_CRS, MOSAIC, SOURCE_UNIT
-from .._pixels.samples import SuspectValue, UndeclaredVoidCheck
+from .._pixels.samples import UndeclaredVoidCheck
+from .._pixels.void_heights import HeightSurvey
 from .._sources.doubts import Doubt
 from .._sources.gdal import from_dataset, from_path
 from .._sources.gdal_library import callers_options
 from .._sources.gdal_pixels import DatasetPool
-from .._sources.overrides import SourceOverrides, Stack, describe_source, distribute_overrides
+from .._sources.overrides import (
+    Mosaic,
+    SourceOverrides,
+    Stack,
+    describe_source,
+    distribute_overrides,
+)
 from .._sources.raster import Raster, not_heights_error
 from .._sources.stamps import SourceDigest
 from .._sources.xarray import from_data_array
@@ -34,9 +41,9 @@ from .._standard import standard_of
 from .._tiff.text import to_ascii
 from .._types import CrsLike, RasterLike, Resampling, StoredType, VerticalCrsLike
 from .._warp.scene import WarpedPixels
-from .._writing.spec import Georeference, SampleSpec, Spec, parse_stored_type
+from .._writing.spec import Georeference, SampleSpec, Spec, ValueScale, VoidSpec, parse_stored_type
 from .._writing.title import with_source_title
-from . import heights, metadata, normalise, voids
+from . import heights, metadata, normalise, sample_types, voids
 from .target_grid import TargetGrid, warp_to_target
 from .voids import watch_for_undeclared_voids
 
@@ -50,6 +57,7 @@ class ValueRequest:
     stated: tuple[VerticalCrs, ...] = ()
     store_as: np.dtype[Any] | None = None
     needs_heights: bool = False
+    value_range: ValueScale | None = None
 
 
 def from_raster(
@@ -63,6 +71,7 @@ def from_raster(
     pixel_size: float | tuple[float, float] | None = None,
     bounds: tuple[float, float, float, float] | None = None,
     to_vertical_crs: VerticalCrsLike | None = None,
+    value_range: tuple[float, float] | None = None,
 ) -> GeoTiffBuilder:
     """Makes a builder that reads a raster by windows. It needs the [convert] extra.
 
@@ -89,6 +98,9 @@ def from_raster(
         The product's extent in its CRS: outer edges of imagery, first and last posts of heights.
     to_vertical_crs : VerticalCrsLike, optional
         Transforms the heights to this vertical CRS, with PROJ's grids.
+    value_range : (low, high), optional
+        Maps this range of an image's values linearly onto the whole range of `store_as`. Values
+        outside it are clipped, and counted in the report. The file states the scale and offset.
 
     Raises
     ------
@@ -103,19 +115,22 @@ def from_raster(
         )
     target = TargetGrid.given(crs, pixel_size, bounds, resampling, to_vertical_crs)
     stated = (None if vertical_crs is None else parse_vertical_crs(vertical_crs), target.vertical)
+    stored = None if store_as is None else parse_stored_type(store_as)
+    mapping = None if value_range is None else sample_types.parse_value_range(value_range, stored)
     request = ValueRequest(
-        tuple(filter(None, stated)),
-        None if store_as is None else parse_stored_type(store_as),
-        target.to_vertical is not None,
+        tuple(filter(None, stated)), stored, target.to_vertical is not None, mapping
     )
     reader = _MemberReader(profile, request, DatasetPool(callers_options()))
     members = distribute_overrides(SourceOverrides(source), reader.pool)
+    reader.in_a_mosaic = isinstance(members, Mosaic) and len(members.sources) > 1
     try:
         raster = warp_to_target(members, reader.read, target)
         raster = warn_of_dropped_shift(raster, reader.rasters)
         if not isinstance(members, Stack):
             raster = _warn_of_members_without_unit(raster, reader.rasters)
-        builder = make_builder(raster, profile)
+        if mapping is not None:
+            raster = sample_types.with_mapped_scaling(raster, mapping)
+        builder = make_builder(raster, profile, mapping=mapping)
     finally:
         reader.pool.close()
     spec = specs_of(builder)[0]
@@ -139,8 +154,9 @@ class _MemberReader:
     profile: Profile
     request: ValueRequest
     pool: DatasetPool
-    suspects: set[SuspectValue] = field(default_factory=set)
+    survey: HeightSurvey = field(default_factory=HeightSurvey)
     rasters: list[Raster] = field(default_factory=list)
+    in_a_mosaic: bool = False
 
     def read(self, overrides: SourceOverrides) -> Raster:
         raster = self._open(overrides)
@@ -154,12 +170,16 @@ class _MemberReader:
             raster = replace(
                 raster, findings=(*raster.findings, doubt.warning(_DOUBT, raster.name))
             )
+        if overrides.collar is not None:
+            raster = voids.mask_collar(raster, overrides.collar)
+        elif self.in_a_mosaic:
+            raster = voids.warn_of_lossy_collar(raster)
         raster = normalise.normalise_raster(raster, self.profile._conventions)
         raster = _detect_heights(raster, self.profile, self.request)
         if raster.heights is not None:
-            raster = watch_for_undeclared_voids(raster, self.suspects)
-        elif raster.may_be_heights and raster.scale_doubt and not raster.scale_doubt.grave:
-            warning = raster.scale_doubt.warning(_DOUBT, raster.name)
+            raster = watch_for_undeclared_voids(raster, self.survey)
+        elif raster.may_be_heights and raster.height_doubt and not raster.height_doubt.grave:
+            warning = raster.height_doubt.warning(_DOUBT, raster.name)
             raster = replace(raster, findings=(*raster.findings, warning))
         self.rasters.append(raster)
         return _convert_to_stored_type(raster, self.profile, self.request)
@@ -180,8 +200,9 @@ class _MemberReader:
 
     def void_check(self, raster: Raster, spec: Spec, target: TargetGrid) -> UndeclaredVoidCheck:
         nodata, own = spec.voids.nodata, raster.heights
-        declared = any(leaf.declared for leaf in self.rasters)
+        declared = any(leaf.void_values for leaf in self.rasters)
         chosen = nodata is not None and own is None and not math.isnan(nodata)
+        chosen = chosen or self.request.value_range is not None
         as_read = (own.z_scale, own.z_offset) if own and own.store_as is None else (1, 0)
         steps = {(r.heights.z_scale, r.heights.z_offset) for r in self.rasters if r.heights}
         resampled = isinstance(raster.pixels, WarpedPixels) and not raster.pixels.copied
@@ -193,7 +214,7 @@ class _MemberReader:
             knows_its_voids=chosen or (declared and (nodata is not None or lowest_is_void)),
             values_kept=steps <= {as_read} and not moved,
             lowest_is_void=lowest_is_void,
-            suspects=self.suspects,
+            survey=self.survey,
         )
 
 
@@ -255,17 +276,27 @@ def _detect_heights(raster: Raster, profile: Profile, request: ValueRequest) -> 
 
 
 def _convert_to_stored_type(raster: Raster, profile: Profile, request: ValueRequest) -> Raster:
-    if request.store_as is not None:
-        convert = normalise.cast_raster if raster.heights is None else heights.prepare_for_storing
+    if raster.heights is None and request.store_as is None:
+        raster = sample_types.stretch_few_bits(raster)
+    elif request.value_range is not None:
+        raster = sample_types.prepare_for_mapping(raster)
+    elif request.store_as is not None:
+        convert = (
+            sample_types.cast_raster if raster.heights is None else heights.prepare_for_storing
+        )
         raster = convert(raster, request.store_as)
-    elif raster.heights is not None:
+    else:
         raster = heights.warn_of_unit(raster)
     return standard_of(profile).adapt_raster(raster)
 
 
-def make_builder(raster: Raster, profile: Profile, *, keep: bool = False) -> GeoTiffBuilder:
+def make_builder(
+    raster: Raster, profile: Profile, *, keep: bool = False, mapping: ValueScale | None = None
+) -> GeoTiffBuilder:
     """The builder of a finished raster. With `keep`, as in a repair, it keeps its identity."""
-    raster, void_spec = voids.choose_void_storage(raster, profile._conventions)
+    void_spec = VoidSpec()
+    if mapping is None:
+        raster, void_spec = voids.propose_void_storage(raster, profile._conventions)
     scaling = ""
     if raster.heights is None:
         raster, scaling = _scaling_in_words(raster)
@@ -273,7 +304,13 @@ def make_builder(raster: Raster, profile: Profile, *, keep: bool = False) -> Geo
     palette = None if raster.colours is None else raster.colours[:, :3]
     spec = Spec(
         samples=SampleSpec(
-            raster.pixels, palette, raster.alpha, raster.heights, source_files=raster.files
+            raster.pixels,
+            palette,
+            raster.alpha,
+            raster.heights,
+            colour=raster.colour,
+            value_range=mapping,
+            source_files=raster.files,
         ),
         voids=void_spec,
         place=Georeference(parse_horizontal_crs(raster.crs), raster.grid),

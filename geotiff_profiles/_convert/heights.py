@@ -16,9 +16,9 @@ from .._fixes import NOTHING_LOST, Fix
 from .._geo.vertical import Heights, VerticalCrs
 from .._options import MOSAIC, STORE_AS, TO_VERTICAL_CRS, VERTICAL_CRS, user_vertical_crs
 from .._pixels.nodata import number_text
-from .._pixels.samples import HIGHEST_GROUND
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import map_values
+from .._pixels.void_heights import HIGHEST_GROUND
 from .._sources.raster import Raster, not_heights_error
 from .._sources.scaling import Scaling
 from .voids import adapt_nodata
@@ -101,11 +101,6 @@ def _missing_datum_error(name: str, datum: VerticalCrs, without_datum: str) -> R
 
 def mark_as_heights(raster: Raster, datum: VerticalCrs, stated: Sequence[VerticalCrs]) -> Raster:
     """Marks the raster as heights on `datum`, with the scale and offset that give metres."""
-    if raster.lost_mask:
-        raise RefusedInput(
-            f"{raster.name} is no longer on the grid of its file's mask, so its voids would become "
-            "heights; open it with masked=True."
-        )
     if raster.items.get("positive", "").lower() == "down" and not datum.is_depth:
         raise RefusedInput(
             f"{raster.name} says that its values are positive down, but {datum.citation!r} counts "
@@ -115,7 +110,7 @@ def mark_as_heights(raster: Raster, datum: VerticalCrs, stated: Sequence[Vertica
     verticals = [] if raster.unit_given else [*filter(None, [raster.vertical]), *stated]
     vertical = next((crs for crs in verticals if crs.metres != 1), datum)
     unit = raster.unit or ("m" if raster.vertical and raster.vertical.metres == 1 else "")
-    scaling = Scaling(raster.scales[0], raster.offsets[0], unit, vertical, raster.scale_doubt)
+    scaling = Scaling(raster.scales[0], raster.offsets[0], unit, vertical, raster.height_doubt)
     scale, offset = scaling.in_metres(raster.name)
     return replace(raster, heights=Heights(datum, scale, offset))
 

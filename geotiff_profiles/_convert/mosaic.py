@@ -27,6 +27,7 @@ from .._options import (
     TO_VERTICAL_CRS,
     VERTICAL_CRS,
 )
+from .._pixels.nodata import is_same_nodata
 from .._pixels.source import Array
 from .._pixels.views import map_values, map_windows, with_voids
 from .._sources.overrides import Composite, Stack, pick_bands
@@ -155,10 +156,11 @@ def reconcile_members(rasters: list[Raster], bands: BandRefs) -> tuple[Raster, C
     groups = _group_layers(bands, unified)
     classes = whole.colours is not None or whole.pixels.dtype == bool
     composition = Composition(groups, heights=whole.heights is not None, classes=classes)
-    has_no_nodata = whole.nodata is None and not whole.rival_nodata
+    has_no_nodata = whole.nodata is None and not whole.void_values
     if len(groups) > 1 and has_no_nodata and _may_be_ragged(composition):
-        whole = replace(whole, rival_nodata=(np.nan,))
-    return replace(whole, scales=scales, offsets=offsets, alpha=alpha), composition
+        whole = replace(whole, void_values=(np.nan,))
+    colour = whole.colour and len(groups) == 1 and len(bands) >= 3
+    return replace(whole, scales=scales, offsets=offsets, alpha=alpha, colour=colour), composition
 
 
 def _require_compatible(rasters: list[Raster], bands: BandRefs) -> None:
@@ -354,12 +356,13 @@ def merge_descriptions(used: Sequence[Raster], every: Sequence[Raster]) -> Raste
     """
     if len(every) == 1:
         return used[0]
-    nodata, rival_nodata = _merge_nodata(used)
+    nodata, void_values = _merge_nodata(used)
     whole = replace(
         used[0],
         name=name_of(every),
         nodata=nodata,
-        rival_nodata=rival_nodata,
+        void_values=void_values,
+        colour=all(raster.colour for raster in used),
         has_mask=any(raster.has_mask for raster in used),
         vertical=next((raster.vertical for raster in used if raster.vertical), None),
         items=_merge_items(used),
@@ -399,14 +402,10 @@ def _note_dropped_descriptions(whole: Raster, members: Sequence[Raster]) -> Rast
 
 
 def _merge_nodata(rasters: Sequence[Raster]) -> tuple[float | None, tuple[float, ...]]:
-    """The nodata that all members share, or else None and the values that compete."""
-    # Keyed by text, because NaN does not equal itself.
-    by_text = {repr(raster.nodata and float(raster.nodata)): raster.nodata for raster in rasters}
-    earlier_rivals = _chain_unique(raster.rival_nodata for raster in rasters)
-    if len(by_text) == 1 and not earlier_rivals:
-        return rasters[0].nodata, ()
-    values = [value for value in by_text.values() if value is not None]
-    return None, _chain_unique([earlier_rivals, values])
+    """The nodata that all members share, if any, and every value that one of them calls void."""
+    shared = all(is_same_nodata(raster.nodata, rasters[0].nodata) for raster in rasters)
+    own = (r.void_values if r.nodata is None else (r.nodata,) for r in rasters)
+    return rasters[0].nodata if shared else None, _chain_unique(own)
 
 
 def _merge_items(rasters: Sequence[Raster]) -> dict[str, str]:

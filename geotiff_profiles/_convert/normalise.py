@@ -2,7 +2,7 @@
 
 The grid becomes north-up, with longitudes up to 180°. WhiteIsZero is inverted, an alpha band that
 is only clear or opaque becomes a mask, and a palette is expanded where the profile has none.
-`cast_raster` rounds imagery to another sample type. Nothing here resamples.
+Nothing here resamples.
 """
 
 import math
@@ -14,22 +14,20 @@ import numpy as np
 
 from .._conformance.profile import Conventions
 from .._errors import InputError
-from .._fixes import NOTHING_LOST, Fix, literal
+from .._fixes import NOTHING_LOST
 from .._iso.contents import is_a_quality_mask
 from .._iso.record import read_record
-from .._options import SOURCE_NODATA, STORE_AS
 from .._pixels.nodata import integer_range, number_text, stored_value
+from .._pixels.scanning import read_in_runs
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import map_values, map_windows, roll_columns, with_voids
 from .._sources.raster import Raster, flip_to_north_up
 from .._tiff.ifd import embedded_documents
 from .._xml import documents as xml
-from .voids import adapt_nodata, read_in_runs
 
 _OPAQUE = 255
 _NOISE = 0.01  # of a pixel, at the far corner
 _BLACK_AND_WHITE = [[0, 0, 0], [0xFFFF] * 3]
-_STORE_AS = STORE_AS.spelt("store_as")
 
 
 def normalise_raster(raster: Raster, conventions: Conventions) -> Raster:
@@ -197,6 +195,7 @@ def normalise_palette(raster: Raster, allowed: bool) -> Raster:
         pixels=map_values(partial(_look_up, bytes_table[:, :bands]), pixels),
         colours=None,
         nodata=None,
+        void_values=(),
         alpha="straight" if translucent else None,
         bits=None,
     )
@@ -212,53 +211,6 @@ def _is_a_quality_mask(raster: Raster) -> bool:
     except InputError:  # which is reported when the record is carried over
         return False
     return record is not None and is_a_quality_mask(record)
-
-
-def cast_raster(raster: Raster, stored: np.dtype[Any]) -> Raster:
-    """Rounds imagery to the sample type that the caller asked for."""
-    pixels = raster.pixels
-    if pixels.dtype == stored:
-        return raster
-    if raster.colours is not None or raster.alpha is not None:
-        raise InputError(
-            f"{raster.name} has a palette or opacity, which mean something only in {pixels.dtype}; "
-            + Fix("leave out ", _STORE_AS, ".")
-        )
-    raster = adapt_nodata(raster, stored)
-    return replace(
-        raster,
-        pixels=map_windows(partial(_round_block, raster.name, stored, raster.nodata), pixels),
-        notes=(*raster.notes, f"The {pixels.dtype} values are stored as {stored}"),
-    )
-
-
-def _round_block(name: str, stored: np.dtype[Any], nodata: float | None, block: Array) -> Array:
-    """Rounds a block to `stored`, with `nodata` under its voids. A value must fit the type."""
-    values, void = np.ma.getdata(block), np.ma.getmask(block)
-    if void is not np.ma.nomask:
-        values = np.where(void, 0, values)
-    if stored.kind == "f":
-        largest = float(np.finfo(stored).max)
-        out_of_range = np.isfinite(values) & (np.abs(values.astype("f8", copy=False)) > largest)
-    else:
-        values = np.rint(values.astype("f8")) if values.dtype.kind == "f" else values
-        low, high = integer_range(stored)
-        out_of_range = (values < np.int64(low)) | (values > np.int64(high))
-    if out_of_range.any():
-        value = number_text(values[out_of_range][0].item())
-        raise InputError(
-            Fix(
-                f"{name} holds {value}, which does not fit {stored}; choose a wider ",
-                _STORE_AS,
-                " or, if that is a void, say so with ",
-                SOURCE_NODATA(literal(value)),
-                ".",
-            )
-        )
-    rounded = values.astype(stored)
-    if void is not np.ma.nomask and nodata is not None:
-        rounded[void] = nodata
-    return np.ma.MaskedArray(rounded, void) if isinstance(block, np.ma.MaskedArray) else rounded
 
 
 def as_type(dtype: Any, block: Array) -> Array:

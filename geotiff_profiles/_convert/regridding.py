@@ -12,23 +12,23 @@ import numpy as np
 from pyproj import CRS
 
 from .._errors import InputError
-from .._fixes import Fix, literal
 from .._geo.crs import parse_horizontal_crs
 from .._geo.footprint import split_at_antimeridian
 from .._geo.grid import Box, Grid
 from .._geo.keys import USER_DEFINED
 from .._geo.transformation import longitude_range
-from .._options import NODATA, OR_MARK_VOIDS_WITH_A_MASK
-from .._pixels.nodata import equal_to, find_undeclared_voids, number_text
-from .._pixels.samples import valid_pixels
+from .._pixels.nodata import equal_to
+from .._pixels.samples import impossible_height_error, valid_pixels
 from .._pixels.source import Array, DerivedSource, PixelSource, Window
 from .._pixels.views import AllValid, with_voids
+from .._pixels.void_heights import HeightCheck
 from .._types import Resampling
 from .._warp.kernels import working_type
 from .._warp.lattice import Lattice
 from .._warp.layers import Member, layers_of
 from .._warp.painters import Painter
 from .._warp.scene import Composition, Warp, WarpedPixels, WarpHistory
+from .._writing.plan import plan_sample_conversion
 from .._writing.spec import Georeference, Spec
 from .datum_shifts import describe_shifts
 from .target_grid import check_resampling, describe_warp, require_a_fitting_method
@@ -54,7 +54,7 @@ class Regridder:
         self._valid_area: Warp | None = None
         history = _usable_history(spec)
         if history is None:
-            masked = _MaskedPixels(pixels, mask, _void_value(spec), _unsearched_scaling(spec))
+            masked = _MaskedPixels(pixels, mask, _void_value(spec), _plan_height_check(spec))
             classes = spec.samples.palette is not None or pixels.dtype == bool
             composition = _single_composition(
                 masked, source_crs, grid, spec.samples.heights is not None
@@ -73,7 +73,8 @@ class Regridder:
         require_a_fitting_method("the image", composition, self._resampling)
         self._spec, self._warp = spec, Warp(composition, crs)
         self._dtype = working_type(pixels.dtype) if unrounded else pixels.dtype
-        rounded_later = spec.samples.heights and spec.samples.heights.store_as is not None
+        heights = spec.samples.heights
+        rounded_later = spec.samples.value_range or (heights and heights.store_as is not None)
         self._nodata = None if unrounded or rounded_later else spec.voids.nodata
         self._painter_cache: dict[tuple[Warp, Lattice], tuple[list[Painter], list[Resampling]]] = {}
 
@@ -131,7 +132,7 @@ class Regridder:
             void_check = replace(void_check, values_kept=False)
         return replace(
             spec,
-            samples=replace(spec.samples, source_nodata=None, void_check=void_check),
+            samples=replace(spec.samples, void_check=void_check),
             place=Georeference(replace(crs, vertical=spec.vertical), grid),
             record=replace(spec.record, lineage=(*spec.record.lineage, *steps)),
             findings=(*spec.findings, *findings),
@@ -149,7 +150,7 @@ class Regridder:
 class _MaskedPixels(DerivedSource):
     """Pixels whose mask holds every kind of void that a spec can have.
 
-    If `scaling` is given, they are heights, and are searched for undeclared voids before blending
+    If `check` is given, they are heights, and are searched for undeclared voids before blending
     can hide those. `corner` is where they start in the whole raster, for messages.
     """
 
@@ -158,11 +159,11 @@ class _MaskedPixels(DerivedSource):
         pixels: PixelSource,
         valid: PixelSource | None,
         nodata: float | None = None,
-        scaling: tuple[float, float] | None = None,
+        check: HeightCheck | None = None,
         corner: tuple[int, int] = (0, 0),
     ) -> None:
         super().__init__(pixels)
-        self.valid, self.nodata, self.scaling, self.corner = valid, nodata, scaling, corner
+        self.valid, self.nodata, self.check, self.corner = valid, nodata, check, corner
         self.masked = True
         self.reads_on_workers = all(
             source.reads_on_workers or source.numpy_array() is not None
@@ -172,7 +173,7 @@ class _MaskedPixels(DerivedSource):
     def part(self, window: Window) -> PixelSource:
         valid = None if self.valid is None else self.valid.part(window)
         corner = window.moved(*self.corner)[:2]
-        return _MaskedPixels(self.inner.part(window), valid, self.nodata, self.scaling, corner)
+        return _MaskedPixels(self.inner.part(window), valid, self.nodata, self.check, corner)
 
     def read(self, window: Window) -> Array:
         block = _read_synchronously(self.inner, window).astype(self.dtype, copy=False)
@@ -185,30 +186,13 @@ class _MaskedPixels(DerivedSource):
             block = with_voids(
                 block, ~valid_pixels(_read_synchronously(self.valid, window))[:, :, None]
             )
-        if self.scaling is not None:
-            self._refuse_undeclared_voids(block, window, self.scaling)
+        if self.check is None:
+            return block
+        impossible = self.check.find_impossible(values, np.ma.getmask(block))
+        if impossible is not None:
+            place = window.moved(*self.corner)
+            raise impossible_height_error(values, impossible, place, self.nodata)
         return block
-
-    def _refuse_undeclared_voids(
-        self, block: Array, window: Window, scaling: tuple[float, float]
-    ) -> None:
-        values = np.ma.getdata(block)
-        impossible = find_undeclared_voids(values, self.nodata, scaling)
-        if impossible is None:
-            return
-        undeclared = impossible & ~np.ma.getmask(block)
-        if undeclared.any():
-            row, col = np.argwhere(undeclared)[0, :2] + window.moved(*self.corner)[:2]
-            value = number_text(values[undeclared][0].item())
-            raise InputError(
-                Fix(
-                    f"The height at row {row}, column {col} is {value}, which can only mean a "
-                    "void; declare it with ",
-                    NODATA(literal(value)),
-                    OR_MARK_VOIDS_WITH_A_MASK,
-                    ".",
-                )
-            )
 
 
 def _read_synchronously(source: PixelSource, window: Window) -> Array:
@@ -235,18 +219,16 @@ def _require_place(spec: Spec) -> tuple[CRS, Grid]:
 def _void_value(spec: Spec) -> float | None:
     """The value that marks voids among the pixels, beside their mask and NaN."""
     void_check, nodata = spec.samples.void_check, spec.voids.nodata
-    if spec.samples.source_nodata is not None:
-        return spec.samples.source_nodata
-    known = void_check is not None and void_check.knows_its_voids
+    known = spec.pixels.masks_every_void or (void_check is not None and void_check.knows_its_voids)
     return None if known or nodata is None or math.isnan(nodata) else nodata
 
 
-def _unsearched_scaling(spec: Spec) -> tuple[float, float] | None:
-    """The scale and offset of heights that nothing has yet searched for undeclared voids."""
-    heights = spec.samples.heights
-    if heights is None or spec.samples.void_check is not None:  # conversion has its own search
+def _plan_height_check(spec: Spec) -> HeightCheck | None:
+    """For heights that nothing has yet searched for undeclared voids."""
+    if spec.samples.void_check is not None:  # conversion has its own search
         return None
-    return (heights.z_scale, heights.z_offset) if heights.store_as is None else (1, 0)
+    conversion = plan_sample_conversion(spec)
+    return conversion.given_heights or conversion.stored_heights
 
 
 def _usable_history(spec: Spec) -> WarpHistory | None:

@@ -1,44 +1,44 @@
-"""Chooses how a file stores its voids, and watches heights for voids that nobody declared.
+"""The voids of a conversion: its collar, the nodata that it proposes, and undeclared voids.
 
-By now, a raster's voids are the masks of its windows. The file stores them as a nodata value, a
-transparency mask or both, depending on the sample type and on what the profile allows.
+By now, a raster's voids are the masks of its windows. A conversion proposes a nodata value, a
+mask or both, which the caller may change. The writer has the last word, in `_writing/voids.py`.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._conformance.profile import Conventions
 from .._errors import InputError
-from .._fixes import NOTHING_LOST, Fix
-from .._options import SOURCE_NODATA, STORE_AS
+from .._fixes import NOTHING_LOST, Fix, literal
+from .._options import COLLAR, COLLAR_TOLERANCE, SOURCE_NODATA, STORE_AS
+from .._pixels.collar import CollarMasked
 from .._pixels.nodata import (
     equal_to,
-    find_undeclared_voids,
     integer_range,
     number_text,
     stored_value,
 )
-from .._pixels.samples import HIGHEST_GROUND, SuspectValue
-from .._pixels.segments import WINDOW_BYTES, split_window
-from .._pixels.source import Array, PixelSource, Window
+from .._pixels.scanning import read_in_runs
+from .._pixels.source import Array
 from .._pixels.views import AllValid, map_windows, mask_nodata, with_voids
+from .._pixels.void_heights import HIGHEST_GROUND, HeightCheck, HeightSurvey, SuspectValue
+from .._sources.overrides import Collar
 from .._sources.raster import Raster
 from .._writing.spec import VoidSpec
 
-_USUAL_VOIDS = (-9999, -32767, -32768)
 
-
-def choose_void_storage(raster: Raster, conventions: Conventions) -> tuple[Raster, VoidSpec]:
+def propose_void_storage(raster: Raster, conventions: Conventions) -> tuple[Raster, VoidSpec]:
     """Returns the raster with its new warnings, and how the file stores its voids."""
     heights, pixels = raster.heights, raster.pixels
     stored = pixels.dtype if heights is None or heights.store_as is None else heights.store_as
     if raster.nodata is None and stored.kind == "f":
         raster = replace(raster, nodata=math.nan)
-    elif raster.nodata is None and raster.rival_nodata and pixels.bands > 1:
+    elif raster.nodata is None and raster.void_values and pixels.bands > 1:
         raster = _choose_shared_nodata(raster)
     nodata, allowed = raster.nodata, conventions.nodata_beside_mask
     if not raster.has_mask:
@@ -59,9 +59,9 @@ def _choose_shared_nodata(raster: Raster) -> Raster:
     pixels = raster.pixels
     low, high = integer_range(pixels.dtype)
     ends = (low, high) if pixels.dtype.kind == "i" else (high, low)
-    unused = [v for v in (*raster.rival_nodata, *ends) if stored_value(v, pixels.dtype) is not None]
+    unused = [v for v in (*raster.void_values, *ends) if stored_value(v, pixels.dtype) is not None]
     voids_differ = False
-    for block in read_in_runs(pixels):
+    for block in () if raster.colour else read_in_runs(pixels):
         values, void = np.ma.getdata(block), np.ma.getmaskarray(block)
         voids_differ = voids_differ or bool((void != void[:, :, :1]).any())
         unused = [value for value in unused if not (equal_to(values, value) & ~void).any()]
@@ -99,28 +99,73 @@ def adapt_nodata(raster: Raster, stored: np.dtype[Any]) -> Raster:
     elif stored.kind == "i" and not (old is None and raster.has_mask):
         new = integer_range(stored)[0]
     if old is None:
-        return replace(raster, nodata=new, rival_nodata=(math.nan,) if new is None else ())
+        return replace(raster, nodata=new, void_values=(*raster.void_values, math.nan))
     became = "a mask" if new is None else number_text(new)
     message = f"The nodata {number_text(old)} became {became}, as {stored} cannot hold it"
-    rivals = (old,) if new is None else ()
-    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=new, rival_nodata=rivals)
+    return raster.with_warning("nodata", message, NOTHING_LOST, nodata=new, void_values=(old,))
 
 
-def watch_for_undeclared_voids(raster: Raster, suspects: set[SuspectValue]) -> Raster:
-    """Makes the heights, as they are read, add to `suspects` each value that looks like a void."""
-    assert raster.heights is not None
-    scaling = raster.heights.z_scale, raster.heights.z_offset
-    gaps = [0] if raster.leaves_gaps and not (raster.declared or raster.has_mask) else []
-    raster = _mask_hidden_nodata(raster)
-    pixels = raster.pixels
-    values = [*_USUAL_VOIDS, *raster.hidden_nodata, *gaps]
-    storable = tuple(value for value in values if stored_value(value, pixels.dtype) is not None)
-    if not storable:
+def mask_collar(raster: Raster, collar: Collar) -> Raster:
+    pixels, colour = raster.pixels, collar.colour
+    bands = pixels.bands - (raster.alpha is not None)
+    if len(colour) not in (1, bands, pixels.bands):
+        raise InputError(
+            f"The collar has {len(colour)} values, but {raster.name} has {pixels.bands} bands; "
+            "give one value, or one for each band."
+        )
+    if pixels.dtype.kind != "f" and any(stored_value(v, pixels.dtype) is None for v in colour):
+        raise InputError(
+            f"The collar {', '.join(map(number_text, colour))} cannot be in {raster.name}, whose "
+            f"type is {pixels.dtype}; give the value that its border has."
+        )
+    colour = colour * bands if len(colour) == 1 else colour
+    return replace(raster, pixels=CollarMasked(pixels, colour, collar.tolerance))
+
+
+def warn_of_lossy_collar(raster: Raster) -> Raster:
+    """For a member of a mosaic: lossy compression leaves a fringe that its nodata misses."""
+    if not (raster.lossy and raster.void_values) or raster.has_mask or raster.alpha:
         return raster
-    watcher = _VoidWatcher(
-        SuspectValue(raster.name, 0, raster.declared), storable, raster.nodata, scaling, suspects
+    value = literal(number_text(raster.void_values[0]))
+    return raster.with_warning(
+        "collar",
+        "A member has lossy compression and only a nodata, so the edge of any collar no longer "
+        "has that value, and covers the members below",
+        Fix(
+            "if it has a collar, give ",
+            COLLAR(value),
+            " with ",
+            COLLAR_TOLERANCE.spelt("collar_tolerance={}")(30),
+        ),
     )
-    return replace(raster, pixels=map_windows(watcher, pixels))
+
+
+def watch_for_undeclared_voids(raster: Raster, survey: HeightSurvey) -> Raster:
+    """As the heights are read, impossible ones become voids, and doubtful ones are recorded."""
+    assert raster.heights is not None
+    heights = raster.heights
+    suspects = raster.suspect_values - ({0} if raster.has_mask else set())
+    raster = _mask_hidden_nodata(raster)
+    on_earth = heights.vertical is not None and heights.vertical.epsg is not None
+    source = SuspectValue(raster.name, 0, raster.void_values)
+    check = HeightCheck(heights.z_scale, heights.z_offset, on_earth, raster.nodata, survey, source)
+    # Unsigned heights have no spare value for voids, so the writer refuses an impossible one.
+    may_mask = raster.pixels.dtype.kind != "u" or raster.pixels.masked
+    watch = partial(_watch, check, suspects, may_mask)
+    return replace(raster, pixels=map_windows(watch, raster.pixels))
+
+
+def _watch(check: HeightCheck, suspects: Iterable[float], may_mask: bool, block: Array) -> Array:
+    assert check.survey is not None
+    heights, void = np.ma.getdata(block), np.ma.getmask(block)
+    for value in suspects:
+        if (equal_to(heights, value) & ~void).any():
+            check.survey.seen.add(check.source._replace(value=value))
+    if (impossible := check.find_impossible(heights, void)) is not None:
+        example = heights[impossible][0].item()
+        check.survey.seen.add(check.source._replace(value=example, voided=may_mask))
+        block = with_voids(block, impossible) if may_mask else block
+    return np.ma.asanyarray(block) if may_mask else block
 
 
 def _mask_hidden_nodata(raster: Raster) -> Raster:
@@ -128,7 +173,7 @@ def _mask_hidden_nodata(raster: Raster) -> Raster:
     dtype = raster.pixels.dtype
     values = sorted(
         value
-        for value in raster.hidden_nodata
+        for value in raster.suspect_values
         if abs(value) >= HIGHEST_GROUND and stored_value(value, dtype) is not None
     )
     if not values:
@@ -140,45 +185,5 @@ def _mask_hidden_nodata(raster: Raster) -> Raster:
         NOTHING_LOST,
         pixels=mask_nodata(raster.pixels, values),
         nodata=values[0] if raster.nodata is None else raster.nodata,
-        declared=(*raster.declared, *values),
+        void_values=(*raster.void_values, *values),
     )
-
-
-@dataclass(frozen=True, eq=False)
-class _VoidWatcher:
-    """Looks at each block of heights. It masks impossible values, and records doubtful ones."""
-
-    template: SuspectValue
-    """Describes the raster. Each suspect is a copy with its own value."""
-    values: tuple[float, ...]
-    """The values that are often voids, but could be heights."""
-    nodata: float | None
-    scaling: tuple[float, float]
-    suspects: set[SuspectValue]
-
-    def __call__(self, block: Array) -> Array:
-        heights, void = np.ma.getdata(block), np.ma.getmask(block)
-        extreme = heights <= max(self.values)
-        if heights.dtype.kind == "f":
-            extreme |= heights > -min(_USUAL_VOIDS)
-        if void is not np.ma.nomask:
-            extreme &= ~void
-        candidates = heights[extreme] if extreme.any() else np.empty(0, heights.dtype)
-        impossible = find_undeclared_voids(candidates, self.nodata, self.scaling)
-        if impossible is not None:
-            example = candidates[impossible][0].item()
-            self.suspects.add(self.template._replace(value=example, voided=True))
-            extreme[extreme] = impossible
-            block = with_voids(block, extreme)
-            candidates = candidates[~impossible]
-        for value in self.values:
-            if (candidates == value).any():
-                self.suspects.add(self.template._replace(value=value))
-        return block if heights.dtype.kind == "u" else np.ma.asanyarray(block)
-
-
-def read_in_runs(pixels: PixelSource) -> Iterator[Array]:
-    """Reads all pixels, in runs of whole rows that fit in memory."""
-    rows = max(1, 4 * WINDOW_BYTES // (pixels.width * pixels.bands * pixels.dtype.itemsize))
-    for window in split_window(Window(0, 0, pixels.height, pixels.width), (rows, pixels.width)):
-        yield pixels.read(window)

@@ -21,7 +21,7 @@ from .._options import (
     USE_LZW_OR_DEFLATE,
 )
 from .._pixels.nodata import integer_range, number_text, stored_value
-from .._pixels.samples import HIGHEST_GROUND
+from .._pixels.void_heights import HIGHEST_GROUND
 from .._tiff.tags import MASK_SUBFILE, Compression, Photometric, Tag, tag_name
 
 _SAMPLE_TYPES = tuple(map(np.dtype, ("?", "u1", "u2", "i1", "i2", "i4", "f4")))
@@ -221,6 +221,24 @@ def undeclared_voids(image: Image) -> Iterator[Problem]:
         )
 
 
+@rule("dgiwg108.doubtful-heights", clause="DGIWG-108 §13.13", severity="warning")
+def doubtful_heights(image: Image) -> Iterator[Problem]:
+    """In a deep validation, no usual void value stands apart, and heights are within 12,000 m."""
+    if (scan := image.file.scans.get(image.index)) is None:
+        return
+    for suspect in scan.heights.suspects:
+        yield Problem(
+            f"The heights hold {number_text(suspect.value)}, a usual value for voids that is not "
+            "declared, and no other value is near it",
+            Fix("if it marks voids, declare it with ", _NODATA_VALUE),
+        )
+    for metres in scan.heights.too_far.values():
+        yield Problem(
+            f"The heights reach {metres:,.0f} m, which no ground does",
+            "check their unit, and whether that value marks voids",
+        )
+
+
 @rule("dgiwg108.mask-and-nodata", clause="DGIWG-108 §13.13", severity="warning")
 def mask_and_nodata(image: Image) -> Iterator[Problem]:
     """In a deep validation, the pixels that a mask covers hold any nodata that is declared."""
@@ -275,6 +293,7 @@ RULES = (
     nodata_with_jpeg,
     nodata_is_a_height,
     undeclared_voids,
+    doubtful_heights,
     mask_and_nodata,
     statistics,
 )

@@ -42,6 +42,7 @@ from .._options import (
     QUALITY_OF,
     RECORD_FLAGS,
     RELEASABLE_TO,
+    VALUE_RANGE,
 )
 from .._pixels.nodata import number_text
 from .._tiff.tags import Compression, Photometric, Tag
@@ -62,7 +63,12 @@ _EXPAND = Fix(
     " does; or, for a quality mask, give the UUID of its image with ",
     QUALITY_OF,
 )
-_AS_IMAGERY = Fix("give uint8 or uint16 imagery, as ", FROM_RASTER_STORE_AS("uint16"), " makes it")
+_AS_IMAGERY = Fix(
+    "give uint8 or uint16 imagery, as ",
+    FROM_RASTER_STORE_AS("uint16"),
+    " makes it; for fractions or negative values, add ",
+    VALUE_RANGE(worded("(low, high)", "LOW,HIGH")),
+)
 _USE_ESM = "write elevation and gridded data under the 'esm' or 'dgiwg108' profile"
 _GIVE_A_UUID = worded(
     "give .identifier(rsid) a UUID, or leave it out to have one made",

@@ -12,8 +12,6 @@ from .._errors import InputError
 from .source import Array
 
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.ASCII)
-_NO_HEIGHT = 1e30  # producers round the most negative float in many ways, and some use its opposite
-_DEEPEST = -12_000  # metres
 
 
 def parse_nodata(text: str) -> float | None:
@@ -71,47 +69,6 @@ def matches_nodata(samples: Array, nodata: float) -> Array:
     return void
 
 
-def find_undeclared_voids(
-    samples: Array, nodata: float | None, heights: tuple[float, float] | None
-) -> Array | None:
-    """Where `samples` hold a void's value other than `nodata`, or None if they do nowhere.
-
-    Those are NaN and, in heights, the type's most negative value (DGIWG-108 §13.13). `heights` is
-    their Z scale and offset. A mask declares voids too: leave out what it covers.
-    """
-    if not samples.size:
-        return None
-    if samples.dtype.kind == "f":
-        voids = _voids_in_floats(samples, nodata, heights is not None)
-    else:
-        voids = None if heights is None else _voids_in_integers(samples, nodata, *heights)
-    if voids is not None and nodata is not None:
-        voids &= ~equal_to(samples, nodata)
-    return voids if voids is not None and voids.any() else None
-
-
-def _voids_in_floats(samples: Array, nodata: float | None, heights: bool) -> Array | None:
-    if not heights:
-        return None if nodata is not None and math.isnan(nodata) else np.isnan(samples)
-    limit = min(_NO_HEIGHT, float(np.finfo(samples.dtype).max))
-    if -limit < samples.min() and samples.max() < limit:
-        return None
-    voids: Array = ~(np.abs(samples) < limit)
-    return voids
-
-
-def _voids_in_integers(
-    samples: Array, nodata: float | None, scale: float, offset: float
-) -> Array | None:
-    if samples.dtype.kind != "i" or samples.itemsize == 1:
-        return None
-    lowest = int(np.iinfo(samples.dtype).min)
-    # In fine steps it is a real height, once voids are declared to be something else.
-    if nodata == lowest or (nodata is not None and lowest * scale + offset > _DEEPEST):
-        return None
-    return samples == lowest if samples.min() == lowest else None
-
-
 def check_nodata_fits(
     name: str, values: tuple[float, ...], dtype: np.dtype[Any]
 ) -> tuple[float, ...]:
@@ -130,3 +87,18 @@ def find_nodata(samples: Array, values: Sequence[float]) -> Array:
     if values:
         return reduce(np.logical_or, (matches_nodata(samples, value) for value in values))
     return equal_to(samples, math.nan)
+
+
+def in_every_band(flags: Array) -> Array:
+    """From (rows, cols, bands) to (rows, cols)."""
+    every = flags[:, :, 0]
+    for band in range(1, flags.shape[2]):  # far faster than all(axis=2)
+        every = every & flags[:, :, band]
+    return every
+
+
+def is_same_nodata(first: float | None, second: float | None) -> bool:
+    """Like `==`, but NaN equals NaN."""
+    if first is None or second is None:
+        return first is second
+    return first == second or (math.isnan(first) and math.isnan(second))

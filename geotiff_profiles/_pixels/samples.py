@@ -12,11 +12,11 @@ import numpy as np
 
 from .._errors import InputError
 from .._fixes import Fix, literal, worded
-from .._options import NODATA, OR_MARK_VOIDS_WITH_A_MASK, STORE_AS
-from .nodata import equal_to, find_undeclared_voids, integer_range, number_text
+from .._options import NODATA, OR_MARK_VOIDS_WITH_A_MASK, SOURCE_NODATA, STORE_AS
+from .nodata import equal_to, in_every_band, integer_range, number_text
 from .source import Array, Window
+from .void_heights import HIGHEST_GROUND, HeightCheck, HeightSurvey
 
-HIGHEST_GROUND = 9000  # metres; a nodata smaller than this could also be meant as a height
 _ANY_NODATA = NODATA.spelt(".nodata(value)")("VALUE")
 
 
@@ -39,11 +39,21 @@ class ValueRange(NamedTuple):
         return min(self.low) > max(self.high)
 
 
-@dataclass
-class ValidPixelSeen:
-    """Whether any window so far had a valid pixel."""
+class VoidStorage(NamedTuple):
+    """How a file stores its voids."""
 
-    significant: bool = False
+    nodata: float | None = None
+    has_mask: bool = False
+
+
+@dataclass
+class PixelTally:
+    """What the windows of one image have shown so far. Any thread may add to it."""
+
+    has_valid_pixel: bool = False
+    clipped: list[int] = field(default_factory=list)
+    """How many values each window had to clip."""
+    heights: HeightSurvey = field(default_factory=HeightSurvey)
 
 
 @dataclass(frozen=True)
@@ -52,37 +62,29 @@ class SampleConversion:
 
     stored: np.dtype[Any]
     nodata: float | None = None
-    former_nodata: float | None = None
-    """A value that marks voids in the source, when it is not the nodata that is written."""
     has_mask: bool = False
     quantise: tuple[float, float] | None = None
-    """The scale and offset with which metres are rounded to the stored type, if they are."""
+    """The scale and offset with which values are rounded to the stored type, if they are."""
+    clips: bool = False
+    """Whether a value that does not fit the stored type then becomes the nearest that does."""
     premultiply: bool = False
     palette_size: int | None = None
     measure: bool = False
     voids_known: bool = False
     """Whether the source marks all its voids, so that a pixel equal to `nodata` is not one."""
-    heights: tuple[float, float] | None = field(default=None, compare=False)
-    """The Z scale and offset, if the samples are heights."""
-    seen: ValidPixelSeen | None = field(default=None, compare=False)
-
-
-class SuspectValue(NamedTuple):
-    """A value among the valid heights of a source, which usually stands for a void."""
-
-    source: str
-    value: float
-    declared: tuple[float, ...]
-    """The values that the source does call voids."""
-    voided: bool = False
-    """Whether it can be no height, and so was taken as a void."""
+    colour: bool = field(default=False, compare=False)
+    """Whether it is 8-bit RGB, in which a pixel is void only if all three bands are."""
+    given_heights: HeightCheck | None = field(default=None, compare=False)
+    """For metres that are yet to be rounded."""
+    stored_heights: HeightCheck | None = field(default=None, compare=False)
+    tally: PixelTally = field(default_factory=PixelTally, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
 class UndeclaredVoidCheck:
     """What is needed to report voids that a source holds but does not declare.
 
-    The code that reads the source adds to `suspects`, from any thread.
+    The code that reads the source adds to `survey`, from any thread.
     """
 
     knows_its_voids: bool
@@ -93,18 +95,20 @@ class UndeclaredVoidCheck:
     """Whether the most negative integer stands for voids, unless the caller gives a nodata."""
     called_void: float | None = None
     """The caller's nodata, where it was applied before the file got another."""
-    suspects: set[SuspectValue] = field(default_factory=set)
+    survey: HeightSurvey = field(default_factory=HeightSurvey)
 
 
 def to_samples(
     block: Array, valid: Array | None, window: Window, conversion: SampleConversion
 ) -> tuple[Array, Array | None, ValueRange | None]:
     """Returns the stored samples, the mask and the range of one window. `block` is not modified."""
-    seen = conversion.seen
-    if seen is not None and not seen.significant and not is_wholly_void(block, valid, conversion):
-        seen.significant = True
+    tally = conversion.tally
+    if not tally.has_valid_pixel and not is_wholly_void(block, valid, conversion):
+        tally.has_valid_pixel = True
     void, mask = _find_voids_and_mask(block, valid, window, conversion)
     samples = np.ma.getdata(block)
+    if conversion.given_heights is not None:
+        _check_heights(samples, void, window, conversion.given_heights)
     if conversion.quantise is not None:
         samples = _quantise(samples, void, window, conversion)
     elif conversion.premultiply:
@@ -113,8 +117,9 @@ def to_samples(
         _check_palette(samples, void, window, conversion)
     if conversion.nodata is not None:
         samples = _fill_voids(samples, void, window, conversion)
-    if conversion.heights is not None:
-        _check_heights(samples, mask, window, conversion)
+    if conversion.stored_heights is not None:
+        covered = None if mask is None else ~mask[:, :, np.newaxis]
+        _check_heights(samples, covered, window, conversion.stored_heights)
     measured = _measure_range(samples, void, conversion) if conversion.measure else None
     return samples, mask, measured
 
@@ -123,7 +128,7 @@ def _find_voids_and_mask(
     block: Array, valid: Array | None, window: Window, conversion: SampleConversion
 ) -> tuple[Array | None, Array | None]:
     """Returns which samples are void, and the mask to store. Either is None if there is none."""
-    void = _source_voids(block, conversion)
+    void = _masked_samples(block)
     if conversion.quantise is not None:
         void = _union(void, _void_heights(np.ma.getdata(block), window, conversion))
     mask = None if valid is None else valid_pixels(valid)
@@ -142,7 +147,7 @@ def _find_voids_and_mask(
     if mask is None:
         mask = np.ones(window.shape, bool)
     if void is not None:
-        mask = mask & ~_in_every_band(void)
+        mask = mask & ~in_every_band(void)
     later_steps_need_voids = (
         conversion.nodata is not None
         or conversion.quantise
@@ -163,7 +168,7 @@ def valid_pixels(valid: Array) -> Array:
 
 
 def is_wholly_void(block: Array, valid: Array | None, conversion: SampleConversion) -> bool:
-    void = _source_voids(block, conversion)
+    void = _masked_samples(block)
     samples = np.ma.getdata(block)
     if samples.dtype.kind == "f":
         void = _union(void, np.isnan(samples))
@@ -174,20 +179,9 @@ def is_wholly_void(block: Array, valid: Array | None, conversion: SampleConversi
     return void is not None and bool(void.all())
 
 
-def _source_voids(block: Array, conversion: SampleConversion) -> Array | None:
-    """Where the block itself marks voids, by its mask or by the source's nodata."""
+def _masked_samples(block: Array) -> Array | None:
     mask = np.ma.getmask(block)
-    void = None if mask is np.ma.nomask else np.asarray(mask)
-    if conversion.former_nodata is not None:
-        void = _union(void, equal_to(np.ma.getdata(block), conversion.former_nodata))
-    return void
-
-
-def _in_every_band(void: Array) -> Array:
-    every = void[:, :, 0]
-    for band in range(1, void.shape[2]):  # far faster than all(axis=2)
-        every = every & void[:, :, band]
-    return every
+    return None if mask is np.ma.nomask else np.asarray(mask)
 
 
 def _union(first: Array | None, second: Array | None) -> Array | None:
@@ -247,6 +241,9 @@ def _quantise(
         np.rint(steps, out=steps)
     if steps.min() < low or steps.max() > high:
         beyond = (steps < low) | (steps > high)
+        if conversion.clips:
+            conversion.tally.clipped.append(int(np.count_nonzero(beyond)))
+            return steps.clip(low, high).astype(conversion.stored)
         raise InputError(
             Fix(
                 f"The height {heights[beyond][0]} at {_locate_first(beyond, window)} does not fit "
@@ -286,24 +283,24 @@ def _check_palette(
         )
 
 
-def _check_heights(
-    samples: Array, mask: Array | None, window: Window, conversion: SampleConversion
-) -> None:
+def _check_heights(samples: Array, void: Array | None, window: Window, check: HeightCheck) -> None:
     """Refuses a valid height whose value can only mean a void."""
-    undeclared = find_undeclared_voids(samples, conversion.nodata, conversion.heights)
-    if undeclared is not None and mask is not None:
-        undeclared &= mask[:, :, np.newaxis]
-    if undeclared is not None and undeclared.any():
-        value = number_text(samples[undeclared][0].item())
-        raise InputError(
-            Fix(
-                f"The height at {_locate_first(undeclared, window)} is stored as {value}, which "
-                "can only mean a void; declare it with ",
-                NODATA(literal(value)),
-                OR_MARK_VOIDS_WITH_A_MASK,
-                ".",
-            )
-        )
+    if (impossible := check.find_impossible(samples, void)) is not None:
+        raise impossible_height_error(samples, impossible, window, check.nodata)
+
+
+def impossible_height_error(
+    samples: Array, impossible: Array, window: Window, nodata: float | None
+) -> InputError:
+    value = number_text(samples[impossible][0].item())
+    fix = Fix("declare it with ", NODATA(literal(value)), OR_MARK_VOIDS_WITH_A_MASK)
+    if nodata is not None and not math.isnan(nodata):
+        both = worded(f"[{number_text(nodata)}, {value}]", f"{number_text(nodata)},{value}")
+        fix += Fix("; if a source file has voids of both values, give ", SOURCE_NODATA(both))
+    place = _locate_first(impossible, window)
+    return InputError(
+        Fix(f"The height at {place} is {value}, which can only mean a void; ", fix, ".")
+    )
 
 
 def _fill_voids(
@@ -314,10 +311,12 @@ def _fill_voids(
     all_voids_known = conversion.quantise is not None or conversion.voids_known
     if all_voids_known and not math.isnan(conversion.nodata):
         clash = _without_voids(equal_to(samples, conversion.nodata), void)
+        if conversion.colour and clash.any():
+            clash = in_every_band(clash[:, :, :3])[:, :, np.newaxis]
         if clash.any():
             raise InputError(
                 Fix(
-                    f"The pixel at {_locate_first(clash, window)} is significant, but would be "
+                    f"The pixel at {_locate_first(clash, window)} is valid, but would be "
                     f"stored as the nodata value {number_text(conversion.nodata)}; "
                     "choose an unused ",
                     _ANY_NODATA,

@@ -10,9 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._fixes import Fix
-from .._options import DEEP
 from .._tiff.ifd import ByteOrder
 from .._tiff.layout import Layout
 from .._tiff.tags import Compression
@@ -98,8 +95,6 @@ class WindowEncoder:
 
     def __call__(self, window: Window, block: Array, valid: Array | None) -> EncodedWindow:
         samples, mask, measured = to_samples(block, valid, window, self._conversion)
-        if self._storages[0].copied:
-            _refuse_stray_nan(block, mask, self._conversion)
         pieces = list(self._encode_pieces(0, window, samples, self._file_type))
         if mask is not None:
             pieces += self._encode_pieces(1, window, mask[:, :, np.newaxis], mask.dtype)
@@ -157,21 +152,6 @@ class WindowEncoder:
         if len(self._flat_segments) < _MOST_FLAT_SEGMENTS:
             self._flat_segments[key] = data
         return data
-
-
-def _refuse_stray_nan(block: Array, mask: Array | None, conversion: SampleConversion) -> None:
-    """Refuses NaN beside another nodata. Encoding would replace it, but a copy keeps it."""
-    if block.dtype.kind == "f" and not np.isnan(conversion.nodata or 0):
-        stray = np.isnan(block).any(axis=2)
-        if (stray if mask is None else stray & mask).any():
-            raise InputError(
-                Fix(
-                    "The pixels hold NaN as well as their nodata, so they cannot be copied as they "
-                    "are; repair the file with ",
-                    DEEP,
-                    ".",
-                )
-            )
 
 
 def _make_contiguous(

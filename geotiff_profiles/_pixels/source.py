@@ -95,6 +95,8 @@ class PixelSource(ABC):
 
     masked: bool = False
     """Whether `read` may return masked arrays, whose masks are voids. Planning relies on this."""
+    masks_every_void: bool = False
+    """Whether a pixel that is not masked is valid, even if it equals the file's nodata."""
     reads_on_workers: bool = False
     """Whether any thread may read any window cheaply. If not, one thread reads from the top."""
     window_rows: int | None = None
@@ -152,7 +154,7 @@ class DerivedSource(PixelSource):
     def __init__(self, inner: PixelSource, shape: tuple[int, int] | None = None) -> None:
         super().__init__(*(shape or (inner.height, inner.width)), inner.bands, inner.dtype)
         self.inner = inner
-        self.masked = inner.masked
+        self.masked, self.masks_every_void = inner.masked, inner.masks_every_void
         self.reads_on_workers = inner.reads_on_workers
         self.markings = inner.markings
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .nodata import find_nodata
+from .nodata import find_nodata, in_every_band
 from .source import (
     Array,
     ArraySource,
@@ -189,15 +189,47 @@ class _Padded(DerivedSource):
         return _Padded(self.inner.standalone(), self._place, shape, self._void_padding)
 
 
-def mask_nodata(pixels: PixelSource, values: Sequence[float]) -> PixelSource:
-    """The same pixels, with NaN and each of `values` masked as voids."""
+def mask_nodata(pixels: PixelSource, values: Sequence[float], colour: bool = False) -> PixelSource:
+    """The same pixels, with NaN and each of `values` masked as voids.
+
+    In a `colour` image, a pixel is void only if all its bands are.
+    """
     if not values and pixels.dtype.kind != "f":
         return pixels
-    return map_windows(partial(_voided, tuple(values)), pixels)
+    return map_windows(partial(_voided, tuple(values), colour), pixels)
 
 
-def _voided(values: Sequence[float], block: Array) -> Array:
-    return with_voids(block, find_nodata(np.ma.getdata(block), values))
+def _voided(values: Sequence[float], colour: bool, block: Array) -> Array:
+    void = find_nodata(np.ma.getdata(block), values)
+    return with_voids(block, in_every_band(void[:, :, :3])[:, :, np.newaxis] if colour else void)
+
+
+class StoredVoids(DerivedSource):
+    """A file's own pixels, masked by its nodata and by its mask.
+
+    A product that stores its voids just as the file does can take `inner` as it is.
+    """
+
+    def __init__(
+        self,
+        inner: PixelSource,
+        nodata: float | None,
+        mask: PixelSource | None = None,
+        colour: bool = False,
+    ) -> None:
+        super().__init__(inner)
+        self.nodata, self.mask, self.colour = nodata, mask, colour
+        self.masked, self.masks_every_void = True, nodata is not None
+        self.window_rows = inner.window_rows
+
+    def read(self, window: Window) -> Array:
+        block = self.inner.read(window)
+        if self.nodata is not None:
+            block = _voided([self.nodata], self.colour, block)
+        return block if self.mask is None else with_voids(block, ~self.mask.read(window))
+
+    def chunk_ends(self) -> list[int]:
+        return self.inner.chunk_ends()
 
 
 class AllValid(PixelSource):

@@ -14,8 +14,9 @@ from .._errors import InputError, RefusedInput
 from .._geo.units import metres_in
 from .._geo.vertical import UserVerticalCrs
 from .._pixels.lazy import DerivedBand, LazyArray
-from .._pixels.nodata import find_undeclared_voids, matches_nodata
+from .._pixels.nodata import matches_nodata
 from .._pixels.source import Array
+from .._pixels.void_heights import HeightCheck
 from .._sources.files import FileInput
 from .._sources.overrides import RasterSource
 from .._sources.scaling import Scaling
@@ -105,7 +106,7 @@ class GeoTiff:
 
     @property
     def mask(self) -> LazyArray | None:
-        """The transparency mask, true where significant. It leaves out `nodata` and `alpha`."""
+        """The transparency mask, true where valid. It leaves out `nodata` and `alpha`."""
         return self._tiff.mask
 
     @cached_property
@@ -118,9 +119,10 @@ class GeoTiff:
             return None
         pixels, (scale, offset) = self.pixels, self._scaling.in_metres(self._tiff.name)
         exact = (scale, offset) == (1, 0) and np.can_cast(pixels.dtype, np.float32)
-        metres = partial(
-            _to_metres, np.float32 if exact else np.float64, scale, offset, self._tiff.nodata_values
-        )
+        vertical, nodata_values = self._scaling.vertical, self._tiff.nodata_values
+        on_earth = vertical is not None and vertical.epsg is not None
+        check = HeightCheck(scale, offset, on_earth, nodata_values[0] if nodata_values else None)
+        metres = partial(_to_metres, np.float32 if exact else np.float64, check, nodata_values)
         masks = [] if self.mask is None else [self.mask]
         return self._with_markings(DerivedBand(metres, pixels, *masks))
 
@@ -260,18 +262,16 @@ class GeoTiff:
 
 def _to_metres(
     dtype: Any,
-    scale: float,
-    offset: float,
+    check: HeightCheck,
     nodata_values: tuple[float, ...],
     stored: Array,
     valid: Array | None = None,
 ) -> Array:
     with np.errstate(all="ignore"):
-        metres: Array = stored.astype(dtype) * scale + offset
+        metres: Array = stored.astype(dtype) * check.scale + check.offset
     for value in nodata_values:
         metres[matches_nodata(stored, value)] = np.nan
-    nodata = nodata_values[0] if nodata_values else None
-    if (void := find_undeclared_voids(stored, nodata, (scale, offset))) is not None:
+    if (void := check.find_impossible(stored)) is not None:
         metres[void] = np.nan
     if valid is not None:
         metres[~valid] = np.nan

@@ -17,8 +17,9 @@ from .._pixels import jpeg
 from .._pixels.decoding import DecodeError, NotDecodable
 from .._pixels.jpeg import find_length_fault
 from .._pixels.lazy import StoredPixels
-from .._pixels.nodata import equal_to, find_undeclared_voids
+from .._pixels.nodata import equal_to
 from .._pixels.source import Array
+from .._pixels.void_heights import HeightCheck, find_stray_nan
 from .._sources.files import FileInput, OpenFile, SourceFile, open_tiff
 from .._sources.sidecars import Role
 from .._tiff.tags import Compression, FieldType, Tag
@@ -64,7 +65,8 @@ def _scan(image: Image, file: OpenFile) -> PixelScan:
     segments, mask = file.segments(image), _sound_mask(image, file)
     scan, layout = PixelScan(), segments.layout
     is_jpeg = image.compression is Compression.JPEG
-    may_hide_voids = not image.unsigned or (mask is not None and image.nodata is not None)
+    has_both = mask is not None and image.nodata is not None
+    may_hide_voids = has_both or not image.unsigned or image.vertical is not None
     # Without its mask, which other rules then fail, there is no telling what is void.
     seeks_voids = may_hide_voids and not is_jpeg and (mask is None) == (image.mask is None)
     if segments.raw and not seeks_voids:
@@ -124,8 +126,14 @@ def _note_voids(
         return f"{value} at row {corner[0] + row}, column {corner[1] + col}"
 
     if scan.undeclared_void is None:
-        heights = None if image.vertical is None else (image.z_scale or 1, image.z_offset)
-        if (found := find_undeclared_voids(block, image.nodata, heights)) is not None:
+        if image.vertical is None:
+            found = find_stray_nan(block, image.nodata)
+        else:
+            on_earth = image.vertical.epsg is not None
+            scale, offset = image.z_scale or 1, image.z_offset
+            check = HeightCheck(scale, offset, on_earth, image.nodata, scan.heights)
+            found = check.find_impossible(block, None if mask is None else covered())
+        if found is not None:
             scan.undeclared_void = first(found & ~covered())
     if scan.unfilled_void is None and mask is not None and image.nodata is not None:
         scan.unfilled_void = first(covered() & ~equal_to(block, image.nodata))

@@ -24,7 +24,8 @@ from .._geo.vertical import VerticalCrs
 from .._iso.coverage import Coverage
 from .._options import BANDS, FROM_RASTER
 from .._pixels.source import Array, ArraySource, PixelSource, as_pixel_source
-from .._pixels.views import map_values, map_windows, mask_nodata, with_voids
+from .._pixels.views import StoredVoids, map_values, map_windows, mask_nodata, with_voids
+from .._sources.opacity import alpha_looks_like_data, warn_of_alpha_as_data
 from .._sources.position import is_at_points
 from .._sources.raster import Raster, flip_to_north_up
 from .._sources.tiff import TiffSource
@@ -32,14 +33,15 @@ from .._standard import standard_of
 from .._tiff.tags import Photometric, Tag
 from .._tiff.text import to_ascii
 from .._writing.spec import SidecarSpec, Spec, TextSpec, VoidSpec
+from .voids import VoidState, check_voids
 
 _COLOURS = ["red", "green", "blue"]
 
 
 def spec_from_file(
-    tiff: TiffSource, profile: Profile, stated: VerticalCrs | None
-) -> tuple[Spec, bool]:
-    """The spec, and whether its pixels are the file's own, untouched."""
+    tiff: TiffSource, profile: Profile, stated: VerticalCrs | None, *, checks_voids: bool
+) -> tuple[Spec, VoidState | None]:
+    """The spec and, if its pixels are the file's own and untouched, the state of their voids."""
     stored = as_pixel_source(tiff.pixels)
     assert isinstance(stored, ArraySource)
     stored.file_stamps = tiff.facts.stamps
@@ -50,13 +52,20 @@ def spec_from_file(
     raster = interpret_values(_normalise_losslessly(original, profile), profile, request)
     raster = warn_of_dropped_shift(raster, [original])
     untouched = raster.pixels is original.pixels and len(tiff.nodata_values) < 2
+    state: VoidState = "unchecked"
+    if untouched and checks_voids:
+        state = check_voids(stored, mask, tiff.nodata, raster.heights)
+    if state == "stray":
+        untouched = False
+        note = "Voids that were NaN or only near the nodata now have exactly its value"
+        raster = replace(raster, notes=(*raster.notes, note))
     if untouched:  # its voids stay as the file has them
-        raster = replace(raster, pixels=stored, nodata=None, has_mask=False)
+        raster = replace(raster, pixels=stored, nodata=None, void_values=(), has_mask=False)
     spec = specs_of(make_builder(raster, profile, keep=True))[0]
     not_carried = tuple(sidecar.name for sidecar in tiff.sidecars_not_understood())
     samples = replace(spec.samples, lossy=raster.lossy, not_carried=not_carried)
-    if untouched:
-        samples = replace(samples, source_nodata=tiff.nodata, source_mask=mask)
+    if untouched and (tiff.nodata is not None or mask is not None):
+        samples = replace(samples, source=StoredVoids(stored, tiff.nodata, mask, raster.colour))
     harmless = [finding for finding in spec.findings if isinstance(finding.fix, NoFixNeeded)]
     spec = replace(
         spec,
@@ -69,23 +78,28 @@ def spec_from_file(
         findings=tuple(finding for finding in spec.findings if finding not in harmless),
         notes=(*(finding.message for finding in harmless), *spec.notes),
     )
-    return spec, untouched
+    return spec, state if untouched else None
 
 
 def _refuse_doubts(raster: Raster, request: ValueRequest) -> None:
     """A repair would write one reading as the truth, and destroy the evidence of the other."""
     for doubt in open_doubts(raster, request):
         raise doubt.error(raster.name)
-    if raster.scale_doubt and raster.pixels.bands == 1:
-        raise raster.scale_doubt.error(raster.name)
+    if raster.height_doubt and raster.pixels.bands == 1:
+        raise raster.height_doubt.error(raster.name)
 
 
 def _make_raster(tiff: TiffSource, stored: PixelSource, mask: PixelSource | None) -> Raster:
     image = tiff.image
-    pixels = mask_nodata(stored, tiff.nodata_values)
+    alpha, alpha_is_data = tiff.alpha, _alpha_is_data(tiff, stored)
+    alpha = None if alpha_is_data else alpha
+    is_rgb = image.photometric in (Photometric.RGB, Photometric.YCBCR)
+    colour = is_rgb and stored.dtype == np.uint8 and stored.bands - (alpha is not None) == 3
+    pixels = mask_nodata(stored, tiff.nodata_values, colour)
     pixels = pixels if mask is None else map_windows(_masked, pixels, mask)
     inverted = image.photometric is Photometric.WHITE_IS_ZERO
-    bits = image.bits if image.bits % 8 and (inverted or tiff.colours is not None) else None
+    is_plain_bilevel = image.bits == 1 and not inverted and tiff.colours is None
+    bits = image.bits if image.bits % 8 and not is_plain_bilevel else None
     if bits == 1:
         pixels = map_values(partial(normalise.as_type, np.uint8), pixels)
     raster = replace(
@@ -93,12 +107,15 @@ def _make_raster(tiff: TiffSource, stored: PixelSource, mask: PixelSource | None
         nodata=tiff.nodata,
         has_mask=mask is not None,
         colours=tiff.colours,
-        alpha=tiff.alpha,
+        alpha=alpha,
+        colour=colour,
         bits=bits,
         white_is_zero=inverted,
         bands_in_file=None,
         files=() if tiff.origin.path is None else (str(tiff.origin.path),),
     )
+    if alpha_is_data:
+        raster = warn_of_alpha_as_data(raster)
     if _has_colours_out_of_order(tiff):
         message = "The first three bands will read as RGB, so ImageDescription gives their order"
         fix = Fix("if that matters, convert the file in another order, with ", BANDS)
@@ -115,6 +132,14 @@ def _make_raster(tiff: TiffSource, stored: PixelSource, mask: PixelSource | None
         note = f"No tag holds the band descriptions {names[:9]}"
         raster = replace(raster, notes=(*raster.notes, note))
     return raster
+
+
+def _alpha_is_data(tiff: TiffSource, stored: PixelSource) -> bool:
+    may_be = tiff.alpha == "straight" and stored.bands == 4 and stored.dtype == np.uint8
+    if not may_be or tiff.overrides.alpha is not None:
+        return False
+    shape = stored.height, stored.width
+    return alpha_looks_like_data(shape, lambda window: stored.read(window)[:, :, 3])
 
 
 def _has_colours_out_of_order(tiff: TiffSource) -> bool:

@@ -50,7 +50,8 @@ def repair(
     vertical_crs : VerticalCrsLike, optional
         What the heights are measured from, where the file does not say.
     deep : bool
-        First decodes every strip and tile, so that damage is not copied.
+        First decodes every strip and tile, so that damage is not copied. Floats and heights are
+        always decoded, to check their voids.
 
     Raises
     ------
@@ -64,8 +65,14 @@ def repair(
 
 
 def plan_repair(
-    tiff: TiffSource, profile: Profile, stated: VerticalCrs | None = None, deep: bool = False
+    tiff: TiffSource,
+    profile: Profile,
+    stated: VerticalCrs | None = None,
+    deep: bool = False,
+    *,
+    only_advice: bool = False,
 ) -> GeoTiffBuilder:
+    """With `only_advice`, the builder is never written, so its voids need no look."""
     _refuse_what_would_be_lost(tiff, profile)
     sound = not deep or _segments_are_sound(tiff)
     if standard_of(profile).own_builder:
@@ -78,8 +85,11 @@ def plan_repair(
                 )
             )
         return repair_from_own_header(tiff, profile)
-    spec, untouched = spec_from_file(tiff, profile, stated)
-    spec = choose_storage(spec, tiff, profile, may_copy=untouched and sound)
+    spec, voids = spec_from_file(tiff, profile, stated, checks_voids=not only_advice)
+    checked = voids == "sound" or (deep and voids == "unchecked")
+    spec = choose_storage(
+        spec, tiff, profile, may_copy=sound and voids is not None, checked=checked
+    )
     spec = _with_its_record_bound(spec, profile)
     errors = find_errors(profile, spec) or ()
     if any(
@@ -147,7 +157,7 @@ def _advice_on(report: Report, origin: SourceFile, profile: Profile, deep: bool)
         return Fix(
             "Running ", REPAIR, " may mend this file, depending on the values of its opacity"
         )
-    builder = plan_repair(tiff, profile)
+    builder = plan_repair(tiff, profile, only_advice=True)
     if loses_xml(builder):
         return None
     if builder.check().ok:

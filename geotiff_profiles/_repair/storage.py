@@ -22,6 +22,7 @@ from .._pixels.decoding import DecodeError, NotDecodable, SegmentReader
 from .._pixels.encoding import Codec
 from .._pixels.nodata import number_text
 from .._pixels.source import PixelSource
+from .._pixels.views import StoredVoids
 from .._sources import damage
 from .._sources.files import unreadable_error
 from .._sources.tiff import StoredIfd, TiffSource
@@ -41,10 +42,13 @@ _INCH_IN = {2: Fraction(1), 3: Fraction(254, 100)}  # by ResolutionUnit
 _TOO_LARGE = "tiff.size"  # ignored here: which compression to ask for is the caller's choice
 
 
-def choose_storage(spec: Spec, source: TiffSource, profile: Profile, *, may_copy: bool) -> Spec:
+def choose_storage(
+    spec: Spec, source: TiffSource, profile: Profile, *, may_copy: bool, checked: bool
+) -> Spec:
     """Returns `spec` with the encoding that changes the file least.
 
-    `may_copy` says that the pixels and voids of `spec` are the file's own.
+    `may_copy` says that the pixels and voids of `spec` are the file's own, and `checked` that
+    they have been decoded and found sound.
     """
     image, voids = source.image, spec.voids
     pixels = mask = None
@@ -52,7 +56,7 @@ def choose_storage(spec: Spec, source: TiffSource, profile: Profile, *, may_copy
         pixels = _find_copyable_segments(source.stored, spec.pixels, profile._conventions)
         if source.stored_mask and voids.mask:
             mask = _find_copyable_segments(source.stored_mask, voids.mask, None)
-    copyable = CopyableSegments(pixels, mask, voids.mask, voids.nodata)
+    copyable = CopyableSegments(pixels, mask, voids.mask, voids.nodata, checked)
     default = EncodingSpec(
         byte_order=image.file.tiff.byte_order, resolution=_read_resolution(image)
     )
@@ -94,7 +98,7 @@ def _find_nearest_storage(
     spec = min(versions, key=lambda candidate: len(_rules_broken(profile, candidate)))
 
     void_variants = [spec]
-    if spec.samples.source_nodata is not None:
+    if isinstance(spec.samples.source, StoredVoids) and spec.voids.nodata is not None:
         void_variants.append(_nodata_as_mask(spec))
     unavoidable = min(len(find_errors(profile, variant) or ()) for variant in void_variants)
     default = spec.encoding
@@ -184,7 +188,7 @@ def _nodata_as_mask(spec: Spec) -> Spec:
     if spec.voids.mask is None:
         outcome = "became a mask"
     elif samples.lossy:  # any pixel near the nodata value may have been given it
-        samples = replace(samples, source_nodata=None)
+        samples = replace(samples, source=spec.pixels)
         outcome = "are void only if masked"
     else:
         outcome = "joined the mask"

@@ -79,7 +79,7 @@ class FileJob:
             source.dtype.name,
             conversion.has_mask,
             conversion.quantise,
-            conversion.former_nodata,
+            source.masks_every_void or None,  # None as in the proofs of release 0.2.0
         )
         source_digest = digest(source_identity) if source_identity else None
         self._proof = Proof(digest((place, sample_rules)), source_digest, pixels=())

@@ -40,7 +40,8 @@ from .._writing.transaction import (
     make_folder,
     write_atomically,
 )
-from .._writing.writer import NO_VALID_PIXEL, Progress, WriteOptions, emit_warnings, note_on_lzw
+from .._writing.voids import join_findings
+from .._writing.writer import Progress, WriteOptions, emit_warnings, note_on_lzw
 from .._xml.documents import Document
 from . import resuming
 from .documents import SeriesDocuments
@@ -422,10 +423,7 @@ class SeriesWriter:
 
     def _final_report(self, tally: _Tally) -> Report:
         """The report of the plans, with what writing the pixels showed."""
-        findings = [finding for finding in tally.pixel_findings if finding != NO_VALID_PIXEL]
-        # One empty file is no fault, but a series with nothing else in it is.
-        if tally.pixel_findings[NO_VALID_PIXEL] == len(self._manifest.files):
-            findings.append(NO_VALID_PIXEL)
+        findings = join_findings(tally.pixel_findings, len(self._manifest.files))
         notes = note_on_lzw(tally.lzw_bytes, tally.uncompressed_bytes, "the files")
         return replace(
             self.report,

@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._fixes import Fix
 from .._options import FROM_RASTER, SOURCE_CRS, SOURCE_NODATA, SOURCE_UNIT, VERTICAL_CRS
 
-Fact = Literal["position", "crs", "vertical", "nodata", "scale", "sidecar", "extra"]
+Fact = Literal["position", "crs", "vertical", "nodata", "mask", "scale", "sidecar", "extra"]
 """A "sidecar" that cannot be read bears on every fact. An "extra" bears on none that is known."""
 
 _OPENINGS: dict[Fact, str] = {
@@ -24,6 +24,7 @@ _OPENINGS: dict[Fact, str] = {
     "crs": "The CRS of {} is not known for certain: ",
     "vertical": "The vertical CRS of {} is not known for certain: ",
     "nodata": "The nodata of {} is in doubt: ",
+    "mask": "The voids of {} would become heights, since ",
     "scale": "The scale of the heights of {} is not known, since ",
     "sidecar": "What the files beside {} say of it is not known: ",
     "extra": "Something about {} is not understood: ",
@@ -39,6 +40,7 @@ _USUAL_FIXES: dict[Fact, str] = {
     "nodata": Fix(
         "say which value marks its voids with ", SOURCE_NODATA, ", or ", SOURCE_NODATA("none")
     ),
+    "mask": "open it with masked=True",
     "scale": Fix(
         "say what a value of 1 is, as in ",
         SOURCE_UNIT("m"),

@@ -13,15 +13,19 @@ from .._errors import InputError
 from .._fixes import NOTHING_LOST, Fix
 from .._options import BAND_DESCRIPTIONS, BANDS
 from .._pixels.nodata import check_nodata_fits, stored_value
-from .._pixels.source import Array
+from .._pixels.source import Array, Window
 from .._tiff.tags import Tag
 from .facts import SourceFacts
 from .gdal_facts import read_dataset_facts, stamp_of
 from .gdal_library import gdal_name, gdal_settings, open_dataset, shown_name
 from .gdal_pixels import BandVoids, DatasetHandles, DatasetPixels, DatasetPool
+from .opacity import alpha_looks_like_data, warn_of_alpha_as_data
 from .overrides import SourceOverrides, pick_bands
 from .raster import Raster
 from .stamps import changed_error
+
+_COLOURS = ["red", "green", "blue"]
+_DRIVERS_WITH_TRUE_ALPHA = ("PNG", "WEBP")
 
 
 def from_path(overrides: SourceOverrides, pool: DatasetPool) -> Raster:
@@ -75,17 +79,27 @@ def _make_raster(
     facts = facts.overridden(overrides)
     picked = pick_bands(facts.name, dataset.count, overrides.bands)
     kinds = [dataset.colorinterp[band - 1].name for band in picked]
-    has_alpha = len(picked) > 1 and kinds[-1] == "alpha"
-    voids = [_band_voids(dataset, facts, band, overrides, has_alpha) for band in picked]
+    alpha_is_data = _alpha_is_data(dataset, facts, overrides)
+    labelled = kinds[-1] == "alpha"
+    has_alpha = len(picked) > 1 and (not alpha_is_data if labelled else bool(overrides.alpha))
+    voids = [
+        _band_voids(dataset, facts, band, overrides, has_alpha or alpha_is_data) for band in picked
+    ]
+    colour = (
+        sorted(kinds[: len(kinds) - has_alpha]) == sorted(_COLOURS)
+        and set(dataset.dtypes) == {"uint8"}
+        and len({bool(band.values) for band in voids}) == 1
+    )
     # A dataset that is open for update changes its own file whenever it flushes.
     stamps = facts.stamps if dataset.mode == "r" else ()
     raster = Raster.from_facts(
-        facts, DatasetPixels(handles, dataset, picked, voids, stamps), picked
+        facts, DatasetPixels(handles, dataset, picked, voids, stamps, colour), picked
     )
     structure = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(picked[0], ns="IMAGE_STRUCTURE")
     direction = {key: value for key, value in dataset.tags(picked[0]).items() if key == "positive"}
     raster = replace(
         raster,
+        colour=colour,
         has_mask=any(band.has_mask for band in voids),
         colours=_read_palette(dataset, picked[0], facts.tiff) if kinds == ["palette"] else None,
         bits=int(structure["NBITS"]) if structure.get("NBITS", "").isdigit() else None,
@@ -97,7 +111,28 @@ def _make_raster(
         tiff = facts.tiff
         premultiplied = tiff.has_opacity if tiff else structure.get("ALPHA") == "PREMULTIPLIED"
         raster = replace(raster, alpha="premultiplied" if premultiplied else "straight")
+    if alpha_is_data and labelled and overrides.alpha is None:
+        raster = warn_of_alpha_as_data(raster)
     return _warn_of_omissions(raster, dataset, picked, [] if overrides.bands else kinds)
+
+
+def _alpha_is_data(dataset: Any, facts: SourceFacts, overrides: SourceOverrides) -> bool:
+    """Whether the dataset's last band is labelled alpha, and is no opacity."""
+    if dataset.colorinterp[-1].name != "alpha":
+        return False
+    if overrides.alpha is not None:
+        return not overrides.alpha
+    is_meant = dataset.driver in _DRIVERS_WITH_TRUE_ALPHA or (facts.tiff and facts.tiff.has_opacity)
+    if is_meant or dataset.dtypes != ("uint8",) * 4:
+        return False
+
+    def read(window: Window) -> Array:
+        block: Array = dataset.read(4, window=(window[::2], window[1::2]))
+        return block
+
+    with contextlib.suppress(OSError):  # damage is reported where pixels are read
+        return alpha_looks_like_data(dataset.shape, read)
+    return False
 
 
 def _require_real_bands(dataset: Any, name: str) -> None:
@@ -109,11 +144,11 @@ def _require_real_bands(dataset: Any, name: str) -> None:
 
 
 def _band_voids(
-    dataset: Any, facts: SourceFacts, band: int, overrides: SourceOverrides, has_alpha: bool
+    dataset: Any, facts: SourceFacts, band: int, overrides: SourceOverrides, ignores_alpha: bool
 ) -> BandVoids:
     dtype, nodata = np.dtype(dataset.dtypes[band - 1]), facts.bands[band - 1].nodata
     flags = {flag.name for flag in dataset.mask_flag_enums[band - 1]}
-    has_mask = not (flags in ({"all_valid"}, {"nodata"}) or ("alpha" in flags and has_alpha))
+    has_mask = not (flags in ({"all_valid"}, {"nodata"}) or ("alpha" in flags and ignores_alpha))
     if overrides.nodata is not None:
         return BandVoids(check_nodata_fits(facts.name, overrides.nodata, dtype), has_mask, has_mask)
     # GDAL rounds a fractional nodata its own way, and rasterio rounds one of 64 bits.
@@ -131,12 +166,12 @@ def _with_nodata(
 ) -> Raster:
     values = tuple({repr(value): value for band in voids for value in band.values}.values())
     if overrides.nodata is not None:
-        return replace(raster, nodata=values[0] if values else None, declared=values)
+        return replace(raster, nodata=values[0] if values else None, void_values=values)
     if not values:
         return replace(raster, nodata=declared if raster.tiff else None)
     if len(values) == 1 and all(band.values for band in voids):
-        return replace(raster, nodata=values[0], declared=values)
-    return replace(raster, rival_nodata=values, declared=values)
+        return replace(raster, nodata=values[0], void_values=values)
+    return replace(raster, void_values=values)
 
 
 def _read_palette(dataset: Any, band: int, tiff: Image | None) -> Array | None:
@@ -163,9 +198,8 @@ def _warn_of_omissions(
         raster = raster.with_warning(
             "images", message, "convert the others by their subdataset names"
         )
-    colours = ["red", "green", "blue"]
-    if set(colours) <= set(kinds) and kinds[:3] != colours:
-        order = sorted(picked, key=lambda band: [*colours, kinds[band - 1]].index(kinds[band - 1]))
+    if set(_COLOURS) <= set(kinds) and kinds[:3] != _COLOURS:
+        order = sorted(picked, key=lambda band: [*_COLOURS, kinds[band - 1]].index(kinds[band - 1]))
         message = f"The bands are {', '.join(kinds)}, but the first three will read as RGB"
         raster = raster.with_warning("band-order", message, "give " + BANDS(order))
     if names := list(filter(None, (dataset.descriptions[band - 1] for band in picked))):

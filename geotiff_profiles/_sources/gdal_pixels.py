@@ -133,7 +133,7 @@ class BandVoids(NamedTuple):
 
 
 class DatasetPixels(PixelSource):
-    """Some bands of a GDAL dataset, each masked where it is void."""
+    """Some bands of a GDAL dataset, each masked where it is void, or all at once if `colour`."""
 
     def __init__(
         self,
@@ -142,9 +142,10 @@ class DatasetPixels(PixelSource):
         bands: Sequence[int],
         voids: Sequence[BandVoids],
         stamps: Sequence[Stamp],
+        colour: bool,
     ) -> None:
         self._handles, self._bands, self._voids = handles, list(bands), voids
-        self._stamps = stamps
+        self._stamps, self._colour = stamps, colour
         types = {dataset.dtypes[band - 1] for band in bands}
         self._one_type = len(types) == 1
         super().__init__(dataset.height, dataset.width, len(bands), np.result_type(*types))
@@ -178,6 +179,8 @@ class DatasetPixels(PixelSource):
         pixels = block.transpose(1, 2, 0)
         if void is None:
             return pixels
+        if self._colour:
+            void[:] = void[0] & void[1] & void[2]
         return np.ma.MaskedArray(pixels, void.transpose(1, 2, 0) if void.any() else np.ma.nomask)
 
     def _by_lane(self, window: Window) -> dict[int, list[Window]]:

@@ -8,16 +8,18 @@ import os
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 from pyproj import CRS
 
-from .._arguments import check_int, check_positive
+from .._arguments import check_bool, check_finite, check_int, check_positive
 from .._errors import InputError
+from .._fixes import Fix
 from .._geo.crs import parse_crs, split_crs
 from .._geo.units import metres_in
 from .._marking.dismissal import parse_dismissed_texts
+from .._options import COLLAR
 from .._types import CrsLike, DescribedSource, RasterLike
 from .gdal_library import gdal_name
 from .gdal_pixels import DatasetPool
@@ -92,6 +94,12 @@ def pick_bands(name: str, count: int, picked: tuple[int, ...] | None) -> tuple[i
     return picked or tuple(range(1, count + 1))
 
 
+class Collar(NamedTuple):
+    colour: tuple[float, ...]
+    """One value for all bands, or one for each."""
+    tolerance: float
+
+
 @dataclass(frozen=True, eq=False)
 class SourceOverrides:
     """A source, and what the caller says of it. None leaves a fact to the source."""
@@ -101,15 +109,16 @@ class SourceOverrides:
     nodata: tuple[float, ...] | None = None
     unit: str | None = None
     bands: tuple[int, ...] | None = None
+    alpha: bool | None = None
+    collar: Collar | None = None
     not_a_marking: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"{self.source!r}{self.in_words()}"
 
     def in_words(self) -> str:
-        facts = {"crs": self.crs and self.crs.srs, "nodata": self.nodata, "unit": self.unit}
-        facts["bands"] = self.bands
-        facts["not_a_marking"] = "\n".join(self.not_a_marking) or None
+        facts: dict[str, object] = vars(self) | {"source": None, "crs": self.crs and self.crs.srs}
+        facts["not_a_marking"] = self.not_a_marking or None
         return "".join(f", {name}={fact!r}" for name, fact in facts.items() if fact is not None)
 
 
@@ -149,6 +158,9 @@ def source(
     unit: str | float | None = None,
     bands: int | Iterable[int] | None = None,
     not_a_marking: str | Iterable[str] = (),
+    alpha: bool | None = None,
+    collar: float | Iterable[float] | None = None,
+    collar_tolerance: float = 0,
 ) -> RasterSource:
     """A source, with what it does not say of itself, or says wrongly.
 
@@ -172,6 +184,14 @@ def source(
     not_a_marking : str or list of str, optional
         Doubtful text that is no security marking, such as a licence notice in capitals. It stays
         where it is, as ordinary text. A marking that is understood cannot be dismissed.
+    alpha : bool, optional
+        Whether its last band is opacity, or else data such as infrared, whatever its label says.
+    collar : number or list of numbers, optional
+        The value of a border that is void, or one for each band. The border reaches inwards from
+        each edge, along rows and columns, up to the first other pixel. Only `from_raster` takes
+        this.
+    collar_tolerance : number
+        How far each band of the border may be from `collar`, as it is after JPEG compression.
     """
     parsed = None if crs is None else parse_crs(crs)
     if parsed is not None:
@@ -190,9 +210,24 @@ def source(
             _parse_nodata(nodata),
             _parse_unit(unit),
             picked,
-            not_a_marking=parse_dismissed_texts(not_a_marking),
+            None if alpha is None else check_bool("alpha", alpha),
+            _parse_collar(collar, collar_tolerance),
+            parse_dismissed_texts(not_a_marking),
         )
     )
+
+
+def _parse_collar(collar: Any, tolerance: Any) -> Collar | None:
+    if check_finite("collar_tolerance", tolerance) < 0:
+        raise InputError(f"The collar's tolerance is {tolerance!r}; give 0 or more.")
+    if collar is None:
+        if tolerance:
+            raise InputError(Fix("A tolerance needs a collar; give one, as in ", COLLAR(0), "."))
+        return None
+    colour = tuple(check_finite("collar", value) for value in _one_or_several(collar))
+    if not colour:
+        raise InputError("collar is empty; give one value, or one for each band.")
+    return Collar(colour, float(tolerance))
 
 
 def _one_or_several(values: Any) -> Iterable[Any]:
@@ -265,7 +300,9 @@ def _combine(inner: SourceOverrides, outer: SourceOverrides) -> SourceOverrides:
         inner.nodata if outer.nodata is None else outer.nodata,
         outer.unit or inner.unit,
         _compose_band_choices(inner.bands, outer.bands),
-        not_a_marking=inner.not_a_marking + outer.not_a_marking,
+        inner.alpha if outer.alpha is None else outer.alpha,
+        outer.collar or inner.collar,
+        inner.not_a_marking + outer.not_a_marking,
     )
 
 

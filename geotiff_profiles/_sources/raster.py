@@ -33,16 +33,12 @@ class Raster:
     grid: Grid
     nodata: float | None = None
     """What to store voids as. It finds none: the windows are masked already."""
-    rival_nodata: tuple[float, ...] = ()
-    """The values of bands or members that do not agree on one, until one is chosen."""
-    declared: tuple[float, ...] = ()
-    """The values that the source, or the caller, calls voids."""
-    hidden_nodata: frozenset[float] = frozenset()
-    """The values that members call voids, and a VRT does not."""
-    leaves_gaps: bool = False
-    """Whether a VRT may have pixels that come from no member."""
-    lost_mask: bool = False
-    """Whether its file has a mask that cannot be laid on it."""
+    void_values: tuple[float, ...] = ()
+    """The values that the source, or the caller, calls voids. Each band may have its own."""
+    suspect_values: frozenset[float] = frozenset()
+    """What may be voids that a VRT does not declare: its members' nodata, or zeros in its gaps."""
+    colour: bool = False
+    """Whether it is 8-bit RGB, in which a pixel is void only if all three bands are."""
     has_mask: bool = False
     """Whether the file gets a transparency mask even beside a nodata."""
     colours: Array | None = None
@@ -57,8 +53,8 @@ class Raster:
     unit: str = ""
     unit_given: bool = False
     """By the caller, so that it overrules any vertical CRS's."""
-    scale_doubt: Doubt | None = None
-    """Why its scale may be wrong, which bars it from being taken as heights."""
+    height_doubt: Doubt | None = None
+    """Why its scale or its voids may be wrong, which bars it from being taken as heights."""
     doubts: tuple[Doubt, ...] = ()
     """The other doubts about it that the caller has not settled."""
     datums: tuple[tuple[str, VerticalCrs | None], ...] = ()
@@ -100,19 +96,19 @@ class Raster:
             raise no_crs_error(facts.name)
         bands = [facts.bands[number - 1] for number in picked]
         scalings = [band.scaling for band in bands]
+        zeros_in_gaps = {0} if facts.leaves_gaps and bands[0].nodata is None else set()
         return cls(
             facts.name,
             pixels,
             facts.crs,
             facts.grid,
-            hidden_nodata=bands[0].hidden_nodata,
-            leaves_gaps=facts.leaves_gaps,
+            suspect_values=bands[0].hidden_nodata | zeros_in_gaps,
             vertical=scalings[0].vertical,
             scales=tuple(scaling.scale for scaling in scalings),
             offsets=tuple(scaling.offset for scaling in scalings),
             unit=" ".join(dict.fromkeys(scaling.unit for scaling in scalings)).strip(),
             unit_given=scalings[0].unit_given,
-            scale_doubt=scalings[0].doubt,
+            height_doubt=scalings[0].doubt,
             doubts=facts.doubts,
             datums=bands[0].datums,
             items=facts.items,

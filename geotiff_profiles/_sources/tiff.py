@@ -15,7 +15,7 @@ from .._errors import InputError, RefusedInput
 from .._fixes import Fix
 from .._geo.crs import epsg_code, split_crs
 from .._geo.grid import Grid
-from .._options import BANDS, FROM_RASTER
+from .._options import BANDS, COLLAR, FROM_RASTER
 from .._pixels.decoding import NotDecodable, SegmentReader, decoded_dtype
 from .._pixels.lazy import DerivedBand, LazyArray, StoredPixels
 from .._pixels.nodata import check_nodata_fits, equal_to, stored_value
@@ -120,6 +120,8 @@ class TiffSource:
         overrides = unwrap_source(source)
         if overrides.bands is not None:
             raise InputError(Fix(BANDS, " picks bands only in a conversion; leave it out."))
+        if overrides.collar is not None:
+            raise InputError(Fix(COLLAR, " masks a collar only in a conversion; leave it out."))
         return cls(SourceFile(overrides.source, detach=detach), number, overrides)
 
     @cached_property
@@ -243,7 +245,11 @@ class TiffSource:
         if any(kind in _ALPHAS for kind in others) or "alpha" in self.band_kinds[:-1]:
             raise RefusedInput(f"The opacity of {self.name} is not its last band; " + _USE_GDAL)
         noted = self.band_kinds[-1]
-        if self.image.samples == 1 or noted not in ("", "alpha"):
+        if self.image.samples == 1 or self.overrides.alpha is False:
+            return None
+        if self.overrides.alpha:
+            return _ALPHAS.get(last, "straight")
+        if noted not in ("", "alpha"):
             return None
         return _ALPHAS.get(last, "straight" if noted else None)
 

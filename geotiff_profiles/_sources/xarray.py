@@ -56,14 +56,14 @@ def from_data_array(overrides: SourceOverrides, pool: DatasetPool) -> Raster:
     in_file = tuple(numbers[band - 1] for band in picked) if numbers else None
     raster = replace(raster, bands_in_file=(in_file, len(file.bands)) if in_file and file else None)
     raster = _with_voids(raster, array, overrides)
+    if overrides.alpha and len(picked) > 1:
+        raster = replace(raster, alpha="straight")
     if path and file is None:
         message = f"The array's file, {path}, cannot be read, so only its attributes are carried"
         return raster.with_warning("file", message, "keep the file until then, or give its marking")
     if path and in_file:
         with contextlib.suppress(InputError):  # a file that is not placed has no mask to align
-            stored = from_path(
-                SourceOverrides(path, overrides.crs, overrides.nodata, bands=in_file), pool
-            )
+            stored = from_path(replace(overrides, source=path, unit=None, bands=in_file), pool)
             raster, stored = flip_to_north_up(raster), flip_to_north_up(stored)
             raster = _with_what_the_array_drops(raster, stored, array.encoding)
             return _with_sidecar_doubts(raster, stored, array.encoding, overrides)
@@ -234,14 +234,22 @@ def _with_voids(raster: Raster, array: Any, overrides: SourceOverrides) -> Raste
         own = [array.rio.nodata, *np.ravel(array.attrs.get("missing_value", []))]
         values = tuple(float(value) for value in own if isinstance(value, int | float | np.number))
     held = tuple(value for value in values if stored_value(value, dtype) is not None)
-    pixels = mask_nodata(raster.pixels, held)
-    return replace(raster, pixels=pixels, nodata=values[0] if values else None, declared=held)
+    colour = raster.pixels.bands == 3 and dtype == np.uint8
+    return replace(
+        raster,
+        pixels=mask_nodata(raster.pixels, held, colour),
+        nodata=values[0] if values else None,
+        void_values=held,
+        colour=colour,
+    )
 
 
 def _with_what_the_array_drops(raster: Raster, file: Raster, encoding: Mapping[str, Any]) -> Raster:
     if raster.pixels.dtype == file.pixels.dtype:
         meaning = ("colours", "alpha", "bits", "white_is_zero")
         raster = replace(raster, **{field: getattr(file, field) for field in meaning})
+        of_alpha = [finding for finding in file.findings if finding.rule == "convert.alpha"]
+        raster = replace(raster, findings=(*raster.findings, *of_alpha))
     window = _window_in(file, raster)
     behind = None if window is None else file.pixels.part(window)
     if behind is not None and _converted_by_hand(raster, behind, file):
@@ -249,16 +257,18 @@ def _with_what_the_array_drops(raster: Raster, file: Raster, encoding: Mapping[s
             raster = replace(raster, scales=(1.0,), offsets=(0.0,))
         else:
             doubt = unknown_scale("its values are no longer those of its file")
-            raster = replace(raster, scale_doubt=doubt)
+            raster = replace(raster, height_doubt=doubt)
     opened_masked = raster.pixels.dtype.kind == "f" and "dtype" in encoding
-    if opened_masked or not (file.has_mask or file.rival_nodata):
+    bands_differ = file.nodata is None and bool(file.void_values)
+    if opened_masked or not (file.has_mask or bands_differ):
         return raster
     if behind is None:
         message = f"The mask of {file.name} is left out, since the array is no longer on its grid"
         fix = "open it with masked=True" + worded(", or give .mask(valid)")
-        return raster.with_warning("mask", message, fix, lost_mask=True)
-    if file.rival_nodata:
-        raster = replace(raster, nodata=None, rival_nodata=file.rival_nodata)
+        doubt = Doubt("mask", "it is no longer on the grid of its file's mask", grave=True)
+        return raster.with_warning("mask", message, fix, height_doubt=doubt)
+    if bands_differ:
+        raster = replace(raster, nodata=None, void_values=file.void_values)
     pixels = map_windows(_with_voids_of, raster.pixels, behind)
     return replace(raster, pixels=pixels, has_mask=file.has_mask)
 
@@ -274,12 +284,12 @@ def _with_sidecar_doubts(
     if same_pixels and raster.crs == file.crs and _window_in(file, raster) is None:
         reason = "it is not where the .aux.xml file of its file puts it"
         doubts.append(Doubt("position", reason, "give the file's path, if that file is right"))
-    knows_of_voids = raster.declared or encoding.get("_FillValue") is not None
-    if file.declared and not knows_of_voids and overrides.nodata is None:
-        reason = f"it has none, but its file has {file.declared[0]:g}, which is taken"
+    knows_of_voids = raster.void_values or encoding.get("_FillValue") is not None
+    if file.void_values and not knows_of_voids and overrides.nodata is None:
+        reason = f"it has none, but its file has {file.void_values[0]:g}, which is taken"
         doubts.append(Doubt("nodata", reason))
-        pixels = mask_nodata(raster.pixels, file.declared)
-        raster = replace(raster, pixels=pixels, nodata=file.nodata, declared=file.declared)
+        pixels = mask_nodata(raster.pixels, file.void_values, raster.colour)
+        raster = replace(raster, pixels=pixels, nodata=file.nodata, void_values=file.void_values)
     return replace(raster, doubts=tuple(doubts))
 
 

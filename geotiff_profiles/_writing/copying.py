@@ -16,6 +16,7 @@ from .._pixels.encoding import Codec
 from .._pixels.samples import SampleConversion
 from .._pixels.segments import Storage
 from .._pixels.source import PixelSource
+from .._pixels.views import StoredVoids
 from .._tiff.ifd import ByteOrder, Entry
 from .._tiff.layout import Layout
 from .._tiff.parse import ByteReader
@@ -84,6 +85,8 @@ class CopyableSegments:
     mask: CopiedSegments | None
     mask_source: PixelSource | None
     nodata: float | None
+    checked: bool = False
+    """Whether they have been decoded, and nothing was found in them to report."""
 
     def fitting(
         self,
@@ -95,7 +98,7 @@ class CopyableSegments:
         order: ByteOrder,
     ) -> tuple[CopiedSegments | None, ...]:
         """For each storage, the segments that hold what encoding would store, if any do."""
-        source_has_voids = pixels.masked or conversion.former_nodata is not None
+        source_has_voids = pixels.masked
         same_voids = mask is self.mask_source and repr(nodata) == repr(self.nodata)
         # Other voids are filled with the nodata, which changes pixels.
         may_have_voids = mask is not None or conversion.stored.kind == "f"
@@ -103,9 +106,10 @@ class CopyableSegments:
         fills = conversion.nodata is not None and has_other_voids
         changed = fills or conversion.quantise or conversion.premultiply
         offered = (None if changed else self.image, None if source_has_voids else self.mask)
+        stored = pixels.inner if isinstance(pixels, StoredVoids) else pixels
         return tuple(
             segments if segments and segments.fit(source, storage, order) else None
-            for segments, source, storage in zip(offered, (pixels, mask), storages, strict=False)
+            for segments, source, storage in zip(offered, (stored, mask), storages, strict=False)
         )
 
 

@@ -28,7 +28,8 @@ from .._tiff.tags import (
     Photometric,
     Tag,
 )
-from .spec import Spec, declared_nodata
+from .spec import Spec
+from .voids import choose_void_storage
 
 
 def image_ifd(
@@ -137,7 +138,7 @@ def _sample_entries(spec: Spec, storage: Storage) -> Iterator[Entry]:
         components = 3 if layout.segment_samples == 3 else 1
         tables = jpeg.shared_tables(components, codec.quality, codec.ycbcr)
         yield Entry(Tag.JPEG_TABLES, FieldType.UNDEFINED, tables)
-    if (nodata := declared_nodata(spec)) is not None:
+    if (nodata := choose_void_storage(spec).nodata) is not None:
         yield string(Tag.GDAL_NODATA, nodata_text(nodata, stored))
 
 

@@ -22,11 +22,21 @@ from .._iso.metadata import Metadata
 from .._iso.record import boxes_agree, read_record
 from .._marking.fields import marking_of_description
 from .._marking.marking import covers
-from .._options import COMPRESS, GEOTIFF_VERSION, RECORD_FLAGS, REPAIR, STRIPS, TILES, VERTICAL_CRS
+from .._options import (
+    COMPRESS,
+    DEEP,
+    GEOTIFF_VERSION,
+    RECORD_FLAGS,
+    REPAIR,
+    STRIPS,
+    TILES,
+    VERTICAL_CRS,
+)
 from .._pixels.encoding import Codec
 from .._pixels.nodata import stored_value
-from .._pixels.samples import SampleConversion, ValidPixelSeen, ValueRange
+from .._pixels.samples import PixelTally, SampleConversion, ValueRange
 from .._pixels.segments import Storage
+from .._pixels.void_heights import HeightCheck, HeightSurvey
 from .._sources.sidecars import Role, Sidecars
 from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
 from .._tiff.layout import MAX_SEGMENTS, Layout
@@ -35,9 +45,11 @@ from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Tag
 from .._xml.documents import Document
 from . import entries
 from .copying import CopiedSegments, as_copied
-from .spec import COMPRESSION_METHODS, Spec, declared_nodata, lowest_is_void
+from .spec import COMPRESSION_METHODS, Spec
 from .title import with_title
+from .voids import choose_void_storage
 
+_NOT_CHECKED = Fix("The pixels were copied and not checked; ", DEEP, " decodes them all first")
 _ROOM_FOR_MEASUREMENTS = 256  # bytes by which real figures may outgrow the zeros that stand in
 
 
@@ -60,9 +72,9 @@ class PlannedImage:
     @functools.cached_property
     def reads_samples(self) -> bool:
         """Whether the pixels must be read, which they need not be if copying does it all."""
-        voids = self.spec.voids
-        if self.spec.samples.heights and voids.nodata is None and voids.mask is None:
-            return True  # heights that declare no voids are searched for some
+        kept = self.spec.encoding.kept
+        if self.spec.samples.heights and not (kept and kept.checked):
+            return True
         return self.conversion.measure or not all(storage.copied for storage in self.storages)
 
     @property
@@ -183,6 +195,8 @@ def _plan_image(
     ifds = (ifd, *(entries.mask_ifd(spec, storage, conventions) for storage in storages[1:]))
     if spec.changes:
         notes += tuple(spec.changes(ifds, storages))
+    if storages[0].copied and kept and not kept.checked and spec.samples.heights is None:
+        notes += (_NOT_CHECKED,)
     findings = (*spec.findings, *_input_warnings(spec, coverage))
     stand_in = isinstance(spec.record.metadata, Metadata) and coverage is None
     return PlannedImage(
@@ -343,28 +357,46 @@ def _rsid_is_of_another_place(spec: Spec, coverage: Coverage | None) -> bool:
 
 
 def plan_sample_conversion(spec: Spec) -> SampleConversion:
-    """Decides what is done to the values before they are stored, and how voids are marked."""
+    """Decides what is done to the values before they are stored."""
     _check_mask_fits(spec)
-    heights, void_check = spec.samples.heights, spec.samples.void_check
-    nodata, former_nodata = declared_nodata(spec), spec.samples.source_nodata
-    if _same_nodata(nodata, former_nodata):
-        former_nodata = None
-    source_marks_voids = void_check is not None and void_check.knows_its_voids
-    scaling = None if heights is None else (heights.z_scale, heights.z_offset)
-    quantises = heights is not None and heights.store_as is not None
+    samples, voids, tally = spec.samples, choose_void_storage(spec), PixelTally()
+    heights, void_check = samples.heights, samples.void_check
+    nodata = None if voids.nodata is None else stored_value(voids.nodata, spec.stored)
+    quantise = None if samples.value_range is None else samples.value_range[1:]
+    if heights is not None and heights.store_as is not None:
+        quantise = heights.z_scale, heights.z_offset
+    given_heights, stored_heights = _plan_height_checks(spec, nodata, tally.heights)
     return SampleConversion(
         stored=spec.stored,
-        nodata=None if nodata is None else stored_value(nodata, spec.stored),
-        former_nodata=former_nodata,
-        has_mask=_needs_mask(spec, former_nodata),
-        quantise=scaling if quantises else None,
-        premultiply=spec.samples.alpha == "straight",
-        palette_size=None if spec.samples.palette is None else len(spec.samples.palette),
+        nodata=nodata,
+        has_mask=voids.has_mask,
+        quantise=quantise,
+        clips=samples.value_range is not None,
+        premultiply=samples.alpha == "straight",
+        palette_size=None if samples.palette is None else len(samples.palette),
         measure=_needs_measuring(spec),
-        voids_known=former_nodata is not None or source_marks_voids,
-        heights=scaling,
-        seen=None if void_check is None else ValidPixelSeen(),
+        voids_known=spec.pixels.masks_every_void or bool(void_check and void_check.knows_its_voids),
+        colour=samples.colour,
+        given_heights=given_heights,
+        stored_heights=stored_heights,
+        tally=tally,
     )
+
+
+def _plan_height_checks(
+    spec: Spec, nodata: float | None, survey: HeightSurvey
+) -> tuple[HeightCheck | None, HeightCheck | None]:
+    """The checks for undeclared voids, before heights are rounded and as they are stored."""
+    heights = spec.samples.heights
+    if heights is None:
+        return None, None
+    on_earth = spec.vertical is not None and spec.vertical.epsg is not None
+    stored = HeightCheck(heights.z_scale, heights.z_offset, on_earth, nodata)
+    if spec.samples.void_check is not None:  # a conversion surveys each source as it is read
+        return None, stored
+    if heights.store_as is None:
+        return None, replace(stored, survey=survey)
+    return HeightCheck(1, 0, on_earth, nodata, survey), stored
 
 
 def _check_mask_fits(spec: Spec) -> None:
@@ -378,20 +410,6 @@ def _check_mask_fits(spec: Spec) -> None:
         )
     if mask.streamed and not source.streamed:
         raise InputError("The mask is Streamed, but the pixels are not; give the mask as an array.")
-
-
-def _same_nodata(first: float | None, second: float | None) -> bool:
-    """Compares by text, since NaN does not equal itself. The zeros 0, 0.0 and -0.0 all differ."""
-    first_text, second_text = (repr(float(value) if value else value) for value in (first, second))
-    return first_text == second_text
-
-
-def _needs_mask(spec: Spec, former_nodata: float | None) -> bool:
-    """Whether the caller gave a mask, or the source has voids and no nodata is chosen for them."""
-    if spec.voids.mask is not None:
-        return True
-    source_has_voids = spec.pixels.masked or former_nodata is not None
-    return source_has_voids and spec.voids.nodata is None and not lowest_is_void(spec)
 
 
 def _needs_measuring(spec: Spec) -> bool:

@@ -3,12 +3,11 @@
 The builder has checked each argument by itself, but no profile has judged the whole yet.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -25,11 +24,11 @@ from .._marking.marking import Marking, put_marking_first
 from .._marking.security import Security
 from .._options import NAME_THE_DATUM, STORE_AS
 from .._pixels.encoding import DEFAULT_QUALITY
-from .._pixels.nodata import integer_range
-from .._pixels.samples import UndeclaredVoidCheck, valid_pixels
+from .._pixels.nodata import is_same_nodata
+from .._pixels.samples import UndeclaredVoidCheck
 from .._pixels.segments import Storage
 from .._pixels.source import Array, PixelSource
-from .._pixels.views import map_windows
+from .._pixels.views import StoredVoids
 from .._tiff.ifd import ByteOrder, Entry, Ifd
 from .._tiff.tags import Compression, Tag
 from .._types import Alpha, CompressionMethod, StoredType
@@ -59,6 +58,14 @@ class ProductTags(ABC):
         return specs
 
 
+class ValueScale(NamedTuple):
+    """How imagery is mapped onto an integer type: value = stored × `scale` + `offset`."""
+
+    stored: np.dtype[Any]
+    scale: float
+    offset: float
+
+
 @dataclass(frozen=True, eq=False)
 class SampleSpec:
     """The pixels, and what their values mean."""
@@ -67,8 +74,9 @@ class SampleSpec:
     palette: Array | None = None
     alpha: Alpha | None = None
     heights: Heights | None = None
-    source_nodata: float | None = None
-    """The value that marks voids in `source`, when it came from a raster that declared one."""
+    colour: bool = False
+    """Whether it is a source's 8-bit RGB, in which a pixel is void only if all three bands are."""
+    value_range: ValueScale | None = None
     source_files: tuple[str, ...] = ()
     """The files that `source` reads, which a conversion must not overwrite."""
     not_carried: tuple[str, ...] = ()
@@ -81,23 +89,6 @@ class SampleSpec:
     """Whether `source` has been through lossy compression already."""
     void_check: UndeclaredVoidCheck | None = None
     """For a converted source, the check for voids that only reading it can show."""
-    source_mask: PixelSource | None = None
-    """The mask that `source` came with, whose voids no other mask takes back."""
-
-    def within_source_mask(self, valid: PixelSource) -> PixelSource:
-        """Combines a mask with the source's own, so that a pixel must be valid in both."""
-        mask = self.source_mask
-        if (
-            mask is None
-            or valid.streamed
-            or (mask.height, mask.width) != (valid.height, valid.width)
-        ):
-            return valid  # which planning refuses, if it does not fit
-        return map_windows(_valid_in_both, mask, valid)
-
-
-def _valid_in_both(mask: Array, valid: Array) -> Array:
-    return np.asarray(mask & valid_pixels(valid)[:, :, np.newaxis])
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,16 +205,21 @@ class Spec:
 
     def with_pixels(self, source: PixelSource, mask: PixelSource | None) -> "Spec":
         """The same description of other pixels."""
-        samples = replace(self.samples, source=source, source_mask=None)
+        samples = replace(self.samples, source=source)
         voids = replace(self.voids, mask=mask)
         encoding = replace(self.encoding, kept=None)
         return replace(self, samples=samples, voids=voids, encoding=encoding, changes=None)
 
     @property
     def pixels(self) -> PixelSource:
-        if self.samples.source is None:
+        source = self.samples.source
+        if source is None:
             raise InputError("There are no pixels; call .image(pixels) or .elevation(heights).")
-        return self.samples.source
+        # Voids that are stored just as the source has them need not be masked and filled again.
+        if isinstance(source, StoredVoids) and source.mask in (None, self.voids.mask):
+            same_nodata = source.nodata is None or is_same_nodata(source.nodata, self.voids.nodata)
+            return source.inner if same_nodata else source
+        return source
 
     @property
     def at_posts(self) -> bool:
@@ -237,6 +233,8 @@ class Spec:
         """The sample type in the file."""
         if self.samples.heights is not None and self.samples.heights.store_as is not None:
             return self.samples.heights.store_as
+        if self.samples.value_range is not None:
+            return self.samples.value_range.stored
         return self.pixels.dtype
 
     @property
@@ -260,21 +258,6 @@ class Spec:
                 f"{compound.citation!r}; give the one that the heights are in."
             )
         return explicit or compound
-
-
-def declared_nodata(spec: Spec) -> float | None:
-    """The value of GDAL_NODATA, or None if the file has no such tag."""
-    if spec.voids.nodata is None and spec.stored.kind == "f":
-        return math.nan
-    return integer_range(spec.stored)[0] if lowest_is_void(spec) else spec.voids.nodata
-
-
-def lowest_is_void(spec: Spec) -> bool:
-    """Whether the most negative integer is the nodata, because the caller gave no other."""
-    void_check = spec.samples.void_check
-    if void_check is None or spec.voids.nodata is not None:
-        return False
-    return spec.stored.kind == "i" and void_check.lowest_is_void
 
 
 def parse_stored_type(store_as: Any) -> np.dtype[Any]:

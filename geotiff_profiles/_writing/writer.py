@@ -17,19 +17,16 @@ from typing import TYPE_CHECKING
 from .._arguments import check_int
 from .._conformance.profile import Profile
 from .._conformance.report import (
-    Finding,
     ProfileViolation,
     Report,
     facts_html,
     headline,
-    input_warning,
 )
 from .._errors import InputError, ProfileWarning
-from .._fixes import Fix, worded
-from .._options import NO_COMPRESSION, SOURCE_NODATA
-from .._pixels.nodata import number_text
+from .._fixes import Fix
+from .._options import NO_COMPRESSION
 from .._pixels.pipeline import OrderedPipeline, default_workers
-from .._pixels.samples import SampleConversion, SuspectValue, ValueRange
+from .._pixels.samples import ValueRange
 from .._pixels.segments import EncodedWindow, WindowEncoder, split_window, window_shape
 from .._pixels.source import Array, Window, WindowReader
 from .._tiff.tags import Compression
@@ -38,16 +35,11 @@ from .plan import Plan
 from .sidecars import refuse_harm_to_sidecars, stage_sidecars
 from .spec import Spec
 from .transaction import Transaction
+from .voids import findings_from_pixels
 
 Progress = Callable[[int, int], object]
 _WINDOWS_PER_RUN = 32
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-NO_VALID_PIXEL = input_warning(
-    "convert.empty",
-    "The result has no significant pixel",
-    "check the source's nodata, mask and CRS, and any bounds that you gave",
-)
-_MOST_SUSPECTS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -262,44 +254,3 @@ def write_together(
             assert writer.written is not None
             results.append(writer.written)
     return results
-
-
-def findings_from_pixels(spec: Spec, conversion: SampleConversion) -> Iterator[Finding]:
-    """Yields the warnings about voids that only reading a converted source could show.
-
-    It may raise, so call it once every window is written, but before the file replaces an old one.
-    """
-    void_check = spec.samples.void_check
-    if void_check is None:
-        return
-    if conversion.seen is not None and not conversion.seen.significant:
-        yield NO_VALID_PIXEL
-    suspects = sorted(void_check.suspects.copy())
-    callers_nodata = spec.voids.nodata if void_check.called_void is None else void_check.called_void
-    called_void = None if void_check.knows_its_voids else callers_nodata
-    for suspect in suspects:
-        if suspect.value == called_void and not (suspect.voided or void_check.values_kept):
-            raise InputError(
-                Fix(
-                    f"{suspect.source} does not declare {number_text(suspect.value)} void, so it "
-                    "was resampled or scaled as a height before the nodata could apply; ",
-                    _declare_nodata_fix(suspect),
-                    ".",
-                )
-            )
-    undeclared = [suspect for suspect in suspects if suspect.value != called_void]
-    for suspect in undeclared[:_MOST_SUSPECTS_NAMED]:
-        fate = "can be no height, and became a void" if suspect.voided else "became a height"
-        yield input_warning(
-            "convert.undeclared-void",
-            f"{suspect.source} holds {number_text(suspect.value)} and does not declare it void; "
-            f"it {fate}",
-            "if it marks voids, " + _declare_nodata_fix(suspect),
-        )
-
-
-def _declare_nodata_fix(suspect: SuspectValue) -> Fix:
-    declared = (value for value in suspect.declared if value == value)  # NaN is void anyway
-    values = [number_text(value) for value in (*declared, suspect.value)]
-    in_python = values[0] if len(values) == 1 else f"[{', '.join(values)}]"
-    return Fix("say so with ", SOURCE_NODATA(worded(in_python, ",".join(values))))

@@ -222,7 +222,7 @@ def _common_spec(spec: Spec, request: TileRequest, stored: np.dtype[Any]) -> Spe
     heights = Heights(parse_vertical_crs(EGM2008), store_as=stored)
     return replace(
         spec,
-        samples=replace(spec.samples, heights=heights, source_nodata=None),
+        samples=replace(spec.samples, heights=heights),
         voids=VoidSpec(spec.voids.mask, VOID),
         record=_record_spec(spec, request),
     )

@@ -94,6 +94,7 @@ BREAKS = [
     ("dgiwg108.nodata-with-jpeg", JPEG, text(42113, "0")),
     ("dgiwg108.nodata-is-a-height", HEIGHTS, text(42113, "0")),
     ("dgiwg108.undeclared-voids", "esm", lambda e: e.drop(42113).only_first()),
+    ("dgiwg108.doubtful-heights", HEIGHTS, lambda e: e.set(33550, DOUBLE, [1e-3, 1e-3, 100])),
     ("dgiwg108.mask-and-nodata", D, text(42113, "0")),
     ("dgiwg108.statistics", D, lambda e: short(280, 9)(short(281, 8)(e))),
     ("dgiwg108.statistics", HEIGHTS, lambda e: short(280, 9)(short(339, 3)(short(258, 32)(e)))),

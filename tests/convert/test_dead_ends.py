@@ -137,9 +137,9 @@ def test_data_that_is_not_heights_changes_type(path, dtype, nodata, store_as):
         converted(path, store_as="uint8")
 
 
-def test_a_result_with_no_significant_pixel(path):
+def test_a_result_with_no_valid_pixel(path):
     source_raster(path, np.zeros((9, 9), "u1"), nodata=0)
-    with pytest.warns(gp.ProfileWarning, match="no significant pixel"):
+    with pytest.warns(gp.ProfileWarning, match="no valid pixel"):
         as_bytes(gp.from_raster(path, "dgiwg108"))
     some = gp.from_raster(gp.source(path, nodata="none"), "dgiwg108")
     assert not some.write(out := path.with_stem("b")).report.warnings

@@ -263,15 +263,17 @@ def test_a_void_that_is_not_declared_is_never_blended_in(tmp_path):
         gp.dged.write_tiles(heights(values, (6.5, 46), 0.01), tmp_path, level=0)
 
 
-def test_a_files_undeclared_voids_are_voids_once_declared_and_else_refused(tmp_path):
+def test_a_files_undeclared_voids_are_never_blended_into_heights(tmp_path):
     def converted(void):
         values = np.full((90, 90), 500, "f4")
         values[30:40, 30:40] = void
         source = source_raster(tmp_path / "in.tif", values)
         return gp.from_raster(source, "dged", vertical_crs=3855).security("unclassified")
 
-    with pytest.raises(gp.SeriesError, match=r"-32767.*resampled"):
-        gp.dged.write_tiles(converted(-32767), tmp_path / "a", level=1)
+    with pytest.warns(gp.ProfileWarning, match=r"-32767.*became a void"):
+        series = gp.dged.write_tiles(converted(-32767), tmp_path / "a", level=1)
+    with gdal(series.folder / series.written[-1]) as tile:
+        assert set(np.unique(tile.read())) == {-32767, 500}
     series = gp.dged.write_tiles(converted(-9999).nodata(-9999), tmp_path / "b", level=1)
     with gdal(series.folder / series.written[-1]) as tile:
         assert set(np.unique(tile.read())) == {-32767, 500} and series.report.findings == ()

@@ -95,8 +95,9 @@ def test_a_masked_height_may_hold_anything():
     ("builder", "words"),
     [
         (heights(1, 400.0, store_as="int16", z_scale=0.01), "400.0 at row 0, column 1"),
-        (heights(np.inf, store_as="int32"), "does not fit int32"),
-        (heights(1e39, store_as="float32"), "does not fit float32"),
+        (heights(1e12, store_as="int32"), "does not fit int32"),
+        (heights(np.inf, store_as="int32"), "can only mean a void"),
+        (heights(1e39, store_as="float32"), "can only mean a void"),
         (heights(np.nan, store_as="int16"), "declare .nodata"),
         (heights(-327.68, store_as="int16", z_scale=0.01).nodata(-32768), "stored as the nodata"),
         (heights(255, store_as="uint8", z_offset=200).nodata(255), "void or a real height"),

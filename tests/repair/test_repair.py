@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -165,6 +166,7 @@ def test_each_change_is_listed_and_the_identity_is_kept():
         "Added: PCSCitationGeoKey ('WGS 84 / UTM zone 31N')",
         "Removed: Tag65000 (7)",
         "Changed Compression from 8 to 32946",
+        "The pixels were copied and not checked; deep=True decodes them all first",
     )
     raised = as_bytes(mended.security("topSecret", system="NATO"))
     assert gp.read(raised).marking == "COSMIC TOP SECRET" and gp.read(raised).rsid == RSID
@@ -329,7 +331,7 @@ REFUSED = {
     "Orientation": lambda: Editor(good("dgiwg108")).set(274, SHORT, [4]).bytes(),
     "no vertical keys": lambda: Editor(good("dgiwg108")).set(33550, DOUBLE, [1, 1, 0.1]).bytes(),
     "control points": lambda: Editor(good("dgiwg108")).drop(33550).bytes(),
-    "partly transparent": lambda: source_raster("a.tif", pixels(bands=4)),
+    "partly transparent": lambda: gp.source(source_raster("a.tif", pixels(bands=4)), alpha=True),
     "LERC": lambda: source_raster("a.tif", pixels(), compress="lerc"),
     "does not decode": lambda: Editor(good("dgiwg108 record")).set(259, SHORT, [5]).bytes(),
     "past the file": lambda: good("dgiwg108 jpeg")[:-9],
@@ -400,10 +402,16 @@ def test_the_files_voids_stay_voids_under_another_nodata_or_mask():
         assert dataset.dataset_mask().tolist() == [[255, 0, 0, 255]]
 
 
-def test_a_stray_void_that_is_seen_is_not_copied():
-    source_raster("a.tif", np.array([[5, np.nan]], "float32"), crs="EPSG:32631+5773", nodata=-9999)
-    with pytest.raises(gp.InputError, match="deep"):
-        as_bytes(gp.repair("a.tif", "esm").metadata(RECORD))
+@pytest.mark.parametrize(
+    ("void", "nodata"), [(np.nan, "-9999"), (np.finfo("f4").min, "-3.40282e+38")]
+)
+@pytest.mark.parametrize("crs", ["EPSG:32631+5773", "EPSG:32631"])
+def test_stray_voids_are_given_the_nodata(void, nodata, crs):
+    path = source_raster("a.tif", np.array([[5, void]], "float32"), crs=crs, nodata=1)
+    data = Editor(Path(path).read_bytes()).set(42113, ASCII, nodata).bytes()
+    gp.repair(data, "dgiwg108").write("out.tif")
+    assert gp.validate("out.tif", "dgiwg108", deep=True).findings == ()
+    assert tifffile.imread("out.tif").tolist() == [[5, np.float32(nodata)]]
 
 
 def test_masks_overviews_and_markings_in_sub_ifds():

@@ -47,7 +47,7 @@ def test_an_index_that_was_changed_is_found_and_written_again(delivery):
 
 
 def test_a_series_with_no_file_is_not_passed_in_silence(tmp_path):
-    with pytest.warns(gp.ProfileWarning, match="no significant pixel"):
+    with pytest.warns(gp.ProfileWarning, match="no valid pixel"):
         gp.write_series(grey().mask(pixels() < 0), tmp_path, size=99, skip_void=True)
     assert ids(gp.validate(tmp_path, "dgiwg108").findings) == {"series.empty"}
 

@@ -172,9 +172,9 @@ def test_version_1_said_the_same_in_other_words(tmp_path, method):
 
 
 def test_the_same_values_with_another_meaning(tmp_path):
-    gp.write_series(terrain(z_scale=2), tmp_path, size=32)
+    gp.write_series(terrain(z_scale=1.25), tmp_path, size=32)
     with pytest.raises(gp.InputError, match="other pixels"):
-        gp.write_series(terrain(z_scale=2, store_as="int16"), tmp_path, size=32)
+        gp.write_series(terrain(z_scale=1.25, store_as="int16"), tmp_path, size=32)
 
 
 def test_overwrite_removes_what_the_old_manifest_alone_listed(tmp_path):

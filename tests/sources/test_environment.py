@@ -179,9 +179,9 @@ def test_array_opened_without_its_sidecar_keeps_its_voids(tmp_path):
     data = np.uint8([[7, 1], [1, 1]])
     beside = odd.aux(band="<NoDataValue>7</NoDataValue>")
     path = write_tiff(tmp_path / "in.tif", data=data, beside=beside)
-    with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"), tolerating_warnings():
-        with rioxarray.open_rasterio(path) as array:
-            written = gp.from_raster(array, "dgiwg108").write(tmp_path / "out.tif")
+    hiding = rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR")
+    with hiding, tolerating_warnings(), rioxarray.open_rasterio(path) as array:
+        written = gp.from_raster(array, "dgiwg108").write(tmp_path / "out.tif")
     assert "convert.doubt" in {warning.rule for warning in written.report.warnings}
     with rasterio.open(written.path) as product:
         assert product.read_masks(1).tolist() == [[0, 255], [255, 255]]
