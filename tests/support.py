@@ -34,14 +34,14 @@ def shared(relative):
     return path
 
 
-def pixels(dtype="uint8", bands=1, shape=(37, 53), seed=0):
+def pixels(dtype="uint8", bands=1, shape=(37, 53), seed=0, limits=None):
     """Smooth enough for JPEG, and different in every band, row and column."""
     rows, cols = np.mgrid[: shape[0], : shape[1]]
     if np.dtype(dtype).kind == "b":
         return np.random.default_rng(seed).random(shape) > 0.5
     waves = [np.sin(rows / 17 + band + seed) + np.cos(cols / 23 - band) for band in range(bands)]
     unit = (np.stack(waves, axis=-1) + 2.1) / 4.2
-    low, high = (-500, 3000) if np.dtype(dtype).kind == "f" else _limits(dtype)
+    low, high = (-500, 3000) if np.dtype(dtype).kind == "f" else limits or _limits(dtype)
     values = (low + unit * (high - low)).astype(dtype)
     return values[:, :, 0] if bands == 1 else values
 

@@ -90,7 +90,7 @@ def test_stored_products_open_whole():
     (product,) = gp.sidd.read(STORED / "0.1.0/sidd/product.tif")
     assert (product.pixels == pixels()).all() and b"MONO8I" in product.sidd_xml
     with gdal(STORED / "0.1.0/esm/cell.tif") as dataset:
-        assert (bands_last(dataset) == pixels("int16")).all()
+        assert (bands_last(dataset) == pixels("int16", limits=(-32768, 32767))).all()
     assert gp.esm.coverage_gml(STORED / "0.1.0/esm/cell.tif").startswith(b"<?xml")
 
 
@@ -100,7 +100,7 @@ def test_stored_products_open_whole():
         ("dgiwg108/masked.tif", pixels(bands=3)),
         ("nato/embedded.tif", pixels()),
         ("nato/sheet.tif", pixels("uint16")),
-        ("esm/cell.tif", pixels("int16")),
+        ("esm/cell.tif", pixels("int16", limits=(-32768, 32767))),
         ("dged/DGEDL0_45N006E_A_U_01.tif", np.add.outer(range(121), range(121))),
         ("sidd/product.tif", pixels()),
         ("irs/BAND2.tif", pixels()),

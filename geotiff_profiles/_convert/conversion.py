@@ -299,7 +299,7 @@ def make_builder(
         raster, void_spec = voids.propose_void_storage(raster, profile._conventions)
     scaling = ""
     if raster.heights is None:
-        raster, scaling = _scaling_in_words(raster)
+        raster, scaling = _scaling_in_words(raster, asked_for=mapping is not None)
     raster, description, record = metadata.carry_metadata(raster, scaling, keep=keep)
     palette = None if raster.colours is None else raster.colours[:, :3]
     spec = Spec(
@@ -322,7 +322,7 @@ def make_builder(
     return with_spec(GeoTiffBuilder(profile), spec)
 
 
-def _scaling_in_words(raster: Raster) -> tuple[Raster, str]:
+def _scaling_in_words(raster: Raster, *, asked_for: bool) -> tuple[Raster, str]:
     """Imagery has no tags for a scale or a unit, so they become a line of its description."""
     if raster.vertical is not None:
         message = f"The vertical CRS ({raster.vertical.citation}) is not written for an image"
@@ -337,4 +337,6 @@ def _scaling_in_words(raster: Raster) -> tuple[Raster, str]:
     text = f"Value = stored * scale + offset; by band, scale {scales}, offset {offsets}"
     text += f"; unit {unit}" if unit else ""
     message = f"Only heights have tags for scaling, so ImageDescription says {text!r}"
+    if asked_for:
+        return replace(raster, notes=(*raster.notes, message)), text
     return raster.with_warning("scale", message, "tell receivers to apply it"), text

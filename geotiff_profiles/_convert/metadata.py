@@ -13,8 +13,8 @@ from dataclasses import replace
 from .._errors import InputError
 from .._fixes import Fix, worded
 from .._geo.keys import Key
-from .._iso.edit import with_bands
-from .._iso.record import CITATION, read_record
+from .._iso.editor import RecordEditor, can_be_edited
+from .._iso.record import read_record
 from .._marking.dismissal import note_in_description, note_in_xml
 from .._marking.fields import markings_in_items, split_sidd_description
 from .._marking.marking import DISMISSAL_LINE, split_marking
@@ -118,14 +118,16 @@ def _carry_record(raster: Raster) -> tuple[Raster, xml.Document | None, bool]:
     """The raster with its new warnings, its XML, and whether that can be bound to the product."""
     raster, document = _load_xml(raster)
     document = document and note_in_xml(document, raster.dismissed_texts)
-    if document and raster.bands_in_file:
-        document = with_bands(document, *raster.bands_in_file)
+    bindable = document is not None and can_be_edited(document)
+    if document and bindable and raster.bands_in_file:
+        editor = RecordEditor(document)
+        editor.keep_bands(*raster.bands_in_file)
+        document = editor.document()
     record = read_record(document.root()) if document else None
     if record and raster.lineage and xml.find_all(record.root, "dataQualityInfo/*/report"):
         message = "The record's quality reports are about the source, and were not measured again"
         fix = "if they no longer hold, give your own record"
         raster = raster.with_warning("quality", message, fix)
-    bindable = bool(document and record and xml.find_all(document.root(), CITATION))
     return raster, document, bindable
 
 

@@ -126,11 +126,18 @@ def band_order(image: Image) -> Iterator[Problem]:
 
 @rule("dgiwg108.stale-sidecar", clause="DGIWG-108 §13.15", severity="warning")
 def stale_sidecar(image: Image) -> Iterator[Problem]:
-    """A record beside a file that embeds its own has the same identifier and marking."""
-    if not embedded_attachments(image) or not records(image):
-        return
+    """A record beside a file is that file's: it agrees with its RSID and any embedded record."""
     beside = sidecar(image)
-    if beside is None or beside.record is None:
+    if beside is None or beside.record is None or not records(image):
+        return
+    if not embedded_attachments(image):
+        # With an RSID, other rules compare the two. A file that was bound to a record has one.
+        if beside.record.uuid and Tag.TIFF_RSID not in image.tags:
+            yield Problem(
+                f"The XML beside the file is about the resource {beside.record.uuid}, but the "
+                "file has no RSID, so it may be the record of another",
+                "remove or rename it if so; else bind the file to it",
+            )
         return
     inner, outer = records(image)[0], beside.record
     identifier_differs = outer.uuid and not inner.binds(outer.uuid)

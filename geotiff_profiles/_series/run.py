@@ -26,7 +26,6 @@ from .._conformance.report import (
 )
 from .._errors import SeriesError
 from .._fixes import Fix, worded
-from .._iso.edit import with_size
 from .._iso.metadata import Metadata
 from .._options import SPLIT
 from .._pixels.pipeline import default_workers
@@ -259,11 +258,9 @@ class SeriesWriter:
         metadata = spec.record.metadata
         if isinstance(metadata, Metadata) and metadata.date_stamp is None:
             metadata = replace(metadata, date_stamp=dt.date.fromisoformat(edition.date))
-        elif isinstance(metadata, Document):
-            metadata = with_size(metadata, position.height, position.width)
         rsid = str(uuid.uuid5(uuid.UUID(edition.id), f"{position.row},{position.col}"))
         bind = isinstance(metadata, Document)
-        record = replace(spec.record, rsid=rsid, metadata=metadata, bind=bind)
+        record = replace(spec.record, rsid=rsid, metadata=metadata, bind=bind, of_the_whole=True)
         # These are about the whole raster, and would travel to a worker with each file.
         samples = replace(spec.samples, source_files=(), source_identity=None, release=None)
         return replace(spec, record=record, samples=samples)

@@ -142,7 +142,7 @@ class DatasetPixels(PixelSource):
         bands: Sequence[int],
         voids: Sequence[BandVoids],
         stamps: Sequence[Stamp],
-        colour: bool,
+        colour: bool = False,
     ) -> None:
         self._handles, self._bands, self._voids = handles, list(bands), voids
         self._stamps, self._colour = stamps, colour

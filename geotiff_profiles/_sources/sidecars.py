@@ -5,7 +5,7 @@ an ending (a.xml). The second kind may belong to a namesake, such as a.tiff or a
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from enum import Enum, auto
 from typing import IO, NamedTuple
 
@@ -221,3 +221,20 @@ def is_sidecar_name(name: str) -> bool:
     """Whether a file in a folder only goes with a raster, judging by its name."""
     endings = [ending.lstrip("*") for endings in ENDINGS.values() for ending in endings]
     return name.lower().endswith((*endings, ".hdr", ".jgw", ".pgw"))
+
+
+def outdated_documents(
+    product: os.PathLike[str] | None, new_rsid: str | None, rewritten: Container[str]
+) -> list[Sidecar]:
+    """The record and GML that are provably about the file which `product` is to replace.
+
+    Those that cite the new file's RSID stay. So do the suffixes that are being `rewritten`.
+    """
+    sidecars = Sidecars(product)
+    return [
+        sidecar
+        for sidecar in sidecars.all(Role.RECORD, Role.COVERAGE)
+        if sidecar.suffix not in rewritten
+        and is_about(sidecar.data, sidecars.raster or "")
+        and not (new_rsid and new_rsid.encode() in sidecar.data)
+    ]

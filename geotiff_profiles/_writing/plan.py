@@ -15,13 +15,12 @@ from .._conformance.profile import Conventions, Profile, check_file
 from .._conformance.report import Finding, Report, input_warning
 from .._errors import InputError, RefusedInput
 from .._fixes import Fix, python_only, worded
-from .._iso import edit, generate
 from .._iso.coverage import Coverage
-from .._iso.edit import update_description
 from .._iso.metadata import Metadata
 from .._iso.record import boxes_agree, read_record
 from .._marking.fields import marking_of_description
 from .._marking.marking import covers
+from .._marking.places import markings_in_xml
 from .._options import (
     COMPRESS,
     DEEP,
@@ -37,7 +36,7 @@ from .._pixels.nodata import stored_value
 from .._pixels.samples import PixelTally, SampleConversion, ValueRange
 from .._pixels.segments import Storage
 from .._pixels.void_heights import HeightCheck, HeightSurvey
-from .._sources.sidecars import Role, Sidecars
+from .._sources.sidecars import Role, Sidecars, outdated_documents
 from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
 from .._tiff.layout import MAX_SEGMENTS, Layout
 from .._tiff.serialize import header_size
@@ -45,6 +44,7 @@ from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Tag
 from .._xml.documents import Document
 from . import entries
 from .copying import CopiedSegments, as_copied
+from .record import make_record
 from .spec import COMPRESSION_METHODS, Spec
 from .title import with_title
 from .voids import choose_void_storage
@@ -135,6 +135,11 @@ class Plan:
         beside = Sidecars(self.path)
         staying = beside.documents((Role.RECORD, Role.COVERAGE, Role.LABEL))
         beside.require_readable()
+        for outdated in outdated_documents(self.path, self.rsid, ()) if staying else ():
+            # An unmarked file in the place of a classified one is left for the rules to refuse.
+            was_classified = any(m.restricts for m in markings_in_xml(outdated.data, ""))
+            if self.images[0].spec.description.marking or not was_classified:
+                staying.pop(outdated.suffix, None)
         file = FileUnderTest(
             tiff,
             self.path,
@@ -208,11 +213,9 @@ def _attach_record(
     ifd: Ifd, spec: Spec, coverage: Coverage | None, measured: ValueRange, conventions: Conventions
 ) -> tuple[Ifd, dict[str, bytes]]:
     """Returns the IFD and the sidecars, with any ISO record in one or the other."""
-    document = _make_record(spec, coverage, measured, conventions)
+    document = make_record(spec, coverage, measured, conventions)
     if document is None:
         return ifd, {}
-    if spec.record.amend and coverage:
-        document = spec.record.amend(document, coverage, measured.count)
     ifd = with_title(ifd, spec, document)
     if not spec.record.embed:
         return ifd, {".xml": document.utf8()}
@@ -289,32 +292,6 @@ def _with_rsid(spec: Spec, conventions: Conventions) -> Spec:
     if conventions.always_rsid or generated or spec.record.bind or spec.record.new_rsid:
         return replace(spec, record=replace(spec.record, rsid=str(uuid.uuid4())))
     return spec
-
-
-def _make_record(
-    spec: Spec, coverage: Coverage | None, measured: ValueRange, conventions: Conventions
-) -> Document | None:
-    """Generates the ISO record, or brings the caller's XML into line with the file."""
-    record, marking = spec.record, spec.description.marking
-    document = record.metadata
-    if isinstance(document, Metadata):
-        if coverage is None:  # the georeference is wrong, and its rules will say how
-            return generate.generate_minimal_record(record.rsid, marking)
-        stored = None if measured.empty else (min(measured.low), max(measured.high))
-        standard = conventions.metadata_standard
-        document = generate.generate(document, coverage, marking, stored, standard)
-        return edit.with_lineage(document, record.lineage, record.sources)
-    if document is not None and record.carried:
-        document = edit.align_marking(document, marking)
-    if document is None or not record.bind:
-        return document
-    assert record.rsid is not None
-    extent = coverage.extent if coverage else None
-    notice = dict(spec.description.texts).get(Tag.COPYRIGHT)
-    if record.carried and coverage:
-        document = update_description(document, coverage, resampled=bool(record.lineage))
-    document = edit.bind(document, record.rsid, extent, marking, notice)
-    return edit.with_lineage(document, record.lineage, record.sources)
 
 
 def _input_warnings(spec: Spec, coverage: Coverage | None) -> Iterator[Finding]:

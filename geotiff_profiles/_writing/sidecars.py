@@ -14,6 +14,7 @@ from .._sources.sidecars import (
     find_namesake,
     is_about,
     names_of,
+    outdated_documents,
     role_of,
 )
 from .plan import Plan, planned_coverage
@@ -79,6 +80,8 @@ def stage_sidecars(plan: Plan, transaction: Transaction) -> tuple[Path, ...]:
         return ()
     for stale in stale_derived_files(plan.path, plan):
         transaction.remove(stale)
+    for outdated in outdated_documents(plan.path, plan.rsid, plan.sidecars):
+        transaction.remove(Path(outdated.name))
     staged = set()
     for product, sidecar, data in _planned_sidecars(plan):
         if (real := os.path.realpath(sidecar)) not in staged:

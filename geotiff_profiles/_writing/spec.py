@@ -19,6 +19,7 @@ from .._geo.crs import HorizontalCrs
 from .._geo.grid import Grid
 from .._geo.vertical import Heights, VerticalCrs
 from .._iso.coverage import Coverage
+from .._iso.editor import RecordEditor
 from .._iso.metadata import Metadata
 from .._marking.marking import Marking, put_marking_first
 from .._marking.security import Security
@@ -169,11 +170,13 @@ class RecordSpec:
     bind: bool = False
     carried: bool = False
     """The XML came with the data, so it follows the file's marking."""
+    of_the_whole: bool = False
+    """The XML is about the whole raster of a series, and this file is one part."""
     lineage: tuple[str, ...] = ()
     """What was done to the data on its way here, for the record's process steps."""
     sources: tuple[str, ...] = ()
     """The names of what it was made from, for the record's lineage."""
-    amend: Callable[[Document, Coverage, int], Document] | None = None
+    amend: Callable[[RecordEditor, Coverage, int], None] | None = None
     """A product's own additions to the finished record, given how many pixels are valid."""
 
 

@@ -70,8 +70,10 @@ def join_findings(by_file: Counter[Finding], files: int) -> Iterator[Finding]:
     for finding, times in by_file.items():
         if finding.rule == _CLIPPED:  # its message starts with its count
             clipped += times * int(finding.message.split()[0].replace(",", ""))
-        elif finding != NO_VALID_PIXEL or times == files:  # one empty file is no fault
+        elif finding != NO_VALID_PIXEL:
             yield finding
+    if by_file[NO_VALID_PIXEL] == files:  # one empty file is no fault, but nothing else is
+        yield NO_VALID_PIXEL
     if clipped:
         yield _clipped_warning(clipped)
 

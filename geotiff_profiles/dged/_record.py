@@ -1,17 +1,15 @@
 """Reads and writes what DGED adds to a tile's ISO record: its level, and its quality reports.
 
 The level is a keyword. The reports give the share of voids and, if they are known, the horizontal
-and vertical accuracy. Both ISO 19139 and ISO 19115-3 are handled.
+and vertical accuracy.
 """
 
 from dataclasses import dataclass
 
-from .._iso import elements
 from .._iso.coverage import Coverage
-from .._iso.edit import namespaces_of, update_description
-from .._iso.record import ISO_19115_3
-from .._xml.documents import Document, Element, content, find, find_all, namespace
-from .._xml.nodes import XLINK, Node, decimal, remove
+from .._iso.editor import QualityMeasure, RecordEditor
+from .._xml.documents import Element, content, find_all
+from .._xml.nodes import XLINK, remove
 from ._grid import LEVELS
 
 MEASURES = "http://dgiwg.org/metadata/qualityMeasure/"
@@ -27,15 +25,6 @@ _MEASURE_DETAILS = {
     "ALE": (_ACCURACY, "Vertical Positional Accuracy", _METRE),
     "missRate": ("DQ_CompletenessOmission", "Rate of missing items", _PERCENT),
 }
-# What comes before a new element, in either edition of the schema.
-_BEFORE_KEYWORDS = (
-    "citation abstract purpose credit status pointOfContact resourceMaintenance graphicOverview "
-    "resourceFormat descriptiveKeywords "
-)
-_ALSO_IN_19115_3 = (
-    "spatialRepresentationType spatialResolution temporalResolution topicCategory extent "
-    "additionalDocumentation processingLevel"
-)
 
 
 def levels_in(root: Element) -> list[str]:
@@ -68,19 +57,19 @@ class TileRecord:
     carried: bool
     """Whether the record is the source's own, whose figures and claim are not about this tile."""
 
-    def __call__(self, document: Document, tile: Coverage, valid_posts: int) -> Document:
-        root = update_description(document, tile).root()
+    def __call__(self, editor: RecordEditor, tile: Coverage, valid_posts: int) -> None:
+        root = editor.root
         posts = tile.height * tile.width
         figures = dict(self.accuracies) | {"missRate": 100 * (posts - valid_posts) / posts}
         for report in find_all(root, _REPORTS):
             if self.carried or _measure_of(report) in figures:
                 remove([report])
         _remove_level_keywords(root)
-        editor = _RecordEditor(root)
         editor.add_keyword(self.keyword)
         for measure, value in figures.items():
-            editor.add_report(measure, value, None if measure == "missRate" else self.method)
-        return editor.document()
+            kind, name, unit = _MEASURE_DETAILS[measure]
+            method = None if measure == "missRate" else self.method
+            editor.add_report(QualityMeasure(kind, MEASURES + measure, name, unit), value, method)
 
 
 def _remove_level_keywords(root: Element) -> None:
@@ -90,65 +79,3 @@ def _remove_level_keywords(root: Element) -> None:
             group = next(keyword.iterancestors())
             alone = len(find_all(group, "keyword")) == 1
             remove([next(group.iterancestors()) if alone else keyword])
-
-
-class _RecordEditor:
-    """Adds to a record in ISO 19139, or in ISO 19115-3."""
-
-    def __init__(self, root: Element) -> None:
-        resource = find(root, "identificationInfo/*")
-        assert resource is not None  # it has been generated or bound
-        self._is_19115_3 = namespace(root).startswith(ISO_19115_3)
-        self._names = namespaces_of(root)
-        self._root = Node(root, self._names)
-        self._resource = Node(resource, self._names)
-        # ISO 19139 has one namespace where ISO 19115-3 has these four.
-        self._mdb, self._mri, self._mdq, self._mcc = (
-            prefix if self._is_19115_3 else "gmd" for prefix in ("mdb", "mri", "mdq", "mcc")
-        )
-
-    def add_keyword(self, keyword: str) -> None:
-        mri = self._mri
-        after = _BEFORE_KEYWORDS
-        if self._is_19115_3:
-            after += _ALSO_IN_19115_3
-        holder = self._resource.insert(f"{mri}:descriptiveKeywords", after)
-        elements.add_text(holder, f"{mri}:MD_Keywords/{mri}:keyword", keyword)
-
-    def add_report(self, measure: str, value: float, method: str | None) -> None:
-        kind, name, unit = _MEASURE_DETAILS[measure]
-        mdq, mcc = self._mdq, self._mcc
-        report = self._quality().insert(f"{mdq}:report", "scope report").add(f"{mdq}:{kind}")
-        code = f"{mdq}:measureIdentification/{mcc}:MD_Identifier/{mcc}:code"
-        method_path = f"{mdq}:evaluationMethodDescription"
-        if self._is_19115_3:
-            reference = report.add("mdq:measure/mdq:DQ_MeasureReference")
-            elements.add_text(reference, code, MEASURES + measure)
-            elements.add_text(reference, "mdq:nameOfMeasure", name)
-            method_path = f"mdq:evaluationMethod/mdq:DQ_EvaluationMethod/{method_path}"
-        else:
-            elements.add_text(report, "gmd:nameOfMeasure", name)
-            elements.add_text(report, code, MEASURES + measure)
-        elements.add_text(report, method_path, method)
-        result = report.add(f"{mdq}:result/{mdq}:DQ_QuantitativeResult")
-        if self._is_19115_3:
-            result.add("mdq:value/gco:Record", decimal(value))
-        result.add(f"{mdq}:valueUnit", xlink_href=unit)
-        if not self._is_19115_3:
-            result.add("gmd:value/gco:Record/gco:Real", decimal(value))
-
-    def _quality(self) -> Node:
-        """The record's statement of the whole dataset's quality, which is made if it lacks one."""
-        for statement in find_all(self._root.element, "dataQualityInfo/*"):
-            scope = find(statement, "scope/*/level/*")
-            if scope is not None and scope.get("codeListValue") == "dataset":
-                return Node(statement, self._names)
-        mdq, mcc = self._mdq, self._mcc
-        holder = self._root.insert(f"{self._mdb}:dataQualityInfo", elements.UP_TO_QUALITY)
-        quality = holder.add(f"{mdq}:DQ_DataQuality")
-        kind = "mcc:MD_Scope" if self._is_19115_3 else "gmd:DQ_Scope"
-        elements.add_code(quality, f"{mdq}:scope/{kind}/{mcc}:level/{mcc}:MD_ScopeCode", "dataset")
-        return quality
-
-    def document(self) -> Document:
-        return self._root.document()

@@ -270,10 +270,10 @@ def with_gml(path, old, new):
 
 
 def stale_gml(path):
+    target = with_gml(path, b"", b"")
+    target.unlink()  # the GML of a file that is being replaced would be removed with it
     with pytest.warns(gp.ProfileWarning):
-        return (
-            terrain("esm", vertical_crs=3855).nodata(-32768).write(with_gml(path, b"", b"")).report
-        )
+        return terrain("esm", vertical_crs=3855).nodata(-32768).write(target).report
 
 
 def stale_sidecar(path):

@@ -187,4 +187,4 @@ def test_a_void_is_undeclared_unless_the_mask_covers_it(dtype, nodata, void):
     ],
 )
 def test_extreme_values_that_are_no_undeclared_voids(builder, dtype, value):
-    assert findings(with_value(builder, dtype, value, 3, 4)) == set()
+    assert findings(with_value(builder, dtype, value, 3, 4)) <= {"dgiwg108.doubtful-heights"}

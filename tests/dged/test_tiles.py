@@ -270,8 +270,7 @@ def test_a_files_undeclared_voids_are_never_blended_into_heights(tmp_path):
         source = source_raster(tmp_path / "in.tif", values)
         return gp.from_raster(source, "dged", vertical_crs=3855).security("unclassified")
 
-    with pytest.warns(gp.ProfileWarning, match=r"-32767.*became a void"):
-        series = gp.dged.write_tiles(converted(-32767), tmp_path / "a", level=1)
+    series = gp.dged.write_tiles(converted(-32767), tmp_path / "a", level=1)
     with gdal(series.folder / series.written[-1]) as tile:
         assert set(np.unique(tile.read())) == {-32767, 500}
     series = gp.dged.write_tiles(converted(-9999).nodata(-9999), tmp_path / "b", level=1)

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+import rasterio
+from lxml import etree
 from support import DMF, RECORD, assert_valid, pixels, placed, terrain, xpath
 
+import geotiff_profiles as gp
 from geotiff_profiles._builder import specs_of
-from geotiff_profiles._iso.edit import update_description
+from geotiff_profiles._iso.editor import RecordEditor
+from geotiff_profiles._iso.restating import restate
 from geotiff_profiles._writing.plan import Plan, planned_coverage
 from geotiff_profiles._xml.documents import load
 
@@ -39,3 +43,38 @@ def test_it_says_what_a_generated_record_would(old, new):
     links = xpath(found.root(), "verticalCRS/@*")
     assert set(links) <= set(xpath(generated.root(), "verticalCRS/@*"))
     assert_valid(found.root(), DMF)
+
+
+def update_description(document, coverage):
+    editor = RecordEditor(document)
+    restate(editor, coverage)
+    return editor.document()
+
+
+def test_each_sheet_has_a_record_of_its_own(tmp_path):
+    whole = placed().image(pixels(shape=(64, 64)))
+    whole.metadata(RECORD).write(tmp_path / "whole.tif")
+    bound = whole.metadata(gp.read(tmp_path / "whole.tif").xml, bind=True)
+    series = gp.write_series(bound, tmp_path / "sheets", size=32)
+    identifiers = set()
+    for file in series.files:
+        with rasterio.open(series.folder / file.name) as sheet:
+            root = etree.fromstring(gp.read(sheet.name).xml)
+            first = root.findtext(".//{*}cornerPoints//{*}pos")
+            assert tuple(map(float, first.split())) == (sheet.bounds.left, sheet.bounds.top)
+        identifiers.add(root.findtext("{*}fileIdentifier/*"))
+    assert len(identifiers) == 4 and series.report.findings == ()
+
+
+def test_old_record_goes_with_its_file(tmp_path):
+    path, sidecar = tmp_path / "a.tif", tmp_path / "a.xml"
+    image = placed().image(pixels())
+    image.metadata(RECORD, embed=False).write(path)
+    old_record = sidecar.read_bytes()
+    assert image.write(path).report.findings == () and not sidecar.exists()
+
+    sidecar.write_bytes(old_record)  # now it is not provably about the file that is there
+    with pytest.warns(gp.ProfileWarning, match="stale-sidecar"):
+        image.write(path)
+    assert sidecar.read_bytes() == old_record
+    assert "dgiwg108.stale-sidecar" in {f.rule for f in gp.validate(path, "dgiwg108").findings}

@@ -172,7 +172,6 @@ def test_nodata_spelling(path, text, void):
         np.testing.assert_array_equal(file.heights[:], heights(np.nan))
 
 
-@pytest.mark.xfail(strict=True, reason="markings are still read from it as strict XML")
 def test_stray_ampersand_hides_nothing(path):
     items = (
         '<Item name="BY">Smith & Sons</Item><Item name="SCALE" sample="0" role="scale">0.1</Item>'
