@@ -64,6 +64,7 @@ from ._writing.writer import (
     Progress,
     WriteOptions,
     Written,
+    closing_sources,
     emit_warnings,
     plan_or_refuse,
     write_together,
@@ -601,13 +602,8 @@ class GeoTiffBuilder(WarnsIfDiscarded):
             If the planned file breaks the profile. The target has not been touched.
         """
         options = WriteOptions(workers, progress, sync)
-        try:
-            plan, destination = self._plan_for(target)
-            (written,) = write_together([(plan, destination)], options)
-        finally:
-            for spec in self._specs:
-                if spec.samples.release is not None:
-                    spec.samples.release()
+        plan, destination = self._plan_for(target)
+        (written,) = write_together([(plan, destination)], options)
         # The plan's warnings were emitted already. These are the ones that only the pixels showed.
         late = [
             warning for warning in written.report.warnings if warning not in plan.report.findings
@@ -646,8 +642,9 @@ class GeoTiffBuilder(WarnsIfDiscarded):
 
     def _plan_for(self, target: WriteTarget) -> tuple[Plan, Destination]:
         """Plans the file and emits its warnings, or raises if the profile refuses it."""
-        destination = Destination.of(target)
-        plan = plan_or_refuse(self._profile, self._specs, destination)
+        with closing_sources(self._specs):  # planning may read them
+            destination = Destination.of(target)
+            plan = plan_or_refuse(self._profile, self._specs, destination)
         emit_warnings(plan.report)
         return plan, destination
 

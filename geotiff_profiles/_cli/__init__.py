@@ -24,6 +24,7 @@ from typing import Any, NoReturn
 
 from .._errors import GeoTiffError, ProfileWarning, SeriesError
 from .._version import VERSION
+from .signals import cleaning_up_on_sigterm
 from .terminal import (
     EXIT_BAD_INPUT,
     EXIT_OK,
@@ -54,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parser().parse_args(argv)
         command = arguments.command
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), cleaning_up_on_sigterm():
             warnings.simplefilter("ignore", ProfileWarning)  # the printed report has them
             warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
             status: int = arguments.run(arguments)

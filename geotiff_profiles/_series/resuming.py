@@ -22,9 +22,9 @@ from .._iso.record import uuid_in
 from .._marking.marking import covers, read_marking
 from .._options import OVERWRITE
 from .._standard import standard_of
+from .._writing.hidden_files import abandoned_part_files
 from .._writing.sidecars import stale_derived_files
 from .._writing.spec import Spec
-from .._writing.transaction import abandoned_part_files
 from .manifest import INDEX, MANIFEST, Edition, Manifest
 from .positions import SeriesLayout
 

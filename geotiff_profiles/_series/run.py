@@ -24,13 +24,14 @@ from .._conformance.report import (
     headline,
     table_html,
 )
-from .._errors import SeriesError
+from .._errors import InputError, SeriesError
 from .._fixes import Fix, worded
 from .._iso.metadata import Metadata
 from .._options import SPLIT
 from .._pixels.pipeline import default_workers
 from .._types import ExecutorLike
 from .._version import VERSION
+from .._writing.locks import lock_folder
 from .._writing.plan import Plan
 from .._writing.sidecars import refuse_harm_to_sidecars
 from .._writing.spec import Spec
@@ -40,7 +41,7 @@ from .._writing.transaction import (
     write_atomically,
 )
 from .._writing.voids import join_findings
-from .._writing.writer import Progress, WriteOptions, emit_warnings, note_on_lzw
+from .._writing.writer import Progress, WriteOptions, closing_sources, emit_warnings, note_on_lzw
 from .._xml.documents import Document
 from . import resuming
 from .documents import SeriesDocuments
@@ -141,6 +142,7 @@ def write_series(
         If any file would not conform. Nothing is written.
     InputError
         If an argument is wrong or, without `overwrite`, the folder holds a different series.
+        Also if another run is writing into the folder.
     SeriesError
         If some files failed. Another run writes only those.
     """
@@ -179,6 +181,7 @@ class SeriesWriter:
         self.places = layout.places
         self._folder = check_local_folder(folder).absolute()
         self._overwrite = check_bool("overwrite", overwrite)
+        self._manifest_when_planned = self._read_manifest_bytes()
         old_manifest = Manifest.read(self._folder)
         name_warnings = portability_warnings(self.places)
         self._manifest = resuming.continue_manifest(self._folder, old_manifest, layout, overwrite)
@@ -227,18 +230,32 @@ class SeriesWriter:
         self, executor: ExecutorLike | None, options: WriteOptions, skip_void: bool
     ) -> Series:
         """Writes every file that is missing, damaged or, with `overwrite`, different."""
-        close_sources = self._layout.whole.samples.release or (lambda: None)
+        whole = self._layout.whole
         # A source that was replaced since it was opened is not the one that would be digested.
-        close_sources()
-        try:
-            with open_executor(executor, self._layout.whole) as (pool, stop):
-                if stop is not None:  # spare threads go to the files, when those are few
-                    workers = max(1, default_workers() // len(self.places))
-                    options = replace(options, workers=workers)
-                self._keep_proven_files(pool, skip_void)
-                return self._write_other_files(pool, stop, options, skip_void)
-        finally:
-            close_sources()
+        if whole.samples.release is not None:
+            whole.samples.release()
+        with (
+            closing_sources([whole]),
+            contextlib.ExitStack() as until_threads_end,
+            open_executor(executor, whole) as (pool, stop),
+        ):
+            make_folder(self._folder)
+            until_threads_end.enter_context(lock_folder(self._folder))
+            if self._read_manifest_bytes() != self._manifest_when_planned:
+                raise InputError(
+                    f"Another run wrote into {self._folder} while this one was planned; run again."
+                )
+            if stop is not None:  # spare threads go to the files, when those are few
+                workers = max(1, default_workers() // len(self.places))
+                options = replace(options, workers=workers)
+            self._keep_proven_files(pool, skip_void)
+            return self._write_other_files(pool, stop, options, skip_void)
+
+    def _read_manifest_bytes(self) -> bytes | None:
+        path = self._folder / MANIFEST
+        with contextlib.suppress(OSError):  # `Manifest.read` reports what is wrong with it
+            return path.read_bytes() if path.is_file() else None
+        return None
 
     # Planning.
 
@@ -351,7 +368,6 @@ class SeriesWriter:
         """Writes the files that have no proof, and removes those that only the old series has."""
         manifest = self._manifest
         names = [name for name in self.places if name not in manifest.proofs]
-        make_folder(self._folder)
         # The old series' other files go last, so that a run that fails has lost none of them.
         stems = set(map(stem_of, self.places))
         in_the_way = {name for name in self._obsolete_names if stem_of(name) in stems}

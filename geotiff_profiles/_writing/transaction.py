@@ -2,6 +2,9 @@
 
 Each file is written under a hidden name beside its target. When all are complete, they are renamed.
 If a rename fails, those before it are undone. A new file gets the access rights of the old one.
+
+Windows refuses to rename or remove a file that a program has open. A virus scanner or another
+writer soon lets go, so each such step is tried for a second.
 """
 
 import contextlib
@@ -10,19 +13,20 @@ import errno
 import functools
 import os
 import re
-import secrets
 import stat
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 from typing import IO, Any
 
 from .._arguments import check_path
 from .._errors import InputError
+from .hidden_files import OLD, PART, clear_abandoned_files, delete_hidden_file, hidden_name_beside
+from .locks import FileLock
 
-_TEMPORARY = re.compile(r"\.(.*)\.[0-9a-f]{12}\.part", re.S)
-_STEM_BYTES = 200
+_PAUSES = (0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.4)  # seconds between tries
 _WORTH_RESERVING, _KEEP_SIZE = 2**22, 1
 # A Path has already made "s3://bucket" into "s3:/bucket". One letter is a Windows drive.
 _REMOTE = re.compile(r"[a-z][a-z0-9+.:_-]+:(?:[/\\]|$)|[/\\]vsi\w+[/\\?]", re.I)
@@ -78,22 +82,31 @@ def reserve(stream: IO[bytes], size: int) -> None:
         call(stream.fileno(), _KEEP_SIZE, 0, size)
 
 
-def abandoned_part_files(folder: Path, names: set[str]) -> Iterator[Path]:
-    """Temporary files that killed writers of these names left in a folder."""
-    stems = set(map(_stem, names))
-    for path in folder.iterdir():
-        if (match := _TEMPORARY.fullmatch(path.name)) and match[1] in stems:
-            yield path
+def _try_patiently(target: str, step: Callable[..., object], *names: str) -> None:
+    """Calls `step` on `names` until it is allowed, or says that `target` must be closed."""
+    for pause in (*_PAUSES, None):
+        try:
+            step(*names)
+            return
+        except PermissionError as error:
+            if pause is None:
+                raise PermissionError(
+                    errno.EACCES,
+                    f"{target} cannot be replaced or removed; close it in any program that has it "
+                    "open, or check your right to change it, and write again.",
+                ) from error
+            time.sleep(pause)
 
 
-def _stem(name: str) -> str:
-    return os.fsencode(name)[:_STEM_BYTES].decode(errors="ignore")
-
-
-def _hidden_name_beside(path: str) -> str:
-    """A new hidden name in the same folder as `path`."""
+def _spelling_on_disk(path: str) -> str:
+    """The path of an existing file in its own letter case, where the file system ignores that."""
     folder, name = os.path.split(path)
-    return os.path.join(folder, f".{_stem(name)}.{secrets.token_hex(6)}.part")
+    if os.path.lexists(os.path.join(folder, name.swapcase())):
+        with contextlib.suppress(OSError):
+            spellings = [entry for entry in os.listdir(folder) if entry.lower() == name.lower()]
+            if len(spellings) == 1:
+                return os.path.join(folder, spellings[0])
+    return path
 
 
 class _StagedFile:
@@ -101,15 +114,18 @@ class _StagedFile:
 
     def __init__(self, path: Path) -> None:
         self.target = os.path.realpath(path) if os.path.islink(path) else os.path.abspath(path)
-        self.temporary = _hidden_name_beside(self.target)
-        self.backup: str | None = None
+        self.temporary = hidden_name_beside(self.target, PART)
         self.stream: IO[bytes] | None = None
+        self._lock: FileLock | None = None
         try:
             self.old: os.stat_result | None = os.stat(self.target)
         except (FileNotFoundError, NotADirectoryError):
             self.old = None
         if self.old is not None and not stat.S_ISREG(self.old.st_mode):
             raise InputError(f"{path} is a folder or a device; give the path of a file.")
+        if self.old is not None and os.name == "nt" and not self.old.st_mode & stat.S_IWRITE:
+            fault = f"{self.target} is read-only; clear that attribute, or choose another name."
+            raise PermissionError(errno.EACCES, fault)
 
     def open(self, access_of: Path | None) -> IO[bytes]:
         # Never readable by more people than the file it replaces, even while it is written.
@@ -118,11 +134,9 @@ class _StagedFile:
             model = self.target
         elif access_of is not None and access_of.exists():
             model = str(access_of)
-        mode = OWNER_ONLY if model else 0o666
+        clear_abandoned_files(self.target, PART)
         try:
-            self.stream = open(  # noqa: SIM115
-                self.temporary, "xb", 2**16, opener=lambda name, flags: os.open(name, flags, mode)
-            )
+            stream = self._create_locked(OWNER_ONLY if model else 0o666)
         except (FileNotFoundError, NotADirectoryError):
             folder = os.path.dirname(self.target)
             raise InputError(f"The folder {folder} does not exist; create it first.") from None
@@ -130,7 +144,76 @@ class _StagedFile:
             raise OSError(error.errno, error.strerror, self.target) from None
         if model:
             copy_access(model, self.temporary)
+        return stream
+
+    def _create_locked(self, mode: int) -> IO[bytes]:
+        for last_try in (False, False, False, True):
+            self.stream = open(  # noqa: SIM115
+                self.temporary, "xb", 2**16, opener=lambda name, flags: os.open(name, flags, mode)
+            )
+            self._lock = FileLock(self.temporary, opened_as=self.stream.fileno())
+            if last_try or not self._lock.taken:
+                break
+            # Another writer came upon it before it was locked, and took it to be abandoned.
+            self.discard()
+            self.temporary = hidden_name_beside(self.target, PART)
+        assert self.stream is not None
         return self.stream
+
+    def put_in_place(self) -> None:
+        assert self._lock is not None
+        try:
+            os.replace(self.temporary, self.target)
+        except OSError:
+            if os.name != "nt":  # a folder shared from Windows may not rename what is open
+                self._lock.close()
+            _try_patiently(self.target, os.replace, self.temporary, self.target)
+        self._lock.close()
+
+    def discard(self) -> None:
+        """Closes the file, and removes it unless it was put in place."""
+        if self.stream is not None:
+            with contextlib.suppress(OSError):  # a full disk fails the last flush again
+                self.stream.close()
+        if self._lock is not None:
+            self._lock.close()
+        _delete_if_possible(self.temporary)
+
+
+class _OldFile:
+    """A file that is about to be replaced or removed, and the hidden name that can restore it."""
+
+    def __init__(self, path: str) -> None:
+        self._path = _spelling_on_disk(path)
+        self._hidden = hidden_name_beside(path, OLD)
+
+    def set_aside(self) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            _try_patiently(self._path, os.replace, self._path, self._hidden)
+
+    def back_up(self) -> None:
+        """Gives it the hidden name too, so that its own name is never missing."""
+        with contextlib.suppress(FileNotFoundError):
+            # This changes nothing, but fails if the file is held, when a link could not be removed.
+            _try_patiently(self._path, os.replace, self._path, self._path)
+        try:
+            os.link(self._path, self._hidden)
+        except OSError:  # there are no hard links here
+            self.set_aside()
+
+    def restore(self) -> None:
+        with contextlib.suppress(OSError):
+            if not (os.path.exists(self._path) and os.path.samefile(self._hidden, self._path)):
+                _try_patiently(self._path, os.replace, self._hidden, self._path)
+            self.forget()
+
+    def forget(self) -> None:
+        _delete_if_possible(self._hidden)
+
+
+def _delete_if_possible(path: str) -> None:
+    with contextlib.suppress(OSError):
+        _try_patiently(path, delete_hidden_file, path)
 
 
 class Transaction:
@@ -139,7 +222,7 @@ class Transaction:
     def __init__(self, *, sync: bool = False) -> None:
         self._sync = sync
         self._files: list[_StagedFile] = []
-        self._removals: dict[str, str] = {}
+        self._removals: list[str] = []
 
     def create(self, path: Path, *, access_of: Path | None = None) -> IO[bytes]:
         """Opens a file that will replace `path`.
@@ -152,7 +235,7 @@ class Transaction:
 
     def remove(self, path: Path) -> None:
         """Deletes a file when the new files appear. It stays if they do not."""
-        self._removals[os.path.abspath(path)] = _hidden_name_beside(os.path.abspath(path))
+        self._removals.append(os.path.abspath(path))
 
     def __enter__(self) -> "Transaction":
         return self
@@ -165,22 +248,18 @@ class Transaction:
                 self._commit()
         finally:
             for file in self._files:
-                if file.stream is not None:
-                    with contextlib.suppress(OSError):  # a full disk fails the last flush again
-                        file.stream.close()
-                for name in filter(None, (file.temporary, file.backup)):
-                    with contextlib.suppress(OSError):
-                        os.unlink(name)
+                file.discard()
 
     def _commit(self) -> None:
         self._close_files()
         self._rename_files()
+        for file in self._files:
+            clear_abandoned_files(file.target, OLD)
         if self._sync and os.name == "posix":
             for folder in {os.path.dirname(file.target) for file in self._files}:
                 _sync_folder(folder)
 
     def _close_files(self) -> None:
-        """Completes each file. Where there are several, it keeps a link to each old one."""
         durable = self._sync or any(file.old is not None for file in self._files)
         for file in self._files:
             assert file.stream is not None
@@ -188,41 +267,43 @@ class Transaction:
             if durable:
                 os.fsync(file.stream.fileno())
             file.stream.close()
-            if file.old is not None and len(self._files) > 1:
-                file.backup = _hidden_name_beside(file.target)
-                with contextlib.suppress(OSError):  # without hard links there is no way back
-                    os.link(file.target, file.backup)
 
     def _rename_files(self) -> None:
-        """Carries out the removals and replacements, and undoes them all if one fails."""
-        placed: list[_StagedFile] = []
-        hidden: list[tuple[str, str]] = []
+        """Carries out the removals and replacements, and undoes them all if one fails.
+
+        The first file is renamed last, so that a product appears after its sidecars. That rename
+        completes the transaction, and is never undone.
+        """
+        old_files: list[_OldFile] = []
         try:
-            for name, aside in self._removals.items():
-                with contextlib.suppress(FileNotFoundError):
-                    os.replace(name, aside)
-                    hidden.append((aside, name))
-            for file in reversed(self._files):  # a product appears after its sidecars
-                os.replace(file.temporary, file.target)
-                placed.append(file)
-        except BaseException:
-            _roll_back(placed, hidden)
+            for name in self._removals:
+                old_files.append(_OldFile(name))
+                old_files[-1].set_aside()
+            for file in self._files[1:]:
+                if file.old is not None:
+                    old_files.append(_OldFile(file.target))
+                    old_files[-1].back_up()
+            for file in reversed(self._files):
+                file.put_in_place()
+        except BaseException as error:
+            placed = [file for file in self._files if not os.path.lexists(file.temporary)]
+            # Ctrl-C may come just after the last rename.
+            if isinstance(error, OSError) or len(placed) < len(self._files):
+                _roll_back(placed, old_files)
+                old_files.clear()
             raise
-        for aside, _ in hidden:
-            os.unlink(aside)
+        finally:
+            for old in old_files:
+                old.forget()
 
 
-def _roll_back(placed: list[_StagedFile], hidden: list[tuple[str, str]]) -> None:
+def _roll_back(placed: list[_StagedFile], old_files: list[_OldFile]) -> None:
     """Puts back the files that were replaced or set aside, as far as that is possible."""
     for file in placed:
-        with contextlib.suppress(OSError):
-            if file.backup is not None:
-                os.replace(file.backup, file.target)
-            elif file.old is None:
-                os.unlink(file.target)
-    for aside, name in hidden:
-        with contextlib.suppress(OSError):
-            os.replace(aside, name)
+        if file.old is None:
+            _delete_if_possible(file.target)
+    for old in reversed(old_files):
+        old.restore()
 
 
 def _sync_folder(folder: str) -> None:

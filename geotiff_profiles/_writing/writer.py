@@ -9,7 +9,7 @@ import functools
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -221,13 +221,31 @@ def note_on_lzw(size: int, plain: int, what: str) -> Iterator[str]:
 
 
 @contextlib.contextmanager
+def closing_sources(specs: Iterable[Spec]) -> Iterator[None]:
+    """Closes the files that these images' pixels hold open, however the block ends."""
+    try:
+        yield
+    finally:
+        for spec in specs:
+            if spec.samples.release is not None:
+                spec.samples.release()
+
+
+@contextlib.contextmanager
 def open_file_writer(
     plan: Plan, destination: Destination, transaction: Transaction, options: WriteOptions
 ) -> Iterator[FileWriter]:
-    """Opens a `FileWriter`, and finishes its file when the block ends without an error."""
-    with open_sink(
-        destination, transaction, in_order=writes_in_order(plan), sync=options.sync, size=plan.size
-    ) as sink:
+    """Opens a `FileWriter`, and finishes its file when the block ends without an error.
+
+    It closes the sources before the transaction ends, since Windows cannot replace an open file.
+    """
+    in_order = writes_in_order(plan)
+    with (
+        closing_sources(image.spec for image in plan.images),
+        open_sink(
+            destination, transaction, in_order=in_order, sync=options.sync, size=plan.size
+        ) as sink,
+    ):
         writer = FileWriter(plan, sink, options)
         with contextlib.closing(writer.pipeline):
             yield writer

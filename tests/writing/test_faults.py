@@ -2,7 +2,6 @@
 
 import errno
 import os
-import resource
 import signal
 import stat
 import subprocess
@@ -54,6 +53,8 @@ def replacement(data, method="deflate"):
     ids=["raw", "compressed", "sidecar"],
 )
 def test_a_full_disk(old, data, method, room):
+    import resource
+
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:
@@ -100,7 +101,7 @@ def test_sigkill(old):
     result = subprocess.run(
         [sys.executable, "-c", code, old], env=os.environ | {"PYTHONPATH": paths}
     )
-    assert result.returncode == -signal.SIGKILL
+    assert result.returncode == (9 if os.name == "nt" else -9)
     (leftover,) = old.parent.glob(".*")
     assert leftover.suffix == ".part" and not any(leftover.read_bytes()[:8])
     leftover.unlink()
