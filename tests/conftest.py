@@ -1,0 +1,51 @@
+"""Skips the tests that need something that Windows or Wine lacks, and names that thing."""
+
+import ctypes
+import os
+import sys
+import tempfile
+import types
+
+import pytest
+
+ON_WINDOWS = os.name == "nt"
+UNDER_WINE = ON_WINDOWS and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
+
+NOT_ON_WINDOWS = {
+    "test_a_full_disk": "resource module",
+    "test_permissions": "POSIX permissions",
+}
+NOT_UNDER_WINE = {
+    "test_a_dask_cluster_with_a_worker_killed": "Dask cluster",
+}
+
+
+def pytest_runtest_setup(item):
+    name = getattr(item, "originalname", None)
+    if ON_WINDOWS and name in NOT_ON_WINDOWS:
+        pytest.skip(f"Windows has no {NOT_ON_WINDOWS[name]}")
+    if UNDER_WINE and name in NOT_UNDER_WINE:
+        pytest.skip(f"Wine has no {NOT_UNDER_WINE[name]}")
+
+
+def skipping(reason):
+    """Stands in for a missing function, and skips the test that calls it."""
+    return lambda *_, **__: pytest.skip(reason)
+
+
+def makes_symbolic_links():
+    """Windows does in its developer mode. Wine reports success, and makes none."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            os.symlink("target", link := os.path.join(folder, "link"))
+        except OSError:
+            return False
+        return os.path.islink(link)
+
+
+if ON_WINDOWS:
+    sys.modules["pty"] = types.ModuleType("pty")
+    sys.modules["pty"].openpty = skipping("Windows has no pty module")
+    os.mkfifo = skipping("Windows has no FIFOs")
+    if not makes_symbolic_links():
+        os.symlink = skipping("there are no symbolic links here")
