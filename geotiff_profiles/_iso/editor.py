@@ -8,7 +8,7 @@ What a file's record needs is decided in `_writing/record.py`.
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._errors import InputError
@@ -34,6 +34,23 @@ _BEFORE_SYSTEMS = (
     "contact dateStamp dateInfo dataSetURI metadataStandardName metadataStandardVersion "
     "metadataStandard metadataProfile alternativeMetadataReference locale otherLocale "
     "metadataLinkage spatialRepresentationInfo referenceSystemInfo"
+)
+_BEFORE_SCOPE = (
+    "fileIdentifier metadataIdentifier language defaultLocale characterSet parentIdentifier "
+    "parentMetadata hierarchyLevel"
+)
+# What a file's record says that need not hold for the other files of its series.
+_OF_ONE_FILE = (
+    "hierarchyLevel",
+    "hierarchyLevelName",
+    "metadataScope",
+    "spatialRepresentationInfo",
+    "contentInfo",
+    "identificationInfo/*/spatialResolution",
+    "identificationInfo/*/extent/*/verticalElement",
+    "dataQualityInfo/*/report",
+    "dataQualityInfo/*/lineage/*/processStep",
+    "resourceLineage/*/processStep",
 )
 _PACKAGES = ("gco", "cit", "gex", "mcc", "mco", "mrc", "mri", "mrl", "mrs")
 _QUALITY_PACKAGE = "http://standards.iso.org/iso/19157/-2/mdq/1.0"
@@ -144,9 +161,28 @@ class RecordEditor:
                 set_text(value, rsid)
                 value.attrib.pop(link, "")
                 return
+        self.add_identifier(rsid)
+
+    def add_identifier(self, code: str) -> None:
+        """Adds an identifier to the citation, after those that it has."""
         cit, mcc = self.prefix("cit"), self.prefix("mcc")
         holder = self.node(self._citation).insert(f"{cit}:identifier", _BEFORE_IDENTIFIER)
-        elements.add_text(holder, f"{mcc}:MD_Identifier/{mcc}:code", rsid)
+        elements.add_text(holder, f"{mcc}:MD_Identifier/{mcc}:code", code)
+
+    def remove_identifiers(self, is_stale: Callable[[str], bool]) -> None:
+        """Removes each identifier of the citation whose code `is_stale`."""
+        identifiers = find_all(self._citation, "identifier")
+        remove(item for item in identifiers if is_stale(content(find(item, "*/code"))))
+
+    def set_title(self, title: str) -> None:
+        for value in find_all(self._citation, "title/*[1]"):
+            set_text(value, title)
+
+    def clear_contacts(self) -> None:
+        """Says that nobody is known to answer for the record, or to have made the resource."""
+        remove([*find_all(self.root, "contact"), *find_all(self._resource, "pointOfContact")])
+        contact = self._add_to_root("contact", f"{_BEFORE_SCOPE} hierarchyLevelName metadataScope")
+        self._mark_unknown(contact)
 
     def set_record_identifier(self, identifier: str) -> None:
         """Replaces the identifier of the record itself, if it has one."""
@@ -184,6 +220,60 @@ class RecordEditor:
         mri = self.prefix("mri")
         holder = self._add_to_resource("descriptiveKeywords", self._order.before_keywords)
         elements.add_text(holder, f"{mri}:MD_Keywords/{mri}:keyword", keyword)
+
+    # Series.
+
+    def widen_to_series(self) -> None:
+        """Turns one file's record into its series': it gets that scope, and loses the details."""
+        for path in _OF_ONE_FILE:
+            remove(find_all(self.root, path))
+        if self.is_19115_3:  # where a statement of quality must have a report
+            remove(find_all(self.root, "dataQualityInfo"))
+            scope = self._add_to_root("metadataScope", _BEFORE_SCOPE).add("mdb:MD_MetadataScope")
+            elements.add_code(scope, "mdb:resourceScope/mcc:MD_ScopeCode", "series")
+            elements.add_text(scope, "mdb:name", "Collection")
+            return
+        level = self._add_to_root("hierarchyLevel", _BEFORE_SCOPE)
+        elements.add_code(level, "gmd:MD_ScopeCode", "series")
+        name = self._add_to_root("hierarchyLevelName", _BEFORE_SCOPE)
+        name.add("gco:CharacterString", "Collection")
+        for quality in find_all(self.root, "dataQualityInfo"):
+            if find(quality, "*/lineage") is None:
+                remove([quality])
+        for code in find_all(self.root, "dataQualityInfo/*/scope/*/level/*"):
+            if code.get("codeListValue") == "dataset":
+                set_text(code, "series")
+                code.set("codeListValue", "series")
+
+    def add_associations(self, files: Sequence[tuple[str, str]]) -> None:
+        """Refers to other files, each by its name and an identifier."""
+        name = "associatedResource" if self.is_19115_3 else "aggregationInfo"
+        last = None
+        for title, code in files:  # only the first is searched for, as there may be thousands
+            if last is None:
+                holder = self._add_to_resource(name, self._order.before_constraints + name)
+            else:
+                holder = self.node(self._resource).add(f"{self.prefix('mri')}:{name}")
+                last.addnext(holder.element)
+            self._describe_association(holder, title, code)
+            last = holder.element
+
+    def _describe_association(self, holder: Node, title: str, code: str) -> None:
+        if self.is_19115_3:
+            other = holder.add("mri:MD_AssociatedResource")
+            citation = other.add("mri:name/cit:CI_Citation")
+            elements.add_text(citation, "cit:title", title)
+            elements.add_text(citation, "cit:identifier/mcc:MD_Identifier/mcc:code", code)
+        else:
+            other = holder.add("gmd:MD_AggregateInformation")
+            citation = other.add("gmd:aggregateDataSetName/gmd:CI_Citation")
+            elements.add_text(citation, "gmd:title", title)
+            self._mark_unknown(citation.add("gmd:date"))
+            path = "gmd:aggregateDataSetIdentifier/gmd:MD_Identifier/gmd:code"
+            elements.add_text(other, path, code)
+        mri = self.prefix("mri")
+        path = f"{mri}:associationType/{mri}:DS_AssociationTypeCode"
+        elements.add_code(other, path, "crossReference")
 
     # Constraints.
 
@@ -331,6 +421,9 @@ class RecordEditor:
         kind = "mcc:MD_Scope" if self.is_19115_3 else "gmd:DQ_Scope"
         elements.add_code(quality, f"{mdq}:scope/{kind}/{mcc}:level/{mcc}:MD_ScopeCode", "dataset")
         return quality
+
+    def _mark_unknown(self, node: Node) -> None:
+        node.element.set(f"{{{self._namespaces['gco']}}}nilReason", "unknown")
 
     def _new_constraint(self) -> Node:
         return self._add_to_resource("resourceConstraints", self._order.before_constraints)

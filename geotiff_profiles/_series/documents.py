@@ -1,5 +1,7 @@
 """The documents about a whole series: its GeoJSON index, and those that its standard adds.
 
+A series to which its standard adds a document also has a collection record (collection.py).
+
 GeoJSON is in degrees. So a footprint is split where it crosses the antimeridian, and one that goes
 round a pole is closed along the edge of the map.
 """
@@ -8,6 +10,7 @@ import itertools
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -23,8 +26,11 @@ from .._iso.coverage import Coverage
 from .._standard import standard_of
 from .._tiff.ifd import TiffFile
 from .._writing.plan import Plan, planned_coverage
-from .manifest import INDEX, SeriesFile
-from .positions import SeriesPosition, box_of
+from .._xml.documents import Document
+from .collection import COLLECTION, finish_collection_record, start_collection_record
+from .manifest import INDEX, Manifest, SeriesFile
+from .positions import SeriesPosition, box_of, stem_of
+from .resuming import list_files
 
 _Ring = list[tuple[float, float]]
 _POINTS_A_SIDE = 8  # a straight side is curved in degrees
@@ -38,6 +44,9 @@ class SeriesDocuments:
         self._coverages: dict[int, Coverage] = {}
         self._epsg_by_name: dict[str, int] = {}
         self._marking: str | None = None
+        self._record_start: Document | None = None
+        self._folder: Path | None = None
+        self._old_manifest: Manifest | None = None
 
     def add_plan(self, name: str, plan: Plan) -> None:
         """Notes the CRS and the marking of a file."""
@@ -45,16 +54,29 @@ class SeriesDocuments:
             return
         if not self._epsg_by_name:  # every file has the same marking
             tiff = TiffFile(plan.byte_order, plan.ifds, plan.size)
-            self._marking = marking_text_to_show(
-                images_of(FileUnderTest(tiff, new_sidecars=plan.sidecars))
-            )
+            images = images_of(FileUnderTest(tiff, new_sidecars=plan.sidecars))
+            self._marking = marking_text_to_show(images)
+            is_a_sidecars_name = stem_of(COLLECTION) in map(stem_of, self._places)
+            if self._standard.collection_names and plan.report.ok and not is_a_sidecars_name:
+                marking = plan.images[0].spec.description.marking
+                self._record_start = start_collection_record(name, images, coverage, marking)
         self._epsg_by_name[name] = coverage.crs.code
         self._coverages.setdefault(coverage.crs.code, coverage)
+        if self._record_start and self._folder is None and plan.path is not None:
+            self._read_folder(plan.path.parents[len(PurePosixPath(name).parts) - 1])
+
+    def _read_folder(self, folder: Path) -> None:
+        """Notes the series that is there. A record that a user added to it is left alone."""
+        old = Manifest.read(folder)
+        self._folder, self._old_manifest = folder, old
+        if old and COLLECTION not in list_files(old) and os.path.lexists(folder / COLLECTION):
+            self._record_start = None
 
     @property
     def names(self) -> set[str]:
         """The name of every document that the series may have."""
-        return {INDEX, *self._collections()}
+        names = {INDEX, *self._collections()}
+        return names | {COLLECTION} if self._record_start else names
 
     def render(self, files: Sequence[SeriesFile]) -> Iterator[tuple[str, bytes]]:
         """Yields each document's name and bytes, but no collection that would list no file."""
@@ -65,11 +87,36 @@ class SeriesDocuments:
         ]
         if self._coverages:
             yield INDEX, make_index(placed, self._marking)
+        schemes, areas = [], {}
         for name, (kind, epsg) in self._collections().items():
             boxes = [(file.name, box) for file, box, file_epsg in placed if file_epsg == epsg]
             if boxes:
                 document = self._standard.make_collection(kind, self._coverages[epsg], boxes)
                 yield name, document.utf8()
+                schemes.append(name)
+                areas[epsg] = self._coverages[epsg], [box for _, box in boxes]
+        if self._record_start is None or not schemes or self._stays_without_record(files):
+            return
+        record = self._read_unchanged_record(files)
+        if record is None:
+            start = self._record_start
+            record = finish_collection_record(start, files, schemes, list(areas.values())).utf8()
+        yield COLLECTION, record
+
+    def _stays_without_record(self, files: Sequence[SeriesFile]) -> bool:
+        """Whether this is a series that a release before 0.3.0 finished, and may be delivered."""
+        old = self._old_manifest
+        if old is None or not old.complete or COLLECTION in list_files(old):
+            return False
+        return not set(files).isdisjoint(old.files.values())
+
+    def _read_unchanged_record(self, files: Sequence[SeriesFile]) -> bytes | None:
+        """The folder's record, if it is sound and lists these files. A new one has a new date."""
+        old, folder = self._old_manifest, self._folder
+        if old is None or folder is None or not old.complete or old.ordered() != tuple(files):
+            return None
+        sound = any(item.name == COLLECTION and not item.fault(folder) for item in old.documents)
+        return (folder / COLLECTION).read_bytes() if sound else None
 
     def _collections(self) -> dict[str, tuple[str, int]]:
         """The kind and the EPSG code of each of the standard's documents, by its name.

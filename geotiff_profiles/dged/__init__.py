@@ -63,7 +63,8 @@ def write_tiles(
     version : int
         The version in the tiles' names, 1 to 99.
     producer : str, optional
-        The producer's three capital letters in the tiles' names.
+        The producer's three capital letters in the tiles' names. They are also the originator, if
+        the builder has no record.
     zone : int, optional
         The UTM zone of every tile. By default it is the heights' own zone if they have one, and
         otherwise each tile is in its own.

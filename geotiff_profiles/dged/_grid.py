@@ -1,13 +1,13 @@
 """The DGED grid: its levels, its tiles, and the tiles' file names.
 
-A level fixes the step between posts and the side of its smallest tile. Towards the poles, the step
+A level fixes the step between posts and the side of its usual tile. Towards the poles, the step
 in longitude grows by latitude zone. Figures are exact fractions, so that neighbouring tiles agree
 on the posts that they share.
 """
 
 import numbers
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
@@ -100,6 +100,13 @@ LEVELS = {
 }
 
 
+# Levels 8 and 9 also have a geographic tile of one minute. It is accepted but not written, since
+# the longitude steps of some zones do not divide it.
+_MINUTE_SPACINGS = {
+    name: Spacing(LEVELS[name].spacings["geographic"].step, Fraction(1, 60), "G") for name in "89"
+}
+
+
 def parse_level(value: object) -> Level:
     is_plain = isinstance(value, str | numbers.Integral) and not isinstance(value, bool)
     if not is_plain or str(value).lower() not in LEVELS:
@@ -142,15 +149,26 @@ def is_step(distance: float, step: Fraction, posts: int) -> bool:
 
 @dataclass(frozen=True)
 class Tile:
-    """A level's smallest tile, placed by its south-west post."""
+    """A level's tile, placed by its south-west post."""
 
     level: Level
     epsg: int
     west: Fraction
     south: Fraction
+    one_minute: bool = False
+    """Whether it is the level's tile of one minute, and not its usual one."""
+
+    def with_rows(self, rows: int) -> "Tile":
+        """The level's tile that has this many rows of posts, or else this one."""
+        if self.epsg != WGS84 or self.level.name not in _MINUTE_SPACINGS:
+            return self
+        smaller = replace(self, one_minute=True)
+        return smaller if smaller.shape[0] == rows else self
 
     @property
     def spacing(self) -> Spacing:
+        if self.one_minute:
+            return _MINUTE_SPACINGS[self.level.name]
         return self.level.spacings["geographic" if self.epsg == WGS84 else "utm"]
 
     @property

@@ -59,6 +59,16 @@ class PostResampler:
             return pixels
         return scale_to_metres(pixels, heights.z_scale, heights.z_offset)
 
+    def coarseness(self, tile: Tile) -> float:
+        """How many of the tile's steps lie between two posts of the source's coarsest part."""
+        ratios = [0.0]
+        for layer in self._regridder(tile.epsg)._warp.layers:
+            dx, dy = layer.pixel_size
+            across, down = dx / float(tile.x_step), dy / float(tile.spacing.step)
+            # Columns alone do not count, since they crowd together near a pole.
+            ratios += [down, math.sqrt(across * down)]
+        return float(np.nanmax(ratios))
+
     def is_on_source_grid(self, tile: Tile) -> bool:
         """Whether the tile's posts are the source's, so that they keep their values."""
         source = self._spec.pixels

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .._conformance.image import Image
 from .._conformance.report import Finding
 from .._fixes import Option
-from ..esm._profile import ESM, EsmStandard
+from ..esm._profile import ESM, EsmStandard, geotiff_version
 from . import _rules as rules
 
 if TYPE_CHECKING:
@@ -48,7 +48,12 @@ DGED = replace(
     ESM,
     name="dged",
     title="ESM on the DGED grid",
-    rules=ESM.rules + rules.RULES,
+    rules=(
+        *(rules.geotiff_version if rule is geotiff_version else rule for rule in ESM.rules),
+        *rules.RULES,
+    ),
+    # Under 1.0, GDAL does not see that the heights are on EGM2008.
+    _conventions=replace(ESM._conventions, elevation_version="1.1"),
     _notes=_notes,
     _standard=DgedStandard(),
 )

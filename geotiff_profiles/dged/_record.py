@@ -1,16 +1,18 @@
-"""Reads and writes what DGED adds to a tile's ISO record: its level, and its quality reports.
+"""Reads and writes what DGED adds to a tile's ISO record: its name, level and quality reports.
 
-The level is a keyword. The reports give the share of voids and, if they are known, the horizontal
-and vertical accuracy.
+The name is an identifier in the citation, and the level is a keyword. The reports give the share of
+voids and, if they are known, the horizontal and vertical accuracy.
 """
 
 from dataclasses import dataclass
 
+from .._iso import contents
 from .._iso.coverage import Coverage
 from .._iso.editor import QualityMeasure, RecordEditor
+from .._iso.record import CITATION
 from .._xml.documents import Element, content, find_all
 from .._xml.nodes import XLINK, remove
-from ._grid import LEVELS
+from ._grid import LEVELS, TileName
 
 MEASURES = "http://dgiwg.org/metadata/qualityMeasure/"
 _METRE = "http://www.opengis.net/def/uom/OGC/1.0/metre"
@@ -30,6 +32,15 @@ _MEASURE_DETAILS = {
 def levels_in(root: Element) -> list[str]:
     """The levels that a record's keywords name, such as L2."""
     return [text for text in map(content, find_all(root, _KEYWORDS)) if text in _LEVEL_KEYWORDS]
+
+
+def cites_name(root: Element, name: str) -> bool:
+    """Whether a record's citation has this name, in a title or an identifier."""
+    return any(name in content(citation) for citation in find_all(root, CITATION))
+
+
+def _is_tile_name(text: str) -> bool:
+    return bool(TileName.parse(text) or TileName.parse(f"{text}.tif"))
 
 
 def measures_in(root: Element) -> list[str]:
@@ -56,9 +67,19 @@ class TileRecord:
     """How the accuracies were found."""
     carried: bool
     """Whether the record is the source's own, whose figures and claim are not about this tile."""
+    anonymous: bool
+    """Whether the record's originator only holds the place of one, since the caller gave none."""
+    name: str = ""
+    """The tile's file name, without its suffix."""
 
     def __call__(self, editor: RecordEditor, tile: Coverage, valid_posts: int) -> None:
         root = editor.root
+        editor.remove_identifiers(_is_tile_name)  # the source may have been a tile too
+        editor.add_identifier(self.name)
+        if _is_tile_name(contents.title(root)):
+            editor.set_title(self.name)
+        if self.anonymous:
+            editor.clear_contacts()
         posts = tile.height * tile.width
         figures = dict(self.accuracies) | {"missRate": 100 * (posts - valid_posts) / posts}
         for report in find_all(root, _REPORTS):

@@ -5,7 +5,9 @@ most rules then compare the file with the tile that this level has at that place
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
+from pathlib import PurePath
 from typing import NamedTuple
 
 from .._conformance.attachments import markings_of, sidecar
@@ -15,7 +17,7 @@ from .._fixes import Fix, worded
 from .._geo.keys import METRE
 from .._iso.coverage import Coverage
 from .._marking.vocabulary import rank
-from .._options import CLASSIFICATION, NODATA, STORE_AS, TO_VERTICAL_CRS
+from .._options import CLASSIFICATION, GEOTIFF_VERSION, NODATA, STORE_AS, TO_VERTICAL_CRS
 from .._pixels.nodata import number_text
 from ._grid import (
     EGM2008,
@@ -32,7 +34,7 @@ from ._grid import (
     steps_between,
     tiling_code,
 )
-from ._record import MEASURES, levels_in, measures_in
+from ._record import MEASURES, cites_name, levels_in, measures_in
 
 CLAUSE = "DGED"
 _FARTHEST = 1e9  # far beyond any real coordinate
@@ -47,7 +49,7 @@ class TilePlacement(NamedTuple):
     """Where a file lies on the DGED grid."""
 
     tile: Tile
-    """The level's smallest tile, put at the file's south-west post."""
+    """The level's tile, put at the file's south-west post."""
     coverage: Coverage
 
 
@@ -62,13 +64,22 @@ def locate_tile(image: Image) -> TilePlacement | None:
         if spacing and is_step(-coverage.grid.y_per_row, spacing.step, image.height):
             half = spacing.step / 2  # which every zone's step is a multiple of
             west, south = (round(Fraction(side) / half) * half for side in coverage.box[:2])
-            return TilePlacement(Tile(level, coverage.crs.code, west, south), coverage)
+            tile = Tile(level, coverage.crs.code, west, south)
+            return TilePlacement(tile.with_rows(image.height), coverage)
     return None
 
 
 def _format_distance(value: float | Fraction, image: Image) -> str:
     geographic = grid_kind_of(image.epsg) == "geographic"
     return f"{float(value) * 3600:.10g} arc-seconds" if geographic else f"{float(value):.10g} m"
+
+
+@rule("esm.geotiff-version", clause=CLAUSE, severity="warning")
+def geotiff_version(image: Image) -> Iterator[Problem]:
+    """The file is GeoTIFF 1.1 or 1.0. This replaces ESM's rule, which asks for 1.0."""
+    if image.geotiff_version[2:] > (1,):
+        version = ".".join(map(str, image.geotiff_version[1:]))
+        yield Problem(f"The file is GeoTIFF {version}", "use " + GEOTIFF_VERSION("1.1"))
 
 
 @rule("dged.crs", clause=CLAUSE)
@@ -146,11 +157,15 @@ def origin(image: Image) -> Iterator[Problem]:
     box = placement.coverage.box
     step, side, _ = placement.tile.spacing
 
-    def is_aligned(coordinate: float) -> bool:
-        nearest = float(round(coordinate / side) * side)
-        return steps_between(nearest, coordinate, float(step)) == 0
+    def is_aligned(size: Fraction) -> bool:
+        west, south, north = (
+            steps_between(float(round(edge / size) * size), edge, float(step)) == 0
+            for edge in (box.west, box.south, box.north)
+        )
+        return west and (south or north)
 
-    if not (is_aligned(box.west) and (is_aligned(box.south) or is_aligned(box.north))):
+    usual_side = replace(placement.tile, one_minute=False).spacing.side
+    if not (is_aligned(side) or is_aligned(usual_side)):
         size = _format_distance(side, image)
         yield Problem(
             f"The south-west post, at ({box.west:.12g}, {box.south:.12g}), is not at a "
@@ -161,13 +176,13 @@ def origin(image: Image) -> Iterator[Problem]:
 
 @rule("dged.tile-size", clause=CLAUSE, severity="warning")
 def tile_size(image: Image) -> Iterator[Problem]:
-    """The tile is its level's smallest. Larger ones exist, whose sizes are not at hand."""
+    """The tile has a known size of its level. Larger ones exist, whose sizes are not at hand."""
     placement = locate_tile(image)
     if placement and (image.height, image.width) != placement.tile.shape:
         rows, cols = placement.tile.shape
         yield Problem(
             f"The tile has {image.height} × {image.width} posts, but level "
-            f"{placement.tile.level.name}'s smallest has {rows} × {cols} there",
+            f"{placement.tile.level.name}'s tile has {rows} × {cols} there",
             "agree on the size with the receiver, or " + _HAVE_IT_MADE,
         )
 
@@ -246,6 +261,9 @@ def notes(image: Image) -> Iterator[str]:
         reported = measures_in(beside.record.root)
         if lacking := [measure for measure in ("ACE", "ALE") if measure not in reported]:
             yield f"The record gives no {' or '.join(lacking)}, which only the producer knows"
+        stem = PurePath(image.file.name or "").stem
+        if stem and not cites_name(beside.record.root, stem):
+            yield "The record's citation does not name the tile, which some receivers require"
 
 
 RULES = (crs, vertical_crs, metres, void, spacing, origin, tile_size, sample_type, name, record)

@@ -20,6 +20,7 @@ from pyproj import CRS
 from .._arguments import check_choice, check_int, check_positive, wrong_value
 from .._builder import GeoTiffBuilder
 from .._conformance.profile import get_profile
+from .._conformance.report import Finding, input_warning
 from .._errors import InputError, RefusedInput
 from .._fixes import Fix, worded
 from .._geo.crs import parse_horizontal_crs
@@ -70,6 +71,7 @@ from ._rules import RULES, TO_EGM2008
 _UTM_LATITUDES = (-80, 84)
 _OWN_ZONE = (100_000, 900_000)  # eastings; a zone is widest at the equator, from 166 to 834 km
 _SIDE_NOISE = 1e-7  # of a tile's side
+_MUCH_COARSER = 2.1  # times the level's step, so that twice passes despite a projection's scale
 _GIVE_HEIGHTS = "give " + worded(
     "heights with .elevation(heights, vertical_crs='EGM2008')", Fix(VERTICAL_CRS)
 )
@@ -152,6 +154,7 @@ def lay_out_tiles(builder: GeoTiffBuilder, request: TileRequest) -> SeriesLayout
     seams = Seams(tiles, resampler)
     stored = request.store_as or ("float32" if resampler.needs_fractions(tiles) else level.dtype)
     common = _common_spec(spec, request, np.dtype(stored))
+    amendment = _plan_amendment(spec, request)
     record_notes = [_PLAIN_TITLE_NOTE] if spec.record.metadata is None else []
 
     def make_tile_spec(position: SeriesPosition) -> Spec:
@@ -159,13 +162,15 @@ def lay_out_tiles(builder: GeoTiffBuilder, request: TileRequest) -> SeriesLayout
         resampled = resampler.resample(tile)
         rounding = _rounding_note(spec, resampled, stored)
         void_check = resampler.void_check(tile)
+        lineage = (*resampled.record.lineage, *rounding)
+        name = _name_tile(tile, request, marking).removesuffix(".tif")
         return replace(
             common,
             samples=replace(common.samples, source=seams.posts(tile), void_check=void_check),
             voids=VoidSpec(nodata=VOID),
             place=Georeference(parse_horizontal_crs(tile.epsg), tile.grid),
-            record=replace(common.record, lineage=(*resampled.record.lineage, *rounding)),
-            findings=resampled.findings,
+            record=replace(common.record, lineage=lineage, amend=replace(amendment, name=name)),
+            findings=(*resampled.findings, *_warn_of_coarse_source(resampler, tile)),
             notes=(*resampled.notes, *rounding, *record_notes),
         )
 
@@ -209,6 +214,19 @@ def _require_marking(spec: Spec) -> Marking:
     return marking
 
 
+def _warn_of_coarse_source(resampler: PostResampler, tile: Tile) -> Iterator[Finding]:
+    """A level claims a resolution, which interpolation does not give."""
+    ratio = resampler.coarseness(tile)
+    if ratio > _MUCH_COARSER:
+        lower = "" if tile.level.name == "0" else Fix("choose a lower ", LEVEL, ", or ")
+        yield input_warning(
+            "dged.coarse-source",
+            f"The source, or a part of it, is {ratio:.1f} times coarser than level "
+            f"{tile.level.name}, so the tiles claim a resolution that the heights do not have",
+            Fix(lower, "use finer heights"),
+        )
+
+
 def _rounding_note(spec: Spec, resampled: Spec, stored: str) -> tuple[str, ...]:
     """A line for the lineage and the report, if storing the heights rounds them."""
     unchanged = is_in_whole_metres(spec) and resampled.record.lineage == spec.record.lineage
@@ -244,15 +262,24 @@ def _record_spec(spec: Spec, request: TileRequest) -> RecordSpec:
     if metadata is None:
         title = f"DGED level {level.name} tile"
         abstract = f"Heights in metres on EGM2008, at the posts of DGED level {level.name}"
+        # `TileRecord` takes "Unknown" out again. It stays here because a manifest has its digest.
         metadata = Metadata(title, abstract, request.producer or "Unknown")
-    method = None
     if isinstance(metadata, Metadata):
-        method = metadata.accuracy_method
         # The accuracies are reported under DGED's identifiers instead.
         metadata = replace(metadata, horizontal_accuracy=None, vertical_accuracy=None)
-    accuracies = tuple(_accuracies(spec, request).items())
-    amend = TileRecord(level.keyword, accuracies, method, spec.record.carried)
-    return replace(spec.record, metadata=metadata, embed=False, amend=amend)
+    return replace(spec.record, metadata=metadata, embed=False)
+
+
+def _plan_amendment(spec: Spec, request: TileRequest) -> TileRecord:
+    """What is added to every tile's record. Each tile then gives it its own name."""
+    metadata = spec.record.metadata
+    return TileRecord(
+        keyword=parse_level(request.level).keyword,
+        accuracies=tuple(_accuracies(spec, request).items()),
+        method=metadata.accuracy_method if isinstance(metadata, Metadata) else None,
+        carried=spec.record.carried,
+        anonymous=metadata is None and request.producer is None,
+    )
 
 
 def _name_tile(tile: Tile, request: TileRequest, marking: Marking) -> str:

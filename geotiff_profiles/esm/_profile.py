@@ -5,6 +5,7 @@ on the ISO record and on the GML beside the file. `EsmStandard` adds what a conv
 """
 
 import functools
+import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -55,6 +56,7 @@ _NEW_GML = "write it anew with " + worded(
     "gp.esm.coverage_gml(path)", "the convert command", convert=Fix("convert ", GML)
 )
 _GENERATE = "add it to the XML, or have that " + HAVE_IT_GENERATED
+_OTHER_NAMES_OF_LZW = re.compile(r"lempel|^5$", re.I)  # 5 is its code in TIFF
 _WIDER_SIGNED_TYPE = {"int8": "int16", "uint8": "int16", "uint16": "int32"}
 _COMPRESSION = required(
     Tag.COMPRESSION, one_of(Compression.NONE, Compression.LZW), fix="use " + COMPRESS("lzw")
@@ -130,8 +132,23 @@ def metadata(image: Image) -> Iterator[Problem]:
     if file.nodata is not None and not any(map(file.is_nodata, contents.values_of(cells))):
         value = number_text(file.nodata)
         yield Problem(f"The XML does not declare the void value, {value}", _GENERATE)
-    if file.compression and not any(map(contents.names_a_compression, roots)):
-        yield Problem(f"The XML's format does not give the {file.compression} method", _GENERATE)
+    if file.compression:
+        yield from _check_decompression(roots, file.compression)
+
+
+def _check_decompression(roots: list[xml.Element], method: str) -> Iterator[Problem]:
+    if not any(map(contents.names_a_compression, roots)):
+        yield Problem(f"The XML's format does not give the {method} method", _GENERATE)
+        return
+    techniques = (item for root in roots for item in root.iter("{*}fileDecompressionTechnique"))
+    stated = list(filter(None, map(xml.content, techniques)))
+    if method == "LZW" and any(map(_OTHER_NAMES_OF_LZW.search, stated)):
+        return
+    if not any(method.upper() in text.upper() for text in stated):
+        yield Problem(
+            f"The XML gives {stated[0][:80]!r} as the decompression, but the file is in {method}",
+            "correct the XML, or have that " + HAVE_IT_GENERATED,
+        )
 
 
 def _check_crs_codes(iso_records: list[IsoRecord], file: Coverage) -> Iterator[Problem]:
@@ -235,6 +252,7 @@ def _gml_is_left_over(image: Image) -> bool:
 def _notes(image: Image) -> Iterator[str]:
     if not _gml_is_left_over(image) and image.file.sidecar(".gml") is not None:
         yield "The GML beside the file was compared with the tags (test A.1)"
+    yield from dgiwg108.notes(image)
 
 
 class EsmStandard(dgiwg108.Dgiwg108Standard):

@@ -11,6 +11,7 @@ import pytest
 import rasterio
 from affine import Affine
 from lxml import etree
+from pyproj import CRS
 from support import (
     DMF,
     RECORD,
@@ -113,7 +114,8 @@ def test_gdal_finds_that_plane_in_the_files(tmp_path, level, grid):
         found = tile.read(1, window=((row - 9, row + 9), (col - 9, col + 9)))
         error = np.abs(found - plane.at(*posts(tile.transform, rows, cols))).max()
         assert error <= (0.5001 if level in (0, 1, 2) else 1e-3)
-        assert (tile.crs.to_epsg(), tile.nodata) == (plane.crs, -32767)
+        codes = [crs.to_epsg() for crs in CRS(tile.crs.to_wkt()).sub_crs_list]
+        assert (codes, tile.nodata) == ([plane.crs, 3855], -32767)
     assert geokeys(tmp_path / series.written[0])[4096] == 3855
 
 
