@@ -11,6 +11,7 @@ import esm_terrain
 import irs_product
 import nato_orthoimage
 import product_specification
+import sidd_ortho
 import sidd_regrid
 import sidd_streaming
 
@@ -22,6 +23,7 @@ EXAMPLES = [
     (esm_terrain, gp.ESM),
     (sidd_streaming, gp.SIDD),
     (sidd_regrid, gp.SIDD),
+    (sidd_ortho, gp.NATO),
     (irs_product, gp.IRS),
 ]
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # validating a file must not load the writer
     from ._geo.grid import Box
     from ._iso.coverage import Coverage
     from ._series.positions import SeriesLayout
+    from ._sources.products import ProductSource
     from ._sources.raster import Raster
     from ._sources.tiff import TiffSource
     from ._writing.plan import Plan
@@ -67,6 +68,10 @@ class Standard:
         """Changes or refuses each source of a conversion, before any resampling."""
         return raster
 
+    def recognise_nitf(self, path: str) -> ProductSource | None:
+        """The source for a NITF file that this standard places better than its header does."""
+        return None
+
     def rebuild_from_header(self, source: TiffSource) -> Iterable[GeoTiffBuilder]:
         """With `own_builder`: a builder for each way to read a file's header, likeliest first."""
         return ()
@@ -90,6 +95,14 @@ class Standard:
     def options(self) -> Sequence[Option]:
         """Its own flags."""
         return ()
+
+    def source_options(self) -> Sequence[Option]:
+        """The flags with which its products are the source of another profile's."""
+        return ()
+
+    def describe_source(self, path: str, arguments: Namespace) -> ProductSource:
+        """The source for one SRC, when one of `source_options` is given."""
+        raise NotImplementedError
 
     def shared_options(self) -> Sequence[Option]:
         """With `own_builder`: the flags for plain rasters that it takes too."""

@@ -24,14 +24,15 @@ from .._options import SCHEDULER
 from .._series.positions import DEFAULT_NAMES
 from .._series.run import SeriesWriter
 from .._series.sheets import lay_out_sheets
-from .._sources.overrides import Composite, mosaic, source, stack
+from .._sources.overrides import mosaic, source, stack
 from .._standard import PlannedFolder, Standard, standard_of
 from .._tiff.text import escape_controls
+from .._types import RasterLike
 from .._writing.output import Destination
 from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
-from .convert_flags import add_arguments, check_convert_flags, parse_deflate_level
+from .convert_flags import add_arguments, check_convert_flags, describe_source, parse_deflate_level
 from .inputs import InputRaster, Inputs, find_inputs
 from .record_flags import apply_record_flags, parse_vertical_flag, profile_for_source, record_files
 from .terminal import EXIT_OK, complain_of, progress_bar, refuse_to_overwrite, render_report, say
@@ -91,9 +92,9 @@ def _names_a_folder(target: str) -> bool:
     return os.path.isdir(target) or not os.path.splitext(target)[1]
 
 
-def _combine(rasters: Sequence[InputRaster], arguments: Namespace) -> str | Composite:
+def _combine(rasters: Sequence[InputRaster], arguments: Namespace) -> RasterLike:
     """Makes one source of the rasters: a stack of bands, or else a mosaic."""
-    paths = [raster.path for raster in rasters]
+    paths = [describe_source(raster.path, arguments) for raster in rasters]
     if len(paths) == 1:
         return paths[0]
     return stack(paths) if arguments.stack else mosaic(paths)
@@ -113,7 +114,7 @@ def _convert_each(inputs: Inputs, arguments: Namespace) -> int:
         try:
             if target_counts[str(target).casefold()] > 1:
                 raise InputError(f"Another source would also become {target}; rename one.")
-            builder = _make_builder(raster.path, arguments)
+            builder = _make_builder(describe_source(raster.path, arguments), arguments)
             _write_file(builder, target, arguments, input_files, target.parent)
         except (GeoTiffError, OSError) as error:
             name = escape_controls(raster.path)
@@ -129,7 +130,7 @@ def _convert_each(inputs: Inputs, arguments: Namespace) -> int:
     return max(failures.values(), default=EXIT_OK)
 
 
-def _make_builder(raster: str | Composite, arguments: Namespace) -> GeoTiffBuilder:
+def _make_builder(raster: RasterLike, arguments: Namespace) -> GeoTiffBuilder:
     """Makes the builder of a plain raster, with every flag applied."""
     described_source = source(
         raster,

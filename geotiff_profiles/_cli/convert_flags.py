@@ -13,6 +13,7 @@ from .. import _options as options
 from .._conformance.profile import Profile, all_profiles, profile_names
 from .._errors import InputError
 from .._fixes import Fix, Option
+from .._sources.products import ProductSource
 from .._standard import standard_of
 from .flags import add_options, is_given, refuse_both, require_with
 from .record_flags import check_record_flags
@@ -57,7 +58,8 @@ def _collect_options() -> list[Option]:
     """The shared options and those of every standard, with one option for each flag."""
     by_flag = {option.flag: option for option in options.OPTIONS}
     for profile in all_profiles():
-        for option in standard_of(profile).options():
+        standard = standard_of(profile)
+        for option in (*standard.options(), *standard.source_options()):
             earlier = by_flag.get(option.flag)
             if earlier is None:
                 by_flag[option.flag] = replace(option, group=profile.name)
@@ -97,6 +99,11 @@ def _check_profile_takes(option: Option, profile: Profile) -> None:
     if _has_flag(_FOR_EVERY_PROFILE, option) or _is_own_flag(profile, option):
         return
     standard = standard_of(profile)
+    if _has_flag(_source_options(), option):
+        if standard.own_builder is None and not standard.needs_heights:
+            return
+        advice = "leave it out, or use the 'dgiwg108' or 'nato' profile"
+        raise InputError(Fix(option, f" has no use under {profile.name}; {advice}."))
     owners = [other.name for other in all_profiles() if _is_own_flag(other, option)]
     if owners:
         advice = f"leave it out, or use the {owners[0]!r} profile"
@@ -114,6 +121,18 @@ def _require_for_shared_use(
     for option in dependants:
         if not _is_own_flag(profile, option):
             require_with(arguments, option, needed)
+
+
+def _source_options() -> list[Option]:
+    return [option for one in all_profiles() for option in standard_of(one).source_options()]
+
+
+def describe_source(path: str, arguments: Namespace) -> str | ProductSource:
+    """A SRC as it is, or as the product of the standard whose flags for sources are given."""
+    for standard in map(standard_of, all_profiles()):
+        if any(is_given(arguments, option) for option in standard.source_options()):
+            return standard.describe_source(path, arguments)
+    return path
 
 
 def _is_own_flag(profile: Profile, option: Option) -> bool:

@@ -26,6 +26,7 @@ from .._tiff.tags import Tag, tag_name
 from .._tiff.text import decode_text, parse_datetime, to_ascii
 from .._writing.spec import RecordSpec, TextSpec
 from .._xml import documents as xml
+from .scale_text import SCALE_LINE
 
 _TEXT_ITEMS = {
     Tag.IMAGE_DESCRIPTION: "TIFFTAG_IMAGEDESCRIPTION",
@@ -60,7 +61,10 @@ def carry_metadata(
     old_description = texts.pop(Tag.IMAGE_DESCRIPTION, "")
     raster, moved_lines = _pop_texts_without_a_tag(raster, texts)
     raster, document, bindable = _carry_record(raster)
-    lines = [*_lines_without_marking(old_description), more_description, *moved_lines]
+    old_lines = list(_lines_without_marking(old_description))
+    if more_description.startswith(SCALE_LINE):  # which takes the place of an earlier one
+        old_lines = [line for line in old_lines if not line.startswith(SCALE_LINE)]
+    lines = [*old_lines, more_description, *moved_lines]
     if description := "\n".join(lines).strip():
         texts[Tag.IMAGE_DESCRIPTION] = description
     raster = _note_dropped_items(raster)

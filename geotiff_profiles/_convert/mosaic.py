@@ -23,6 +23,7 @@ from .._options import (
     BANDS,
     GENERATED_RECORD,
     NAME_THE_DATUM,
+    SOURCE_ALPHA,
     STORE_AS,
     TO_VERTICAL_CRS,
     VERTICAL_CRS,
@@ -89,6 +90,7 @@ def _join_side_by_side(members: list[BandRefs], rasters: list[Raster]) -> BandRe
                     f"{first} gives {len(members[0])} bands and {second} gives {len(other)}, so "
                     "they cannot lie side by side; pick the same bands with ",
                     BANDS,
+                    Fix(", or say which have opacity with ", SOURCE_ALPHA) if alpha else "",
                     ".",
                 )
             )
@@ -192,7 +194,9 @@ def member_of(raster: Raster, bands: tuple[int, ...] = (0,)) -> Member:
     highest = None
     if raster.bits and raster.pixels.dtype.kind in "ui":
         highest = tuple(np.inf if _is_opacity(raster, n) else 2.0**raster.bits - 1 for n in bands)
-    return Member(raster.name, raster.pixels, raster.crs, raster.grid, bands, highest)
+    return Member(
+        raster.name, raster.pixels, raster.crs, raster.grid, bands, highest, raster.placement
+    )
 
 
 def _may_be_ragged(composition: Composition) -> bool:

@@ -14,9 +14,10 @@ import numpy as np
 
 from .._conformance.profile import Conventions
 from .._errors import InputError
-from .._fixes import NOTHING_LOST
+from .._fixes import NOTHING_LOST, Fix, worded
 from .._iso.contents import is_a_quality_mask
 from .._iso.record import read_record
+from .._options import SOURCE_ALPHA
 from .._pixels.nodata import integer_range, number_text, stored_value
 from .._pixels.scanning import read_in_runs
 from .._pixels.source import Array, PixelSource
@@ -143,9 +144,10 @@ def turn_alpha_into_mask(raster: Raster) -> Raster:
 
 def _warn_of_premultiplying(raster: Raster) -> Raster:
     message = "Partly transparent colours are multiplied by their opacity, as the profile requires"
-    return raster.with_warning(
-        "alpha", message, "keep the source, if you need the unmultiplied colours"
-    )
+    fix = "keep the source, if you need the unmultiplied colours"
+    if raster.colours is None:
+        fix += Fix("; if the last band is data, say so with ", SOURCE_ALPHA(worded("False", "no")))
+    return raster.with_warning("alpha", message, fix)
 
 
 def opaque_in(dtype: np.dtype[Any]) -> int:

@@ -57,6 +57,7 @@ def warn_of_hidden_members(warp: Warp) -> tuple[Finding, ...]:
 
 def _find_hidden(group: Sequence[ProjectedLayer]) -> Iterator[tuple[Member, list[Member]]]:
     """Each hidden member, from the bottom up, with the members that hide it."""
+    group = [projected for projected in group if projected.layer.placement is None]
     placed = [
         _Placed(member, projected, Window(*window))
         for projected in group

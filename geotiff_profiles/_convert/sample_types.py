@@ -128,7 +128,8 @@ def _warn_if_rounding_destroys(raster: Raster, stored: np.dtype[Any]) -> Raster:
     is_narrow = 0 < high - low < _FEW_STEPS or max(abs(low), abs(high)) < 1
     if not is_narrow or np.mean(values != np.rint(values)) < 0.5:
         return raster
-    ends = f"{min(0, values.min()):.3g}", f"{values.max():.3g}"
+    most = values.max() if values.max() < 4 * abs(high) else np.percentile(values, 99)
+    ends = f"{min(0, values.min()):.3g}", f"{most:.3g}"
     return raster.with_warning(
         "rounding",
         f"Most values lie between {low:.3g} and {high:.3g}, so rounding to {stored} destroys them",
@@ -157,6 +158,7 @@ def _round_block(name: str, stored: np.dtype[Any], nodata: float | None, block: 
             Fix(
                 f"{name} holds {value}, which does not fit {stored}; choose a wider ",
                 _STORE_AS,
+                Fix(", map the values with ", _VALUE_RANGE) if stored.kind != "f" else "",
                 " or, if that is a void, say so with ",
                 SOURCE_NODATA(literal(value)),
                 ".",

@@ -190,7 +190,7 @@ def warp_to_target(source: Any, read: Callable[[Any], Raster], target: TargetGri
 
 def _is_in_place(raster: Raster, crs: CRS, target: TargetGrid) -> bool:
     """Whether a single raster already lies as the caller asked, and so needs no warp."""
-    if target.exact or raster.grid.rotated or not same_crs(raster.crs, crs):
+    if target.exact or raster.grid.rotated or raster.placement or not same_crs(raster.crs, crs):
         return False
     box = raster.grid.box(raster.pixels.height, raster.pixels.width, centres=True)
     world, slack = longitude_range(crs), raster.grid.x_per_col * GRID_TOLERANCE

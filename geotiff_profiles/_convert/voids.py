@@ -31,6 +31,8 @@ from .._sources.overrides import Collar
 from .._sources.raster import Raster
 from .._writing.spec import VoidSpec
 
+_USUAL_TOLERANCE = COLLAR_TOLERANCE.spelt("collar_tolerance={}")(50)
+
 
 def propose_void_storage(raster: Raster, conventions: Conventions) -> tuple[Raster, VoidSpec]:
     """Returns the raster with its new warnings, and how the file stores its voids."""
@@ -119,7 +121,11 @@ def mask_collar(raster: Raster, collar: Collar) -> Raster:
             f"type is {pixels.dtype}; give the value that its border has."
         )
     colour = colour * bands if len(colour) == 1 else colour
-    return replace(raster, pixels=CollarMasked(pixels, colour, collar.tolerance))
+    raster = replace(raster, pixels=CollarMasked(pixels, colour, collar.tolerance))
+    if not raster.lossy or collar.tolerance:
+        return raster
+    message = "The source has lossy compression, so the edge of its collar has other values"
+    return raster.with_warning("collar", message, Fix("give ", _USUAL_TOLERANCE))
 
 
 def warn_of_lossy_collar(raster: Raster) -> Raster:
@@ -135,7 +141,7 @@ def warn_of_lossy_collar(raster: Raster) -> Raster:
             "if it has a collar, give ",
             COLLAR(value),
             " with ",
-            COLLAR_TOLERANCE.spelt("collar_tolerance={}")(30),
+            _USUAL_TOLERANCE,
         ),
     )
 

@@ -34,6 +34,7 @@ from .vocabulary import highest_level, is_filler, rank, system_key
 
 CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
 _FREE_TEXTS = ("useLimitation", "otherConstraints", "userNote", "statement")
+_TERMS_OF_USE = ("accconst", "useconst", "useLimit", "othConsts")  # FGDC's and ArcGIS's
 
 _LABEL_NAMESPACE = "urn:nato:stanag:4774:confidentialitymetadatalabel:1:0"
 _XMP_PROPERTY = "{urn:nato:stanag:4778:bindinginformation:1:0:xmp#}bindingInformation"
@@ -75,13 +76,22 @@ def marking_of_other_blocks(root: Element) -> Marking | None:
     """Read the security blocks that are not a record's constraints, such as ArcGIS's and FGDC's."""
     records = root.iter("{*}MD_Metadata", "{*}MI_Metadata")
     in_records = {block for record in records for block in _blocks_of_record(record)}
-    return _join_readings(
-        [
-            read_block(block, tuple(_addressees(block)), in_record=False)
-            for block in root.iter(*BLOCKS)
-            if block not in in_records and not is_about_the_record(block)
-        ]
-    )
+    readings = [
+        read_block(block, tuple(_addressees(block)), in_record=False)
+        for block in root.iter(*BLOCKS)
+        if block not in in_records and not is_about_the_record(block)
+    ]
+    return _join_readings([*readings, ([], list(_markings_in_terms_of_use(root)))])
+
+
+def _markings_in_terms_of_use(root: Element) -> Iterator[Marking]:
+    """Public data has licences here, often in capitals, so only what is understood counts."""
+    for element in root.iter(*(f"{{*}}{name}" for name in _TERMS_OF_USE)):
+        if not is_about_the_record(element):
+            for line in content(element).splitlines():
+                marking = read_marking(line, "prose")
+                if marking and marking.restricts and not marking.doubts:
+                    yield marking
 
 
 def _join_readings(readings: list[tuple[list[Marking], list[Marking]]]) -> Marking | None:

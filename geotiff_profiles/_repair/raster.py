@@ -11,13 +11,8 @@ import numpy as np
 from .._builder import specs_of
 from .._conformance.profile import Profile, all_profiles
 from .._convert import normalise
-from .._convert.conversion import (
-    ValueRequest,
-    interpret_values,
-    make_builder,
-    open_doubts,
-    warn_of_dropped_shift,
-)
+from .._convert.conversion import make_builder, warn_of_dropped_shift
+from .._convert.members import ValueRequest, interpret_values, open_doubts
 from .._errors import RefusedInput
 from .._fixes import Fix, NoFixNeeded
 from .._geo.vertical import VerticalCrs

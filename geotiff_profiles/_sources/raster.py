@@ -14,6 +14,7 @@ from .._conformance.report import Finding, input_warning
 from .._errors import InputError, RefusedInput
 from .._fixes import NOTHING_LOST, Fix
 from .._geo.grid import Grid
+from .._geo.placement import Placement
 from .._geo.vertical import Heights, VerticalCrs
 from .._marking.marking import Marking
 from .._options import BANDS, NAME_THE_DATUM, SOURCE_CRS, VERTICAL_CRS
@@ -31,6 +32,8 @@ class Raster:
     """Its voids are the masks of its windows, band by band, and nothing else."""
     crs: CRS
     grid: Grid
+    placement: Placement | None = None
+    """Where its pixels really lie, if a sensor model says so. `grid` is then an approximation."""
     nodata: float | None = None
     """What to store voids as. It finds none: the windows are masked already."""
     void_values: tuple[float, ...] = ()
@@ -125,7 +128,8 @@ class Raster:
 
     @property
     def may_be_heights(self) -> bool:
-        return self.pixels.bands == 1 and self.colours is None and self.pixels.dtype != bool
+        is_a_picture = self.colours is not None or self.placement is not None
+        return self.pixels.bands == 1 and not is_a_picture and self.pixels.dtype != bool
 
     def with_warning(self, rule: str, message: str, fix: str, **changes: Any) -> "Raster":
         """Applies `changes`, and tells the user of them under the rule id convert.<rule>."""
@@ -175,7 +179,7 @@ def flip_to_north_up(raster: Raster) -> Raster:
     """Reverses rows that run north, and columns that run west."""
     grid, pixels = raster.grid, raster.pixels
     rows, cols = grid.y_per_row > 0, grid.x_per_col < 0
-    if grid.rotated or not (rows or cols):
+    if grid.rotated or raster.placement or not (rows or cols):
         return raster
     grid = grid.starting_at(pixels.height * rows, pixels.width * cols)
     return raster.with_warning(

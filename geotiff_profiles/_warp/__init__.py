@@ -12,6 +12,7 @@ From the source to the target:
 - A *painter* gives the pixels of any window of the lattice (`painters.py`). A sampler paints one
   layer (`sampler.py`, with `kernels.py`), and a reducer paints the mean or mode of finer samples
   (`reducer.py`). `spans.py` finds where samples lie too far apart to weigh every source pixel.
+  A layer that a sensor model places has a sampler of its own (`placed.py`).
 - `WarpedPixels` is the lazy result, which asks the painters for each window that is read.
 
 Arrays here are (bands, rows, cols), unlike those of a `PixelSource`. This package does not choose

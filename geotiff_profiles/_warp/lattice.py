@@ -120,7 +120,7 @@ def approximate(
         rough &= _in_any_node(~np.isnan(nodes[0]))
     if rough.all():
         return approximate(function, window, tolerance, step // 2)
-    values = _interpolate_nodes(nodes, window.moved(-top, -left), step)
+    values = interpolate_nodes(nodes, window.moved(-top, -left), step)
     # Each run of rough cells in a row is refined by one call.
     ends = np.argwhere(np.diff(rough, axis=1, prepend=False, append=False)) * size
     for (row, first), (_, last) in ends.reshape(-1, 2, 2).tolist():
@@ -147,7 +147,7 @@ def _in_any_node(flags: Array) -> Array:
     return cells
 
 
-def _interpolate_nodes(nodes: Array, window: Window, step: int) -> Array:
+def interpolate_nodes(nodes: Array, window: Window, step: int) -> Array:
     """Bilinear values for each pixel of a window, which counts from the first node."""
     node, past = np.divmod(np.arange(window.left, window.right), step)
     lines = nodes.take(node, axis=2) + np.diff(nodes).take(node, axis=2) * (past / step)

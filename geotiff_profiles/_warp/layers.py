@@ -17,6 +17,7 @@ from .._geo.crs import parse_horizontal_crs
 from .._geo.epsg import lookup
 from .._geo.footprint import footprint, probe_points
 from .._geo.grid import Box, Grid
+from .._geo.placement import Placement, Terrain
 from .._geo.transformation import LongitudeRange, Points, Transformation, longitude_range, same_crs
 from .._pixels.source import Array, PixelSource, Window
 from .kernels import MARGIN
@@ -42,6 +43,8 @@ class Member:
     """The bands that are used, counted from 0."""
     highest: tuple[float, ...] | None = None
     """The greatest value of each of those bands, if it declares fewer bits than its type has."""
+    placement: Placement | None = None
+    """Where its pixels really lie, if `grid` is only an approximation."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,6 +68,8 @@ class Layer:
     """Whether another layer has a member that lies between two of these."""
     highest: Array | None
     """For each band, the greatest value that any member's bits allow. None for no limit."""
+    placement: Placement | None = None
+    """That of its only member, if it has one."""
 
     @property
     def cols_per_turn(self) -> int | None:
@@ -155,6 +160,7 @@ def layers_of(members: Sequence[Member]) -> list[Layer]:
             ranks=ranks,
             ranked=bool(np.ptp(ranks) >= len(ranks)),
             highest=np.max(limits, axis=0) if len(limits) == len(joined) else None,
+            placement=joined[0].placement,
         )
         layers.append(layer)
     return layers
@@ -185,7 +191,7 @@ def _group_by_grid(
         size = (shared_crs[member.crs.srs].srs, *(f"{step:.4g}" for step in steps))
         corner = first_of_size.setdefault(size, grid).pixel_of(*grid.at(0, 0))
         phase = tuple(round(position * _PHASE_BINS) % _PHASE_BINS for position in corner)
-        groups = by_phase.setdefault((size, phase), [])
+        groups = by_phase.setdefault((size, phase, member.placement and rank + 1), [])
         for group in groups:
             first_rank, _ = group[0]
             if place := _window_on_grid(member, members[first_rank].grid):
@@ -223,7 +229,23 @@ class ProjectedLayer:
     @property
     def in_place(self) -> bool:
         """Whether it is north-up in the target's CRS already."""
-        return self.transformation.operation is None and self.layer.grid.north_up
+        on_a_grid = self.layer.placement is None and self.layer.grid.north_up
+        return on_a_grid and self.transformation.operation is None
+
+    @functools.cached_property
+    def terrain(self) -> "ProjectedLayer | None":
+        """The heights on which the layer is placed, in the target's CRS too."""
+        placement = self.layer.placement
+        if placement is None or placement.terrain is None:
+            return None
+        return project_terrain(placement.terrain, self.crs, (self.layer.crs, placement.outline))
+
+    def _box_of_placement(self, placement: Placement) -> Box | None:
+        x, y = self.transformation.forward(*placement.outline)
+        if np.isnan(x).any():
+            return None
+        x = self.world.near(x, x[0]) if self.world else x
+        return Box(*map(float, (x.min(), y.min(), x.max(), y.max())))
 
     def footprints(self, *, posts: bool = False) -> list[tuple[str, Box | None]]:
         """Each member's name, and the box around its outer edges or its posts.
@@ -232,6 +254,8 @@ class ProjectedLayer:
         together fill a rectangle count as one.
         """
         layer = self.layer
+        if layer.placement is not None:
+            return [(layer.members[0].name, self._box_of_placement(layer.placement))]
         parts = [(member.name, member.grid, member.shape) for member in layer.members]
         if len(parts) > 1 and not posts and covers_window(layer.places, layer.extent):
             parts = [("The mosaic", layer.grid.starting_at(*layer.extent[:2]), layer.extent.shape)]
@@ -252,7 +276,10 @@ class ProjectedLayer:
 
         A member whose probes do not survive a round trip gets an endless box.
         """
-        members = self.layer.members
+        members, placement = self.layer.members, self.layer.placement
+        if placement is not None:
+            box = self._box_of_placement(placement) or (-np.inf, -np.inf, np.inf, np.inf)
+            return np.array([box]) + MARGIN * np.array([-1, -1, 1, 1]) * max(self.pixel_size), True
         probes = np.stack(
             [
                 probe_points(self.layer.crs, member.grid, member.shape, _PROBES)
@@ -336,6 +363,26 @@ def project_layers(groups: Sequence[Sequence[Layer]], crs: CRS) -> list[list[Pro
         return ProjectedLayer(layer, transformations[layer.crs.srs], crs, world, area, many)
 
     return [list(map(project, group)) for group in groups]
+
+
+def project_terrain(terrain: Terrain, crs: CRS, scene: tuple[CRS, Array]) -> ProjectedLayer:
+    """The part of a terrain around a scene, whose outline is given with its CRS, placed in `crs`.
+
+    A terrain may cover the world, and only the scene should choose its transformation.
+    """
+    scene_crs, (x, y) = scene
+    x, y = Transformation.between(scene_crs, terrain.crs, (x, y)).forward(x, y)
+    member = Member(*terrain, bands=(0,))
+    (layer,) = layers_of([member])
+    if layer.world is not None:
+        x = layer.world.near(x, terrain.grid.at(member.shape[1] / 2, 0)[0])
+    cols, rows = np.nan_to_num(terrain.grid.pixel_of(x, y))
+    margin = MARGIN + (np.ptp(rows) + np.ptp(cols)) / 4
+    sides = rows.min() - margin, cols.min() - margin, rows.max() + margin, cols.max() + margin
+    if part := layer.extent.overlap(Window(*map(round, sides))):
+        grid = terrain.grid.starting_at(part.top, part.left)
+        (layer,) = layers_of([replace(member, pixels=terrain.pixels.part(part), grid=grid)])
+    return project_layers([[layer]], crs)[0][0]
 
 
 def probes_of(members: Sequence[Member]) -> Points:

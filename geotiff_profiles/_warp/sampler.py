@@ -7,6 +7,7 @@ back into the layer, the pixels around those positions are read, and a kernel gi
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,7 +28,7 @@ _MOST_READ = 2**20  # pixels of a layer at a time
 _FAR = 2**52  # in pixels; it stands for infinity among integers
 _PROBES = 17  # points along each side of a window, to see what it needs
 # In pixels of the source, at nodes twice as far apart as those used: four times the error.
-_HEIGHTS_TOLERANCE, _IMAGERY_TOLERANCE = 0.001, 0.04
+_HEIGHTS_TOLERANCE, IMAGERY_TOLERANCE = 0.001, 0.04
 _ON_THE_EDGE = round(GRID_TOLERANCE * ONE)
 
 
@@ -60,7 +61,7 @@ class Sampler:
         *,
         heights: bool,
         sloped: bool,
-    ) -> "Sampler":
+    ) -> Self:
         boxes, one_to_one = projected.reach
         world = projected.world
         # Where x repeats, a member also reaches the places one turn of the Earth to each side.
@@ -98,7 +99,7 @@ class Sampler:
             return window.moved(*self.offset)
         rows = np.linspace(window.top - 1, window.bottom, _PROBES)[:, np.newaxis]
         cols = np.linspace(window.left - 1, window.right, _PROBES)[np.newaxis]
-        positions = self.positions(rows, cols) / ONE
+        positions = np.hstack(self._probe_positions(rows, cols)) / ONE
         if np.isnan(positions).any():
             return None
         pad = (
@@ -118,10 +119,18 @@ class Sampler:
         if self.offset is not None:
             block = self.layer.read(part.moved(*self.offset))
             return None if block is None else block._replace(window=part)
+        return self._sample(part, *self._window_positions(part))
+
+    def _window_positions(self, window: Window) -> Any:
+        """The x and y in the layer of every pixel of a window."""
         if self.transformation.operation is None and not self.layer.grid.rotated:
-            return self._sample(part, *self._positions(*indices(part)))
-        tolerance = _HEIGHTS_TOLERANCE if self.heights else _IMAGERY_TOLERANCE
-        return self._sample(part, *approximate(self.positions, part, tolerance * ONE))
+            return self._positions(*indices(window))
+        tolerance = _HEIGHTS_TOLERANCE if self.heights else IMAGERY_TOLERANCE
+        return approximate(self.positions, window, tolerance * ONE)
+
+    def _probe_positions(self, rows: Array, cols: Array) -> list[Array]:
+        """The extremes of where these pixels may lie in the layer."""
+        return [self.positions(rows, cols)]
 
     def positions(self, rows: Array, cols: Array) -> Array:
         """The x and y that `_positions` gives, as one array."""

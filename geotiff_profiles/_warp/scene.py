@@ -21,8 +21,9 @@ from .._types import Resampling
 from .lattice import GRID_TOLERANCE, Lattice, covers_window, slices_within
 from .layers import Layer, Member, ProjectedLayer, project_layers
 from .painters import PIECE, Block, Overlay, Painter, split_into_pieces
+from .placed import make_sampler
 from .reducer import Reducer
-from .sampler import Sampler, offset_if_aligned
+from .sampler import offset_if_aligned
 from .spans import TOO_WIDE, Refiner, widest_span
 
 _MOST_SAMPLES = 1024  # along a side of a pixel; a `Refiner` divides them further
@@ -97,14 +98,14 @@ class Warp:
     ) -> tuple[Painter, list[Resampling]]:
         heights = self.composition.heights
         sloped = heights and (exact or len(self.layers) > 1)
-        make_sampler = functools.partial(Sampler.from_layer, heights=heights, sloped=sloped)
+        sampler_of = functools.partial(make_sampler, heights=heights, sloped=sloped)
         painters: list[Painter] = []
         methods: list[Resampling] = []
         # Layers that need the same samples in each pixel are reduced together.
         to_reduce: dict[tuple[bool, int, int], list[ProjectedLayer]] = {}
         for layer in group:
             if offset_if_aligned(layer, lattice) is not None:
-                painters.append(make_sampler(layer, lattice, "nearest"))
+                painters.append(sampler_of(layer, lattice, "nearest"))
                 continue
             dx, dy = layer.pixel_size
             ratios = np.nan_to_num([-lattice.dy / dy, lattice.dx / dx], nan=1)
@@ -115,16 +116,16 @@ class Warp:
                 rows, cols = np.ceil(ratios - 0.05).clip(1, _MOST_SAMPLES).astype(int).tolist()
                 to_reduce.setdefault((method == "mode", rows, cols), []).append(layer)
             else:
-                painters.append(make_sampler(layer, lattice, method))
+                painters.append(sampler_of(layer, lattice, method))
 
         for (mode, rows, cols), layers in to_reduce.items():
             fine = lattice.divided(rows, cols)
             kernel = "nearest" if mode else "bilinear"
-            samplers = [make_sampler(layer, fine, kernel) for layer in layers]
+            samplers = [sampler_of(layer, fine, kernel) for layer in layers]
             samples = Overlay(samplers if mode else [Refiner(sampler) for sampler in samplers])
             centres = None
             if sloped and not mode:
-                centres = Overlay([make_sampler(layer, lattice, kernel) for layer in layers])
+                centres = Overlay([sampler_of(layer, lattice, kernel) for layer in layers])
             painters.append(Reducer.from_samples(samples, rows, cols, mode=mode, centres=centres))
         return Overlay(painters), methods
 
@@ -136,7 +137,7 @@ class Warp:
             return "mode" if much_coarser else "nearest"
         if much_coarser:
             return "average"
-        sampler = Sampler.from_layer(layer, lattice, "bilinear", heights=False, sloped=False)
+        sampler = make_sampler(layer, lattice, "bilinear", heights=False, sloped=False)
         span = 0.0
         if window is None and layer.area:  # of a whole world, only one zone may matter
             west, south, east, north = layer.area

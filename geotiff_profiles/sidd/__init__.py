@@ -12,11 +12,14 @@ disagree. A repair derives the tags again (`_repairing.py`), and `read` returns 
 
 The format holds only a whole product on a geographic grid. `_regrid/` moves others onto one, and is
 the only code that may change what the XML says.
+
+`source` makes a SIDD the input of another profile instead. `_ortho.py` places it on the terrain.
 """
 
 from ._build import builder
 from ._nitf import from_nitf
 from ._options import Regrid
 from ._read import Product, read
+from ._source import source
 
-__all__ = ["Product", "Regrid", "builder", "from_nitf", "read"]
+__all__ = ["Product", "Regrid", "builder", "from_nitf", "read", "source"]

@@ -95,7 +95,7 @@ def builder(
         specs_of(plain)[0],
         product=_SiddTags(record, marking, sidd, sicds),
         place=Georeference(parse_horizontal_crs(WGS84), record.grid(pixel_origin)),
-        findings=(*findings, *_warn_of_origin(corner_origin, pixel_origin)),
+        findings=(*findings, *warn_of_origin(corner_origin, pixel_origin)),
         notes=notes,
     )
     return with_spec(plain, spec)
@@ -167,7 +167,7 @@ def _list_documents(sicd: Any) -> Iterable[Any]:
     return [sicd] if single or not isinstance(sicd, Iterable) else sicd
 
 
-def _warn_of_origin(
+def warn_of_origin(
     corner_origin: PixelOrigin | None, pixel_origin: PixelOrigin
 ) -> Iterator[Finding]:
     """Warns if the XML's corner coordinates fit the other pixel origin."""

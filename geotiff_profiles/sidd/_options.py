@@ -44,7 +44,16 @@ HEIGHT = Option(
     parser={"type": float},
 )
 
+DEM = Option(
+    "--dem",
+    "dem={}",
+    "orthorectify a SIDD source on these heights, under dgiwg108 or nato",
+    parser={"metavar": "RASTER"},
+)
+
 OPTIONS = (PIXEL_ORIGIN, REGRID, SPACING, HEIGHT)
+SOURCE_OPTIONS = (DEM, HEIGHT, PIXEL_ORIGIN)
+"""Those with which a SIDD is the source of another profile's product."""
 
 BUILDER = worded(
     "gp.sidd.builder(pixels, sidd_xml)", "the convert command", convert="convert --profile sidd"
@@ -80,15 +89,19 @@ class Regrid:
             spacings = tuple(check_positive(SPACING, value) for value in pair)
             spacing = spacings if np.iterable(self.spacing) else spacings[0]
             object.__setattr__(self, "spacing", spacing)
-        low, high = _HEIGHTS
-        if self.height is not None and not low <= check_finite(HEIGHT, self.height) <= high:
-            raise InputError(
-                argument_name(HEIGHT)
-                + f" is {self.height!r}, which is no place on the Earth; give metres above "
-                f"the ellipsoid, from {low} to {high}."
-            )
+        check_height(self.height)
         if self.resampling is not None:
             check_choice(RESAMPLING, self.resampling, get_args(RegridMethod))
+
+
+def check_height(height: float | None) -> None:
+    low, high = _HEIGHTS
+    if height is not None and not low <= check_finite(HEIGHT, height) <= high:
+        raise InputError(
+            argument_name(HEIGHT)
+            + f" is {height!r}, which is no place on the Earth; give metres above the ellipsoid, "
+            f"from {low} to {high}."
+        )
 
 
 def needs_regridding(options: Regrid, record: SiddRecord) -> bool:

@@ -31,11 +31,13 @@ from .._fixes import Fix, Option, worded
 from .._geo.epsg import WGS84
 from .._geo.keys import DEGREE, GEOGRAPHIC, PIXEL_IS_AREA, Key, key_name
 from .._options import BANNER, RESAMPLING, USE_STRIPS
+from .._sources.products import ProductSource
 from .._standard import PlannedFolder, Standard
 from .._tiff.ifd import rational, short, string
 from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from . import _rules as rules
-from ._options import OPTIONS, SPACING, USE_BUILDER
+from ._options import OPTIONS, SOURCE_OPTIONS, SPACING, USE_BUILDER
+from ._record import PixelOrigin
 from ._repairing import rebuild
 from ._rules import record_of
 
@@ -180,6 +182,20 @@ class SiddStandard(Standard):
 
     def options(self) -> Sequence[Option]:
         return OPTIONS
+
+    def source_options(self) -> Sequence[Option]:
+        return SOURCE_OPTIONS
+
+    def describe_source(self, path: str, arguments: Namespace) -> ProductSource:
+        from ._source import source
+
+        origin: PixelOrigin = arguments.pixel_origin or "corner"
+        return source(path, dem=arguments.dem, height=arguments.height, pixel_origin=origin)
+
+    def recognise_nitf(self, path: str) -> ProductSource | None:
+        from ._source import recognise_nitf
+
+        return recognise_nitf(path)
 
     def shared_options(self) -> Sequence[Option]:
         return (BANNER, RESAMPLING)

@@ -290,3 +290,10 @@ def _read_remapping(root: Element) -> Array | None:
     sizes = set(map(len, columns))
     usable = len(tables) == len(columns) == 3 and len(sizes) == 1 and max(sizes) <= 256
     return np.stack(columns, axis=1) if usable else None
+
+
+def read_collection(root: Element) -> tuple[str, datetime | None]:
+    """The sensor's name and the time of the product's first collection."""
+    information = "ExploitationFeatures/Collection/Information"
+    time = _ElementReader(root).time(f"{information}/CollectionDateTime")
+    return text_at(root, f"{information}/SensorName"), time

@@ -180,3 +180,22 @@ def test_few_bits_look_the_same(route, photometric, bits):
     route("a.tif", "dgiwg108").write("out.tif")
     with Image.open("a.tif") as before, Image.open("out.tif") as after:
         assert np.array_equal(before.convert("L"), after.convert("L"))
+
+
+def test_a_stated_scale_is_read_back():
+    source_raster("a.tif", np.full((4, 4), 0.25, "float32"))
+    for name, high in (("b.tif", 1), ("c.tif", 4)):
+        gp.from_raster("a.tif", "dgiwg108", store_as="uint16", value_range=(0, high)).write(name)
+    with pytest.raises(gp.InputError, match="different scales"):
+        gp.from_raster(gp.mosaic(["b.tif", "c.tif"]), "dgiwg108")
+    gp.from_raster("b.tif", "dgiwg108", store_as="uint8", value_range=(0, 65535)).write("out.tif")
+    with tifffile.TiffFile("out.tif") as file:
+        (line,) = file.pages[0].description.splitlines()
+    assert float(line.split("scale ")[-1].split(",")[0]) == pytest.approx(1 / 255)
+
+
+def test_infrared_beside_a_wide_sea():
+    image = flat((120, 130, 110, 0), (600, 600))
+    image[:, :30, 3] = np.arange(100, 130)
+    gp.from_raster(source_raster("a.tif", image), "dgiwg108").write("out.tif")
+    assert np.array_equal(result()[0], image)

@@ -113,7 +113,7 @@ class SarScene:
                 if (np.sign(_sideways(points, position, velocity)) == self._side).all():
                     return points
                 break
-            slopes = [_outward(points, position, velocity), velocity, local_axes(places)[2]]
+            slopes = [outward(points, position, velocity), velocity, local_axes(places)[2]]
             points = points - _solve_each(unit_vectors(np.stack(slopes, axis=-2)), misses)
         raise InputError(
             f"Some of the product's pixels have no place at a height of {self.height:.1f} m, seen "
@@ -166,12 +166,12 @@ def _contour_misses(points: Array, others: Array, position: Array, velocity: Arr
 
     A contour is a circle round the radar's line of flight.
     """
-    radii = [np.linalg.norm(_outward(p, position, velocity), axis=-1) for p in (points, others)]
+    radii = [np.linalg.norm(outward(p, position, velocity), axis=-1) for p in (points, others)]
     along = np.vecdot(points - others, unit_vectors(velocity))
     return np.stack([radii[0] - radii[1], along], axis=-1)
 
 
-def _outward(points: Array, position: Array, velocity: Array) -> Array:
+def outward(points: Array, position: Array, velocity: Array) -> Array:
     """The shortest vector from the radar's line of flight to each point."""
     sight, heading = points - position, unit_vectors(velocity)
     return np.asarray(sight - np.vecdot(sight, heading)[..., None] * heading)

@@ -52,9 +52,8 @@ def regrid_product(
     method = _choose_method(options, record)
     new_grid = choose_grid(scene, options.spacing)
     resampled = RegriddedPixels(source, scene, new_grid, method)
-    corners = _StatedCorners(root, record)
-    corner_origin: PixelOrigin | None = "center" if corners.fit_centres() else None
-    doubts = list(_warn_of_doubts(root, scene, corners))
+    corner_origin, corner_doubts = check_stated_corners(root, record)
+    doubts = [*corner_doubts, *_warn_of_empty_valid_data(root, scene)]
     old_grid = local_name(scene.surface.element)
     if record.chipped:
         old_grid += ", GeometricChip"
@@ -175,8 +174,15 @@ def _bounding_circle(points: Array) -> tuple[Array, float]:
     return centre, float(np.linalg.norm(points - centre, axis=1).max())
 
 
-def _warn_of_doubts(root: Element, scene: SarScene, corners: _StatedCorners) -> Iterator[Finding]:
-    """Warns where the old XML contradicts itself in a way that the new one will not show."""
+def check_stated_corners(
+    root: Element, record: SiddRecord
+) -> tuple[PixelOrigin | None, list[Finding]]:
+    """The pixel origin that the XML's corners show, and a warning if they lie somewhere else."""
+    corners = _StatedCorners(root, record)
+    return "center" if corners.fit_centres() else None, list(_warn_of_far_corners(corners))
+
+
+def _warn_of_far_corners(corners: _StatedCorners) -> Iterator[Finding]:
     if distance := corners.distance_if_apart():
         yield input_warning(
             "sidd.regrid-doubt",
@@ -184,6 +190,9 @@ def _warn_of_doubts(root: Element, scene: SarScene, corners: _StatedCorners) -> 
             "the pixels; the projection was followed",
             "check ReferencePoint and SampleSpacing, or correct the corners",
         )
+
+
+def _warn_of_empty_valid_data(root: Element, scene: SarScene) -> Iterator[Finding]:
     if rewriting.find_valid_part(root, scene) is None:
         yield input_warning(
             "sidd.regrid-doubt",

@@ -4,19 +4,16 @@ The exact projection is too slow for every pixel. So it is solved on a lattice, 
 interpolates within each cell. An old image that is not in memory is read through a cache of blocks.
 """
 
-import itertools
 import math
-import threading
-from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError, RefusedInput, import_extra
+from ..._pixels.block_cache import BlockCache
 from ..._pixels.segments import split_window
-from ..._pixels.source import Array, ArraySource, PixelSource, Stamp, Window
+from ..._pixels.source import Array, PixelSource, Stamp, Window
 from .._options import RegridMethod
 from .geographic_grid import (
     GeographicGrid,
@@ -30,9 +27,6 @@ _KERNELS = {"nearest": "NEAREST", "average": "NEAREST", "bilinear": "BILINEAR", 
 _TILE = (256, 512)
 _REACH = 3  # of the widest kernel, in pixels
 _WINDOW_BYTES = 4 * 2**20
-_BLOCK = 1024
-_ROWS_A_READ = 64  # a file may give whole rows for any window
-_CACHE_BYTES = 80 * 2**20
 _LATTICE_ERROR = 0.01  # pixels, at the probes
 _MOST_NODES = 2**20
 _NODES_AT_ONCE = 2**14
@@ -52,7 +46,7 @@ class RegriddedPixels(PixelSource):
         row_bytes = self.width * self.bands * self.dtype.itemsize
         self.window_rows = min(max(_WINDOW_BYTES // row_bytes, 1), _TILE[0])
         self._source = source
-        self._reader = _SourceBlockCache(source) if source.numpy_array() is None else source
+        self._reader = BlockCache(source)
         self._method = method
         down, across = (_count_samples(method, coarseness) for coarseness in new_grid.coarseness)
         self._parts = down, across
@@ -120,6 +114,8 @@ class RegriddedPixels(PixelSource):
         first = np.maximum(quads.min(axis=(0, 1)) - _REACH, 0).astype(int)
         last = np.minimum(quads.max(axis=(0, 1)) + _REACH, size).astype(int)
         block = self._reader.read(Window(*first.tolist(), *last.tolist()))
+        if np.ma.is_masked(block):
+            raise masked_pixels_error()
         row, col = inside.nonzero()
         rows, cols = rows - tile.top, cols - tile.left
         boxes = np.stack([cols[col], rows[row], cols[col + 1], rows[row + 1]], axis=-1)
@@ -223,68 +219,6 @@ def _distortion_error() -> RefusedInput:
         "pixel, as happens beside a pole, right under the radar, or on a cylinder with a small "
         "CurvatureRadius; write it as NITF."
     )
-
-
-class _SourceBlockCache:
-    """Reads a file or a chunked array in whole blocks, on one thread at a time, and caches them.
-
-    A row of the new image crosses the old one at a slant, and the next row crosses the same blocks.
-    """
-
-    def __init__(self, source: PixelSource) -> None:
-        self._source = source
-        self._lock = threading.Lock()
-        self._cache: OrderedDict[Window, Array] = OrderedDict()
-        chunks = getattr(source.array, "chunks", None) if isinstance(source, ArraySource) else None
-        chunk_shape = (
-            [int(np.max(side)) for side in chunks[:2]] if isinstance(chunks, tuple) else [1, 1]
-        )
-        # A block is a whole number of the array's own chunks.
-        self._shape = [side * max(_BLOCK // side, 1) for side in chunk_shape]
-        rows_a_read = self._shape[0] if source.chunk_ends() else _ROWS_A_READ
-        self._piece = rows_a_read, self._shape[1]
-        block_bytes = math.prod(self._shape) * source.bands * source.dtype.itemsize
-        self._most_blocks = max(_CACHE_BYTES // block_bytes, 4)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A lock cannot be pickled, and the cache need not be.
-        return _SourceBlockCache, (self._source,)
-
-    def read(self, window: Window) -> Array:
-        result = np.empty((*window.shape, self._source.bands), self._source.dtype)
-        rows = _cut_range(window.top, window.bottom, self._shape[0]).tolist()
-        cols = _cut_range(window.left, window.right, self._shape[1]).tolist()
-        for top, bottom in itertools.pairwise(rows):
-            for left, right in itertools.pairwise(cols):
-                part = Window(top, left, bottom, right)
-                block = self._block_at(top, left)
-                wanted = self._cached_block(block)[part.moved(-block.top, -block.left).slices]
-                result[part.moved(-window.top, -window.left).slices] = wanted
-        return result
-
-    def _block_at(self, row: int, col: int) -> Window:
-        rows, cols = self._shape
-        source = self._source
-        top, left = row - row % rows, col - col % cols
-        return Window(top, left, min(top + rows, source.height), min(left + cols, source.width))
-
-    def _cached_block(self, block: Window) -> Array:
-        with self._lock:
-            if block not in self._cache:
-                if len(self._cache) == self._most_blocks:
-                    self._cache.popitem(last=False)
-                self._cache[block] = self._read_block(block)
-            self._cache.move_to_end(block)
-            return self._cache[block]
-
-    def _read_block(self, block: Window) -> Array:
-        pixels = np.empty((*block.shape, self._source.bands), self._source.dtype)
-        for piece in split_window(block, self._piece):
-            read = self._source.read(piece)
-            if np.ma.is_masked(read):
-                raise masked_pixels_error()
-            pixels[piece.moved(-block.top, -block.left).slices] = read
-        return pixels
 
 
 def _cut_range(start: int, end: int, step: int) -> Array:
