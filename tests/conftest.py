@@ -13,6 +13,7 @@ UNDER_WINE = ON_WINDOWS and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 
 NOT_ON_WINDOWS = {
     "test_a_full_disk": "resource module",
+    "test_more_members_than_may_be_open": "resource module",
     "test_permissions": "POSIX permissions",
 }
 NOT_UNDER_WINE = {

@@ -8,6 +8,8 @@ import threading
 
 import pytest
 import tifffile
+from sidd.test_containers import rewrite, stored_as
+from sidd.test_sidd import geographic, write_nitf
 from support import grey, nato, pixels, source_raster, tolerating_warnings
 
 import geotiff_profiles as gp
@@ -74,6 +76,13 @@ def test_a_source_is_closed_before_it_is_replaced(tmp_path, as_on_windows, route
         route(path, "dgiwg108").compress("lzw").write(path)
     with tifffile.TiffFile(path) as file:
         assert file.pages[0].compression == 5 and (file.asarray() == pixels()).all()
+
+
+def test_a_nitf_that_gdal_decodes_is_closed_before_it_is_replaced(tmp_path, as_on_windows):
+    path = write_nitf(tmp_path / "a.ntf", [(geographic(3, "MONO16I"), pixels("u2"), None)])
+    with tolerating_warnings():
+        gp.sidd.from_nitf(rewrite(path, stored_as("C8"))).write(path)
+    assert (tifffile.imread(path) == pixels("u2")).all()
 
 
 def test_ctrl_c_just_after_the_last_rename_keeps_the_new_sidecar(tmp_path, monkeypatch):
