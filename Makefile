@@ -75,6 +75,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/regrid.py
+	$(BIN)/python benchmarks/ortho.py
 	$(BIN)/python benchmarks/repair.py
 
 lint: $(VENV)/installed

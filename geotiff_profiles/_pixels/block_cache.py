@@ -35,7 +35,8 @@ class BlockCache(DerivedSource):
         # A block is a whole number of the array's own chunks.
         rows, cols = (side * max(_BLOCK // side, 1) for side in chunk_shape)
         self._shape = rows, cols
-        self._piece = rows if source.chunk_ends() else _ROWS_A_READ, cols
+        reads_any_window = source.chunk_ends() or source.reads_on_workers
+        self._piece = rows if reads_any_window else _ROWS_A_READ, cols
         block_bytes = math.prod(self._shape) * source.bands * source.dtype.itemsize
         self._most_blocks = max(_CACHE_BYTES // block_bytes, 4)
 

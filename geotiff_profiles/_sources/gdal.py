@@ -85,11 +85,7 @@ def _make_raster(
     voids = [
         _band_voids(dataset, facts, band, overrides, has_alpha or alpha_is_data) for band in picked
     ]
-    colour = (
-        sorted(kinds[: len(kinds) - has_alpha]) == sorted(_COLOURS)
-        and set(dataset.dtypes) == {"uint8"}
-        and len({bool(band.values) for band in voids}) == 1
-    )
+    colour = _is_colour(dataset, kinds[: len(kinds) - has_alpha], voids)
     # A dataset that is open for update changes its own file whenever it flushes.
     stamps = facts.stamps if dataset.mode == "r" else ()
     raster = Raster.from_facts(
@@ -114,6 +110,12 @@ def _make_raster(
     if alpha_is_data and labelled and overrides.alpha is None:
         raster = warn_of_alpha_as_data(raster)
     return _warn_of_omissions(raster, dataset, picked, [] if overrides.bands else kinds)
+
+
+def _is_colour(dataset: Any, kinds: list[str], voids: Sequence[BandVoids]) -> bool:
+    """Whether these are 8-bit red, green and blue, of which all or none have a nodata."""
+    is_rgb = sorted(kinds) == sorted(_COLOURS) and set(dataset.dtypes) == {"uint8"}
+    return is_rgb and len({bool(band.values) for band in voids}) == 1
 
 
 def _alpha_is_data(dataset: Any, facts: SourceFacts, overrides: SourceOverrides) -> bool:

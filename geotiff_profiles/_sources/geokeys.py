@@ -181,11 +181,22 @@ def _check_against_code(keys: Ifd, crs: CRS) -> CRS:
     name = f"EPSG:{crs.to_epsg()} ({crs.name})"
     if not (crs.is_projected if _code(keys, Key.PROJECTED_CS_TYPE) else crs.is_geographic):
         raise UnknownCrs(f"{name} is a {crs.type_name}, which is not what its key is for")
-    axis, ellipsoid = crs.axis_info[0], crs.ellipsoid
+    axis = crs.axis_info[0]
     stated = _metres(keys, Key.PROJ_LINEAR_UNITS) if crs.is_projected else _radians(keys)
     if stated and not math.isclose(stated, axis.unit_conversion_factor, rel_tol=1e-9):
         raise UnknownCrs(f"{name} is in {axis.unit_name}, but the keys give another unit")
-    own = _ellipsoid(keys)
+    _check_datum_against_code(keys, crs, name)
+    if crs.is_projected and (_code(keys, Key.PROJECTION) or _code(keys, Key.PROJ_COORD_TRANS)):
+        spelt = _spelt_out_projected(keys, crs.geodetic_crs, axis.unit_conversion_factor)
+        if not _projects_alike(crs, spelt):
+            raise UnknownCrs(f"{name} is named, but the keys spell out another projection")
+    elif crs.is_projected and (stray := _stray_parameter(keys, crs)):
+        raise UnknownCrs(f"{name} is named, but {key_name(stray)} is none of its parameters")
+    return crs
+
+
+def _check_datum_against_code(keys: Ifd, crs: CRS, name: str) -> None:
+    own, ellipsoid = _ellipsoid(keys), crs.ellipsoid
     if own and ellipsoid and not _same_ellipsoid(own, ellipsoid):
         raise UnknownCrs(f"{name} is on {ellipsoid.name}, but the keys give another ellipsoid")
     datum, base = _code(keys, Key.GEOG_GEODETIC_DATUM), _code(keys, Key.GEOGRAPHIC_TYPE)
@@ -193,16 +204,9 @@ def _check_against_code(keys: Ifd, crs: CRS) -> CRS:
     others = [base and CRS.from_epsg(base).to_2d(), datum and _on_datum(datum)]
     if any(other and other.to_epsg() not in (known, None) for other in others):
         raise UnknownCrs(f"{name} is named, but the keys give another datum")
-    if crs.is_projected and (_code(keys, Key.PROJECTION) or _code(keys, Key.PROJ_COORD_TRANS)):
-        spelt = _spelt_out_projected(keys, crs.geodetic_crs, axis.unit_conversion_factor)
-        if not _projects_alike(crs, spelt):
-            raise UnknownCrs(f"{name} is named, but the keys spell out another projection")
-    elif crs.is_projected and (stray := _stray_parameter(keys, crs)):
-        raise UnknownCrs(f"{name} is named, but {key_name(stray)} is none of its parameters")
     meridian = _code(keys, Key.GEOG_PRIME_MERIDIAN)
     if meridian and crs.prime_meridian and PrimeMeridian.from_epsg(meridian) != crs.prime_meridian:
         raise UnknownCrs(f"{name} is named, but the keys give another prime meridian")
-    return crs
 
 
 def _stray_parameter(keys: Ifd, crs: CRS) -> int | None:

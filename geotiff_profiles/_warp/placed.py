@@ -4,8 +4,8 @@ Only the positions differ from those of a plain `Sampler`, so pixels are still r
 """
 
 import functools
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,15 @@ import numpy as np
 from .._geo.placement import Placement, evaluate
 from .._pixels.source import Array, Stamp, Window
 from .kernels import ONE
-from .lattice import Lattice, approximate, interpolate_nodes
+from .lattice import Lattice, approximate, interpolate_nodes, slices_within
 from .layers import ProjectedLayer
 from .painters import pad_block
 from .sampler import IMAGERY_TOLERANCE, Sampler
 
 _WIDEST_STEP = 4  # pixels between those at which the terrain is sampled
 _STEPS_A_POST = 24  # at least, so that the bend at each of the terrain's posts is followed
+_BLOCK = (128, 256)  # rows and columns of such nodes
+_MOST_BLOCKS = 128  # 64 MB
 
 
 def make_sampler(
@@ -76,24 +78,40 @@ class PlacedSampler(Sampler):
         return [evaluate(terms, level) for level in (-1, 1)]
 
     def _window_positions(self, window: Window) -> Any:
-        tolerance = IMAGERY_TOLERANCE * ONE
         if self.terrain is None:
-            return approximate(self.positions, window, tolerance)
-        step, sampler = self._terrain_sampling
+            return approximate(self.positions, window, IMAGERY_TOLERANCE * ONE)
+        step, _ = self._terrain_sampling
+        if step == 1:
+            return self._node_positions(window)
         top, left, bottom, right = window
         nodes = Window(top // step, left // step, (bottom - 1) // step + 2, (right - 1) // step + 2)
+        positions = np.empty((2, *nodes.shape))
+        for block in _blocks_around(nodes):
+            part = block.overlap(nodes)
+            assert part is not None
+            cached = self._cached_node_positions(block)
+            positions[slices_within(part, nodes)] = cached[slices_within(part, block)]
+        within_nodes = window.moved(-nodes.top * step, -nodes.left * step)
+        return interpolate_nodes(positions, within_nodes, step)
+
+    def _node_positions(self, nodes: Window) -> Array:
+        """The x and y in the layer of the pixels at which the terrain is sampled."""
+        step, sampler = self._terrain_sampling
 
         def flat_terms(rows: Array, cols: Array) -> Array:
             terms = self._terms(rows * step, cols * step)
             return terms.reshape(-1, *terms.shape[2:])
 
-        terms = approximate(flat_terms, nodes, tolerance).reshape(-1, 2, *nodes.shape)
-        positions = evaluate(terms, self._placement.level(sample_terrain(sampler, nodes)))
-        if step == 1:
-            return positions[:, :-1, :-1]
-        return interpolate_nodes(
-            positions, window.moved(-nodes.top * step, -nodes.left * step), step
-        )
+        terms = approximate(flat_terms, nodes, IMAGERY_TOLERANCE * ONE).reshape(-1, 2, *nodes.shape)
+        return evaluate(terms, self._placement.level(sample_terrain(sampler, nodes)))
+
+    @functools.cached_property
+    def _cached_node_positions(self) -> Callable[[Window], Array]:
+        """A window has few nodes, and most of their cost is the same however many there are."""
+        return functools.lru_cache(_MOST_BLOCKS)(self._node_positions)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @functools.cached_property
     def _terrain_sampling(self) -> tuple[int, Sampler]:
@@ -106,3 +124,10 @@ class PlacedSampler(Sampler):
             lattice.dx * step, lattice.dy * step, lattice.x_phase / step, lattice.y_phase / step
         )
         return step, terrain_sampler(self.terrain, nodes)
+
+
+def _blocks_around(nodes: Window) -> Iterator[Window]:
+    rows, cols = _BLOCK
+    for top in range(nodes.top // rows * rows, nodes.bottom, rows):
+        for left in range(nodes.left // cols * cols, nodes.right, cols):
+            yield Window(top, left, top + rows, left + cols)

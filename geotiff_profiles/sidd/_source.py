@@ -172,7 +172,7 @@ class SiddSource(ProductSource):
             return _with_step(replace(raster, placement=on_map.place_at(height)), step)
 
         dem = read_heights(self._dem)
-        heights = dem.pixels if dem.pixels.reads_on_workers else BlockCache(dem.pixels)
+        heights = BlockCache(dem.pixels)
         placement, relief = on_map.place_on(Terrain(dem.name, heights, dem.crs, dem.grid))
         raster = replace(
             raster,
