@@ -55,7 +55,7 @@ def test_the_reference_names_everything_public():
 def test_the_demo_runs_every_example(tmp_path):
     command = [sys.executable, "-W", "error::UserWarning", ROOT / "examples/demo.py", tmp_path]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert said.count("Conforms to") == 9 and "[warning]" not in said
+    assert said.count("Conforms to") == 10 and "[warning]" not in said
     assert "nato.nodata-with-jpeg" in said
 
 

@@ -2,6 +2,9 @@
 
 The exact projection is too slow for every pixel. So it is solved on a lattice, and Pillow
 interpolates within each cell. An old image that is not in memory is read through a cache of blocks.
+
+The sampler in `_warp` could do this job, but Pillow's compiled kernels are faster: on one thread,
+the sampler took about 1.6 times as long for bilinear, and 3 times for cubic.
 """
 
 import math
