@@ -17,6 +17,7 @@ from .._iso.record import identifier_key
 from .._options import COMPRESS, DEEP, DRY_RUN, NEW_RSID, OPTIONS, OVERWRITE, QUALITY
 from .._reading.validation import OVERRIDDEN, validate_file
 from .._repair.repair import NEVER_RESAMPLES, loses_xml, repair
+from .._repair.voids import holds_floats_or_heights
 from .._review.folders import FolderListing
 from .._series.manifest import Manifest
 from .._sources import overrides
@@ -140,6 +141,8 @@ class _RepairRun:
         if any(option not in _ASKING_NO_CHANGE for option in flags):
             return False
         (report,), rsid = validate_file(source, [self._profile], self._arguments.deep)
+        if report.ok and not self._arguments.deep and holds_floats_or_heights(source):
+            (report,), _ = validate_file(source, [self._profile], deep=True)
         if not report.ok or any(found.rule == OVERRIDDEN for found in report.warnings):
             return False
         self._claim_rsid(rsid, source)

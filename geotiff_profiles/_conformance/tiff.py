@@ -311,7 +311,7 @@ def was_decoded(image: Image) -> Iterator[Problem]:
     if scan and scan.skipped:
         yield Problem(
             f"The pixels were not decoded, because {scan.skipped}",
-            "mend any errors and validate again, or check the pixels with another reader",
+            "correct any errors and validate again, or check the pixels with another reader",
         )
 
 

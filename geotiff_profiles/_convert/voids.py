@@ -15,6 +15,7 @@ import numpy as np
 from .._conformance.profile import Conventions
 from .._errors import InputError
 from .._fixes import NOTHING_LOST, Fix, literal
+from .._geo.vertical import is_earth_datum
 from .._options import COLLAR, COLLAR_TOLERANCE, SOURCE_NODATA, STORE_AS
 from .._pixels.collar import CollarMasked
 from .._pixels.nodata import (
@@ -152,7 +153,7 @@ def watch_for_undeclared_voids(raster: Raster, survey: HeightSurvey) -> Raster:
     heights = raster.heights
     suspects = raster.suspect_values - ({0} if raster.has_mask else set())
     raster = _mask_hidden_nodata(raster)
-    on_earth = heights.vertical is not None and heights.vertical.epsg is not None
+    on_earth = is_earth_datum(heights.vertical)
     source = SuspectValue(raster.name, 0, raster.void_values)
     check = HeightCheck(heights.z_scale, heights.z_offset, on_earth, raster.nodata, survey, source)
     # Unsigned heights have no spare value for voids, so the writer refuses an impossible one.

@@ -227,7 +227,7 @@ def _with_fixes(
 
 def _fix_for(other: Marking, in_foreign_xml: bool) -> str:
     if other.unreadable:
-        return "mend it"
+        return "correct it"
     fix = Fix(
         "mark the file with ", _arguments_for(other), "; or correct or remove that other marking"
     )

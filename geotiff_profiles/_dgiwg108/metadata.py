@@ -40,7 +40,7 @@ def well_formed(image: Image) -> Iterator[Problem]:
     """Metadata is well-formed XML, and UTF-8 when embedded."""
     for item in attachments(image):
         if item.fault:
-            yield Problem(item.fault, "mend the XML")
+            yield Problem(item.fault, "correct the XML")
     if image.tags.data(Tag.GEO_METADATA) and not embedded_attachments(image):
         yield Problem("GEO_METADATA holds no document", "embed the XML, or leave the tag out")
     fields = (entry.values for entry in image.tags if entry.tag == Tag.GEO_METADATA)

@@ -85,7 +85,9 @@ class Grid:
             )
         a, b, c, d, e, f = (check_finite(f"transform.{n}", getattr(transform, n)) for n in "abcdef")
         if a * e == b * d:
-            raise InputError(f"transform {(a, b, c, d, e, f)} has a pixel size of zero; mend it.")
+            raise InputError(
+                f"transform {(a, b, c, d, e, f)} has a pixel size of zero; correct it."
+            )
         return cls(c, f, a, e, x_per_row=b, y_per_col=d)
 
     @classmethod

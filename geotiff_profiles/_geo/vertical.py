@@ -239,3 +239,8 @@ class Heights:
     z_scale: float = 1.0
     z_offset: float = 0.0
     store_as: np.dtype[Any] | None = None
+
+
+def is_earth_datum(vertical: VerticalCrs | None) -> bool:
+    """Whether heights are known to be the Earth's. A user's own datum may lie anywhere."""
+    return vertical is not None and vertical.epsg is not None

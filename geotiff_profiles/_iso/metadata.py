@@ -159,7 +159,7 @@ def to_utc(name: str, moment: object) -> datetime:
     try:
         return moment.astimezone(UTC)
     except OverflowError:
-        raise InputError(f"{name} is {moment!r}, beyond the calendar in UTC; mend it.") from None
+        raise InputError(f"{name} is {moment!r}, beyond the calendar in UTC; correct it.") from None
 
 
 def _check_texts(record: object, required: Sequence[str], optional: Sequence[str]) -> None:

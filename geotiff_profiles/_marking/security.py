@@ -308,7 +308,7 @@ def _refuse_unreadable(markings: Iterable[Marking]) -> None:
     for marking in markings:
         if marking.unreadable:
             raise RefusedInput(
-                f"{marking.place} may hold a security marking, but cannot be read. Mend it, or "
+                f"{marking.place} may hold a security marking, but cannot be read. Correct it, or "
                 "read it yourself and give "
                 + Fix(CLASSIFICATION, " with ", REPLACES(marking.text))
                 + Fix(offer_to_dismiss([marking]), ".")

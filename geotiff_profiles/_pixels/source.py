@@ -214,7 +214,7 @@ class ArraySource(PixelSource):
         if block.shape != promised or block.dtype.newbyteorder("=") != self.dtype:
             raise InputError(
                 f"A slice of the array came back as {block.dtype} {block.shape}, but its own type "
-                f"and shape promise {self.dtype} {promised}; mend the array."
+                f"and shape promise {self.dtype} {promised}; correct the array."
             )
         return block
 

@@ -12,7 +12,7 @@ from pyproj.exceptions import CRSError
 from .._conformance.attachments import marking_text_to_show
 from .._errors import InputError, RefusedInput
 from .._geo.units import metres_in
-from .._geo.vertical import UserVerticalCrs
+from .._geo.vertical import UserVerticalCrs, is_earth_datum
 from .._pixels.lazy import DerivedBand, LazyArray
 from .._pixels.nodata import matches_nodata
 from .._pixels.source import Array
@@ -120,7 +120,7 @@ class GeoTiff:
         pixels, (scale, offset) = self.pixels, self._scaling.in_metres(self._tiff.name)
         exact = (scale, offset) == (1, 0) and np.can_cast(pixels.dtype, np.float32)
         vertical, nodata_values = self._scaling.vertical, self._tiff.nodata_values
-        on_earth = vertical is not None and vertical.epsg is not None
+        on_earth = is_earth_datum(vertical)
         check = HeightCheck(scale, offset, on_earth, nodata_values[0] if nodata_values else None)
         metres = partial(_to_metres, np.float32 if exact else np.float64, check, nodata_values)
         masks = [] if self.mask is None else [self.mask]

@@ -12,6 +12,7 @@ from .._conformance.tiff import subsampling
 from .._errors import InputError
 from .._fixes import Fix
 from .._geo.crs import epsg_code, split_crs
+from .._geo.vertical import is_earth_datum
 from .._options import REPAIR
 from .._pixels import jpeg
 from .._pixels.decoding import DecodeError, NotDecodable
@@ -129,7 +130,7 @@ def _note_voids(
         if image.vertical is None:
             found = find_stray_nan(block, image.nodata)
         else:
-            on_earth = image.vertical.epsg is not None
+            on_earth = is_earth_datum(image.vertical)
             scale, offset = image.z_scale or 1, image.z_offset
             check = HeightCheck(scale, offset, on_earth, image.nodata, scan.heights)
             found = check.find_impossible(block, None if mask is None else covered())

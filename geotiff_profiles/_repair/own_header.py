@@ -40,7 +40,7 @@ def repair_from_own_header(tiff: TiffSource, profile: Profile) -> GeoTiffBuilder
         if marking.restricts and not any(covers(one, marking) for one in kept):
             raise RefusedInput(
                 f"{marking.place} is marked {marking.text!r}, which the product's own header does "
-                "not cover, so a repair would lose it; ask its producer to mend the header."
+                "not cover, so a repair would lose it; ask its producer to correct the header."
             )
     builders = (with_spec(GeoTiffBuilder(profile), spec) for spec in specs)
     return reduce(GeoTiffBuilder.append, builders)
@@ -61,7 +61,7 @@ def _rebuild_image(tiff: TiffSource, profile: Profile) -> Spec:
     if not in_place:
         raise RefusedInput(
             f"The tags of {tiff.name} and its own header put it in different places, and only "
-            "its producer knows which is right; ask for a mended file."
+            "its producer knows which is right; ask for a corrected file."
         )
     spec = choose_best_candidate(profile, in_place)
     for tag in _TEXTS:

@@ -1,17 +1,27 @@
 """Looks through floats and heights before they are copied, since a copy would keep their faults."""
 
 import math
+from pathlib import Path
 from typing import Literal
 
-from .._geo.vertical import Heights
+from .._conformance.image import images_of
+from .._geo.vertical import Heights, is_earth_datum
 from .._pixels.nodata import equal_to, matches_nodata
 from .._pixels.scanning import row_runs
 from .._pixels.source import Array, PixelSource, WindowReader
 from .._pixels.void_heights import HeightCheck, HeightSurvey
+from .._sources.files import SourceFile, open_tiff
 
 VoidState = Literal["sound", "stray", "doubtful", "unchecked"]
 """A "stray" void is NaN or merely near the nodata, as where that was rounded to six digits.
 Encoding the pixels again stores it properly. "Doubtful" heights are for the writer to report."""
+
+
+def holds_floats_or_heights(path: Path) -> bool:
+    """Whether a file's voids must be looked at before it can be said to need no repair."""
+    with open_tiff(SourceFile(path)) as file:
+        image = images_of(file.under_test)[0]
+        return image.vertical is not None or (image.dtype is not None and image.dtype.kind == "f")
 
 
 def check_voids(
@@ -21,7 +31,7 @@ def check_voids(
         return "unchecked"
     check, survey, impossible = None, HeightSurvey(), False
     if heights is not None:
-        on_earth = heights.vertical is not None and heights.vertical.epsg is not None
+        on_earth = is_earth_datum(heights.vertical)
         check = HeightCheck(heights.z_scale, heights.z_offset, on_earth, nodata, survey)
     readers = WindowReader(stored), WindowReader(mask) if mask else None
     for run in row_runs(stored):

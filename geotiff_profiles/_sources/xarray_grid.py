@@ -63,7 +63,7 @@ def _read_axis(
     """The outer edge of the first pixel, and the step."""
     values = np.asarray(coordinate.values)
     if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
-        raise InputError(f"The {coordinate.name} of {name} is not all numbers; mend it.")
+        raise InputError(f"The {coordinate.name} of {name} is not all numbers; correct it.")
     factor = _to_units_of(crs, coordinate, name)
     centres, index = values.astype("f8") * factor, np.arange(len(values)) + 0.5
     if len(values) == 1:
@@ -123,7 +123,7 @@ def _to_units_of(crs: CRS, coordinate: Any, name: str) -> float:
     if size is None or size * float(np.abs(coordinate.values).max()) > _FARTHEST:
         raise InputError(
             f"The {coordinate.name} of {name} is said to be in {unit!r}, which cannot be so in "
-            f"{crs.name}; mend its units attribute, or give the right CRS, as in "
+            f"{crs.name}; correct its units attribute, or give the right CRS, as in "
             + SOURCE_CRS("EPSG:4326")
             + "."
         )

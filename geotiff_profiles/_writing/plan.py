@@ -15,6 +15,7 @@ from .._conformance.profile import Conventions, Profile, check_file
 from .._conformance.report import Finding, Report, input_warning
 from .._errors import InputError, RefusedInput
 from .._fixes import Fix, python_only, worded
+from .._geo.vertical import is_earth_datum
 from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
 from .._iso.record import boxes_agree, read_record
@@ -120,7 +121,7 @@ class Plan:
         if self.report.ok and any(image.record_is_a_stand_in for image in self.images):
             raise InputError(
                 worded("gp.Metadata", "A generated record")
-                + " needs a north-up grid in an EPSG CRS; mend the georeference, or "
+                + " needs a north-up grid in an EPSG CRS; correct the georeference, or "
                 "give the record as XML."
             )
 
@@ -367,7 +368,7 @@ def _plan_height_checks(
     heights = spec.samples.heights
     if heights is None:
         return None, None
-    on_earth = spec.vertical is not None and spec.vertical.epsg is not None
+    on_earth = is_earth_datum(spec.vertical)
     stored = HeightCheck(heights.z_scale, heights.z_offset, on_earth, nodata)
     if spec.samples.void_check is not None:  # a conversion surveys each source as it is read
         return None, stored

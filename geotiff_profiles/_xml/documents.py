@@ -145,7 +145,7 @@ def _parse(data: bytes, what: str) -> Element:
         line, column = error.position
         cause = re.sub(r", line \d+, column \d+$|,? (use|try) XML_PARSE_HUGE.*", "", error.msg)
         raise InputError(
-            f"{what} is malformed at line {line}, column {column}: {cause.strip()}; mend it there."
+            f"{what} is malformed at line {line}, column {column}: {cause.strip()}; correct it."
         ) from None
     if huge and root.xpath(f"boolean({'/*' * (MAX_DEPTH + 1)})"):
         raise InputError(f"{what} is over the limit of {MAX_DEPTH} levels in depth; flatten it.")

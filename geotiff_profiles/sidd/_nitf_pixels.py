@@ -63,7 +63,7 @@ def locate_pixels(
 ) -> PixelSource:
     """Finds the pixels of one product image in its segments, without reading them."""
     if record.pixel_type is None or record.shape is None:
-        raise InputError(f"In the SIDD XML of {path}, {record.faults[0]}; mend the XML.")
+        raise InputError(f"In the SIDD XML of {path}, {record.faults[0]}; correct the XML.")
     pixel_type = PIXEL_TYPES[record.pixel_type]
     dtype = np.dtype(pixel_type.dtype)
     width = segments[0].shape[1] if record.chipped else record.shape[1]

@@ -138,7 +138,7 @@ def documents(image: Image) -> Iterator[Problem]:
     record = record_of(image)
     if record is not None:
         for fault in record.faults:
-            yield Problem(f"In the SIDD XML, {fault}", "mend the XML")
+            yield Problem(f"In the SIDD XML, {fault}", "correct the XML")
 
 
 @file_rule("sidd.sicds", clause="SIDD Volume 3 §2.5")
@@ -174,7 +174,7 @@ def schema(image: Image) -> Iterator[Problem]:
     """With the [sar] extra, each document is valid under its schema."""
     for label, check in _read_embedded_xml(image).schema_checks.items():
         if check.fault:
-            yield Problem(f"{label} breaks its schema at {check.fault}", "mend the XML")
+            yield Problem(f"{label} breaks its schema at {check.fault}", "correct the XML")
 
 
 @rule("sidd.grid", clause="SIDD Volume 3 §2.1")

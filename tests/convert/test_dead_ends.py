@@ -179,7 +179,7 @@ def test_coordinates_in_another_unit():
     with gdal(converted(array_on(x, y, 32631, "km"))) as ours:
         assert ours.xy(0, 0) == (5e5, 54e5) and ours.res == (1000, 1000)
     for wrong in (array_on(x, y, 32631, "degrees_east"), array_on(x * 1e3, y * 1e3, 32631, "km")):
-        with pytest.raises(gp.InputError, match="mend its units"):
+        with pytest.raises(gp.InputError, match="correct its units"):
             gp.from_raster(wrong, "dgiwg108")
 
 

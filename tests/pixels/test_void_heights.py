@@ -6,6 +6,7 @@ import rasterio
 from support import ids, placed, source_raster, tolerating_warnings
 
 import geotiff_profiles as gp
+from geotiff_profiles._cli import main
 
 CRS = "EPSG:32631+5773"
 IMPOSSIBLE = [
@@ -91,3 +92,15 @@ def test_heights_beyond_any_ground_suggest_a_wrong_unit():
 def test_mask_of_none_is_no_mask():
     given(ground_with(5)).mask(np.zeros((40, 40), bool)).mask(None).write("a.tif")
     assert gp.read("a.tif").mask is None
+
+
+def test_repair_in_place_does_not_leave_stray_voids():
+    given(ground_with(5)).nodata(-9999).write("a.tif")
+    with rasterio.open("a.tif") as dataset:
+        offset = int(dataset.get_tag_item("BLOCK_OFFSET_0_0", "TIFF", 1))
+    with open("a.tif", "r+b") as file:
+        file.seek(offset)
+        file.write(np.float32("nan").tobytes())
+    assert gp.validate("a.tif", "esm").ok and not gp.validate("a.tif", "esm", deep=True).ok
+    assert main(["repair", "a.tif", "--profile", "esm", "--overwrite"]) == 0
+    assert gp.validate("a.tif", "esm", deep=True).ok
