@@ -11,9 +11,10 @@ import numpy as np
 from .._arguments import check_path
 from .._conformance.profile import Profile, all_profiles, get_profile
 from .._errors import InputError
+from .._fixes import Fix, message_of
 from .._geo.crs import split_crs
 from .._geo.vertical import VerticalCrs
-from .._options import MOSAIC
+from .._options import MOSAIC, VERTICAL_CRS
 from .._pixels.samples import UndeclaredVoidCheck
 from .._pixels.void_heights import HeightSurvey
 from .._sources.doubts import Doubt
@@ -90,7 +91,19 @@ class MemberReader:
         return _convert_to_stored_type(raster, self.profile, self.request)
 
     def _open(self, overrides: SourceOverrides) -> Raster:
-        source = _recognise_product(overrides) or overrides.source
+        if (product := _recognise_product(overrides)) is None:
+            return self._open_as_given(overrides)
+        try:
+            return product.open(overrides, self.pool, self._read_terrain)
+        except InputError as error:
+            cause = message_of(error).rstrip(".")
+        message = "The NITF is placed by its header's corners, which are rounded to whole seconds"
+        return self._open_as_given(overrides).with_warning(
+            "doubt", f"{message}, since its XML cannot place it", Fix("see why: ", cause)
+        )
+
+    def _open_as_given(self, overrides: SourceOverrides) -> Raster:
+        source = overrides.source
         if isinstance(source, ProductSource):
             return source.open(overrides, self.pool, self._read_terrain)
         if isinstance(source, str | bytes | os.PathLike):
@@ -154,7 +167,8 @@ def _product_in_nitf(path: str) -> ProductSource | None:
 
 def _warn_of_rough_corners(raster: Raster) -> Raster:
     """For a VRT or an array of such a NITF, which GDAL has placed already."""
-    nitfs = (path for path in raster.files if path.lower().endswith((".ntf", ".nitf", ".nsf")))
+    others = (path for path in raster.files if path != os.path.abspath(raster.name))
+    nitfs = (path for path in others if path.lower().endswith((".ntf", ".nitf", ".nsf")))
     if (path := next(filter(_product_in_nitf, nitfs), None)) is None:
         return raster
     message = f"GDAL places {path} by its header's rounded corners, and not by its XML"
@@ -175,6 +189,15 @@ def interpret_values(raster: Raster, profile: Profile, request: ValueRequest) ->
 def _detect_heights(raster: Raster, profile: Profile, request: ValueRequest) -> Raster:
     needed = request.needs_heights or standard_of(profile).needs_heights
     if raster.placement is not None and not needed:
+        if request.stated and raster.placement.terrain is None:
+            raise InputError(
+                Fix(
+                    f"{raster.name} is placed at a height above the ellipsoid, and on no other "
+                    "datum; leave out ",
+                    VERTICAL_CRS.spelt("vertical_crs"),
+                    ".",
+                )
+            )
         return raster
     picture = heights.looks_like_a_picture(raster, profile._conventions.holds_heights)
     if not (needed or request.stated) and (picture or not raster.may_be_heights):

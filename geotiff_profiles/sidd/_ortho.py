@@ -100,7 +100,8 @@ class SceneOnMap:
             latitude, longitude, _ = self.scene.origin
             raise InputError(
                 f"{terrain.name} has no height in the scene, which lies at latitude "
-                f"{latitude:.4f}, longitude {longitude:.4f}; give a DEM that covers it."
+                f"{latitude:.4f}, longitude {longitude:.4f}; give a DEM that covers it, and "
+                "check its unit."
             )
         placement = self._fit(*_with_slack(known), terrain)
         return placement, self._measure_relief(placement, overview)

@@ -15,15 +15,16 @@ from .._errors import InputError
 from .._fixes import Fix
 from .._geo.epsg import WGS84
 from .._geo.placement import Terrain
+from .._marking.marking import read_marking
 from .._marking.places import markings_in_xml, reconcile_markings
-from .._options import SOURCE_CRS
+from .._options import SOURCE_CRS, SOURCE_UNIT
 from .._pixels.block_cache import BlockCache
-from .._pixels.nodata import check_nodata_fits
+from .._pixels.nodata import check_nodata_fits, stored_value
 from .._pixels.source import Array, PixelsLike, PixelSource, as_pixel_source
 from .._pixels.views import map_windows, mask_nodata
 from .._sources.facts import BandFacts, SourceFacts
 from .._sources.gdal_pixels import DatasetPool
-from .._sources.overrides import SourceOverrides, pick_bands
+from .._sources.overrides import RasterSource, SourceOverrides, pick_bands
 from .._sources.products import HeightsReader, ProductSource
 from .._sources.raster import Raster
 from .._tiff.text import format_datetime
@@ -33,16 +34,18 @@ from .._xml import documents as xml
 from ._build import warn_of_origin
 from ._images import SiddImage, find_images
 from ._options import DEM, HEIGHT, PIXEL_ORIGIN, check_height
+from ._read import Product
 from ._record import PIXEL_TYPES, PixelOrigin, SiddRecord, read_collection, read_sidd, require_kind
 from ._valid_data import mask_fill
 
 _XML_LIES_WITHIN = 2**24  # bytes from the end of a NITF
 _SIDD_NAMESPACE = b"urn:SIDD:"
 _NOTABLE_SHARE = 0.005
+_FAR_FROM_REFERENCE = 1000  # metres
 
 
 def source(
-    product: str | os.PathLike[str] | PixelsLike,
+    product: str | os.PathLike[str] | Product | PixelsLike,
     *,
     xml: xml.XmlInput | None = None,
     dem: RasterLike | None = None,
@@ -57,13 +60,16 @@ def source(
 
     Parameters
     ----------
-    product : path or array
-        A SIDD NITF or GeoTIFF of one image, or the pixels that `xml` describes.
+    product : path, Product or array
+        A SIDD NITF or GeoTIFF of one image, one from `gp.sidd.read`, or the pixels
+        that `xml` describes.
     xml : XmlInput, optional
         The SIDD XML of an array.
     dem : RasterLike, optional
         Anything that `from_raster` reads as heights, in any CRS. If it does not name its vertical
         datum, give that to `from_raster` as `vertical_crs`. Where it is void, so is the product.
+        A `gp.source` around the result passes on its `crs`, its `unit`, and any `nodata` that the
+        image cannot hold. That is how the command's flags reach the DEM.
     height : float, optional
         In place of a DEM, one height in metres above the WGS 84 ellipsoid. By default, it is that
         of the XML's reference point.
@@ -74,10 +80,12 @@ def source(
     if dem is not None and height is not None:
         raise InputError(Fix("Both ", DEM, " and ", HEIGHT, " are given; leave one out."))
     check_height(height)
-    if not isinstance(product, str | bytes | os.PathLike):
+    if not isinstance(product, str | bytes | os.PathLike | Product):
         return SiddSource(_image_of_array(product, xml), dem, height, pixel_origin)
     if xml is not None:
         raise InputError("A SIDD file holds its own XML; leave out xml, or give an array with it.")
+    if isinstance(product, Product):
+        return SiddSource(_image_of_product(product), dem, height, pixel_origin)
     check_path(product, "The product")
     return SiddSource(Path(os.fsdecode(product)).absolute(), dem, height, pixel_origin)
 
@@ -102,6 +110,14 @@ def _image_of_array(array: Any, sidd_xml: xml.XmlInput | None) -> SiddImage:
     return SiddImage(pixels, data, [], None, tuple(markings))
 
 
+def _image_of_product(product: Product) -> SiddImage:
+    image = _image_of_array(product.pixels, product.sidd_xml)
+    of_sicds = (m for sicd in product.sicd_xmls for m in markings_in_xml(sicd, "a SICD"))
+    of_banner = filter(None, [read_marking(product.banner or "", "marking")])
+    markings = reconcile_markings([*image.markings, *of_sicds, *of_banner])
+    return replace(image, palette=product.palette, markings=tuple(markings))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SiddSource(ProductSource):
     """What `gp.sidd.source` returns."""
@@ -121,9 +137,11 @@ class SiddSource(ProductSource):
     def open(
         self, overrides: SourceOverrides, pool: DatasetPool, read_heights: HeightsReader
     ) -> Raster:
-        if overrides.crs is not None:
-            raise InputError(Fix(f"{self._name} is placed by its XML; leave out ", SOURCE_CRS, "."))
+        for option, given in ((SOURCE_CRS, overrides.crs), (SOURCE_UNIT, overrides.unit)):
+            if given is not None and self._dem is None:
+                raise InputError(Fix(f"{self._name} is placed by its XML; leave out ", option, "."))
         image = self._find_image(pool)
+        overrides, dem = self._share_with_dem(overrides, image.pixels.dtype)
         root = xml.load_with_root(image.sidd_xml, "The SIDD XML")[1]
         record = read_sidd(root)
         grid = None if record.chipped or record.other_grid else record.grid(self._pixel_origin)
@@ -134,7 +152,22 @@ class SiddSource(ProductSource):
             doubts = warn_of_origin(record.origin_of_corners(), self._pixel_origin)
             return replace(raster, findings=(*raster.findings, *doubts))
         with np.errstate(all="ignore"):  # geometry that is not real ends in NaN, and is refused
-            return self._open_placed(image, root, record, overrides, read_heights)
+            heights = None if dem is None else read_heights(dem)
+            return self._open_placed(image, root, record, overrides, heights)
+
+    def _share_with_dem(
+        self, overrides: SourceOverrides, dtype: np.dtype[Any]
+    ) -> tuple[SourceOverrides, RasterSource | None]:
+        """What the caller says can only be meant of the DEM, if it cannot be true of the image."""
+        if self._dem is None:
+            return overrides, None
+        values = overrides.nodata or ()
+        own = tuple(value for value in values if stored_value(value, dtype) is not None)
+        of_dem = tuple(value for value in values if value not in own) or None
+        dem = SourceOverrides(
+            self._dem, overrides.crs, of_dem, overrides.unit, not_a_marking=overrides.not_a_marking
+        )
+        return replace(overrides, crs=None, nodata=own, unit=None), RasterSource(dem)
 
     def _find_image(self, pool: DatasetPool) -> SiddImage:
         if isinstance(self._product, SiddImage):
@@ -142,8 +175,8 @@ class SiddSource(ProductSource):
         images = find_images(self._product, pool)
         if len(images) != 1:
             raise InputError(
-                f"{self._name} holds {len(images)} images; give the pixels and XML of one, as "
-                "gp.sidd.read gives them from a SIDD GeoTIFF."
+                f"{self._name} holds {len(images)} images; give one, as gp.sidd.read gives them "
+                "from a SIDD GeoTIFF."
             )
         return images[0]
 
@@ -153,7 +186,7 @@ class SiddSource(ProductSource):
         root: xml.Element,
         record: SiddRecord,
         overrides: SourceOverrides,
-        read_heights: HeightsReader,
+        dem: Raster | None,
     ) -> Raster:
         from ._ortho import SceneOnMap  # the warper, which a plain SIDD does without
         from ._regrid.product import check_stated_corners
@@ -167,11 +200,10 @@ class SiddSource(ProductSource):
         findings = (*raster.findings, *doubts, *warn_of_origin(corner_origin, self._pixel_origin))
         raster = replace(raster, findings=findings)
         method = "by range and range rate (SIDD Volume 1, 3.12)"
-        if self._dem is None:
+        if dem is None:
             step = f"Projected {method} to a height of {height:.1f} m above the ellipsoid"
             return _with_step(replace(raster, placement=on_map.place_at(height)), step)
 
-        dem = read_heights(self._dem)
         heights = BlockCache(dem.pixels)
         placement, relief = on_map.place_on(Terrain(dem.name, heights, dem.crs, dem.grid))
         raster = replace(
@@ -187,6 +219,12 @@ class SiddSource(ProductSource):
         note = f"About {relief.layover:.1%} of the scene is in layover"
         note += f", and {relief.shadow:.1%} in shadow"
         raster = replace(raster, notes=(*raster.notes, note))
+        (low, high), expected = placement.heights, on_map.scene.height
+        if not low - _FAR_FROM_REFERENCE < expected < high + _FAR_FROM_REFERENCE:
+            message = f"{dem.name} puts the scene at {low:,.0f} to {high:,.0f} m"
+            message += f", but the SIDD's reference point is at {expected:,.0f} m"
+            fix = Fix("if the DEM is in another unit, give that with ", SOURCE_UNIT)
+            raster = raster.with_warning("dem", message, fix)
         if relief.without_heights < _NOTABLE_SHARE:
             return raster
         message = f"{dem.name} has no heights for {relief.without_heights:.0%} of the scene"

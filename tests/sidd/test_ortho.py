@@ -191,3 +191,40 @@ def test_a_nitf_is_placed_by_its_xml_and_its_fill_is_void():
         assert np.array_equal(out.read(), exact.read())
         valid = out.dataset_mask() > 0
         assert valid[out.read(1) > 0].all() and (out.read(1)[valid] > 0).mean() > 0.97
+
+
+def test_facts_that_cannot_be_the_images_are_the_dems():
+    tree, pixels = scenes.planar(), np.ones(scenes.SHAPE, "uint8")
+    dem = write_dem(tree, lambda east, _: 0 * east + 300)
+    options = {"profile": "dgiwg108", **ON_THE_ELLIPSOID}
+    inner = gp.sidd.source(pixels, xml=tree, dem=gp.source(dem, unit="ft"))
+    outer = gp.source(gp.sidd.source(pixels, xml=tree, dem=dem), unit="ft", nodata=-32768)
+    in_metres = gp.sidd.source(pixels, xml=tree, dem=dem)
+    places = [
+        gp.read(gp.from_raster(source, **options).write("out.tif").path).transform
+        for source in (inner, outer, in_metres)
+    ]
+    assert places[0] == places[1] != places[2]
+    with pytest.raises(gp.InputError, match="leave out vertical_crs"):
+        gp.from_raster(gp.sidd.source(pixels, xml=tree, height=800), "nato", vertical_crs="EGM96")
+
+
+def test_a_dem_far_from_the_reference_point_is_warned_of():
+    tree = scenes.planar()
+    dem = write_dem(tree, lambda east, _: 0 * east + 1200, posts=401)
+    source = gp.sidd.source(np.ones(scenes.SHAPE, "uint16"), xml=tree, dem=dem)
+    warnings = gp.from_raster(source, "dgiwg108", **ON_THE_ELLIPSOID).check().warnings
+    assert any("reference point is at" in warning.message for warning in warnings)
+
+
+def test_a_product_that_was_read_is_a_source():
+    pixels = np.full(scenes.SHAPE, 9, "uint16")
+    gp.sidd.builder(pixels, scenes.planar(), regrid=True).write("a.tif")
+    gp.from_raster(gp.sidd.source(gp.sidd.read("a.tif")[0]), "dgiwg108").write("b.tif")
+    before, after = gp.read("a.tif"), gp.read("b.tif")
+    assert (after.transform, after.marking) == (before.transform, before.marking)
+
+
+def test_a_nitf_with_placeholder_geometry_is_placed_by_its_header():
+    report = gp.from_raster(shared("samples/sidd/six-sidd-1.0.0.nitf"), "dgiwg108").check()
+    assert any("header's corners" in warning.message for warning in report.warnings)
