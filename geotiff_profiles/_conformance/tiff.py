@@ -43,7 +43,8 @@ DATE_TIME = ValueCheck(
 )
 FINITE = ValueCheck("finite", lambda entry: all(abs(value) < np.inf for value in entry.values))
 
-_DAMAGED = "the file is damaged; copy it again, or write it anew from its source"
+DAMAGED = "the file is damaged; copy it again, or write it anew from its source"
+NOT_A_TIFF = "give a TIFF file"
 _WRITE_ANEW = Fix("write the file anew, as ", REPAIR, " does")
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _STRIP_TAGS = (Tag.STRIP_OFFSETS, Tag.STRIP_BYTE_COUNTS, Tag.ROWS_PER_STRIP)
@@ -54,14 +55,14 @@ def header(file: FileUnderTest) -> Iterator[Problem]:
     """The file is a classic TIFF, not a BigTIFF."""
     if file.tiff.header_fault:
         fix = Fix("write it as a classic TIFF, as ", REPAIR, " does")
-        yield Problem(file.tiff.header_fault, fix if file.tiff.big else "give a TIFF file")
+        yield Problem(file.tiff.header_fault, fix if file.tiff.big else NOT_A_TIFF)
 
 
 @file_rule("tiff.structure", clause="TIFF 6.0 §2")
 def structure(file: FileUnderTest) -> Iterator[Problem]:
     """IFDs and their values lie inside the file, on word boundaries, and form no loop."""
     for damage in file.tiff.damage:
-        yield _parser_problem(damage, _DAMAGED)
+        yield _parser_problem(damage, DAMAGED)
     for departure in file.tiff.departures:
         yield _parser_problem(departure, _WRITE_ANEW)
 
@@ -133,7 +134,7 @@ def _text_problems(entry: Entry, planned: bool, several: bool) -> Iterator[Probl
 def layout(image: Image) -> Iterator[Problem]:
     """An image has a size, strips or tiles but not both, and an offset and a count for each."""
     if image.layout is None:
-        yield Problem("A size of the image, its samples or its segments is missing or 0", _DAMAGED)
+        yield Problem("A size of the image, its samples or its segments is missing or 0", DAMAGED)
         return
     if image.tiled and any(tag in image.tags for tag in _STRIP_TAGS):
         yield Problem("The IFD has both strip tags and tile tags", "keep one kind")
@@ -144,7 +145,7 @@ def layout(image: Image) -> Iterator[Problem]:
             needed = f"{image.layout.count} {image.layout.noun}s"
             yield Problem(
                 f"{tag_name(tag)} lists {count}, but the image has {needed}",
-                _DAMAGED,
+                DAMAGED,
                 _field=tag_name(tag),
             )
 
@@ -183,12 +184,12 @@ def segments(file: FileUnderTest) -> Iterator[Problem]:
         lengths.append(counts)
         faults = [
             (counts == 0, "is empty", "store every segment, as TIFF has no sparse files"),
-            (offsets + counts > file.tiff.size, "ends past the file", _DAMAGED),
+            (offsets + counts > file.tiff.size, "ends past the file", DAMAGED),
         ]
         if ifd.integer(Tag.COMPRESSION, 1) == Compression.NONE:
             huge = shape.segment_height * shape.row_bytes > MAX_FILE_SIZE
             needed = 2**32 if huge else shape.raw_sizes()
-            faults.append((counts < needed, "is too short for its pixels", _DAMAGED))
+            faults.append((counts < needed, "is too short for its pixels", DAMAGED))
         for is_faulty, fault, fix in faults:
             if is_faulty.any():
                 index = is_faulty.argmax()
@@ -221,7 +222,7 @@ def _overlap_problems(
     clash = (starts[1:] < earliest_start) & (ends[1:] > starts[1:])
     if clash.any():
         yield Problem(
-            f"Pixel data overlaps other data at offset {starts[clash.argmax() + 1]}", _DAMAGED
+            f"Pixel data overlaps other data at offset {starts[clash.argmax() + 1]}", DAMAGED
         )
 
 
@@ -272,7 +273,7 @@ def jpeg_segments(image: Image) -> Iterator[Problem]:
         return
     yield from _jpeg_block_problems(image, rows, cols)
     if Tag.JPEG_TABLES in image.tags and not jpeg.are_tables(image.tags.data(Tag.JPEG_TABLES)):
-        yield Problem("JPEGTables is not an abbreviated table specification", _DAMAGED)
+        yield Problem("JPEGTables is not an abbreviated table specification", DAMAGED)
 
 
 def _jpeg_block_problems(image: Image, rows: int, cols: int) -> Iterator[Problem]:
@@ -301,7 +302,7 @@ def decodes(image: Image) -> Iterator[Problem]:
     """In a deep validation, every strip or tile decodes to the pixels that the tags state."""
     if scan := image.file.scans.get(image.index):
         for fault in scan.faults:
-            yield Problem(fault, _DAMAGED)
+            yield Problem(fault, DAMAGED)
 
 
 @rule("tiff.not-decoded", clause="TIFF 6.0 §3", severity="warning", scope="ifd")

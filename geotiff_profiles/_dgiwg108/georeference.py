@@ -229,7 +229,7 @@ def vertical_datum(image: Image) -> Iterator[Problem]:
     if present and code != USER_DEFINED:
         yield Problem(
             f"VerticalDatumGeoKey (4098) is present, though the vertical CRS is {code}",
-            "leave it out",
+            "check that both name the same datum, and state it by the vertical CRS alone",
         )
     elif not present and code == USER_DEFINED and image.geotiff_version[2:] == (1,):
         yield Problem(

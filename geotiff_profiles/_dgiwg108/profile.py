@@ -166,6 +166,15 @@ _SEVERAL_STRINGS = frozenset(
     {Tag.COPYRIGHT, Tag.HOST_COMPUTER, Tag.IMAGE_DESCRIPTION, Tag.SOFTWARE, Tag.TIFF_RSID}
 )
 
+
+def _fix_crs_keys(image: Image) -> str:
+    """The fix for keys that spell out a CRS. Without an EPSG code, they alone hold its datum."""
+    by_code = "name the CRS by its EPSG code alone"
+    if image.epsg in (None, USER_DEFINED):
+        return f"{by_code}, if it has one; otherwise " + georeference.reprojection_fix(image)
+    return f"{by_code}, once you have checked that the code has the same datum and projection"
+
+
 TAGS = (
     _TABLE_1.narrowed(
         "dgiwg108",
@@ -205,7 +214,7 @@ TAGS = (
             ),
             fix=_GEOREFERENCE,
         ),
-        forbidden(Tag.GEO_DOUBLE_PARAMS, fix="name the CRS by its EPSG code alone"),
+        forbidden(Tag.GEO_DOUBLE_PARAMS, fix=_fix_crs_keys),
         required(Tag.GEO_ASCII_PARAMS, ASCII, when=HAS_KEYS),
         required(Tag.MODEL_TIEPOINT, DOUBLE, exactly(6), FINITE, when=UNROTATED, fix=_GEOREFERENCE),
         required(
@@ -237,13 +246,42 @@ MASK_TAGS = _TABLE_1.narrowed(
     forbidden(Tag.GEO_KEY_DIRECTORY),
 )
 
+_KEEP_THE_DATUM = (
+    "keep the datum, and name its vertical CRS in VerticalCSTypeGeoKey (4096), under a profile "
+    "that takes heights, such as 'esm'"
+)
+_CITE_THE_DATUM = (
+    "keep the datum: set the key to 32767, and name the datum in VerticalCitationGeoKey (4097)"
+)
+
+
+def _fix_vertical_citation(image: Image) -> str:
+    return "name the vertical CRS in it" if HAS_HEIGHTS.holds(image) else _KEEP_THE_DATUM
+
+
+def _fix_vertical_datum(image: Image) -> str:
+    return "give it one code" if HAS_HEIGHTS.holds(image) else _KEEP_THE_DATUM
+
+
+def _fix_geographic_type(image: Image) -> str:
+    return "set it to the CRS's EPSG code" if IS_GEOGRAPHIC.holds(image) else _fix_crs_keys(image)
+
+
 KEYS = Table.of(
     "dgiwg108",
     "DGIWG-108 Table 4",
     required(Key.GT_MODEL_TYPE, SHORT, ONE, one_of(PROJECTED, GEOGRAPHIC), when=HAS_KEYS),
     required(Key.GT_RASTER_TYPE, SHORT, ONE, one_of(1, 2), when=HAS_KEYS),
     optional(Key.GT_CITATION, ASCII),
-    required(Key.GEOGRAPHIC_TYPE, SHORT, ONE, POSITIVE, when=IS_GEOGRAPHIC, only_then=True),
+    required(
+        Key.GEOGRAPHIC_TYPE,
+        SHORT,
+        ONE,
+        POSITIVE,
+        when=IS_GEOGRAPHIC,
+        only_then=True,
+        fix=_fix_geographic_type,
+    ),
     required(Key.GEOG_CITATION, ASCII, NOT_BLANK, when=IS_GEOGRAPHIC),
     optional(Key.GEOG_ANGULAR_UNITS, SHORT, ONE, one_of(DEGREE), only=IS_GEOGRAPHIC),
     required(Key.PROJECTED_CS_TYPE, SHORT, ONE, POSITIVE, when=IS_PROJECTED, only_then=True),
@@ -252,8 +290,17 @@ KEYS = Table.of(
 ).narrowed(
     "dgiwg108",
     "DGIWG-108 Table 5",
-    optional(Key.VERTICAL_CS_TYPE, SHORT, ONE, one_of(*CITATIONS, USER_DEFINED)),
-    required(Key.VERTICAL_CITATION, ASCII, NOT_BLANK, when=HAS_HEIGHTS, only_then=True),
+    optional(
+        Key.VERTICAL_CS_TYPE, SHORT, ONE, one_of(*CITATIONS, USER_DEFINED), fix=_CITE_THE_DATUM
+    ),
+    required(
+        Key.VERTICAL_CITATION,
+        ASCII,
+        NOT_BLANK,
+        when=HAS_HEIGHTS,
+        only_then=True,
+        fix=_fix_vertical_citation,
+    ),
     required(
         Key.VERTICAL_UNITS,
         SHORT,
@@ -263,7 +310,7 @@ KEYS = Table.of(
         only_then=True,
         fix="give the heights in metres, with a vertical CRS in metres (9001)",
     ),
-    optional(Key.VERTICAL_DATUM, SHORT, ONE, only=HAS_HEIGHTS),
+    optional(Key.VERTICAL_DATUM, SHORT, ONE, only=HAS_HEIGHTS, fix=_fix_vertical_datum),
 )
 
 # Table 1's list, the rest of TIFF 6.0 sections 12 and 20, and the old JPEG tags below Table 2.
@@ -320,7 +367,7 @@ def prohibited_key(image: Image) -> Iterator[Problem]:
         if key.tag not in KEYS:
             yield Problem(
                 f"{key_name(key.tag)} ({key.tag}) is {key.shown()}, but is not used by the profile",
-                "name the CRS by its EPSG code alone",
+                _fix_crs_keys(image),
             )
 
 

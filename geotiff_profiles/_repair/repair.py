@@ -1,14 +1,14 @@
 """`repair`: the least change that makes a file conform, and advice on whether it would."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._arguments import check_bool
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, check_file, get_profile
-from .._conformance.report import Report
+from .._conformance.report import Finding, Report
 from .._errors import GeoTiffError, InputError, RefusedInput
-from .._fixes import Fix, mentions
+from .._fixes import Fix, mentions, message_of
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
 from .._iso.metadata import Metadata
 from .._options import FROM_RASTER, FROM_RASTER_CRS, FROM_RASTER_STORE_AS, REPAIR, VERTICAL_CRS
@@ -132,6 +132,24 @@ def _with_its_record_bound(spec: Spec, profile: Profile) -> Spec:
 REPAIR_WOULD_WORK = Fix("Running ", REPAIR, " would mend this file")
 _ANY_RECORD = Metadata("Title", "Abstract", "Originator")
 _WORTH_READING = 2**26  # bytes of pixels that a check of the headers may decode for its advice
+_LOSSES = ("convert.xml", "convert.vertical-crs")  # a repair that warns of these is never advised
+
+
+@dataclass(frozen=True)
+class RepairOutlook:
+    """What a repair would do for a failing file, found by planning one."""
+
+    advice: str | None = None
+    """The note that recommends the repair, if it would work."""
+    condition: bool = False
+    """Whether the advice holds only under a condition, which it names."""
+    obstacles: tuple[Finding, ...] = ()
+    """The errors that would remain, or the warnings of what would be lost."""
+    refusal: str | None = None
+    """The error with which the repair would stop."""
+
+    def noted_in(self, report: Report) -> Report:
+        return replace(report, notes=(*report.notes, self.advice)) if self.advice else report
 
 
 def add_repair_advice(
@@ -140,32 +158,44 @@ def add_repair_advice(
     """`report` is that of `source` under `profile`."""
     if report.ok:
         return report
+    return assess_repair(report, source, profile, deep=deep).noted_in(report)
+
+
+def assess_repair(
+    report: Report, source: Path | SourceFile, profile: Profile, *, deep: bool
+) -> RepairOutlook:
+    """Plans a repair of `source`, whose failing report under `profile` is `report`."""
     try:
         origin = source if isinstance(source, SourceFile) else SourceFile(source)
-        advice = _advice_on(report, origin, profile, deep)
-    except (GeoTiffError, OSError):
-        advice = None
-    return report if advice is None else replace(report, notes=(*report.notes, advice))
+        return _try_repair(report, TiffSource(origin), profile, deep)
+    except (GeoTiffError, OSError) as error:
+        return RepairOutlook(refusal=message_of(error))
 
 
-def _advice_on(report: Report, origin: SourceFile, profile: Profile, deep: bool) -> str | None:
-    tiff = TiffSource(origin)
-    if deep and set(report.errors) - set(check_file(profile, tiff.image.file).errors):
-        return None  # what is wrong in the pixels would be copied
+def _try_repair(report: Report, tiff: TiffSource, profile: Profile, deep: bool) -> RepairOutlook:
+    if deep:
+        in_headers = set(check_file(profile, tiff.image.file).errors)
+        if in_pixels := tuple(error for error in report.errors if error not in in_headers):
+            return RepairOutlook(obstacles=in_pixels)  # they would be copied
     layout = tiff.image.layout
     if tiff.alpha and not deep and layout and layout.raw_bytes > _WORTH_READING:
-        return Fix(
+        advice = Fix(
             "Running ", REPAIR, " may mend this file, depending on the values of its opacity"
         )
+        return RepairOutlook(advice, condition=True)
     builder = plan_repair(tiff, profile, only_advice=True)
-    if loses_xml(builder):
-        return None
-    if builder.check().ok:
-        return REPAIR_WOULD_WORK
-    lacks_a_record = specs_of(builder)[0].record.metadata is None
-    if lacks_a_record and builder.metadata(_ANY_RECORD).check().ok:
-        return REPAIR_WOULD_WORK + ", once it is given a metadata record"
-    return None
+    spec = specs_of(builder)[0]
+    if not (spec.encoding.kept and spec.encoding.kept.image):
+        tiff.require_decodable()
+    if losses := tuple(finding for finding in spec.findings if finding.rule in _LOSSES):
+        return RepairOutlook(obstacles=losses)
+    errors = builder.check().errors
+    if not errors:
+        return RepairOutlook(REPAIR_WOULD_WORK)
+    if spec.record.metadata is None and builder.metadata(_ANY_RECORD).check().ok:
+        advice = REPAIR_WOULD_WORK + ", once it is given a metadata record"
+        return RepairOutlook(advice, condition=True)
+    return RepairOutlook(obstacles=errors)
 
 
 def loses_xml(builder: GeoTiffBuilder) -> bool:

@@ -1,32 +1,38 @@
-"""The opening of a page on several files: the count, the files, the rules and the map."""
+"""The opening of a page on several files: the files by outcome, the causes and the map."""
 
 import contextlib
 import functools
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from pyproj import CRS
 
-from .._conformance.report import count_noun, sort_worst_first
 from .._errors import InputError
 from .._geo.epsg import WGS84
 from .._geo.grid import Box
 from .._geo.transformation import Transformation
 from .._pixels.source import Array
 from .._xml.documents import Element
+from .causes import Cause, FindingGroup, group_by_cause
+from .outcomes import Outcome
 from .sections import Child, table, tag
 from .summaries import FileSummary, Footprint
 
-_MOST_RULES = 3  # named in a file's row
 _MAP_SIDE, _MAP_MARGIN = 1000, 8  # in the drawing's units
 _SPECK = 4  # a footprint smaller than this gets a dot, or it could not be seen
+_FAR_LARGER = 10  # times the usual footprint
 _POINTS_A_SIDE = 4
 _POLAR = 70  # degrees of latitude, beyond which a mixed delivery is seen from above the pole
 _UPS_NORTH, _UPS_SOUTH = 5041, 5042  # the EPSG codes of those polar views
-_LEGEND = {"fail": "fails", "warn": "warnings", "pass": "passes", "ground": "no file"}
+_LEGEND = {
+    "fail": "fails",
+    "mend": "can be repaired",
+    "warn": "warnings",
+    "pass": "passes",
+    "ground": "no file",
+}
 
 
 def make_overview(summaries: Sequence[FileSummary]) -> Iterator[Element]:
@@ -36,8 +42,19 @@ def make_overview(summaries: Sequence[FileSummary]) -> Iterator[Element]:
     for folder in summaries:
         if folder.verdict.is_folder and not folder.passes:
             yield tag("p.verdict fail", "The folder ", _link(folder), " fails as a whole")
-    rows = ((file.style, _file_row(file)) for file in files)
-    yield tag("div.files", table(("File", "Verdict", "Findings"), rows))
+    by_outcome = {
+        outcome: members
+        for outcome in Outcome
+        if (members := [file for file in files if file.outcome is outcome])
+    }
+    if len(by_outcome) > 1:
+        yield tag("nav", *(_make_count(key, len(members)) for key, members in by_outcome.items()))
+    for outcome, members in by_outcome.items():
+        yield tag(f"h2.{outcome.style}", f"{outcome.heading} ({len(members):,})", id=outcome.name)
+        if outcome.advice:
+            yield tag("p.advice", outcome.advice)
+        rows = ((file.style, _file_row(file)) for file in members)
+        yield tag("div.files", table(("File", "Reason"), rows))
     marks = [
         _MapMark(file.footprint, file.verdict.name, file.style, file.anchor)
         for file in files
@@ -46,7 +63,7 @@ def make_overview(summaries: Sequence[FileSummary]) -> Iterator[Element]:
     drawing = _draw_map(marks, len(files) - len(marks))
     yield tag(
         "div.summary",
-        tag("div.rules", tag("h3", "Findings by rule"), _tabulate_rules(summaries)),
+        tag("div.causes", tag("h3", "Findings by cause"), _tabulate_causes(summaries)),
         None if drawing is None else tag("div.where", tag("h3", "Footprints"), drawing),
     )
 
@@ -65,33 +82,34 @@ def _link(summary: FileSummary, text: str | None = None) -> Element:
     return tag("a", text or summary.verdict.name, href=f"#{summary.anchor}")
 
 
+def _make_count(outcome: Outcome, count: int) -> Element:
+    number = tag("b", f"{count:,}")
+    return tag(f"a.{outcome.style}", number, f" {outcome.heading}", href=f"#{outcome.name}")
+
+
 def _file_row(file: FileSummary) -> tuple[Child, ...]:
-    if file.verdict.fault:
-        return _link(file), "not checked", file.verdict.fault
-    findings = sort_worst_first(file.findings)
-    counts = Counter(finding.severity for finding in findings)
-    rules = list(dict.fromkeys(finding.rule for finding in findings))
-    text = " and ".join(count_noun(count, severity) for severity, count in counts.items())
-    if rules:
-        text += f": {', '.join(rules[:_MOST_RULES])}{', …' if rules[_MOST_RULES:] else ''}"
     met = [profile.name for profile in file.verdict.meets if profile]
-    passes = f"meets {', '.join(met)}" if len(file.verdict.reports) > 1 else "passes"
-    return _link(file), passes if file.passes else "fails", text
+    if met and len(file.verdict.reports) > 1:
+        return _link(file), f"It meets {', '.join(met)}. {file.reason}"
+    return _link(file), file.reason
 
 
-def _tabulate_rules(summaries: Sequence[FileSummary]) -> Element:
-    """A table of the broken rules: errors first, and then the most frequent first."""
-    by_rule: dict[tuple[str, str], list[FileSummary]] = {}
+def _tabulate_causes(summaries: Sequence[FileSummary]) -> Element:
+    """A table of the causes: errors first, and then the most frequent first."""
+    by_cause: dict[tuple[str, Cause | str], list[tuple[FileSummary, FindingGroup]]] = {}
     for summary in summaries:
-        for finding in summary.findings:
-            by_rule.setdefault((finding.severity, finding.rule), []).append(summary)
+        for group in group_by_cause(summary.verdict.findings):
+            key = group.severity, group.cause or group.findings[0].rule
+            by_cause.setdefault(key, []).append((summary, group))
     rows = []
-    for severity, rule in sorted(by_rule, key=lambda key: (key[0], -len(by_rule[key]))):
-        breaches = by_rule[severity, rule]
-        file_count = len({summary.anchor for summary in breaches if not summary.verdict.is_folder})
-        link = _link(breaches[0], f"{file_count:,}" if file_count else "folder")
-        rows.append((severity, (severity, rule, f"{len(breaches):,}", link)))
-    return table(("Severity", "Rule", "Findings", "Files"), rows) if rows else tag("p", "None.")
+    for key in sorted(by_cause, key=lambda key: (key[0], -len(by_cause[key]))):
+        first, group = by_cause[key][0]
+        differ = any(other.text != group.text for _, other in by_cause[key])
+        text = f"For example: {group.text}." if differ else f"{group.text}."
+        file_count = sum(not summary.verdict.is_folder for summary, _ in by_cause[key])
+        link = _link(first, f"{file_count:,}" if file_count else "folder")
+        rows.append((group.severity, (group.severity, text, link)))
+    return table(("Severity", "Cause", "Files"), rows) if rows else tag("p", "None.")
 
 
 class _MapMark(NamedTuple):
@@ -126,6 +144,9 @@ def _draw_map(marks: Sequence[_MapMark], unplaced: int) -> Element | None:
     width, height = size * scale
     view_size = f"{width + 2 * _MAP_MARGIN:.0f} {height + 2 * _MAP_MARGIN:.0f}"
     corner = (box.west, box.north)
+    # A footprint that is far larger than others goes beneath them, or it would hide them.
+    typical = np.median([np.ptp(ring, 0).max() for _, ring in drawn])
+    drawn.sort(key=lambda pair: bool(np.ptp(pair[1], 0).max() > _FAR_LARGER * typical))
     shapes = [
         _draw_footprint(mark, (ring - corner) * stretch * scale) for mark, ring in reversed(drawn)
     ]

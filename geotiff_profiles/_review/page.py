@@ -17,6 +17,7 @@ from .._marking.vocabulary import rank
 from .._reading.validation import validate_file
 from .._sources.files import FileInput, SourceFile
 from .._version import VERSION
+from .outcomes import Outcome, all_pixels_decoded
 from .overview import make_overview
 from .sections import make_sections, tag
 from .summaries import FileSummary, summarise_file
@@ -83,7 +84,6 @@ def render_page(verdicts: Sequence[Verdict], *, deep: bool) -> str:
     banner = "\n".join(sorted(markings, key=_marking_rank, reverse=True))
     style = "marking" if banner else "marking none"
     banner = banner or "No security marking found"
-    checked = "Headers checked and all pixels decoded" if deep else "Headers checked"
     now = f"{dt.datetime.now(dt.UTC):%Y-%m-%d %H:%M} UTC"
     head = tag(
         "head",
@@ -97,7 +97,8 @@ def render_page(verdicts: Sequence[Verdict], *, deep: bool) -> str:
     main = tag(
         "main",
         tag("h1", _TITLE, id="top"),
-        tag("p.small", f"{checked} by {_GENERATOR} {VERSION}, {now}. This is no certification."),
+        tag("p.small", f"Checked by {_GENERATOR} {VERSION}, {now}. This is no certification."),
+        tag("p.scope", _describe_scope(verdicts, deep)),
         *(make_overview(summaries) if len(summaries) > 1 else ()),
         *make_sections(summaries),
     )
@@ -106,8 +107,21 @@ def render_page(verdicts: Sequence[Verdict], *, deep: bool) -> str:
     return etree.tostring(root, method="html", encoding="unicode", doctype="<!DOCTYPE html>")
 
 
-def _worst_first(summary: FileSummary) -> tuple[bool, ...]:
-    return summary.passes, not summary.verdict.is_folder, not summary.findings
+def _describe_scope(verdicts: Sequence[Verdict], deep: bool) -> str:
+    """Says how much of the files was checked."""
+    if not deep:
+        return "Only headers were checked, so damage in the pixels may have gone unseen."
+    files = [verdict for verdict in verdicts if not verdict.is_folder]
+    missed = sum(not all_pixels_decoded(file) for file in files)
+    if not missed:
+        return "Headers checked and all pixels decoded."
+    which = f"{missed} of the {len(files)} files" if len(files) > 1 else "the file"
+    return f"Headers checked. Some or all of the pixels of {which} could not be decoded."
+
+
+def _worst_first(summary: FileSummary) -> tuple[int, ...]:
+    verdict, place = summary.verdict, list(Outcome).index(summary.outcome)
+    return summary.passes, not verdict.is_folder, place, not verdict.findings
 
 
 def _marking_rank(text: str) -> int:

@@ -9,11 +9,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from lxml import etree
 
 from .._conformance.image import images_of
-from .._conformance.report import FINDING_HEAD, Report, finding_cells, headline, sort_worst_first
+from .._conformance.report import Finding, Report, count_noun, headline
 from .._sources.files import open_tiff
 from .._standard import standard_of
 from .._tiff.text import escape_controls
 from .._xml.documents import Element
+from .causes import FindingGroup, for_page, group_by_cause
+from .outcomes import Outcome, action_for
 from .summaries import FileSummary, thumbnail
 
 Child = Element | str | None
@@ -68,7 +70,7 @@ def make_sections(summaries: Sequence[FileSummary]) -> Iterator[Element]:
         for report in summary.verdict.shown.values():
             first = first_by_report.setdefault(report, summary)
             if in_full or (report.findings and first is summary):
-                section.extend(_make_findings(report))
+                section.extend(_make_findings(report, summary.outcome))
             elif report.findings:
                 link = tag("a", first.verdict.name, href=f"#{first.anchor}")
                 section.append(tag("p", "The same findings as ", link, "."))
@@ -94,11 +96,13 @@ def _start_section(summary: FileSummary, picture: Element | None, alone: bool) -
 
 
 def _make_headlines(summary: FileSummary) -> Iterator[Element]:
-    if summary.verdict.fault:
-        yield tag("p.verdict fail", f"Not checked. {summary.verdict.fault}")
-    for report in summary.verdict.shown.values():
-        text = headline(report) if summary.passes else f"Fails: {headline(report)}"
-        yield tag(f"p.verdict {'pass' if summary.passes else 'fail'}", text)
+    style, reports = f"p.verdict {summary.outcome.style}", summary.verdict.shown.values()
+    if summary.passes:
+        yield from (tag(style, headline(report)) for report in reports)
+    elif summary.verdict.is_folder and reports:
+        yield from (tag(style, f"Fails: {headline(report)}") for report in reports)
+    else:
+        yield tag(style, f"{summary.outcome.heading}. {summary.reason}")
 
 
 def _make_picture_and_tables(summary: FileSummary, side: int) -> tuple[Element, list[Element]]:
@@ -109,23 +113,38 @@ def _make_picture_and_tables(summary: FileSummary, side: int) -> tuple[Element, 
         for profile, report in summary.verdict.shown.items():
             if profile and (tables := standard_of(profile).review_tables(image, report)):
                 for title, rows in tables.rows.items():
-                    parts += [tag("h3", title), table(tables.head, rows)]
+                    parts += [tag("h3", title), tag("div.wide", table(tables.head, rows))]
                 parts.append(tag("p.small", tables.legend))
     return _make_figure(thumbnail(summary.verdict.source, side)), parts
 
 
 def _make_figure(png: bytes | None) -> Element:
     if png is None:
-        return tag("figure", tag("figcaption.small", "The pixels could not be decoded."))
+        return tag("figure", tag("figcaption.small", "No picture could be made of the pixels."))
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     caption = tag("figcaption.small", "Voids show as a chequered pattern.")
     return tag("figure", tag("img", src=source, alt="Thumbnail"), caption)
 
 
-def _make_findings(report: Report) -> Iterator[Element]:
+def _make_findings(report: Report, outcome: Outcome) -> Iterator[Element]:
+    """Yields a table with a row for each cause, and then the report's notes."""
     yield tag("h3", f"Findings under {report.profile}")
     rows = [
-        (finding.severity, finding_cells(finding)) for finding in sort_worst_first(report.findings)
+        (group.severity, (group.severity, _describe_group(group), action_for(group, outcome)))
+        for group in group_by_cause(report.findings)
     ]
-    yield table(FINDING_HEAD, rows) if rows else tag("p", "None.")
-    yield from (tag("p.small", f"{note}.") for note in report.notes)
+    head = ("Severity", "What is wrong", "What to do")
+    yield tag("div.findings", table(head, rows)) if rows else tag("p", "None.")
+    yield from (tag("p.small", f"{for_page(note)}.") for note in report.notes)
+
+
+def _describe_group(group: FindingGroup) -> Element:
+    """The cause, over the findings that the producer needs, which are folded away."""
+    label = tag("summary", count_noun(len(group.findings), "finding"))
+    items = tag("ul", *map(_describe_finding, group.findings))
+    return tag("div", f"{group.text}.", tag("details.rules", label, items))
+
+
+def _describe_finding(finding: Finding) -> Element:
+    text = f"{for_page(finding.message)}. Fix: {for_page(finding.fix)}. "
+    return tag("li", text, tag("span.small", f"{finding.rule} ({finding.clause})"))

@@ -16,7 +16,6 @@ from pyproj import CRS
 
 from .._conformance.attachments import marking_text_to_show
 from .._conformance.image import Image, images_of
-from .._conformance.report import Finding
 from .._errors import InputError
 from .._geo.grid import Grid
 from .._pixels.nodata import equal_to
@@ -27,6 +26,7 @@ from .._sources.tiff_facts import read_tiff_facts
 from .._tiff.ifd import Ifd
 from .._tiff.layout import ceil_div
 from .._tiff.tags import Photometric, Tag
+from .outcomes import Outcome, decide_outcome
 from .validation import Verdict
 
 _MOST_CHARACTERS = 2000  # of one fact
@@ -59,6 +59,8 @@ class FileSummary:
     verdict: Verdict
     anchor: str
     """The id of its section in the page."""
+    outcome: Outcome
+    reason: str
     marking: str | None = None
     facts: dict[str, str] = field(default_factory=dict)
     """The rows of its table of facts. There are none for what is not a readable TIFF."""
@@ -69,20 +71,14 @@ class FileSummary:
         return bool(self.verdict.meets)
 
     @property
-    def findings(self) -> list[Finding]:
-        return [finding for report in self.verdict.shown.values() for finding in report.findings]
-
-    @property
     def style(self) -> str:
         """The CSS class that colours it."""
-        if not self.passes:
-            return "fail"
-        return "warn" if self.findings else "pass"
+        return "warn" if self.passes and self.verdict.findings else self.outcome.style
 
 
 def summarise_file(verdict: Verdict, anchor: str) -> FileSummary:
     """Opens the file again, to read its marking, its facts and its footprint."""
-    summary = FileSummary(verdict, anchor)
+    summary = FileSummary(verdict, anchor, *decide_outcome(verdict))
     if not verdict.can_be_read_again:
         return summary
     source = (

@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._conformance.profile import Profile, get_profile
 from .._conformance.report import Finding, Report, count_noun
@@ -18,6 +19,9 @@ from .._reading.validation import validate_file
 from .._sources.files import FileInput, SourceFile
 from .._standard import standard_of
 from .folders import FolderListing, check_folder
+
+if TYPE_CHECKING:
+    from .._repair.repair import RepairOutlook
 
 _FOLDER_RULES_TITLE = "the rules for a folder: its manifest, its links, and its files together"
 
@@ -166,6 +170,13 @@ class Verdict:
     fault: str | None = None
     """Why it could not be opened, if it could not."""
     is_folder: bool = False
+    outlook: "RepairOutlook | None" = None
+    """What a repair would do, if the file has errors and one could be planned."""
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The findings of the reports that are shown."""
+        return [finding for report in self.shown.values() for finding in report.findings]
 
     @property
     def can_be_read_again(self) -> bool:
@@ -205,11 +216,11 @@ def with_repair_advice(verdict: Verdict, deep: bool) -> Verdict:
     """If the file meets no profile, notes whether a repair would make it meet the nearest."""
     if not verdict.can_be_read_again or verdict.meets:
         return verdict
-    from .._repair.repair import add_repair_advice  # late, since it loads the writer
+    for profile, report in verdict.shown.items():
+        if profile is not None and not report.ok:
+            from .._repair.repair import assess_repair  # late, since it loads the writer
 
-    reports = {
-        profile: add_repair_advice(report, verdict.source, profile, deep=deep)
-        for profile, report in verdict.shown.items()
-        if profile is not None
-    }
-    return replace(verdict, reports=verdict.reports | reports)
+            outlook = assess_repair(report, verdict.source, profile, deep=deep)
+            reports = verdict.reports | {profile: outlook.noted_in(report)}
+            return replace(verdict, reports=reports, outlook=outlook)
+    return verdict

@@ -154,6 +154,11 @@ class TiffSource:
     def pixels(self) -> LazyArray:
         return self.stored.pixels()
 
+    def require_decodable(self) -> None:
+        """Raises what slicing would if the pixels are of a kind that is not decoded here."""
+        if isinstance(self.pixels, _Undecodable):
+            self.pixels[:1, :1]
+
     @property
     def overviews(self) -> list[Image]:
         following = takewhile(lambda one: not is_product(one), self.ifds[self.image.index + 1 :])

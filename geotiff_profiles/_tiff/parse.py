@@ -16,6 +16,7 @@ from typing import IO, Any, NamedTuple
 from .ifd import FORMATS, ByteOrder, Entry, FormatFault, Ifd, TiffFile
 from .layout import MAX_SEGMENTS
 from .tags import FieldType, Tag, tag_name
+from .text import describe_bytes
 
 MAX_IFDS = 1024
 MAX_ENTRIES = 65_536
@@ -75,7 +76,8 @@ def parse_tiff(reader: ByteReader) -> TiffFile:
     header = reader.read(0, 16)
     order = _BYTE_ORDERS.get(header[:2])
     if order is None or len(header) < 8:
-        fault = f"The file starts with {header[:8]!r}: it is not a TIFF"
+        start = f"starts with {describe_bytes(header[:8])}" if header else "is empty"
+        fault = f"The file {start}: it is not a TIFF"
         return TiffFile("<", (), reader.size, fault)
     version, offset = struct.unpack_from(order + "HI", header, 2)
     big = len(header) == 16 and struct.unpack_from(order + "3H", header, 2) == (43, 8, 0)

@@ -63,3 +63,10 @@ def escape_controls(text: str, keep: str = "") -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
+
+
+def describe_bytes(data: bytes) -> str:
+    """A few bytes for a message: as quoted text if they are that, and else in hexadecimal."""
+    if data.isascii() and data.decode().isprintable():
+        return repr(data.decode())
+    return f"the bytes {data.hex(' ').upper()}"

@@ -22,6 +22,7 @@ from .._sources.sidecars import Sidecars
 from .._sources.stamps import SourceStamp
 from .._sources.tiff import TiffSource, is_product
 from .._tiff.ifd import MAX_DOCUMENTS, embedded_documents
+from .._tiff.text import describe_bytes
 from .._xml import documents as xml
 from ._markings import NITF_FIELDS, NitfSecurity
 from ._nitf_pixels import NitfSegment, locate_pixels
@@ -140,7 +141,9 @@ def _read_nitf_headers(path: Path) -> tuple[Any, list[list[NitfSegment]], dict[s
     if not start.startswith((b"NITF", b"NSIF")):
         if b"urn:SICD:" in start:
             raise InputError(f"{path} is a SICD's XML, not a SIDD NITF; {MAKE_A_SIDD}.")
-        raise InputError(f"{path} starts with {start[:4]!r}, so it is not a SIDD NITF; give one.")
+        raise InputError(
+            f"{path} starts with {describe_bytes(start[:4])}, so it is not a SIDD NITF; give one."
+        )
     try:
         with path.open("rb") as file:
             reader = sarkit.NitfReader(file)

@@ -53,14 +53,19 @@ def delivery(tmp_path):
 def test_a_folder_opens_with_its_files_rules_and_map(delivery):
     page = html.fromstring(gp.html_report(delivery, "dgiwg108"))
     assert "2 of 6 failed" in page.xpath("string(//p[contains(@class, 'verdict')])")
-    files = [row[:2] for row in rows_of(page, "files")]
-    assert files[:3] == [["junk.tif", "fails"], ["south/a.tif", "fails"], ["a.tif", "passes"]]
+    assert page.xpath("//h2[@id]/text()") == [
+        "Must be made again (1)",
+        "Can be repaired (1)",
+        "Passes (4)",
+    ]
+    assert [row[0] for row in rows_of(page, "files")][:3] == ["junk.tif", "south/a.tif", "a.tif"]
     for link in page.xpath("//div[@class='files']//a"):
         assert page.get_element_by_id(link.get("href")[1:]).findtext(".//h2") == link.text
-    assert sorted(rows_of(page, "rules")) == [
-        ["error", "dgiwg108.tag.x-resolution", "1", "1"],
-        ["error", "tiff.header", "1", "1"],
+    assert rows_of(page, "causes") == [
+        ["error", "It is not a TIFF file.", "1"],
+        ["error", "Some tags are missing, or are not written as the profile requires.", "1"],
     ]
+    assert "dgiwg108.tag.x-resolution" in page.text_content()
     corners = {name: ring.min(0).round().tolist() for name, ring in outlines(page).items()}
     assert corners == {
         "a.tif": [0, 0], "b.tif": [667, 0], "c.tif": [0, 333], "d.tif": [333, 333],
@@ -98,7 +103,7 @@ def test_beyond_the_first_files_the_page_is_text_only(delivery, monkeypatch):
     monkeypatch.setattr(sections, "_MOST_IN_FULL", 2)
     (delivery / "z.tif").write_bytes((delivery / "south/a.tif").read_bytes())
     page = html.fromstring(gp.html_report(delivery, "dgiwg108"))
-    assert len(page.xpath("//img")) == len(page.xpath("//details")) == 1
+    assert len(page.xpath("//img")) == len(page.xpath("//section/details")) == 1
     assert len(page.xpath("//section")) == 7 and len(page.xpath("//th[.='SHA-256']")) == 6
     assert "The same findings as south/a.tif." in page.text_content()
 
