@@ -111,7 +111,7 @@ def _refuse_what_would_be_lost(tiff: TiffSource, profile: Profile) -> None:
 
 
 def _segments_are_sound(tiff: TiffSource) -> bool:
-    """Decodes them all. If not, encoding again mends stray voids, or says what it cannot do."""
+    """Decodes them all. If not, encoding again corrects stray voids, or says what it cannot do."""
     with open_tiff(tiff.origin) as file:
         scan_pixels(file)
     scans = file.under_test.scans.values()
@@ -129,7 +129,7 @@ def _with_its_record_bound(spec: Spec, profile: Profile) -> Spec:
     )
 
 
-REPAIR_WOULD_WORK = Fix("Running ", REPAIR, " would mend this file")
+REPAIR_WOULD_WORK = Fix("Running ", REPAIR, " would make this file conform")
 _ANY_RECORD = Metadata("Title", "Abstract", "Originator")
 _WORTH_READING = 2**26  # bytes of pixels that a check of the headers may decode for its advice
 _LOSSES = ("convert.xml", "convert.vertical-crs")  # a repair that warns of these is never advised
@@ -180,7 +180,9 @@ def _try_repair(report: Report, tiff: TiffSource, profile: Profile, deep: bool) 
     layout = tiff.image.layout
     if tiff.alpha and not deep and layout and layout.raw_bytes > _WORTH_READING:
         advice = Fix(
-            "Running ", REPAIR, " may mend this file, depending on the values of its opacity"
+            "Running ",
+            REPAIR,
+            " may make this file conform, depending on the values of its opacity",
         )
         return RepairOutlook(advice, condition=True)
     builder = plan_repair(tiff, profile, only_advice=True)

@@ -102,7 +102,9 @@ def _check_manifest(folder: Path, rsids: Mapping[Path, str | None]) -> Iterator[
     try:
         manifest = Manifest.read(folder)
     except InputError as error:
-        yield Finding("series.manifest", "error", CLAUSE, str(error).rstrip("."), "mend that first")
+        yield Finding(
+            "series.manifest", "error", CLAUSE, str(error).rstrip("."), "correct that first"
+        )
         return
     if manifest is None:
         return

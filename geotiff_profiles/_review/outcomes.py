@@ -20,7 +20,11 @@ class Outcome(Enum):
         "fail",
         "A repair alone is not enough. Ask the producer for new files, or convert these.",
     )
-    REPAIR = "Can be repaired", "mend", "Run the repair command. It never resamples the pixels."
+    REPAIR = (
+        "Can be repaired",
+        "repairable",
+        "Run the repair command. It never resamples the pixels.",
+    )
     STRICT = "Fails on warnings", "fail", "These conform, but warnings were counted as failures."
     PASS = "Passes", "pass", ""
 

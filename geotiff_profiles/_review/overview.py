@@ -28,7 +28,7 @@ _POLAR = 70  # degrees of latitude, beyond which a mixed delivery is seen from a
 _UPS_NORTH, _UPS_SOUTH = 5041, 5042  # the EPSG codes of those polar views
 _LEGEND = {
     "fail": "fails",
-    "mend": "can be repaired",
+    "repairable": "can be repaired",
     "warn": "warnings",
     "pass": "passes",
     "ground": "no file",

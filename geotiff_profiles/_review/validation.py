@@ -116,7 +116,7 @@ def _advise_on_folder(failing: Mapping[Path, Report], profile: Profile, deep: bo
     )
     count = sum(REPAIR_WOULD_WORK in report.notes for report in reports)
     of_them = f"{count} of the {count_noun(len(failing), 'failing file')}"
-    return [Fix("Running ", REPAIR, f" would mend {of_them}")] if count else []
+    return [Fix("Running ", REPAIR, f" would correct {of_them}")] if count else []
 
 
 def _check_paths(path: Path, profiles: Sequence[Profile], deep: bool) -> Iterator[_CheckedPath]:

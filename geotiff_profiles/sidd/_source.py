@@ -12,7 +12,7 @@ from pyproj import CRS
 from .._arguments import check_choice, check_path
 from .._conformance.report import Finding
 from .._errors import InputError
-from .._fixes import Fix
+from .._fixes import Fix, worded
 from .._geo.epsg import WGS84
 from .._geo.placement import Terrain
 from .._marking.marking import read_marking
@@ -174,10 +174,8 @@ class SiddSource(ProductSource):
             return self._product
         images = find_images(self._product, pool)
         if len(images) != 1:
-            raise InputError(
-                f"{self._name} holds {len(images)} images; give one, as gp.sidd.read gives them "
-                "from a SIDD GeoTIFF."
-            )
+            one = worded("give one from gp.sidd.read", "give a file of one image")
+            raise InputError(Fix(f"{self._name} holds {len(images)} images; ", one, "."))
         return images[0]
 
     def _open_placed(

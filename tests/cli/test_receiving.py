@@ -71,7 +71,7 @@ def test_what_can_be_read_is_a_departure_and_is_repaired(run, make):
     Path("a.tif").write_bytes(make())
     said = run(0, "inspect", "a.tif")
     assert "Departure" in said and "Damaged" not in said
-    assert "would mend" in run(1, "validate", "a.tif", "--profile", "dgiwg108")
+    assert "would make this file conform" in run(1, "validate", "a.tif", "--profile", "dgiwg108")
     before = tifffile.imread("a.tif")
     run(0, "repair", "a.tif", "--profile", "dgiwg108")
     run(0, "validate", "a.tif", "--profile", "dgiwg108", "--deep")
@@ -81,7 +81,9 @@ def test_what_can_be_read_is_a_departure_and_is_repaired(run, make):
 def test_what_cannot_be_read_is_damaged(run):
     Path("a.tif").write_bytes(good("dgiwg108 jpeg")[:-9])
     assert "Damaged" in run(1, "inspect", "a.tif")
-    assert "would mend" not in run(1, "validate", "a.tif", "--profile", "dgiwg108")
+    assert "would make this file conform" not in run(
+        1, "validate", "a.tif", "--profile", "dgiwg108"
+    )
     assert "sound copy" in run(2, "repair", "a.tif", "--profile", "dgiwg108")
 
 
@@ -93,16 +95,20 @@ def test_inspect_shows_the_whole_marking(run):
 
 def test_validate_advises_repair_only_when_it_would_mend(run):
     source_raster("a.tif", pixels(bands=3), compress="zstd")
-    assert "repair command would mend this file." in run(1, "validate", "a.tif")
+    assert "repair command would make this file conform." in run(1, "validate", "a.tif")
     assert "given a metadata record" in run(1, "validate", "a.tif", "--profile", "nato")
-    assert "would mend" not in run(1, "validate", "a.tif", "--profile", "esm")
+    assert "would make this file conform" not in run(1, "validate", "a.tif", "--profile", "esm")
     source_raster("a.tif", pixels(), crs="+proj=tmerc +lon_0=4 +x_0=500000 +datum=WGS84")
-    assert "would mend" not in run(1, "validate", "a.tif", "--profile", "dgiwg108")
+    assert "would make this file conform" not in run(
+        1, "validate", "a.tif", "--profile", "dgiwg108"
+    )
     editor = Editor(good("dgiwg108 jpeg")).drop(282)
     last = editor.get(324)[-1] + editor.get(325)[-1]
     editor.data[last - 2 : last] = b"ab"
     Path("a.tif").write_bytes(editor.bytes())
-    assert "would mend" not in run(1, "validate", "a.tif", "--profile", "dgiwg108", "--deep")
+    assert "would make this file conform" not in run(
+        1, "validate", "a.tif", "--profile", "dgiwg108", "--deep"
+    )
 
 
 @pytest.mark.parametrize("profile", ["dgiwg108", "nato", "esm", "sidd", "irs"])

@@ -1,4 +1,4 @@
-"""What from_raster carries over, mends and refuses."""
+"""What from_raster carries over, changes and refuses."""
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor

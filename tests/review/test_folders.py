@@ -34,8 +34,8 @@ def test_the_manifest_of_a_linked_series_is_judged(delivery):
 def test_the_report_says_what_repair_would_mend(tmp_path):
     path = source_raster(tmp_path / "a.tif", pixels(), compress="deflate")
     (tmp_path / "bad.tif").write_bytes(b"not a TIFF")
-    assert "would mend this file" in gp.validate(path, "dgiwg108").notes[-1]
-    assert "would mend 1 of the 2 failing files" in gp.validate(tmp_path, "dgiwg108").notes[1]
+    assert "would make this file conform" in gp.validate(path, "dgiwg108").notes[-1]
+    assert "would correct 1 of the 2 failing files" in gp.validate(tmp_path, "dgiwg108").notes[1]
 
 
 def test_an_index_that_was_changed_is_found_and_written_again(delivery):

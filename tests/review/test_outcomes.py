@@ -88,7 +88,7 @@ def test_the_page_has_no_python_and_no_local_path(page, delivery):
 
 @pytest.mark.parametrize("name", ["datum.tif", "lerc.tif"])
 def test_no_repair_is_advised_that_drops_a_datum_or_cannot_run(delivery, name):
-    assert not any("mend" in note for note in gp.validate(delivery / name, "nato").notes)
+    assert not any("repair" in note for note in gp.validate(delivery / name, "nato").notes)
 
 
 def test_no_fix_drops_a_datum(delivery, tmp_path):

@@ -71,7 +71,10 @@ def test_a_folder_opens_with_its_files_rules_and_map(delivery):
         "a.tif": [0, 0], "b.tif": [667, 0], "c.tif": [0, 333], "d.tif": [333, 333],
         "south/a.tif": [667, 333],
     }  # fmt: skip
-    assert "no known place: 1" in page.text_content() and "would mend" in page.text_content()
+    assert (
+        "no known place: 1" in page.text_content()
+        and "would make this file conform" in page.text_content()
+    )
 
 
 def test_the_folder_itself_is_not_counted_as_a_file(tmp_path):

@@ -170,7 +170,7 @@ def test_a_sicd_is_told_to_become_a_sidd(tmp_path, capsys):
 
 def test_a_geotiff_of_six_is_repaired():
     path = shared("samples/sidd/six-3.1.15-sidd-2.0.tif")
-    assert "would mend" in str(gp.validate(path, "sidd"))
+    assert "would make this file conform" in str(gp.validate(path, "sidd"))
     with pytest.warns(gp.ProfileWarning, match="sidd.pixel-origin"):  # its corners fit centres
         data = as_bytes(gp.repair(path, "sidd"))
     assert gp.validate(data, "sidd").findings == ()
