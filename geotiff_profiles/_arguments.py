@@ -9,6 +9,7 @@ import numbers
 import os
 import sys
 from collections.abc import Collection
+from enum import Enum
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,6 +30,15 @@ def check_choice(name: str | Option, value: _Choice, allowed: Collection[str]) -
     if not isinstance(value, str) or value not in allowed:
         raise wrong_value(name, value, f"choose one of {', '.join(map(repr, allowed))}")
     return value
+
+
+def parse_choice(name: str | Option, value: object, allowed: Collection[_Choice]) -> _Choice:
+    """Returns the choice that text in any letter case means, or one of rasterio's enums."""
+    text = value.name if isinstance(value, Enum) else value
+    for choice in allowed:
+        if isinstance(text, str) and text.lower().replace("_", "-") == choice.lower():
+            return choice
+    raise wrong_value(name, value, f"choose one of {', '.join(map(repr, allowed))}")
 
 
 def check_bool(name: str | Option, value: object) -> bool:

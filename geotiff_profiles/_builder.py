@@ -8,8 +8,9 @@ import datetime as dt
 import numbers
 import os
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from enum import Enum
 from fractions import Fraction
 from typing import IO, TYPE_CHECKING, Literal, get_args, overload
 
@@ -25,6 +26,7 @@ from ._arguments import (
     check_positive,
     check_text,
     check_texts,
+    parse_choice,
 )
 from ._conformance.profile import Profile, get_profile
 from ._conformance.report import Finding, Report
@@ -49,7 +51,6 @@ from ._writing.output import Destination, WriteTarget
 from ._writing.plan import Plan
 from ._writing.row_writer import RowWriter
 from ._writing.spec import (
-    COMPRESSION_METHODS,
     EncodingSpec,
     Georeference,
     RecordSpec,
@@ -59,6 +60,7 @@ from ._writing.spec import (
     VoidSpec,
     parse_palette,
     parse_stored_type,
+    transparent_index,
 )
 from ._writing.writer import (
     Progress,
@@ -149,7 +151,7 @@ class GeoTiffBuilder(WarnsIfDiscarded):
         pixels: PixelsLike,
         *,
         bands: Literal["last", "first"] = "last",
-        palette: ArrayLike | None = None,
+        palette: ArrayLike | Mapping[int, Sequence[int]] | None = None,
         alpha: Alpha | None = None,
     ) -> "GeoTiffBuilder":
         """Sets the pixels of an image, or of gridded data other than heights.
@@ -160,8 +162,9 @@ class GeoTiffBuilder(WarnsIfDiscarded):
             Any sliceable array of (rows, cols) or (rows, cols, bands). `bool` is bi-level.
         bands : {"last", "first"}
             "first" takes an array of (bands, rows, cols).
-        palette : array, optional
-            Red, green and blue for each index, as (n, 3), in 8 or 16 bits.
+        palette : array or dict, optional
+            Red, green and blue for each index, as (n, 3), in 8 or 16 bits. Or rasterio's colormap,
+            whose one transparent index, if it has one, becomes the nodata.
         alpha : {"straight", "premultiplied"}, optional
             Makes the last band opacity, and says whether the colours are multiplied by it.
         """
@@ -181,7 +184,9 @@ class GeoTiffBuilder(WarnsIfDiscarded):
                     f"Straight opacity in {source.dtype} has no full-scale value; give uint8 or "
                     "uint16, or premultiply it yourself."
                 )
-        return self._with_samples(SampleSpec(source, colours, alpha))
+        builder = self._with_samples(SampleSpec(source, colours, alpha))
+        void_index = transparent_index(palette, self._spec.voids.nodata)
+        return builder if void_index is None else builder.nodata(void_index)
 
     def elevation(
         self,
@@ -317,7 +322,11 @@ class GeoTiffBuilder(WarnsIfDiscarded):
         return self._with_encoding(replace(self._spec.encoding, layout="strips", strip_rows=rows))
 
     def compress(
-        self, method: CompressionMethod, *, level: int | None = None, quality: int | None = None
+        self,
+        method: CompressionMethod | Enum,
+        *,
+        level: int | None = None,
+        quality: int | None = None,
     ) -> "GeoTiffBuilder":
         """Compresses the strips or tiles.
 
@@ -330,7 +339,10 @@ class GeoTiffBuilder(WarnsIfDiscarded):
         quality : int, optional
             For the two kinds of JPEG: 1 to 100. The default is 85.
         """
-        check_choice("The compression", method, COMPRESSION_METHODS)
+        is_huffman = getattr(method, "name", None) == "ccittrle"  # rasterio's name for it
+        method = parse_choice(
+            "The compression", "huffman" if is_huffman else method, get_args(CompressionMethod)
+        )
         if level is not None and method != "deflate":
             raise InputError(
                 Fix(LEVEL(literal(str(level))), f" is for 'deflate', not {method!r}; leave it out.")
@@ -658,6 +670,11 @@ def specs_of(builder: GeoTiffBuilder) -> tuple[Spec, ...]:
 def with_spec(builder: GeoTiffBuilder, spec: Spec) -> GeoTiffBuilder:
     """A copy of the builder, with another spec for its first image."""
     return builder._with(spec)
+
+
+def with_profile(builder: GeoTiffBuilder, profile: Profile) -> GeoTiffBuilder:
+    """A copy of the builder, under a profile that was derived from its own."""
+    return GeoTiffBuilder(profile)._with_specs(*specs_of(builder))
 
 
 def with_warnings(builder: GeoTiffBuilder, *findings: Finding) -> GeoTiffBuilder:

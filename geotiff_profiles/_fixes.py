@@ -44,6 +44,8 @@ class Option:
     """The same without a value, or where there are no `words`."""
     always_quoted: bool = False
     """Whether a value on a command line is quoted even where a shell would not need that."""
+    names_an_input: bool = False
+    """Whether its value is a file that the command reads, and so must never overwrite."""
     parser: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """Further arguments for argparse's `add_argument`."""
 
@@ -195,6 +197,17 @@ def mentions(text: str, *wanted: Option | Fix) -> bool:
     parts = text.parts if isinstance(text, Fix) else ()
     options = [part.option for part in parts if isinstance(part, Mention)]
     return any(one.parts[0] in parts if isinstance(one, Fix) else one in options for one in wanted)
+
+
+def options_in(text: str, command: str) -> set[Option]:
+    """The options that a fix names when it is worded for a command."""
+    found = set()
+    for part in text.parts if isinstance(text, Fix) else ():
+        if isinstance(part, Mention):
+            found.add(part.option)
+        elif isinstance(part, Alternatives):
+            found |= options_in(dict(part.by_command).get(command, part.any_command), command)
+    return found
 
 
 def message_of(error: BaseException) -> str:

@@ -8,6 +8,7 @@ own folder.
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_args
 
@@ -22,6 +23,25 @@ def _parse_size(text: str) -> tuple[int, int]:
     if match := re.fullmatch(r"([0-9]{1,9})(?:[xX×]([0-9]{1,9}))?", text):
         return int(match[1]), int(match[2] or match[1])
     raise ArgumentTypeError(f"{text!r} is not a size; give ROWSxCOLS, as in 4096x4096")
+
+
+@dataclass(frozen=True)
+class GroundSize:
+    """The side of a square on the ground, in metres or in degrees."""
+
+    text: str
+    side: float
+    in_degrees: bool
+
+
+def _parse_sheet_size(text: str) -> tuple[int, int] | GroundSize:
+    if match := re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(km|m|deg)", text.lower()):
+        side = float(match[1]) * (1000 if match[2] == "km" else 1)
+        return GroundSize(match[0], side, in_degrees=match[2] == "deg")
+    try:
+        return _parse_size(text)
+    except ArgumentTypeError as error:
+        raise ArgumentTypeError(f"{error}, or a side such as 10km, 500m or 0.25deg") from None
 
 
 def _parse_list(parse_item: Callable[[str], Any], example: str, text: str) -> tuple[Any, ...]:
@@ -65,6 +85,13 @@ def _parse_marking(text: str) -> str:
 
 
 # How a command runs.
+OPTIONS_FILE = Option(
+    "--options",
+    help="take flags from this file, by their long names; the command line overrides it",
+    commands=("convert", "repair", "validate", "inspect"),
+    names_an_input=True,
+    parser={"metavar": "FILE.toml"},
+)
 DRY_RUN = Option(
     "--dry-run", help="check everything, and write nothing", commands=_WRITING, parser=SWITCH
 )
@@ -85,7 +112,12 @@ DEEP = Option(
     parser=SWITCH,
 )
 STRICT = Option("--strict", help="fail on warnings too", commands=("validate",), parser=SWITCH)
-JSON = Option("--json", help="print JSON instead of text", commands=("validate",), parser=SWITCH)
+QUIET = Option(
+    "--quiet", help="print only the files that fail", commands=("validate",), parser=SWITCH
+)
+JSON = Option(
+    "--json", help="print JSON instead of text", commands=("validate", "inspect"), parser=SWITCH
+)
 HTML = Option(
     "--html",
     help="also write a review page to hand over",
@@ -117,7 +149,7 @@ STACK = _source(
 BANDS = _source(
     "--bands",
     "gp.source(..., bands={})",
-    "pick and order the source's bands, counted from 1",
+    "pick and order the source's bands, counted from 1 (default: all)",
     commands=("convert",),
     words="",
     parser={"type": partial(_parse_list, int, "3,2,1"), "metavar": "N,N"},
@@ -125,13 +157,13 @@ BANDS = _source(
 SOURCE_CRS = _source(
     "--source-crs",
     "gp.source(..., crs={})",
-    "the CRS that the source is in; no pixel is moved",
+    "the CRS that the source is in; no pixel is moved (default: what the source says)",
     parser={"metavar": "CRS"},
 )
 SOURCE_NODATA = _source(
     "--source-nodata",
     "gp.source(..., nodata={})",
-    "the values that mark voids in the source, or none",
+    "the values that mark voids in the source, or none (default: what the source says)",
     parser={"type": _parse_source_nodata, "metavar": "VALUES"},
 )
 SOURCE_ALPHA = _source(
@@ -159,7 +191,7 @@ COLLAR_TOLERANCE = _source(
 SOURCE_UNIT = _source(
     "--source-unit",
     "gp.source(..., unit={})",
-    "the unit of the source's heights, such as ft, cm or '0.25 m'",
+    "the unit of the source's heights, such as ft, cm or '0.25 m' (default: its own, or m)",
     parser={"metavar": "UNIT"},
 )
 NOT_A_MARKING = _source(
@@ -201,7 +233,7 @@ TILES = _storage(
 STRIPS = _storage(
     "--strips",
     ".strips({})",
-    "store strips of this many rows",
+    "store strips of this many rows (default: the profile's usual size)",
     placeholder="size",
     words="strips of {} rows",
     parser={"type": int, "metavar": "ROWS"},
@@ -209,7 +241,7 @@ STRIPS = _storage(
 NODATA = _storage(
     "--nodata",
     ".nodata({})",
-    "the value that voids are stored as; none stores them as a mask",
+    "the value that voids are stored as; none stores them as a mask (default: the source's)",
     _WRITING,
     placeholder="value",
     words="the nodata {}",
@@ -229,19 +261,19 @@ _grid = partial(Option, group="grid and values")
 CRS = _grid(
     "--crs",
     "crs={}",
-    "reproject to this CRS; utm picks the WGS 84 zone",
+    "reproject to this CRS; utm picks the WGS 84 zone (default: the source's CRS)",
     words="the convert command, to {}",
 )
 PIXEL_SIZE = _grid(
     "--pixel-size",
     "pixel_size={}",
-    "the size of a pixel, in the unit of the product's CRS",
+    "the size of a pixel, in the unit of the product's CRS (default: as fine as the source)",
     parser={"type": _parse_pixel_size, "metavar": "X[,Y]"},
 )
 BOUNDS = _grid(
     "--bounds",
     "bounds={}",
-    "the extent of the product, in its CRS",
+    "the extent of the product, in its CRS (default: the whole source)",
     parser={"type": partial(_parse_list, float, "W,S,E,N"), "metavar": "W,S,E,N"},
 )
 RESAMPLING = _grid(
@@ -273,9 +305,9 @@ TO_VERTICAL_CRS = _grid(
 STORE_AS = _grid(
     "--store-as",
     "store_as={}",
-    "round the values to this sample type",
+    "round the values to this sample type (default: the source's type)",
     words="the convert command, to {}",
-    parser={"choices": get_args(StoredType)},
+    parser={"type": str.lower, "choices": get_args(StoredType)},
 )
 VALUE_RANGE = _grid(
     "--value-range",
@@ -293,6 +325,7 @@ METADATA = _record(
     "an ISO record, a copy of which is bound to the product",
     placeholder="xml",
     bare_words="the repair command",
+    names_an_input=True,
     parser={"metavar": "FILE"},
 )
 TITLE = _record("--title", help="generate an ISO record with this title")
@@ -338,7 +371,8 @@ COPYRIGHT = _record(
 CLASSIFICATION = _record(
     "--classification",
     ".security({})",
-    "the level: unclassified, restricted, confidential, secret or topSecret",
+    "the level: unclassified, restricted, confidential, secret or topSecret "
+    "(default: the source's)",
     placeholder="...",
     words="the classification {}",
     bare_words="a classification",
@@ -381,12 +415,12 @@ _series = partial(Option, group="series")
 SPLIT = _series(
     "--split",
     "size={}",
-    "write a folder of files of this size",
-    parser={"type": _parse_size, "metavar": "ROWSxCOLS"},
+    "write a folder of files of this size: in pixels, as 4096x4096, or as 10km, 500m or 1deg",
+    parser={"type": _parse_sheet_size, "metavar": "SIZE"},
 )
 SCHEDULER = _series(
     "--scheduler",
-    help="the address of a Dask cluster that can reach SRC and DST",
+    help="the address of a Dask cluster that can reach SRC and DST (default: local threads)",
     parser={"metavar": "ADDRESS"},
 )
 NAMES = _series(

@@ -39,9 +39,7 @@ PYTHON_CALLERS_ONLY = {
 # These have HTML, or the flags that are not in the table of options: --help, --version, --profile.
 NOT_FIXES = {
     "_cli/__init__.py",
-    "_cli/convert_flags.py:add_arguments",
-    "_cli/repair.py:add_arguments",
-    "_cli/validate.py:add_arguments",
+    "_cli/help.py",
     "_cli/validate.py:_as_text",
     "_review/page.py:render_page",
 }

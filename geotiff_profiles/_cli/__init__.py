@@ -2,7 +2,8 @@
 
 Each command is a module with `add_arguments(parser)` and `run(arguments)`, which returns the exit
 status. Only the module of the chosen command is imported, so that a short run starts quickly. Its
-flags come from the table in `_options.py`, and from each profile's `Standard`.
+flags come from the table in `_options.py`, and from each profile's `Standard`. Before it runs,
+`main` adds the flags of an options file, and replaces the profile's name with the profile.
 
 A command turns its flags into calls of the library, and decides nothing about a file itself. It
 prints through `terminal.py`, with each fix rendered for that command. `main` turns the errors
@@ -22,9 +23,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._errors import GeoTiffError, ProfileWarning, SeriesError
+from .._errors import GeoTiffError, InputError, ProfileWarning, SeriesError
 from .._version import VERSION
+from .flags import named_inputs
+from .help import COMMAND_HELP, EXIT_STATUSES, PROGRAM
 from .signals import cleaning_up_on_sigterm
+from .site_profiles import describe_profiles, file_of_profile, load_profile
 from .terminal import (
     EXIT_BAD_INPUT,
     EXIT_OK,
@@ -36,13 +40,6 @@ from .terminal import (
 )
 
 _EXIT_INTERRUPTED, _EXIT_PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
-_COMMANDS = {
-    "convert": "write a raster as a conformant product",
-    "validate": "check files or folders",
-    "repair": "make GeoTIFFs conform, keeping their encoded pixels",
-    "inspect": "print a file's IFDs, tags and GeoKeys",
-    "profiles": "list the profiles, or one's rules",
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parser().parse_args(argv)
         command = arguments.command
+        _complete(arguments)
         with warnings.catch_warnings(), cleaning_up_on_sigterm():
             warnings.simplefilter("ignore", ProfileWarning)  # the printed report has them
             warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
@@ -79,6 +77,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _EXIT_INTERRUPTED
 
 
+def _complete(arguments: argparse.Namespace) -> None:
+    """Adds the options file's flags, loads the profile, and notes the files that flags name."""
+    if getattr(arguments, "options", None) is not None:
+        from .options_file import apply_options_file  # late, since few runs need TOML
+
+        apply_options_file(arguments)
+    arguments.named_inputs = named_inputs(arguments)
+    if getattr(arguments, "profile", None) is not None:
+        arguments.named_inputs += filter(None, [file_of_profile(arguments.profile)])
+        arguments.profile = load_profile(arguments.profile)
+    elif arguments.needs_profile:
+        raise InputError(f"--profile is required; give one of {describe_profiles()}.")
+
+
 class _CommandParser(argparse.ArgumentParser):
     """A parser that imports its command's module only when it parses or prints help."""
 
@@ -91,6 +103,7 @@ class _CommandParser(argparse.ArgumentParser):
         if self._command_to_load is not None:
             module = importlib.import_module(f".{self._command_to_load}", __package__)
             self.set_defaults(run=module.run, command=self._command_to_load)
+            self.set_defaults(known_options=(), needs_profile=False)
             self._command_to_load = None
             module.add_arguments(self)
 
@@ -118,9 +131,9 @@ class _PrintVersion(argparse.Action):
 def parser() -> argparse.ArgumentParser:
     """Makes the parser of the whole command line."""
     main_parser = _CommandParser(
-        prog="geotiff-profiles",
+        prog=PROGRAM,
         description="Write and check GeoTIFF under defence and agency profiles.",
-        epilog="Exit 0: fine. 1: refused or not conformant. 2: bad usage or unreadable input.",
+        epilog=EXIT_STATUSES,
     )
     main_parser.add_argument(
         "--version",
@@ -130,6 +143,14 @@ def parser() -> argparse.ArgumentParser:
         help="print the version, and the codecs in use",
     )
     commands = main_parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, purpose in _COMMANDS.items():
-        commands.add_parser(name, help=purpose, command=name)
+    for name, text in COMMAND_HELP.items():
+        commands.add_parser(
+            name,
+            command=name,
+            help=text.purpose,
+            usage=f"%(prog)s {text.usage}",
+            description=f"{text.purpose[0].upper()}{text.purpose[1:]}.",
+            epilog=text.epilog(name),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
     return main_parser

@@ -13,14 +13,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._builder import GeoTiffBuilder, specs_of, with_warnings
-from .._conformance.profile import get_profile
-from .._conformance.report import Report, count_noun, input_warning
+from .._builder import GeoTiffBuilder, specs_of, with_profile, with_warnings
+from .._conformance.report import Finding, Report, count_noun, input_warning
 from .._convert.conversion import from_raster
+from .._convert.lacks import StandIns, find_lacks, with_further_lacks
 from .._convert.mosaic import abbreviate_list
 from .._errors import GeoTiffError, InputError, import_extra
-from .._fixes import Fix
-from .._options import SCHEDULER
+from .._fixes import Fix, message_of, options_in
+from .._options import CLASSIFICATION, METADATA, SCHEDULER, STORE_AS, TITLE
 from .._series.positions import DEFAULT_NAMES
 from .._series.run import SeriesWriter
 from .._series.sheets import lay_out_sheets
@@ -33,15 +33,21 @@ from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from .convert_flags import add_arguments, check_convert_flags, describe_source, parse_deflate_level
+from .ground_size import sheet_shape
 from .inputs import InputRaster, Inputs, find_inputs
-from .record_flags import apply_record_flags, parse_vertical_flag, profile_for_source, record_files
+from .paths import expand_to_one
+from .record_flags import apply_record_flags, parse_vertical_flag, profile_for_source
 from .terminal import EXIT_OK, complain_of, progress_bar, refuse_to_overwrite, render_report, say
 
 __all__ = ["add_arguments", "run"]
 
+# Whether a product needs these does not depend on where it lies, or on its datum.
+_NEEDED_ANYWHERE = {METADATA, TITLE, CLASSIFICATION, STORE_AS}
+_TARGET_GRID = ("crs", "pixel_size", "bounds", "to_vertical_crs")
+
 
 def run(arguments: Namespace) -> int:
-    profile = get_profile(arguments.profile)
+    profile = arguments.profile
     check_convert_flags(arguments, profile)
     standard = standard_of(profile)
     if standard.own_builder is None:
@@ -52,13 +58,14 @@ def run(arguments: Namespace) -> int:
 
 def _convert_native_product(arguments: Namespace, standard: Standard) -> None:
     """Converts a product that only its standard can read."""
-    (arguments.source,) = arguments.sources
+    arguments.source = expand_to_one(arguments.sources[0], arguments.profile.name)
     product = standard.read_product(arguments, lambda builder: _apply_storage(builder, arguments))
     if isinstance(product, PlannedFolder):
         input_files = [arguments.source, *product.sources]
         _write_plans(product.plans, product.report, arguments, input_files, product.folder)
     else:
-        _write_file(product, arguments.target, arguments, arguments.sources)
+        builder = with_profile(product, arguments.profile)
+        _write_file(builder, arguments.target, arguments, [arguments.source])
 
 
 def _convert_rasters(arguments: Namespace, standard: Standard) -> int:
@@ -75,11 +82,13 @@ def _convert_rasters(arguments: Namespace, standard: Standard) -> int:
     builder = _make_builder(_combine(inputs.rasters, arguments), arguments)
     if standard.has_own_tiling:
         layout = standard.lay_out_tiles(builder, arguments)
-        input_files, skip_void = record_files(arguments), True
+        input_files, skip_void = [*inputs.lists, *arguments.named_inputs], True
     elif arguments.split:
         pattern = DEFAULT_NAMES if arguments.names is None else arguments.names
-        layout = lay_out_sheets(builder, arguments.split, pattern, arguments.aligned)
-        input_files, skip_void = [*inputs.lists, *record_files(arguments)], arguments.skip_void
+        layout = lay_out_sheets(
+            builder, sheet_shape(builder, arguments.split), pattern, arguments.aligned
+        )
+        input_files, skip_void = [*inputs.lists, *arguments.named_inputs], arguments.skip_void
     else:
         _write_file(builder, arguments.target, arguments, inputs.paths)
         return EXIT_OK
@@ -131,7 +140,42 @@ def _convert_each(inputs: Inputs, arguments: Namespace) -> int:
 
 
 def _make_builder(raster: RasterLike, arguments: Namespace) -> GeoTiffBuilder:
-    """Makes the builder of a plain raster, with every flag applied."""
+    """Makes the builder of a plain raster, or says all that the raster and the flags lack."""
+    try:
+        return _apply_flags(raster, arguments)
+    except InputError as error:
+        messages: list[str] = []
+
+        def attempt(stand_ins: StandIns) -> None:
+            flags = vars(arguments) | dict.fromkeys(_TARGET_GRID)
+            flags |= {option.dest: value for option, value in stand_ins.items()}
+            trial = Namespace(**flags)
+            messages.extend(_flags_still_needed(_apply_flags(raster, trial), trial))
+
+        find_lacks(error, attempt)
+        if not messages:
+            raise
+        raise with_further_lacks(error, messages) from None
+
+
+def _flags_still_needed(trial: GeoTiffBuilder, arguments: Namespace) -> list[str]:
+    """What the profile would ask for next, of a builder that was made with stand-ins."""
+    standard = standard_of(trial.profile)
+    messages: list[str] = []
+    try:
+        if standard.has_own_tiling:
+            standard.lay_out_tiles(trial, arguments)
+        else:
+            by_fix: dict[str, Finding] = {}
+            for found in trial.check().errors:
+                by_fix.setdefault(found.fix, found)
+            messages += [Fix(found.message, "; ", found.fix, ".") for found in by_fix.values()]
+    except InputError as error:
+        messages.append(message_of(error))
+    return [text for text in messages if options_in(text, arguments.command) & _NEEDED_ANYWHERE]
+
+
+def _apply_flags(raster: RasterLike, arguments: Namespace) -> GeoTiffBuilder:
     described_source = source(
         raster,
         crs=arguments.source_crs,
@@ -218,7 +262,7 @@ def _write_plans(
     paths = [plan.path for plan in plans if plan.path is not None]
     paths += [paths[0].with_suffix(suffix) for suffix in plans[0].sidecars]
     for path in paths:
-        refuse_to_overwrite(path, [*input_files, *record_files(arguments)], arguments.overwrite)
+        refuse_to_overwrite(path, [*input_files, *arguments.named_inputs], arguments.overwrite)
     if folder_to_make is None and not paths[0].absolute().parent.is_dir():
         raise InputError(f"The folder {paths[0].parent} does not exist; create it first.")
     if not arguments.dry_run:

@@ -10,22 +10,25 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .. import _options as options
-from .._conformance.profile import Profile, all_profiles, profile_names
+from .._conformance.profile import Profile, all_profiles
 from .._errors import InputError
 from .._fixes import Fix, Option
 from .._sources.products import ProductSource
 from .._standard import standard_of
 from .flags import add_options, is_given, refuse_both, require_with
 from .record_flags import check_record_flags
+from .site_profiles import profile_option
 
 _SOURCES_HELP = (
-    "a raster, or a product that the profile reads; or several rasters, a folder, or @LIST"
+    "a raster, or a product that the profile reads; or several rasters, a folder, a wildcard, "
+    "or @LIST, a file with one path on each line"
 )
 _TARGET_HELP = (
-    f"a file; a folder for {options.SPLIT.flag}, for a profile whose products have several files, "
-    "or to convert each of several rasters"
+    f"the file to write; or a folder for {options.SPLIT.flag}, for a profile whose products have "
+    "several files, or to convert each of several rasters"
 )
 _FOR_EVERY_PROFILE = (
+    options.OPTIONS_FILE,
     options.DRY_RUN,
     options.OVERWRITE,
     options.COMPRESS,
@@ -50,8 +53,9 @@ _NEEDING_COMPRESSION = (options.QUALITY, options.LEVEL)
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("sources", metavar="SRC", nargs="+", help=_SOURCES_HELP)
     parser.add_argument("target", metavar="DST", help=_TARGET_HELP)
-    parser.add_argument("--profile", required=True, type=str.lower, choices=profile_names())
-    add_options(parser, "convert", _collect_options())
+    parser.set_defaults(needs_profile=True)
+    profile = profile_option("the profile of the product", "required")
+    add_options(parser, "convert", [profile, *_collect_options()])
 
 
 def _collect_options() -> list[Option]:
@@ -62,7 +66,9 @@ def _collect_options() -> list[Option]:
         for option in (*standard.options(), *standard.source_options()):
             earlier = by_flag.get(option.flag)
             if earlier is None:
-                by_flag[option.flag] = replace(option, group=profile.name)
+                by_flag[option.flag] = replace(
+                    option, group=option.group or f"under {profile.name}"
+                )
             elif earlier in options.OPTIONS:  # the standard has its own use for a shared flag
                 both_uses = f"{earlier.help}; under {profile.name}, {option.help}"
                 by_flag[option.flag] = replace(earlier, help=both_uses)

@@ -11,9 +11,9 @@ from .._options import OPTIONS
 def add_options(parser: ArgumentParser, command: str, options: Iterable[Option] = OPTIONS) -> None:
     """Adds the flags that `command` has, each under its heading."""
     groups = {}
-    for option in options:
-        if command not in option.commands:
-            continue
+    known_options = [option for option in options if command in option.commands]
+    parser.set_defaults(known_options=known_options)
+    for option in known_options:
         if option.group and option.group not in groups:
             groups[option.group] = parser.add_argument_group(option.group)
         section = groups[option.group] if option.group else parser
@@ -24,6 +24,12 @@ def is_given(arguments: Namespace, option: Option) -> bool:
     """Whether the user gave the option's flag."""
     value = getattr(arguments, option.dest, None)
     return value is not None and value is not False
+
+
+def named_inputs(arguments: Namespace) -> list[str]:
+    """The files that flags name as inputs, such as an ISO record."""
+    given = [option for option in arguments.known_options if is_given(arguments, option)]
+    return [getattr(arguments, option.dest) for option in given if option.names_an_input]
 
 
 def require_with(arguments: Namespace, option: Option, needed: Option) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .._errors import InputError
 from .._sources.gdal_library import gdal_name, gdal_settings, open_dataset
 from .._sources.sidecars import is_sidecar_name
+from .paths import expand_wildcard, is_wildcard, natural_order, read_list
 
 # A file with such a name counts as a raster even if it is damaged, so that its fault is reported.
 _RASTER_NAME = re.compile(
@@ -43,14 +44,14 @@ class Inputs:
 
 
 def find_inputs(sources: Sequence[str], target: str) -> Inputs:
-    """Expands lists and folders into rasters. The folder `target` is not searched."""
-    inputs = Inputs(is_collection=len(sources) > 1)
-    for source in sources:
+    """Expands wildcards, lists and folders into rasters. The folder `target` is not searched."""
+    inputs = Inputs(is_collection=len(sources) > 1 or any(map(is_wildcard, sources)))
+    for source in (path for argument in sources for path in expand_wildcard(argument)):
         count_before = len(inputs.rasters)
         paths = [source]
         list_file = _as_list_file(source)
         if list_file is not None:
-            paths = list(_read_list(list_file))
+            paths = list(read_list(list_file))
             inputs.lists.append(list_file)
             inputs.is_collection = True
         for path in paths:
@@ -72,30 +73,10 @@ def _as_list_file(argument: str) -> str | None:
     return argument if is_text and not _opens_as_raster(argument) else None
 
 
-def _read_list(list_file: str) -> Iterator[str]:
-    """Yields the path on each line, relative to the working folder or else to the list's own."""
-    try:
-        data = Path(list_file).read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"The list {list_file} cannot be read ({error.strerror}); give a file with one path on "
-            "each line."
-        ) from None
-    is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))  # as PowerShell writes
-    text = (
-        data.decode("utf-16", "replace") if is_utf16 else os.fsdecode(data).removeprefix("\ufeff")
-    )
-    for line in text.splitlines():
-        path = re.sub(r'^"(.*)"$', r"\1", line.strip())
-        if path and not path.startswith("#"):
-            beside = os.path.join(os.path.dirname(list_file), path)
-            yield beside if os.path.exists(beside) and not os.path.exists(path) else path
-
-
 def _add_folder(root: Path, subfolder: Path, target: str, inputs: Inputs, seen: set[str]) -> None:
     """Adds the rasters at any depth. `seen` holds real paths, since links may form a loop."""
     seen.add(os.path.realpath(root / subfolder))
-    for name in sorted(os.listdir(root / subfolder), key=_natural_order):
+    for name in sorted(os.listdir(root / subfolder), key=natural_order):
         path = str(root / subfolder / name)
         if name.startswith(".") or is_sidecar_name(name):
             continue
@@ -107,12 +88,6 @@ def _add_folder(root: Path, subfolder: Path, target: str, inputs: Inputs, seen: 
             inputs.rasters.append(InputRaster(path, subfolder / name))
         else:
             inputs.passed_over.append(path)
-
-
-def _natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts B2 before B10."""
-    parts = re.split(r"([0-9]+)", name)  # every second part is a number
-    return [(len(part) if index % 2 else 0, part) for index, part in enumerate(parts)]
 
 
 def _opens_as_raster(path: str) -> bool:

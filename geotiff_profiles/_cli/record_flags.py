@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .. import _options as options
 from .._builder import GeoTiffBuilder, specs_of, with_spec
-from .._conformance.profile import Profile, get_profile
+from .._conformance.profile import Profile
 from .._errors import InputError
 from .._fixes import Fix
 from .._geo.vertical import UserVerticalCrs
@@ -46,14 +46,9 @@ def check_record_flags(arguments: Namespace) -> None:
         raise InputError(Fix("A record also needs ", flags, "; add that."))
 
 
-def record_files(arguments: Namespace) -> list[str]:
-    """The file of the user's ISO record, if there is one. It is an input, and must be kept."""
-    return [arguments.metadata] if arguments.metadata else []
-
-
 def profile_for_source(arguments: Namespace) -> Profile:
     """The profile under which a source is read. A quality mask keeps its palette under any."""
-    profile = get_profile(arguments.profile)
+    profile: Profile = arguments.profile
     if arguments.quality_of is None:
         return profile
     return replace(profile, _conventions=replace(profile._conventions, has_palettes=True))

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from .._arguments import check_path
 from .._builder import GeoTiffBuilder, specs_of, with_spec
-from .._conformance.profile import Profile, get_profile, profile_names
+from .._conformance.profile import Profile
 from .._conformance.report import ProfileViolation, Report, count_noun
 from .._errors import GeoTiffError, InputError, RefusedInput
 from .._fixes import Fix
 from .._iso.record import identifier_key
-from .._options import COMPRESS, DEEP, DRY_RUN, NEW_RSID, OPTIONS, OVERWRITE, QUALITY
+from .._options import COMPRESS, DEEP, DRY_RUN, NEW_RSID, OPTIONS, OPTIONS_FILE, OVERWRITE, QUALITY
 from .._reading.validation import OVERRIDDEN, validate_file
 from .._repair.repair import NEVER_RESAMPLES, loses_xml, repair
 from .._repair.voids import holds_floats_or_heights
@@ -27,13 +27,14 @@ from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
 from .flags import add_options, is_given, require_with
+from .paths import expand_wildcard, is_wildcard
 from .record_flags import (
     apply_record_flags,
     check_record_flags,
     parse_vertical_flag,
     profile_for_source,
-    record_files,
 )
+from .site_profiles import profile_option
 from .terminal import (
     EXIT_OK,
     EXIT_REFUSED,
@@ -46,23 +47,26 @@ from .terminal import (
 )
 
 # These say how the command runs. Any other flag asks for a change, even to a file that conforms.
-_ASKING_NO_CHANGE = (DRY_RUN, OVERWRITE, DEEP)
+_ASKING_NO_CHANGE = (DRY_RUN, OVERWRITE, DEEP, OPTIONS_FILE)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SRC", help="a GeoTIFF, or a folder of them")
+    parser.add_argument("source", metavar="SRC", help="a GeoTIFF, a folder of them, or a wildcard")
     parser.add_argument(
-        "target", metavar="DST", nargs="?", help="a file or a folder; default: repair in place"
+        "target", metavar="DST", nargs="?", help="the file or folder to write (default: in place)"
     )
-    parser.add_argument("--profile", required=True, type=str.lower, choices=profile_names())
-    add_options(parser, "repair")
+    parser.set_defaults(needs_profile=True)
+    add_options(parser, "repair", [profile_option("the profile to meet", "required"), *OPTIONS])
 
 
 def run(arguments: Namespace) -> int:
     check_record_flags(arguments)
     require_with(arguments, QUALITY, COMPRESS)
     source = check_path(arguments.source, "SRC")
-    repair_run = _RepairRun(arguments, get_profile(arguments.profile))
+    repair_run = _RepairRun(arguments, arguments.profile)
+    if is_wildcard(arguments.source):
+        folder = None if arguments.target is None else check_local_folder(arguments.target)
+        return repair_run.repair_matches(arguments.source, folder)
     if source.is_dir():
         target = source if arguments.target is None else check_local_folder(arguments.target)
         return repair_run.repair_folder(source, target)
@@ -88,15 +92,30 @@ class _RepairRun:
         real_target = os.path.realpath(target)
         if real_target != os.path.realpath(source):
             files = [file for file in files if not _is_earlier_output(file, source, real_target)]
-        self._real_inputs = set(map(os.path.realpath, files))
         for finding in listing.findings:
             complain(f"{finding.severity.title()}: {finding.message}.")
+        status = self._repair_each({file: target / file.relative_to(source) for file in files})
+        missed_files = any(finding.severity == "error" for finding in listing.findings)
+        return max(status, EXIT_REFUSED if missed_files else EXIT_OK)
 
+    def repair_matches(self, wildcard: str, folder: Path | None) -> int:
+        """Repairs each file that a wildcard matches, in place or into a folder."""
+        files = [Path(path) for path in expand_wildcard(wildcard)]
+        if folder is None:
+            return self._repair_each({file: file for file in files})
+        if folder.suffix.lower() in (".tif", ".tiff") and not folder.is_dir():
+            raise InputError(f"{wildcard} may match several files; give a folder, not {folder}.")
+        root = os.path.commonpath([os.path.abspath(file.parent) for file in files])
+        return self._repair_each({file: folder / os.path.relpath(file, root) for file in files})
+
+    def _repair_each(self, files: dict[Path, Path]) -> int:
+        """Repairs each file into its target, even if others fail."""
+        self._real_inputs = set(map(os.path.realpath, files))
         changed = 0
         failures = []
-        for file in files:
+        for file, target in files.items():
             try:
-                if self.repair_file(file, target / file.relative_to(source), in_folder=True):
+                if self.repair_file(file, target, in_folder=True):
                     changed += 1
             except (GeoTiffError, OSError) as error:
                 failures.append(complain_of(error, self._command, str(file)))
@@ -104,8 +123,7 @@ class _RepairRun:
         verb = "Would repair" if self._arguments.dry_run else "Repaired"
         others = f"{len(files) - changed - len(failures)} left alone, {len(failures)} failed"
         say(f"{verb} {changed} of {count_noun(len(files), 'file')}: {others}")
-        missed_files = any(finding.severity == "error" for finding in listing.findings)
-        return max(failures, default=EXIT_REFUSED if missed_files else EXIT_OK)
+        return max(failures, default=EXIT_OK)
 
     def repair_file(self, source: Path, target: Path, *, in_folder: bool = False) -> bool:
         """Repairs one file, and returns whether there was anything to write."""
@@ -187,7 +205,7 @@ class _RepairRun:
 
     def _refuse_harm_to_others(self, source: Path, target: Path, paths: list[Path]) -> None:
         """Refuses to write `paths`, which are the target and its sidecars, over other files."""
-        inputs: list[str | Path] = [source, *record_files(self._arguments)]
+        inputs: list[str | Path] = [source, *self._arguments.named_inputs]
         if os.path.realpath(target) in self._real_inputs:
             inputs.append(target)
         for path in paths:

@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from .._arguments import check_path
-from .._conformance.profile import all_profiles, get_profile, profile_names
+from .._conformance.profile import all_profiles
 from .._conformance.report import count_noun
 from .._fixes import mentions, render
-from .._options import HTML, REPAIR, STRICT
+from .._options import HTML, JSON, OPTIONS, QUIET, REPAIR, STRICT
 from .._review.validation import Verdict, judge_path
 from .._tiff.text import escape_controls
 from .._writing.transaction import write_atomically
-from .flags import add_options
+from .flags import add_options, refuse_both
+from .paths import expand_wildcard
+from .site_profiles import profile_option
 from .terminal import (
     EXIT_BAD_INPUT,
     EXIT_OK,
@@ -27,17 +29,14 @@ from .terminal import (
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("paths", metavar="PATH", nargs="+")
-    parser.add_argument(
-        "--profile",
-        type=str.lower,
-        choices=profile_names(),
-        help="default: say which profiles each file meets",
-    )
-    add_options(parser, "validate")
+    parser.add_argument("paths", metavar="PATH", nargs="+", help="a file, a folder or a wildcard")
+    profile = profile_option("the profile to check against", "default: say which ones a file meets")
+    add_options(parser, "validate", [profile, *OPTIONS])
 
 
 def run(arguments: Namespace) -> int:
+    refuse_both(arguments, QUIET, JSON)
+    arguments.paths = [path for given in arguments.paths for path in expand_wildcard(given)]
     page_path = None if arguments.html is None else _check_page_path(arguments)
     verdicts = _judge_and_print(arguments)
     if arguments.json:
@@ -51,7 +50,7 @@ def run(arguments: Namespace) -> int:
 
 def _judge_and_print(arguments: Namespace) -> list[Verdict]:
     """Prints each verdict as it comes, and returns them all, worded for the command."""
-    profiles = [get_profile(arguments.profile)] if arguments.profile else all_profiles()
+    profiles = [arguments.profile] if arguments.profile else all_profiles()
     command = arguments.command
     verdicts = []
     for argument in arguments.paths:
@@ -59,7 +58,7 @@ def _judge_and_print(arguments: Namespace) -> list[Verdict]:
         for verdict in judge_path(path, profiles, deep=arguments.deep, strict=arguments.strict):
             if verdict.fault:
                 complain(f"Error: {verdict.fault}")
-            elif not arguments.json:
+            elif not (arguments.json or (arguments.quiet and verdict.meets)):
                 say(_as_text(verdict, command))
             name = str(verdict.source) if len(arguments.paths) > 1 else verdict.name
             reports = {
@@ -74,7 +73,8 @@ def _check_page_path(arguments: Namespace) -> Path:
     from .._review.page import is_review_page  # late, since it loads the codecs and the map
 
     path = check_path(arguments.html, HTML.flag)
-    refuse_to_overwrite(path, arguments.paths, arguments.overwrite or is_review_page(path))
+    inputs = [*arguments.paths, *arguments.named_inputs]
+    refuse_to_overwrite(path, inputs, arguments.overwrite or is_review_page(path))
     return path
 
 

@@ -105,8 +105,8 @@ class Profile:
     _standard: object = None
     """Its `Standard`, a type that this package may not import. `standard_of` returns it."""
     _waived: frozenset[str] = frozenset()
-    _derivation: tuple[Any, ...] = ()
-    """The parent and the arguments of `derive`, from which pickle makes the profile again."""
+    _pickled_as: tuple[Any, ...] = ()
+    """Unless it is built in: the function and arguments with which pickle makes it again."""
 
     def derive(
         self, name: str, *, add: Iterable[Rule] = (), waive: Iterable[str] = ()
@@ -153,16 +153,14 @@ class Profile:
             title=f"{name} (derived from {self.title})",
             rules=self.rules + added,
             _waived=self._waived | set(waived),
-            _derivation=(self, name, added, waived),
+            _pickled_as=(_derive, (self, name, added, waived)),
         )
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}: {self.title}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self._derivation:
-            return _derive, self._derivation
-        return get_profile, (self.name,)
+        return self._pickled_as or (get_profile, (self.name,))
 
 
 def _derive(parent: Profile, name: str, add: Sequence[Rule], waive: Sequence[str]) -> Profile:
@@ -254,11 +252,16 @@ def all_profiles() -> list[Profile]:
     return [get_profile(name) for name in profile_names()]
 
 
+def plain_profile_name(text: str) -> str:
+    """A name as the table spells it: "DGIWG-108" becomes "dgiwg108"."""
+    return "".join(letter for letter in text.lower() if letter not in "-_ ")
+
+
 def get_profile(profile: Profile | str) -> Profile:
     """Returns a profile as it is, or the built-in one that has this name in any letter case."""
     if isinstance(profile, Profile):
         return profile
-    name = profile.lower() if isinstance(profile, str) else ""
+    name = plain_profile_name(profile) if isinstance(profile, str) else ""
     if name not in _STANDARDS or not _is_installed(name):
         names = ", ".join(map(repr, profile_names()))
         raise InputError(f"The profile is {profile!r}; choose one of {names}.")

@@ -12,9 +12,9 @@ from .._arguments import check_path
 from .._conformance.profile import Profile, all_profiles, get_profile
 from .._errors import InputError
 from .._fixes import Fix, message_of
-from .._geo.crs import split_crs
-from .._geo.vertical import VerticalCrs
-from .._options import MOSAIC, VERTICAL_CRS
+from .._geo.crs import parse_crs, split_crs
+from .._geo.vertical import VerticalCrs, parse_vertical_crs
+from .._options import MOSAIC, SOURCE_CRS, SOURCE_NODATA, SOURCE_UNIT, VERTICAL_CRS
 from .._pixels.samples import UndeclaredVoidCheck
 from .._pixels.void_heights import HeightSurvey
 from .._sources.doubts import Doubt
@@ -31,6 +31,7 @@ from .._standard import standard_of
 from .._warp.scene import WarpedPixels
 from .._writing.spec import Spec, ValueScale
 from . import heights, mosaic, normalise, sample_types, voids
+from .lacks import StandIns, find_lacks, with_further_lacks
 from .scale_text import with_stated_scaling
 from .target_grid import TargetGrid, warp_to_target
 from .voids import watch_for_undeclared_voids
@@ -61,6 +62,29 @@ class MemberReader:
     in_a_mosaic: bool = False
 
     def read(self, overrides: SourceOverrides) -> Raster:
+        """Reads one raster. If it lacks facts that the caller must give, one error names all."""
+        try:
+            return self._read(overrides)
+        except InputError as error:
+            _, *others = find_lacks(error, lambda stand_ins: self._try(overrides, stand_ins))
+            if not others:
+                raise
+            raise with_further_lacks(error, [message_of(other) for other in others]) from None
+
+    def _try(self, overrides: SourceOverrides, stand_ins: StandIns) -> None:
+        """Reads a raster with stand-ins for what it lacks, and remembers nothing of it."""
+        request = self.request
+        if VERTICAL_CRS in stand_ins and not request.stated:
+            request = replace(request, stated=(parse_vertical_crs(stand_ins[VERTICAL_CRS]),))
+        if SOURCE_CRS in stand_ins:
+            overrides = replace(overrides, crs=parse_crs(stand_ins[SOURCE_CRS]))
+        if SOURCE_UNIT in stand_ins:
+            overrides = replace(overrides, unit=stand_ins[SOURCE_UNIT])
+        if SOURCE_NODATA in stand_ins:
+            overrides = replace(overrides, nodata=())
+        MemberReader(self.profile, request, self.pool)._read(overrides)
+
+    def _read(self, overrides: SourceOverrides) -> Raster:
         raster = self._open(overrides)
         leaves_out_vertical = overrides.crs is not None and split_crs(overrides.crs)[1] is None
         raster = replace(

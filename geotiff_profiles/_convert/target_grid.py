@@ -14,7 +14,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from pyproj import CRS
 
-from .._arguments import check_choice, check_finite, check_pair, check_positive, wrong_value
+from .._arguments import check_finite, check_pair, check_positive, parse_choice, wrong_value
 from .._conformance.report import input_warning
 from .._errors import InputError
 from .._fixes import Fix, argument_name
@@ -103,7 +103,7 @@ class TargetGrid:
 def check_resampling(value: Any) -> Resampling | None:
     if value is None:
         return None
-    method: Resampling = check_choice(RESAMPLING, value, get_args(Resampling))
+    method: Resampling = parse_choice(RESAMPLING, value, get_args(Resampling))
     return method
 
 

@@ -4,14 +4,14 @@ The builder has checked each argument by itself, but no profile has judged the w
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .._arguments import check_choice
+from .._arguments import check_int, parse_choice, wrong_value
 from .._conformance.report import Finding
 from .._errors import InputError
 from .._fixes import Fix
@@ -268,12 +268,42 @@ def parse_stored_type(store_as: Any) -> np.dtype[Any]:
         name = np.dtype(store_as).name
     except (TypeError, ValueError):
         name = store_as
-    stored: np.dtype[Any] = np.dtype(check_choice(STORE_AS, name, get_args(StoredType)))
+    stored: np.dtype[Any] = np.dtype(parse_choice(STORE_AS, name, get_args(StoredType)))
     return stored
+
+
+def _colormap_as_table(colormap: Mapping[Any, Any]) -> Array:
+    """rasterio's colormap as (n, 4). An index that it leaves out is black, as in GDAL."""
+    indices = [check_int("An index of the palette", index, 0, 0xFFFF) for index in colormap]
+    table = np.tile([0, 0, 0, 0xFF], (max(indices, default=-1) + 1, 1))
+    for index, colour in zip(indices, colormap.values(), strict=True):
+        name = f"Colour {index} of the palette"
+        if not np.iterable(colour) or len(parts := list(colour)) not in (3, 4):
+            raise wrong_value(name, colour, "give red, green and blue, with or without opacity")
+        table[index, : len(parts)] = [check_int(name, part, 0, 0xFF) for part in parts]
+    return table
+
+
+def transparent_index(colours: Any, nodata: float | None) -> int | None:
+    """The index that rasterio's colormap makes transparent, which is how GDAL shows a nodata."""
+    if not isinstance(colours, Mapping):
+        return None
+    opacity = _colormap_as_table(colours)[:, 3]
+    indices: list[int] = np.flatnonzero(opacity != 0xFF).tolist()
+    if not indices:
+        return None
+    if len(indices) > 1 or opacity[indices[0]] or nodata not in (None, indices[0]):
+        raise InputError(
+            f"The palette's colours {indices[:8]} are not opaque, but in a TIFF palette only the "
+            "nodata can be transparent; give only red, green and blue, and mask the voids."
+        )
+    return indices[0]
 
 
 def parse_palette(colours: Any) -> Array:
     """Returns a palette as (n, 3), in 16 bits. Plain integers up to 255 count as 8-bit."""
+    if isinstance(colours, Mapping):
+        colours = _colormap_as_table(colours)[:, :3]
     try:
         table = np.asarray(colours)
         if table.dtype.names:

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from .._arguments import check_choice, check_finite, check_pair, check_positive
+from .._arguments import check_finite, check_pair, check_positive, parse_choice
 from .._errors import InputError
 from .._fixes import Option, argument_name, worded
 from .._options import RESAMPLING, SWITCH
@@ -24,30 +24,36 @@ def _parse_spacing(text: str) -> tuple[float, float]:
         raise ArgumentTypeError(f"{text!r} is not a spacing; give 0.01, or 0.01,0.012") from None
 
 
+_PLACING = "placing a SIDD source, under sidd, dgiwg108 or nato"
+
 PIXEL_ORIGIN = Option(
     "--pixel-origin",
     "pixel_origin={}",
     "where on a pixel the XML's whole rows and columns lie (default: corner)",
+    group=_PLACING,
     parser={"choices": get_args(PixelOrigin)},
 )
 REGRID = Option("--regrid", "regrid=True", "resample onto the geographic grid", parser=SWITCH)
 SPACING = Option(
     "--spacing",
     "spacing={}",
-    "the spacing of that grid, in arc-seconds",
+    "the spacing of that grid, in arc-seconds (default: from the source's spacing)",
     parser={"type": _parse_spacing, "metavar": "ROWS[,COLS]"},
 )
 HEIGHT = Option(
     "--height",
     "height={}",
-    "the height of the scene, in metres above the ellipsoid",
-    parser={"type": float},
+    "the height of the scene, in metres above the ellipsoid (default: that of the XML)",
+    group=_PLACING,
+    parser={"type": float, "metavar": "METRES"},
 )
 
 DEM = Option(
     "--dem",
     "dem={}",
     "orthorectify a SIDD source on these heights, under dgiwg108 or nato",
+    group=_PLACING,
+    names_an_input=True,
     parser={"metavar": "RASTER"},
 )
 
@@ -91,7 +97,8 @@ class Regrid:
             object.__setattr__(self, "spacing", spacing)
         check_height(self.height)
         if self.resampling is not None:
-            check_choice(RESAMPLING, self.resampling, get_args(RegridMethod))
+            method = parse_choice(RESAMPLING, self.resampling, get_args(RegridMethod))
+            object.__setattr__(self, "resampling", method)
 
 
 def check_height(height: float | None) -> None:
