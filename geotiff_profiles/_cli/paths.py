@@ -76,9 +76,11 @@ def read_list(list_file: str) -> Iterator[str]:
         if line.lstrip().startswith(b"#"):
             continue
         try:
-            path = _locate(line.decode(), list_file)
+            line.decode()
         except UnicodeDecodeError:
             path = _locate_in_a_code_page(line, number, list_file)
+        else:
+            path = _locate(os.fsdecode(line), list_file)  # the locale may not be UTF-8
         if path:
             yield path
 

@@ -238,7 +238,8 @@ def test_rasterio_spellings_and_colormap(command):
 
 
 def test_the_dem_is_never_overwritten(command):
-    write_nitf(Path("radar.ntf"), [(geographic(2, "MONO8I"), pixels(), None)])
+    radar = geographic(2, "MONO8I", lat=0.0, lon=0.0)  # within sight of the sample's radar
+    write_nitf(Path("radar.ntf"), [(radar, pixels(), None)])
     world = Affine(1, 0, -180, 0, -1, 90)
     source_raster("dem.tif", np.zeros((180, 360), "f4"), transform=world, crs="EPSG:4979")
     before = Path("dem.tif").read_bytes()
