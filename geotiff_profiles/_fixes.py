@@ -199,14 +199,14 @@ def mentions(text: str, *wanted: Option | Fix) -> bool:
     return any(one.parts[0] in parts if isinstance(one, Fix) else one in options for one in wanted)
 
 
-def options_in(text: str, command: str) -> set[Option]:
-    """The options that a fix names when it is worded for a command."""
+def flags_in(text: str, command: str) -> set[str]:
+    """The flags that a fix names when it is worded for a command."""
     found = set()
     for part in text.parts if isinstance(text, Fix) else ():
         if isinstance(part, Mention):
-            found.add(part.option)
+            found.add(part.option.flag)
         elif isinstance(part, Alternatives):
-            found |= options_in(dict(part.by_command).get(command, part.any_command), command)
+            found |= flags_in(dict(part.by_command).get(command, part.any_command), command)
     return found
 
 

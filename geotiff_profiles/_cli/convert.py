@@ -19,7 +19,7 @@ from .._convert.conversion import from_raster
 from .._convert.lacks import StandIns, find_lacks, with_further_lacks
 from .._convert.mosaic import abbreviate_list
 from .._errors import GeoTiffError, InputError, import_extra
-from .._fixes import Fix, message_of, options_in
+from .._fixes import Fix, flags_in, message_of
 from .._options import CLASSIFICATION, METADATA, SCHEDULER, STORE_AS, TITLE
 from .._series.positions import DEFAULT_NAMES
 from .._series.run import SeriesWriter
@@ -42,7 +42,7 @@ from .terminal import EXIT_OK, complain_of, progress_bar, refuse_to_overwrite, r
 __all__ = ["add_arguments", "run"]
 
 # Whether a product needs these does not depend on where it lies, or on its datum.
-_NEEDED_ANYWHERE = {METADATA, TITLE, CLASSIFICATION, STORE_AS}
+_NEEDED_ANYWHERE = {option.flag for option in (METADATA, TITLE, CLASSIFICATION, STORE_AS)}
 _TARGET_GRID = ("crs", "pixel_size", "bounds", "to_vertical_crs")
 
 
@@ -172,7 +172,7 @@ def _flags_still_needed(trial: GeoTiffBuilder, arguments: Namespace) -> list[str
             messages += [Fix(found.message, "; ", found.fix, ".") for found in by_fix.values()]
     except InputError as error:
         messages.append(message_of(error))
-    return [text for text in messages if options_in(text, arguments.command) & _NEEDED_ANYWHERE]
+    return [text for text in messages if flags_in(text, arguments.command) & _NEEDED_ANYWHERE]
 
 
 def _apply_flags(raster: RasterLike, arguments: Namespace) -> GeoTiffBuilder:

@@ -210,7 +210,8 @@ def test_all_that_a_source_lacks_is_said_at_once(command):
         dem.units = ["gpm"]
     said = command(2, "convert", "d.tif", "b.tif", "--profile", "esm")
     assert all(flag in said for flag in ("--source-crs", "--vertical-crs", "--source-unit"))
-    assert "--title" in command(2, "convert", "d.tif", "b.tif", "--profile", "nato")
+    said = command(2, "convert", "d.tif", "b.tif", "--profile", "nato")
+    assert "--title" in said and "--store-as" in said
     assert "--title" not in command(2, "convert", "d.tif", "b.tif", "--profile", "nato", *RECORD)
     assert "--classification" in command(2, "convert", "d.tif", "b", "--profile=dged", "--level=5")
     assert not os.path.exists("b") and not os.path.exists("b.tif")
