@@ -45,7 +45,8 @@ def wine(*arguments):
 
 def python(*arguments):
     # With -P the installed wheel is imported, and not the checkout, which has no C module.
-    wine(PYTHON / "python.exe", "-P", *arguments)
+    safe_path = ["-P"] if arguments[0] in ("-m", "-c") else []
+    wine(PYTHON / "python.exe", *safe_path, *arguments)
 
 
 def install():
