@@ -24,9 +24,9 @@ def table(profile):
 def pages():
     for profile in all_profiles():
         path = Path(__file__).with_name(f"{profile.name}.md")
-        yield path, f"{path.read_text().partition(MARK)[0]}{MARK}\n{table(profile)}"
+        yield path, f"{path.read_text('utf-8').partition(MARK)[0]}{MARK}\n{table(profile)}"
 
 
 if __name__ == "__main__":
     for path, text in pages():
-        path.write_text(text)
+        path.write_text(text, "utf-8", newline="\n")

@@ -24,7 +24,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_in_a_page_runs_and_its_links_hold(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(), {}
+    text, names = page.read_text("utf-8"), {}
     for code in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
         exec(code, names)
     for command in re.findall(r"^geotiff-profiles (.*)", text.replace("\\\n", ""), re.M):
@@ -35,11 +35,11 @@ def test_the_code_in_a_page_runs_and_its_links_hold(tmp_path, monkeypatch, page)
 
 def test_rule_tables_are_current():
     for path, text in rule_tables.pages():
-        assert path.read_text() == text, "run: make docs"
+        assert path.read_text("utf-8") == text, "run: make docs"
 
 
 def test_the_reference_names_everything_public():
-    text = (ROOT / "docs/api.md").read_text()
+    text = (ROOT / "docs/api.md").read_text("utf-8")
     methods = [name for name in vars(gp.GeoTiffBuilder) if name[0] != "_"]
     names = [
         *gp.__all__,
@@ -112,7 +112,7 @@ def test_help_explains_every_argument():
 
 
 def test_the_readme_s_example_passes_strict_mypy(tmp_path):
-    code = re.findall(r"^```python\n(.*?)^```", PAGES[0].read_text(), re.M | re.S)
+    code = re.findall(r"^```python\n(.*?)^```", PAGES[0].read_text("utf-8"), re.M | re.S)
     (tmp_path / "example.py").write_text("\n".join(code))
     # On the path, the package is seen as an installed one is: by its py.typed.
     environment = os.environ | {"PYTHONPATH": str(ROOT)}

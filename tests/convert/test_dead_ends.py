@@ -83,7 +83,7 @@ def test_bands_whose_nodata_differ_keep_their_own_voids(tmp_path):
 
 
 @pytest.mark.parametrize("route", ["path", "zip"])
-@pytest.mark.parametrize("name", ["sheet", os.fsdecode(b"K\xf6ln")])
+@pytest.mark.parametrize("name", ["sheet", "Köln" if os.name == "nt" else os.fsdecode(b"K\xf6ln")])
 def test_a_world_file_with_a_prj_under_any_name(tmp_path, name, route):
     stem = tmp_path / name
     tifffile.imwrite(source := stem.with_suffix(".tif"), pixels(), description="SECRET")
