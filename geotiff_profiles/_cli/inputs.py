@@ -1,4 +1,8 @@
-"""Finds the rasters that the SRC arguments of convert name: paths, folders, and lists in files."""
+"""Finds the rasters that the SRC arguments of convert name: paths, folders, and lists in files.
+
+In a folder, sidecars, hidden files and the target folder are left out. A list has one path on each
+line, from the working folder or else from the list's own. A line that starts with # is a comment.
+"""
 
 import os
 import re

@@ -6,6 +6,9 @@ name their grids by full path. So they need no network on any other thread eithe
 grids and geoids are found in the same folders.
 
 No other module may make a `Transformer`; a test checks that.
+
+Grids are looked for in PROJ's user folder; then in pyproj's data folders and those of PROJ_DATA and
+PROJ_LIB; then in share/proj under Python's prefix, /usr/local and /usr.
 """
 
 import contextlib

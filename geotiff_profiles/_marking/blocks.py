@@ -2,6 +2,9 @@
 
 Every value in a block is a level, a system or a handling description; or is harmless unless it has
 the signs of a marking; or is doubtful. So a field that we do not know is never passed over.
+
+Notes and use limitations count as harmless, except in a classified block that does not go into the
+product. Those are kept with the marking.
 """
 
 from collections import defaultdict

@@ -6,6 +6,10 @@ and parties. `covers` says whether one marking protects the data at least as wel
 
 The *plain form* of a marking is its system, level and parties in the usual words, as in
 "NATO SECRET RELEASABLE TO SWE". A *banner* is any other wording of it.
+
+The United States counts as a system where a NITF or ISM field states it, unless the data is plain
+UNCLASSIFIED. Putting data under another system releases it to that system's members. So no other
+system covers a marking that has none but limits who may have the data.
 """
 
 import functools

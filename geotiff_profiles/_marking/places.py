@@ -4,6 +4,9 @@ Those places are the description tags, embedded XML, XMP, GDAL's metadata items,
 DGED name. `every_marking_in` is the one list of them, and `markings_in` keeps the markings that no
 other covers. A document that may hold a marking but cannot be read gives an "unreadable" marking,
 so that it is never passed over.
+
+The two places of a STANAG 4774 label, <name>.tif.bdo and XMP, are known from implementations and
+not from the standard. A text of over 1 MiB that may hold a marking counts as unreadable.
 """
 
 import base64

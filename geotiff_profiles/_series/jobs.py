@@ -2,6 +2,12 @@
 
 A job may be pickled and run on another machine. So it holds only its own part of the raster, and
 returns what the manifest needs to know.
+
+An existing file's pixels are proven by the first of these that applies:
+
+- The digest of the source files' identity, if GDAL lists all the files of their format.
+- The digest of the file's source pixels, which are read again.
+- In a version 1 folder, making the file again and decoding both. That needs room for one more file.
 """
 
 import tempfile

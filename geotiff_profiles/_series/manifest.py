@@ -2,6 +2,9 @@
 
 A manifest may come with a delivery from anyone. So the type of every value is checked as it is
 read, and no name in it may lead out of the folder.
+
+`Manifest` describes the keys. Version 1 lacks `proofs`, `editions`, `documents` and `pending`, and
+has `samples`, which is ignored. It validates and resumes, and is then saved as version 2.
 """
 
 import datetime as dt

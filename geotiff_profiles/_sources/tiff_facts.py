@@ -1,4 +1,16 @@
-"""The facts of one image in a TIFF file, from its tags and its sidecars, without GDAL."""
+"""The facts of one image in a TIFF file, from its tags and its sidecars, without GDAL.
+
+Where a fact is stated in several places, they count in this order:
+
+- Position: the .aux.xml file, the model tags, a world file.
+- CRS: the .aux.xml file, the GeoKeys, a .prj file. ESRI's and ERDAS's citations are understood.
+- Vertical CRS: its code, the datum key, a citation, or a sidecar's compound CRS. They must agree.
+- Scale: the .aux.xml file, GDAL_METADATA, then the Z terms of the model tags. Those of
+  ModelTransformation, and those under a user-defined model type, are used although GDAL ignores
+  them.
+- Nodata: the .aux.xml file, GDAL_NODATA. "-1.#INF", "1.#QNAN" and "-9999,0" are understood.
+- Mask: the file's own, then a .msk file whose flags would make GDAL use it.
+"""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""The grid of a DataArray. Its coordinates decide, since slicing leaves a stale transform."""
+"""The grid of a DataArray. Its coordinates decide, since slicing leaves a stale transform.
+
+A rotated array is placed by its `xc` and `yc`. Coordinates in kilometres, or in radians for a
+geostationary view, are converted by their `units` attribute. Rounding in float32 is allowed for.
+"""
 
 import math
 from collections.abc import Iterator

@@ -3,6 +3,10 @@
 Positions are fixed-point numbers, in which `ONE` is a pixel. Bands are flattened, so that a single
 index finds a pixel, and a constant offset finds its neighbour. These are the hot loops of a warp.
 The order of their arithmetic decides the last bit of each value, so keep it as it is.
+
+Voids have no weight, and cubic falls back to bilinear beside one. Heights on an exact grid keep a
+plane a plane up to the edges: for the last half pixel before an edge or a void, the surface goes on
+at the gentler of its last two slopes.
 """
 
 from typing import Any

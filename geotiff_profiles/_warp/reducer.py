@@ -1,6 +1,10 @@
 """Paints pixels that are much coarser than the source's, as the mean or mode of many samples.
 
 Another painter supplies the samples, on a finer lattice. A *cell* is the samples of one pixel.
+
+The mode takes one sample for each source pixel, up to 1024 along a side, and the least of equally
+common values. The mean gives weight to every source pixel, except among the very narrow columns of
+a geographic source right at a pole.
 """
 
 import math

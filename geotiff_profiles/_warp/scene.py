@@ -2,6 +2,11 @@
 
 A `Warp` chooses how each layer of a `Composition` is resampled, and makes a painter for each group
 of bands. `WarpedPixels` asks those painters for a window, and rounds their values to its type.
+
+Positions are interpolated between exact ones, to about 0.01 source pixels for imagery and 0.0003
+for heights. A member whose grid agrees with the target's to a thousandth of a pixel is copied.
+Cubic values stay within the bits that the source declares, and a blend that would equal the nodata
+is moved by one step.
 """
 
 import copy

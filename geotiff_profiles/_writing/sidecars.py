@@ -1,4 +1,7 @@
-"""Writes a product's sidecars, and removes those that would be about the file that it replaces."""
+"""Writes a product's sidecars, and removes those that would be about the file that it replaces.
+
+When the target is a link, sidecars are written beside both names.
+"""
 
 import os
 from collections.abc import Iterator
