@@ -2,6 +2,16 @@
 
 ISA-L is much faster, and libdeflate finds more repeats. A sample of the segment is compressed with
 both, and ISA-L is used unless it loses too much. The choice depends only on the segment's bytes.
+
+The aim is a file within 5% of libdeflate's level 6, which GDAL and tifffile use:
+
+- Data with few repeats, such as photographs and speckle, goes to ISA-L at level 2. Where `isal` has
+  no wheels, it goes to libdeflate at level 1.
+- Data with repeats that ISA-L would miss, such as rounded heights, goes to libdeflate at level 4.
+- If such data shrinks by half or more, as classes and masks do, the level is 5.
+- A segment under 32 KiB goes to libdeflate at level 5, and no sample is tried.
+
+A level that the caller gives is always libdeflate's.
 """
 
 import importlib

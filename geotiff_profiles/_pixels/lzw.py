@@ -1,4 +1,11 @@
-"""TIFF's LZW (TIFF 6.0, section 13): by our C module if it was built, or else by imagecodecs."""
+"""TIFF's LZW (TIFF 6.0, section 13): by our C module if it was built, or else by imagecodecs.
+
+The C module uses the stable ABI, so one wheel serves Python 3.11 and later. It encodes a busy
+segment as two halves, which wastes some hundred bytes, so small or flat segments stay whole.
+
+imagecodecs 2026.3.6 can crash on a damaged stream. Without the C module, every code is therefore
+checked before imagecodecs sees it, which makes decoding about three times slower.
+"""
 
 import importlib
 from types import ModuleType
