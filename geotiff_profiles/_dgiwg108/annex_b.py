@@ -3,6 +3,9 @@
 Tables 6 and 7 list each tag and GeoKey (a `Feature`), with a row for each way to use it (a
 `Usage`). They are written out at the end of this module, in the standard's order. No new judgement
 is made here: a row's status comes from the file's values and from the findings of its report.
+
+A value that the tables do not list, such as a UPS code, gets a row of its own. A fault anywhere in
+the mask's IFD fails the row of NewSubfileType.
 """
 
 from collections.abc import Callable, Iterable, Iterator

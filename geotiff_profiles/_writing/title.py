@@ -2,6 +2,8 @@
 
 That tag also holds the security marking. A title is no marking, so one that a reader could take for
 any part of a marking is left out. The spec is not changed, and so neither is a series' description.
+
+The title is spelt in ASCII. A repair adds one only when it is given a new record.
 """
 
 from dataclasses import replace

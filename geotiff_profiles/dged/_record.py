@@ -2,6 +2,8 @@
 
 The name is an identifier in the citation, and the level is a keyword. The reports give the share of
 voids and, if they are known, the horizontal and vertical accuracy.
+
+A report is identified by "http://dgiwg.org/metadata/qualityMeasure/" and its name.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,9 @@
 
 Edges are grouped by the line that they lie on, so that only neighbours are compared. Positions are
 counted in half steps of the level, which makes them whole numbers in every latitude zone.
+
+Tiles whose names give different source types are not compared. Where a folder has one place twice,
+only tiles of the same version and subfolder are.
 """
 
 import functools

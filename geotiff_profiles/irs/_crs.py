@@ -2,6 +2,8 @@
 
 `crs` takes the profile's mnemonics and named parameters. `match_usgs_crs` reads the parameters out
 of PROJ's definition of a CRS, and then proves the match by projecting points with both.
+
+A scale factor in MER, PS or LCC becomes the equivalent true parallels.
 """
 
 import math

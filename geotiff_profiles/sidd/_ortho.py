@@ -2,6 +2,10 @@
 
 The result is a `Placement`, which the shared sampler follows. Its ground positions are in the UTM
 or UPS zone of the scene.
+
+The projection is solved on a mesh at three or more heights, and the mesh is refined until it is
+within a fiftieth of a pixel. The DEM is interpolated bilinearly on its own grid: at every pixel, or
+at up to every fourth where its posts are 48 pixels apart or more.
 """
 
 from typing import NamedTuple

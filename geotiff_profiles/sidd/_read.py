@@ -1,4 +1,8 @@
-"""Reads a SIDD GeoTIFF back, with every one of its XML documents."""
+"""Reads a SIDD GeoTIFF back, with every one of its XML documents.
+
+An image of 64 MiB or more is memory-mapped, except on Windows, which cannot replace a mapped file.
+So the pixels may always be written over their own file.
+"""
 
 import os
 from dataclasses import dataclass

@@ -8,6 +8,13 @@
 - points: Earth-centred (x, y, z) in metres, which is called ECEF;
 - places: (latitude, longitude, height) on WGS 84;
 - offsets: arc-seconds (south, east) of the scene's origin.
+
+A pixel lies where its contour of range and range rate meets the surface at the scene's height
+(§3.12), and Newton's method finds that point. Producers differ in two things:
+
+- A chip's corners are its corner pixels (§5.1.1). They are taken to end at its size instead, as
+  Umbra's do, when only that makes it a copy, or a whole factor larger or smaller.
+- §2.8 can be read in two ways for a cylinder whose strip runs south. The XML's corners decide.
 """
 
 import functools

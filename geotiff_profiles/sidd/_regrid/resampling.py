@@ -5,6 +5,11 @@ interpolates within each cell. An old image that is not in memory is read throug
 
 The sampler in `_warp` could do this job, but Pillow's compiled kernels are faster: on one thread,
 the sampler took about 1.6 times as long for bilinear, and 3 times for cubic.
+
+The lattice is refined until it is within 0.01 pixel of the exact projection. Under a coarser
+spacing, every method but "nearest" averages several samples a pixel, so that no point target falls
+between them. Only samples in the scene count, and a pixel that is mostly outside is 0. The cache
+keeps about 80 MB, or four chunks if that is more.
 """
 
 import math

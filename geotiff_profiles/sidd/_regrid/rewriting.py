@@ -2,6 +2,22 @@
 
 The grid, the outlines, the polynomials and the directions are restated. A step yields any element
 that it cannot restate, and the caller removes that with `leave_out` and warns of it.
+
+- Projection, PixelFootprint and the corners are the new image's, under the same `pixel_origin`. The
+  reference point follows its contour to the scene's height.
+- TimeCOAPoly and the radiometric polynomials are refitted over arc-seconds, within 1 ms and 0.1%.
+- Both ValidData become a convex polygon around what was valid. It is rounded outwards, so it takes
+  in some fill, as the schema allows.
+- Phenomenology, North and ShadowDirection are the new image's, in the version's convention.
+- Geometry changes only if the height moves the reference point of a single collection.
+- The product's Resolution is its ellipse, turned, and widened to a coarser spacing.
+- RowColErr and Unmodeled become their covariance along the new rows and columns.
+- GeometricChip is removed, and a custom sharpening kernel becomes one that does nothing.
+- Annotations are kept, since Volume 1 §4.2.10 puts them on the ground. One that lies nowhere near
+  the scene is left out.
+- Compression, UnmodeledDecorr, AsymmetricPixelCorrection and ModularTransferFunctionRestoration are
+  left out. So are a radiometric polynomial that cannot be refitted, and the Phenomenology of
+  several collections on a slant plane.
 """
 
 from collections.abc import Iterator, Mapping
