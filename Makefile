@@ -72,6 +72,7 @@ fuzz-codecs: $(VENV)/installed
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/checking.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/regrid.py

@@ -1,5 +1,7 @@
 """Validates one file: its headers by the profile's rules and, if asked, all of its pixels."""
 
+import contextlib
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -15,10 +17,11 @@ from .._geo.crs import epsg_code, split_crs
 from .._geo.vertical import is_earth_datum
 from .._options import REPAIR
 from .._pixels import jpeg
-from .._pixels.decoding import DecodeError, NotDecodable
+from .._pixels.decoding import MAX_SEGMENT_BYTES, DecodeError, NotDecodable, SegmentReader
 from .._pixels.jpeg import find_length_fault
 from .._pixels.lazy import StoredPixels
 from .._pixels.nodata import equal_to
+from .._pixels.pipeline import OrderedPipeline, default_workers
 from .._pixels.source import Array
 from .._pixels.void_heights import HeightCheck, find_stray_nan
 from .._sources.files import FileInput, OpenFile, SourceFile, open_tiff
@@ -27,6 +30,8 @@ from .._tiff.tags import Compression, FieldType, Tag
 
 OVERRIDDEN = "input.overridden"
 _MOST_FAULTS = 10
+_JOB_BYTES = 2**21  # of decoded pixels: enough to hide the hand-over to a thread
+_MOST_BYTES_AT_ONCE = 2 * MAX_SEGMENT_BYTES
 _LONGEST_PLAIN_NAME = 200  # a longer citation may be a vendor's definition of a CRS
 
 
@@ -63,6 +68,7 @@ def scan_pixels(file: OpenFile) -> None:
 
 
 def _scan(image: Image, file: OpenFile) -> PixelScan:
+    """Decodes runs of segments on threads, and joins what they find in the order of the file."""
     segments, mask = file.segments(image), _sound_mask(image, file)
     scan, layout = PixelScan(), segments.layout
     is_jpeg = image.compression is Compression.JPEG
@@ -72,7 +78,26 @@ def _scan(image: Image, file: OpenFile) -> PixelScan:
     seeks_voids = may_hide_voids and not is_jpeg and (mask is None) == (image.mask is None)
     if segments.raw and not seeks_voids:
         return scan  # any bytes are valid, and the structure rules have counted them
-    for index in range(layout.count):
+    segment_bytes = layout.segment_height * layout.row_bytes
+    step = max(1, _JOB_BYTES // segment_bytes)
+    starts = range(0, layout.count, step)
+    workers = min(default_workers(), len(starts), _MOST_BYTES_AT_ONCE // segment_bytes)
+    scan_run = functools.partial(_scan_run, image, segments, mask, seeks_voids)
+    with contextlib.closing(OrderedPipeline(workers, functools.partial(_join, scan))) as pipeline:
+        for start in starts:
+            if len(scan.faults) == _MOST_FAULTS:
+                break
+            pipeline.submit(functools.partial(scan_run, range(layout.count)[start : start + step]))
+        pipeline.drain()
+    return scan
+
+
+def _scan_run(
+    image: Image, segments: SegmentReader, mask: StoredPixels | None, seeks_voids: bool, run: range
+) -> PixelScan:
+    scan, layout = PixelScan(), segments.layout
+    is_jpeg = image.compression is Compression.JPEG
+    for index in run:
         _, top, left = layout.place(index)
         try:
             for first, block in segments.blocks(index):
@@ -86,6 +111,19 @@ def _scan(image: Image, file: OpenFile) -> PixelScan:
             if len(scan.faults) == _MOST_FAULTS:
                 break
     return scan
+
+
+def _join(scan: PixelScan, later: PixelScan) -> None:
+    """Adds what the next run found. How far the threads ran ahead must not change the result."""
+    if len(scan.faults) == _MOST_FAULTS:
+        return
+    scan.faults = (scan.faults + later.faults)[:_MOST_FAULTS]
+    scan.unfilled_void = scan.unfilled_void or later.unfilled_void
+    if scan.undeclared_void is None:
+        scan.undeclared_void = later.undeclared_void
+        scan.heights.seen |= later.heights.seen
+        scan.heights.approached |= later.heights.approached
+        scan.heights.too_far = later.heights.too_far | scan.heights.too_far
 
 
 def _sound_mask(image: Image, file: OpenFile) -> StoredPixels | None:
