@@ -20,7 +20,7 @@ from common import WORKERS, apart, gp, header, in_turn, placed, row
 from rasters import raster
 from speed import BLOCKS, NATO, TILE, against, emptier, with_rasterio
 
-ROUNDS, CHIP = 5, 256
+ROUNDS, CHIP = 3, 256
 COMMAND = [sys.executable, "-m", "geotiff_profiles"]
 # What gdalbuildvrt and gdalwarp do, for a machine that has GDAL only as a part of rasterio.
 RASTERIO_MOSAIC = """
@@ -171,7 +171,7 @@ def mosaic(folder):
 
     def ours(method):
         flags = f"--profile dgiwg108 --crs EPSG:4326 --resampling {method} --compress jpeg"
-        flags += f" --mosaic --tiles {TILE} --workers {WORKERS}"
+        flags += f" --tiles {TILE} --workers {WORKERS}"
         run(folder, *COMMAND, "convert", *tiles, out / "ours.tif", *flags.split())
 
     def gdal(method):

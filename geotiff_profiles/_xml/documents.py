@@ -215,7 +215,8 @@ def _declared_encoding(data: bytes, what: str) -> str:
 
 
 def local_name(element: Element) -> str:
-    return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
+    tag = element.tag  # lxml makes the string anew each time
+    return tag.rpartition("}")[2] if isinstance(tag, str) else ""
 
 
 def namespace(element: Element) -> str:

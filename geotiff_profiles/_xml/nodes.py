@@ -1,5 +1,6 @@
 """Builds XML a path at a time, so that a user's text never becomes markup."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -44,17 +45,30 @@ def remove(elements: Iterable[Element]) -> None:
         next(element.iterancestors()).remove(element)
 
 
-class Node:
-    """An element under construction, with the prefixes that its paths may use."""
+@functools.lru_cache(maxsize=1024)
+def _steps(path: str) -> tuple[tuple[str, ...], ...]:
+    """The prefix and the local name of each element in a path."""
+    return tuple(tuple(step.split(":")) for step in path.split("/"))
 
-    def __init__(self, element: Element, namespaces: Mapping[str, str]) -> None:
+
+class Node:
+    """An element under construction, with the prefixes that its paths may use.
+
+    `declared` promises that the tree declares all those namespaces, which is slow to find out.
+    """
+
+    def __init__(
+        self, element: Element, namespaces: Mapping[str, str], declared: bool = False
+    ) -> None:
+        self._declared = declared
         self.element = element
         self._namespaces = namespaces
 
     @classmethod
     def root(cls, name: str, namespaces: Mapping[str, str], **attributes: str) -> "Node":
         prefix, local = name.split(":")
-        node = cls(etree.Element(f"{{{namespaces[prefix]}}}{local}", nsmap=namespaces), namespaces)
+        element = etree.Element(f"{{{namespaces[prefix]}}}{local}", nsmap=namespaces)
+        node = cls(element, namespaces, declared=True)
         node._set(attributes)
         return node
 
@@ -64,14 +78,13 @@ class Node:
         That element gets the text and the attributes. `xlink_href` stands for xlink:href.
         """
         element = self.element
-        for step in path.split("/"):
-            prefix, local = step.split(":")
+        for prefix, local in _steps(path):
             uri = self._namespaces[prefix]
-            declare = None if uri in element.nsmap.values() else {prefix: uri}
+            declare = None if self._declared or uri in element.nsmap.values() else {prefix: uri}
             element = etree.SubElement(element, f"{{{uri}}}{local}", nsmap=declare)
         if text is not None:
             element.text = xml_safe(f"The text for {path}", str(text))
-        node = Node(element, self._namespaces)
+        node = Node(element, self._namespaces, self._declared)
         node._set(attributes)
         return node
 
