@@ -103,6 +103,14 @@ OVERWRITE = Option(
     bare_words="overwriting",
     parser=SWITCH,
 )
+WORKERS = Option(
+    "--workers",
+    "workers={}",
+    "how many files of a folder to work on at once (default: the cores, up to 8)",
+    ("convert", "repair", "validate"),
+    placeholder="count",
+    parser={"type": int, "metavar": "N"},
+)
 DEEP = Option(
     "--deep",
     "deep=True",

@@ -23,7 +23,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._errors import GeoTiffError, InputError, ProfileWarning, SeriesError
+from .._errors import GeoTiffError, InputError, SeriesError
 from .._version import VERSION
 from .flags import named_inputs
 from .help import COMMAND_HELP, EXIT_STATUSES, PROGRAM
@@ -37,6 +37,7 @@ from .terminal import (
     complain_of,
     render_error,
     say,
+    show_warnings,
 )
 
 _EXIT_INTERRUPTED, _EXIT_PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
@@ -54,8 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = arguments.command
         _complete(arguments)
         with warnings.catch_warnings(), cleaning_up_on_sigterm():
-            warnings.simplefilter("ignore", ProfileWarning)  # the printed report has them
-            warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
+            show_warnings()
             status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status

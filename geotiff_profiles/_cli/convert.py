@@ -5,13 +5,14 @@ made from a header of their own reads SRC itself, and this module only writes wh
 """
 
 import contextlib
+import functools
 import os
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._builder import GeoTiffBuilder, specs_of, with_profile, with_warnings
 from .._conformance.report import Finding, Report, count_noun, input_warning
@@ -38,12 +39,14 @@ from .inputs import InputRaster, Inputs, find_inputs
 from .paths import expand_to_one
 from .record_flags import apply_record_flags, parse_vertical_flag, profile_for_source
 from .terminal import EXIT_OK, complain_of, progress_bar, refuse_to_overwrite, render_report, say
+from .workers import count_processes, for_one_process, map_in_order
 
 __all__ = ["add_arguments", "run"]
 
 # Whether a product needs these does not depend on where it lies, or on its datum.
 _NEEDED_ANYWHERE = {option.flag for option in (METADATA, TITLE, CLASSIFICATION, STORE_AS)}
 _TARGET_GRID = ("crs", "pixel_size", "bounds", "to_vertical_crs")
+_WORTH_PROCESSES = 32  # files
 
 
 def run(arguments: Namespace) -> int:
@@ -109,25 +112,51 @@ def _combine(rasters: Sequence[InputRaster], arguments: Namespace) -> RasterLike
     return stack(paths) if arguments.stack else mosaic(paths)
 
 
+class _Task(NamedTuple):
+    """One raster of a folder, and the file that it becomes."""
+
+    source: str
+    target: Path
+    target_is_an_input: bool
+    target_is_shared: bool
+
+
+def _convert_one(arguments: Namespace, task: _Task) -> int:
+    """Writes one raster's file, or says why not. Returns the exit status."""
+    input_files: list[str | Path] = [task.source]
+    if task.target_is_an_input:
+        input_files.append(task.target)
+    try:
+        if task.target_is_shared:
+            raise InputError(f"Another source would also become {task.target}; rename one.")
+        builder = _make_builder(describe_source(task.source, arguments), arguments)
+        _write_file(builder, task.target, arguments, input_files, task.target.parent)
+    except (GeoTiffError, OSError) as error:
+        return complain_of(error, arguments.command, escape_controls(task.source))
+    return EXIT_OK
+
+
 def _convert_each(inputs: Inputs, arguments: Namespace) -> int:
     """Writes a file for each raster, even if others fail. Returns the worst exit status."""
     folder = check_local_folder(arguments.target)
     targets = [folder / raster.name.with_suffix(".tif") for raster in inputs.rasters]
     target_counts = Counter(str(target).casefold() for target in targets)
     real_inputs = {os.path.realpath(path) for path in inputs.paths}
-    failures: dict[str, int] = {}
-    for raster, target in zip(inputs.rasters, targets, strict=True):
-        input_files: list[str | Path] = [raster.path]
-        if os.path.realpath(target) in real_inputs:
-            input_files.append(target)
-        try:
-            if target_counts[str(target).casefold()] > 1:
-                raise InputError(f"Another source would also become {target}; rename one.")
-            builder = _make_builder(describe_source(raster.path, arguments), arguments)
-            _write_file(builder, target, arguments, input_files, target.parent)
-        except (GeoTiffError, OSError) as error:
-            name = escape_controls(raster.path)
-            failures[raster.path] = complain_of(error, arguments.command, name)
+    tasks = [
+        _Task(
+            raster.path,
+            target,
+            target_is_an_input=os.path.realpath(target) in real_inputs,
+            target_is_shared=target_counts[str(target).casefold()] > 1,
+        )
+        for raster, target in zip(inputs.rasters, targets, strict=True)
+    ]
+    processes = count_processes(arguments, len(tasks), _WORTH_PROCESSES)
+    job = functools.partial(
+        _convert_one, for_one_process(arguments) if processes > 1 else arguments
+    )
+    statuses = zip(tasks, map_in_order(job, tasks, processes), strict=True)
+    failures = {task.source: status for task, status in statuses if status != EXIT_OK}
 
     verb = "Would convert" if arguments.dry_run else "Converted"
     summary = f"{verb} {len(targets) - len(failures)} of {count_noun(len(targets), 'raster')}"
@@ -270,7 +299,7 @@ def _write_plans(
             make_folder(folder_to_make)
         with progress_bar("rows") as progress:
             files = [(plan, Destination.of(plan.path)) for plan in plans]
-            results = write_together(files, WriteOptions(progress=progress))
+            results = write_together(files, WriteOptions(arguments.workers, progress))
         report = _merge_reports(report, [result.report for result in results])
     verb = "Would write" if arguments.dry_run else "Wrote"
     names = escape_controls(", ".join(map(str, paths)))

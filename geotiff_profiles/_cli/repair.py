@@ -14,7 +14,17 @@ from .._conformance.report import ProfileViolation, Report, count_noun
 from .._errors import GeoTiffError, InputError, RefusedInput
 from .._fixes import Fix
 from .._iso.record import identifier_key
-from .._options import COMPRESS, DEEP, DRY_RUN, NEW_RSID, OPTIONS, OPTIONS_FILE, OVERWRITE, QUALITY
+from .._options import (
+    COMPRESS,
+    DEEP,
+    DRY_RUN,
+    NEW_RSID,
+    OPTIONS,
+    OPTIONS_FILE,
+    OVERWRITE,
+    QUALITY,
+    WORKERS,
+)
 from .._reading.validation import OVERRIDDEN, validate_file
 from .._repair.repair import NEVER_RESAMPLES, loses_xml, repair
 from .._repair.voids import holds_floats_or_heights
@@ -45,9 +55,11 @@ from .terminal import (
     render_report,
     say,
 )
+from .workers import OrderedClaims, count_processes, for_one_process, map_in_order
 
 # These say how the command runs. Any other flag asks for a change, even to a file that conforms.
-_ASKING_NO_CHANGE = (DRY_RUN, OVERWRITE, DEEP, OPTIONS_FILE)
+_ASKING_NO_CHANGE = (DRY_RUN, OVERWRITE, DEEP, OPTIONS_FILE, WORKERS)
+_WORTH_PROCESSES = 32  # files
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -83,7 +95,9 @@ class _RepairRun:
         self._profile = profile
         self._command: str = arguments.command
         self._real_inputs: set[str] = set()
-        self._file_by_rsid: dict[str, Path] = {}
+        self._sources: list[Path] = []
+        self._rsids: OrderedClaims | None = None
+        self._number = 0  # of the file in hand
 
     def repair_folder(self, source: Path, target: Path) -> int:
         """Repairs each file, even if others fail. Returns the worst exit status."""
@@ -111,19 +125,33 @@ class _RepairRun:
     def _repair_each(self, files: dict[Path, Path]) -> int:
         """Repairs each file into its target, even if others fail."""
         self._real_inputs = set(map(os.path.realpath, files))
-        changed = 0
-        failures = []
-        for file, target in files.items():
-            try:
-                if self.repair_file(file, target, in_folder=True):
-                    changed += 1
-            except (GeoTiffError, OSError) as error:
-                failures.append(complain_of(error, self._command, str(file)))
+        self._sources = list(files)
+        processes = count_processes(self._arguments, len(files), _WORTH_PROCESSES)
+        if _share_names(files):
+            processes = 1
+        if processes > 1:
+            self._arguments = for_one_process(self._arguments)
+        self._rsids = OrderedClaims(len(files), processes)
+        outcomes = list(map_in_order(self._repair_one, list(enumerate(files.values())), processes))
+        changed = sum(was_changed for was_changed, _ in outcomes)
+        failures = [status for _, status in outcomes if status != EXIT_OK]
 
         verb = "Would repair" if self._arguments.dry_run else "Repaired"
         others = f"{len(files) - changed - len(failures)} left alone, {len(failures)} failed"
         say(f"{verb} {changed} of {count_noun(len(files), 'file')}: {others}")
         return max(failures, default=EXIT_OK)
+
+    def _repair_one(self, task: tuple[int, Path]) -> tuple[bool, int]:
+        """Repairs a numbered file into its target. Returns whether it changed, and the status."""
+        assert self._rsids is not None
+        self._number, target = task
+        source = self._sources[self._number]
+        try:
+            outcome = self.repair_file(source, target, in_folder=True), EXIT_OK
+        except (GeoTiffError, OSError) as error:
+            outcome = False, complain_of(error, self._command, str(source))
+        self._rsids.claim(self._number, None)  # later files wait for this one's turn to pass
+        return outcome
 
     def repair_file(self, source: Path, target: Path, *, in_folder: bool = False) -> bool:
         """Repairs one file, and returns whether there was anything to write."""
@@ -142,13 +170,15 @@ class _RepairRun:
             self._refuse_harm_to_others(source, target, paths)
         if not (in_folder or target.absolute().parent.is_dir()):
             raise InputError(f"The folder {target.parent} does not exist; create it first.")
-        self._claim_rsid(plan.rsid, source)
+        self._claim_rsid(plan.rsid)
 
         report = plan.report
         if not self._arguments.dry_run:
             make_folder(target.parent)
             with progress_bar("rows") as progress:
-                (result,) = write_together([(plan, destination)], WriteOptions(progress=progress))
+                (result,) = write_together(
+                    [(plan, destination)], WriteOptions(self._arguments.workers, progress)
+                )
             report = result.report
         self._print_outcome(paths, report, in_place)
         return True
@@ -163,7 +193,7 @@ class _RepairRun:
             (report,), _ = validate_file(source, [self._profile], deep=True)
         if not report.ok or any(found.rule == OVERRIDDEN for found in report.warnings):
             return False
-        self._claim_rsid(rsid, source)
+        self._claim_rsid(rsid)
         say(f"Left {escape_controls(str(source))} as it is\n{render_report(report, self._command)}")
         return True
 
@@ -223,13 +253,13 @@ class _RepairRun:
                 f"{source} has XML that cannot be carried over, and would be lost; give a DST."
             )
 
-    def _claim_rsid(self, rsid: str | None, source: Path) -> None:
+    def _claim_rsid(self, rsid: str | None) -> None:
         """Refuses a file whose RSID an earlier file of this run has."""
-        if not rsid:
+        if self._rsids is None:
             return
-        owner = self._file_by_rsid.setdefault(identifier_key(rsid), source)
-        if owner != source:
-            fault = f"{owner} has the same RSID, {rsid[:80]!r}"
+        owner = self._rsids.claim(self._number, identifier_key(rsid) if rsid else None)
+        if rsid and owner != self._number:
+            fault = f"{self._sources[owner]} has the same RSID, {rsid[:80]!r}"
             raise RefusedInput(Fix(fault, "; repair this one alone, with ", NEW_RSID, "."))
 
     def _print_outcome(self, paths: list[Path], report: Report, in_place: bool) -> None:
@@ -239,6 +269,15 @@ class _RepairRun:
             verb = "Repaired" if in_place else "Wrote"
         names = escape_controls(", ".join(map(str, paths)))
         say(f"{verb} {names}\n{render_report(report, self._command)}")
+
+
+def _share_names(files: dict[Path, Path]) -> bool:
+    """Whether two repairs could touch one file or sidecar, so that their order matters."""
+    stems = []
+    for pair in files.items():
+        paths = [*map(os.path.abspath, pair), *map(os.path.realpath, pair)]
+        stems.append({os.path.splitext(path)[0].casefold() for path in paths})
+    return sum(map(len, stems)) > len(set().union(*stems))
 
 
 def _is_in_a_series(file: Path) -> bool:

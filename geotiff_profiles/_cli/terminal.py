@@ -7,13 +7,14 @@ All text is printed with its control characters escaped, so that a file cannot s
 import contextlib
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from .._conformance.report import ProfileViolation, Report
-from .._errors import InputError, MissingExtraError, RefusedInput, import_extra
+from .._errors import InputError, MissingExtraError, ProfileWarning, RefusedInput, import_extra
 from .._fixes import Fix, message_of, render
 from .._options import OVERWRITE
 from .._tiff.text import escape_controls
@@ -38,6 +39,12 @@ def say(text: str) -> None:
 def complain(text: str) -> None:
     """Prints to the standard error."""
     _print(text, sys.stderr)
+
+
+def show_warnings() -> None:
+    """Has Python's warnings printed as plain lines, apart from those that a report repeats."""
+    warnings.simplefilter("ignore", ProfileWarning)
+    warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
 
 
 def render_report(report: Report, command: str) -> Report:

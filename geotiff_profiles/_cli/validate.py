@@ -2,6 +2,7 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,10 @@ from .terminal import (
     render_report,
     say,
 )
+from .workers import count_processes, map_in_order
+
+_WORTH_PROCESSES = 200  # files
+_MOST_FILES_A_BATCH = 32
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,9 +58,16 @@ def _judge_and_print(arguments: Namespace) -> list[Verdict]:
     profiles = [arguments.profile] if arguments.profile else all_profiles()
     command = arguments.command
     verdicts = []
+
+    def map_files(job: Callable[[Path], Any], files: Sequence[Path]) -> Iterator[Any]:
+        processes = count_processes(arguments, len(files), _WORTH_PROCESSES)
+        batch = min(1 + len(files) // 64, _MOST_FILES_A_BATCH)
+        return map_in_order(job, files, processes, batch)
+
+    options = {"deep": arguments.deep, "strict": arguments.strict}
     for argument in arguments.paths:
         path = check_path(argument, "PATH")
-        for verdict in judge_path(path, profiles, deep=arguments.deep, strict=arguments.strict):
+        for verdict in judge_path(path, profiles, **options, map_files=map_files):
             if verdict.fault:
                 complain(f"Error: {verdict.fault}")
             elif not (arguments.json or (arguments.quiet and verdict.meets)):

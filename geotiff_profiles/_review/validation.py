@@ -4,11 +4,12 @@
 command and the review page. Both add a note to a failing file that a repair would make conform.
 """
 
+import functools
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._conformance.profile import Profile, get_profile
 from .._conformance.report import Finding, Report, count_noun
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from .._repair.repair import RepairOutlook
 
 _FOLDER_RULES_TITLE = "the rules for a folder: its manifest, its links, and its files together"
+MapFiles = Callable[[Callable[[Path], Any], Sequence[Path]], Iterable[Any]]
+"""Like `map`: runs a job on each file, perhaps in other processes, and keeps their order."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class _CheckedPath:
     fault: str | None = None
     """Why the path could not be opened, if it could not."""
     is_folder: bool = False
+    rsid: str | None = None
 
 
 def validate(source: FileInput, profile: Profile | str, *, deep: bool = False) -> Report:
@@ -119,7 +123,17 @@ def _advise_on_folder(failing: Mapping[Path, Report], profile: Profile, deep: bo
     return [Fix("Running ", REPAIR, f" would correct {of_them}")] if count else []
 
 
-def _check_paths(path: Path, profiles: Sequence[Profile], deep: bool) -> Iterator[_CheckedPath]:
+def _check_file(profiles: Sequence[Profile], deep: bool, file: Path) -> _CheckedPath:
+    try:
+        reports, rsid = validate_file(file, profiles, deep)
+    except (InputError, OSError) as error:
+        return _CheckedPath(file, fault=str(error))
+    return _CheckedPath(file, tuple(reports), rsid=rsid)
+
+
+def _check_paths(
+    path: Path, profiles: Sequence[Profile], deep: bool, map_files: MapFiles = map
+) -> Iterator[_CheckedPath]:
     """Checks a file, or each TIFF under the folder and then the folder as a whole."""
     try:
         listing = FolderListing.of(path) if path.is_dir() else None
@@ -128,16 +142,14 @@ def _check_paths(path: Path, profiles: Sequence[Profile], deep: bool) -> Iterato
         return
     rsids: dict[Path, str | None] = {}
     files_by_profile: dict[Profile, list[Path]] = {profile: [] for profile in profiles}
-    for file in listing.tiffs if listing else [path]:
-        try:
-            reports, rsids[file] = validate_file(file, profiles, deep)
-        except (InputError, OSError) as error:
-            yield _CheckedPath(file, fault=str(error))
-            continue
-        for profile, report in zip(profiles, reports, strict=True):
-            if report.ok or len(profiles) == 1:
-                files_by_profile[profile].append(file)
-        yield _CheckedPath(file, tuple(reports))
+    check = functools.partial(_check_file, profiles, deep)
+    for checked in map_files(check, listing.tiffs if listing else [path]):
+        if checked.fault is None:
+            rsids[checked.path] = checked.rsid
+            for profile, report in zip(profiles, checked.reports, strict=True):
+                if report.ok or len(profiles) == 1:
+                    files_by_profile[profile].append(checked.path)
+        yield checked
     if listing is not None:
         findings = (
             *check_folder(listing, rsids),
@@ -199,10 +211,15 @@ class Verdict:
 
 
 def judge_path(
-    path: Path, profiles: Sequence[Profile], *, deep: bool, strict: bool = False
+    path: Path,
+    profiles: Sequence[Profile],
+    *,
+    deep: bool,
+    strict: bool = False,
+    map_files: MapFiles = map,
 ) -> Iterator[Verdict]:
     """Yields a verdict on the file, or on each file of the folder and then on the folder."""
-    for checked in _check_paths(path, profiles, deep):
+    for checked in _check_paths(path, profiles, deep, map_files):
         name = checked.path.relative_to(path).as_posix() if checked.path != path else path.name
         keys: Sequence[Profile | None] = [None] if checked.is_folder else profiles
         reports = dict(zip(keys, checked.reports, strict=False))
