@@ -18,14 +18,14 @@ def placed(request, monkeypatch):
     return builder.georeference(32631, upper_left=(5e5, 54e5), pixel_size=1).strips(1)
 
 
-def overwrite_strips(path, strips, data, profile="dgiwg108"):
+def overwrite_strips(path, strips, data):
     with tifffile.TiffFile(path) as tiff:
         offsets = tiff.pages[0].dataoffsets
     with path.open("r+b") as file:
         for strip in strips:
             file.seek(offsets[strip])
             file.write(data)
-    return " ".join(found.message for found in gp.validate(path, profile, deep=True).findings)
+    return " ".join(found.message for found in gp.validate(path, "dgiwg108", deep=True).findings)
 
 
 def test_the_first_ten_damaged_strips_are_named_in_order(placed, tmp_path):
@@ -35,6 +35,6 @@ def test_the_first_ten_damaged_strips_are_named_in_order(placed, tmp_path):
 
 
 def test_the_first_undeclared_void_is_named(placed, tmp_path):
-    builder = placed.elevation(np.ones((99, 64), "f4"), vertical_crs="EGM96")
+    builder = placed.elevation(np.ones((99, 64), "f4"), vertical_crs="EGM96").nodata(-32767)
     path = builder.write(tmp_path / "a.tif").path
-    assert "NaN at row 40, column 0" in overwrite_strips(path, range(40, 99), b"\xff" * 4, "esm")
+    assert "NaN at row 40, column 0" in overwrite_strips(path, range(40, 99), b"\xff" * 4)
