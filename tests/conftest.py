@@ -15,6 +15,9 @@ NOT_ON_WINDOWS = {
     "test_a_full_disk": "resource module",
     "test_more_members_than_may_be_open": "resource module",
     "test_permissions": "POSIX permissions",
+    "test_a_group_that_cannot_be_kept_gains_nothing": "POSIX permissions",
+    "test_another_files_sidecar_is_never_taken[xml-a.TIF]": "names that differ only in case",
+    "test_another_files_sidecar_is_never_taken[gml-a.TIF]": "names that differ only in case",
 }
 NOT_UNDER_WINE = {
     "test_a_dask_cluster_with_a_worker_killed": "Dask cluster",
@@ -22,16 +25,33 @@ NOT_UNDER_WINE = {
 
 
 def pytest_runtest_setup(item):
-    name = getattr(item, "originalname", None)
+    name = item.name if item.name in NOT_ON_WINDOWS else item.originalname
     if ON_WINDOWS and name in NOT_ON_WINDOWS:
         pytest.skip(f"Windows has no {NOT_ON_WINDOWS[name]}")
     if UNDER_WINE and name in NOT_UNDER_WINE:
         pytest.skip(f"Wine has no {NOT_UNDER_WINE[name]}")
 
 
+class Lacking(OSError):
+    """Something is missing here. It is an OSError, since pytest itself tries links, and goes on."""
+
+
 def skipping(reason):
-    """Stands in for a missing function, and skips the test that calls it."""
-    return lambda *_, **__: pytest.skip(reason)
+    """Stands in for a missing function, and skips the test that fails by calling it."""
+
+    def missing(*_, **__):
+        raise Lacking(reason)
+
+    return missing
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if call.excinfo is not None and call.excinfo.errisinstance(Lacking):
+        report.outcome = "skipped"
+        report.longrepr = (str(item.path), item.location[1] + 1, str(call.excinfo.value))
+    return report
 
 
 def makes_symbolic_links():
