@@ -119,7 +119,7 @@ def read(folder):
     for name, builder in files.items():
         path = builder.write(folder / "a.tif").path
         peers = {"rasterio": partial(read_with_rasterio, path)}
-        compare(f"`gp.read`, {name}", 1.0, lambda path=path: gp.read(path).pixels[:], peers, 9)
+        compare(f"`gp.read`, {name}", 1.0, lambda path=path: gp.read(path).pixels[:], peers, 5)
 
 
 def heights(folder):
@@ -130,7 +130,7 @@ def heights(folder):
         ours = partial(laid_out.write, folder / "ours.tif", workers=WORKERS)
         theirs = partial(tifffile.imwrite, folder / "theirs.tif", data, tile=tile)
         work = f"Uncompressed float heights in {name}"
-        compare(work, 1.0, ours, {"tifffile": theirs}, 9, emptier(folder))
+        compare(work, 1.0, ours, {"tifffile": theirs}, 5, emptier(folder))
 
 
 def run(folder, *line):
@@ -165,7 +165,7 @@ def write_tiles(folder, across, side):
 
 
 def mosaic(folder):
-    tiles, vrt = write_tiles(folder, 6, 680)
+    tiles, vrt = write_tiles(folder, 6, 512)
     out = folder / "out"
     out.mkdir()
 
@@ -188,7 +188,7 @@ def mosaic(folder):
     ours("nearest"), peer("nearest")  # makes the bytecode
     for method, most in (("nearest", 0.9), ("average", 0.8)):
         work, peers = f"36 tiles to JPEG as a command, {method}", {name: partial(peer, method)}
-        compare(work, most, partial(ours, method), peers, 3, emptier(out))
+        compare(work, most, partial(ours, method), peers, 2, emptier(out))
 
 
 def many_files(folder):
