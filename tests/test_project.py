@@ -1,11 +1,15 @@
 """The architecture, the examples and the docs stay true."""
 
 import inspect
+import io
 import os
 import re
 import shlex
 import subprocess
 import sys
+import tomllib
+from collections import Counter
+from contextlib import redirect_stderr, redirect_stdout
 
 import numpy as np
 import pytest
@@ -15,22 +19,119 @@ import rule_tables
 from support import ROOT, gdal, shared, tolerating_warnings
 
 import geotiff_profiles as gp
-from geotiff_profiles._cli.__init__ import parser
+from geotiff_profiles._cli import main, parser
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+# These pages make their own data, so their commands run too, and they show all their output.
+WALKTHROUGHS = [README, ROOT / "docs/from-rasterio.md", *sorted(ROOT.glob("docs/tutorial-*.md"))]
+CODE_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
+
+
+def read_page(page):
+    return page.read_text(encoding="utf-8")
+
+
+def each_of(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+def split_commands(text):
+    return [shlex.split(line, comments=True) for line in text.replace("\\\n", "").splitlines()]
+
+
+def run_command(words):
+    """Runs a command of ours. Of `make` and `pip`, it checks only that what they name exists."""
+    match words:
+        case ["geotiff-profiles", *arguments]:
+            return main(arguments)
+        case ["make", target]:
+            assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+        case ["pip", "install", requirement]:
+            project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+            assert set(re.findall(r"\w+", requirement)) <= set(project["optional-dependencies"])
+        case _:
+            pytest.fail(f"The tests cannot run {words}")
+    return 0
+
+
+def run_block(language, code, names):
+    """Returns what a block prints, as a terminal would show it, and whether a command failed."""
+    statuses = []
+    with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
+        if language == "python":
+            exec(code, names)
+        else:
+            assert language == "sh", "output must follow the code that prints it"
+            statuses = [run_command(words) for words in split_commands(code)]
+    return printed.getvalue().replace(os.sep, "/"), any(statuses)
+
+
+def is_shown_as(printed, shown):
+    """Whether a page shows this output. It may wrap lines, and put "..." for what it cuts."""
+    parts = [re.escape(" ".join(part.split())) for part in shown.split("...")]
+    return bool(re.fullmatch(".+".join(parts), " ".join(printed.split())))
+
+
+def test_other_output_is_not_taken_for_what_is_shown():
+    assert is_shown_as("Wrote 2 files\n  Note: a\nDone\n", "Wrote 2\nfiles\n...\nDone")
+    for shown in ["", "Wrote 2 files", "Wrote 3 ...", "... Wrote", "... files ... files"]:
+        assert not is_shown_as("Wrote 2 files\nDone\n", shown)
 
 
 @pytest.mark.filterwarnings("error::geotiff_profiles.ProfileWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_in_a_page_runs_and_its_links_hold(tmp_path, monkeypatch, page):
+@each_of(WALKTHROUGHS)
+def test_a_walkthrough_prints_what_it_shows(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text("utf-8"), {}
-    for code in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
-        exec(code, names)
+    blocks, names = CODE_BLOCK.findall(read_page(page)), {}
+    assert any(language == "text" for language, _ in blocks)
+    while blocks:
+        language, code = blocks.pop(0)
+        shown = blocks.pop(0)[1] if blocks and blocks[0][0] == "text" else ""
+        printed, failed = run_block(language, code, names)
+        assert is_shown_as(printed, shown), f"{code}\nprints:\n{printed}"
+        if language == "sh":
+            assert failed == bool(re.search(r"Refused: |\d errors? ", shown)), code
+            assert failed or "[warning]" not in printed, printed
+
+
+@pytest.mark.filterwarnings("error::geotiff_profiles.ProfileWarning")
+@each_of([page for page in PAGES if page not in WALKTHROUGHS])
+def test_the_python_in_a_page_runs_and_its_commands_parse(tmp_path, monkeypatch, page):
+    monkeypatch.chdir(tmp_path)
+    text, names = read_page(page), {}
+    for language, code in CODE_BLOCK.findall(text):
+        if language == "python":
+            exec(code, names)
     for command in re.findall(r"^geotiff-profiles (.*)", text.replace("\\\n", ""), re.M):
         parser().parse_args(shlex.split(command, comments=True))
-    for link in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+
+
+def list_anchors(page):
+    """The anchors that GitHub gives to a page's headings."""
+    anchors, seen = set(), Counter()
+    for heading in re.findall(r"^#+ (.*)", CODE_BLOCK.sub("", read_page(page)), re.M):
+        words = re.sub(r"\]\(.*?\)", "", heading).strip().lower()
+        anchor = re.sub(r"[^\w -]", "", words).replace(" ", "-")
+        anchors.add(f"{anchor}-{seen[anchor]}" if seen[anchor] else anchor)
+        seen[anchor] += 1
+    return anchors
+
+
+@each_of(PAGES)
+def test_the_links_of_a_page_hold(page):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", CODE_BLOCK.sub("", read_page(page))):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in list_anchors(target)):
+            broken.append(link)
+    assert not broken, " ".join(broken)
+
+
+def test_the_readme_links_to_every_page():
+    text = read_page(README)
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text] == []
 
 
 def test_rule_tables_are_current():
@@ -112,7 +213,9 @@ def test_help_explains_every_argument():
 
 
 def test_the_readme_s_example_passes_strict_mypy(tmp_path):
-    code = re.findall(r"^```python\n(.*?)^```", PAGES[0].read_text("utf-8"), re.M | re.S)
+    code = [
+        code for language, code in CODE_BLOCK.findall(read_page(README)) if language == "python"
+    ]
     (tmp_path / "example.py").write_text("\n".join(code))
     # On the path, the package is seen as an installed one is: by its py.typed.
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
