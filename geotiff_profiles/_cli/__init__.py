@@ -19,6 +19,7 @@ import importlib
 import os
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -72,6 +73,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _EXIT_PIPE_CLOSED
     except (GeoTiffError, OSError) as error:
         return complain_of(error, command)
+    except Exception:  # such as a fault in a site's own rule; 1 would say "not conformant"
+        traceback.print_exc()
+        return EXIT_BAD_INPUT
     except KeyboardInterrupt:
         complain("Interrupted; no file was left half written.")
         return _EXIT_INTERRUPTED

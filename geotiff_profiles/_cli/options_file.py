@@ -36,6 +36,8 @@ def apply_options_file(arguments: Namespace) -> None:
     del by_key[options.OPTIONS_FILE.dest]
     values = {}
     for key, value in _keys_for(arguments.command, _read_toml(path), path).items():
+        if key == "profile" and key not in by_key:  # inspect has no use for the site's profile
+            continue
         if key not in by_key:
             raise _unknown_key_error(path, key, arguments.command, by_key)
         values[by_key[key]] = _parse_value(by_key[key], value, f"In {path}, {key}")
@@ -44,6 +46,9 @@ def apply_options_file(arguments: Namespace) -> None:
     overridden += [other for option in overridden for other in _DISPLACES.get(option, ())]
     if options.COMPRESS in overridden and not arguments.compress.startswith("jpeg"):
         overridden.append(options.QUALITY)
+    compress = values.get(options.COMPRESS)
+    if options.COMPRESS in overridden and compress == "deflate" != arguments.compress:
+        overridden.append(options.LEVEL)
     _warn_of_release_under_another_level(arguments, values)
     for option, value in values.items():
         if option not in overridden:

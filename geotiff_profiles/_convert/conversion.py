@@ -12,7 +12,7 @@ from dataclasses import replace
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, get_profile
 from .._errors import InputError
-from .._fixes import Fix
+from .._fixes import Fix, worded
 from .._geo.crs import parse_horizontal_crs, split_crs
 from .._geo.vertical import parse_vertical_crs
 from .._options import FROM_RASTER_CRS, SOURCE_UNIT
@@ -35,6 +35,11 @@ from . import metadata, sample_types, voids
 from .members import MemberReader, ValueRequest
 from .scale_text import scaling_in_words
 from .target_grid import TargetGrid, warp_to_target
+
+_NOW_AREAS = Fix(
+    "The source's values are at points. They are written as areas, in the same places",
+    worded(", unless you give .encoding(raster_type='point')"),
+)
 
 
 def from_raster(
@@ -166,6 +171,9 @@ def make_builder(
     if raster.heights is None:
         raster, scaling = scaling_in_words(raster, asked_for=mapping is not None)
     raster, description, record = metadata.carry_metadata(raster, scaling, keep=keep)
+    was_at_points = raster.items.get("AREA_OR_POINT", "").lower() == "point"
+    if was_at_points and raster.heights is None and raster.pixels.bands == 1 and not keep:
+        raster = replace(raster, notes=(*raster.notes, _NOW_AREAS))
     palette = None if raster.colours is None else raster.colours[:, :3]
     spec = Spec(
         samples=SampleSpec(

@@ -35,6 +35,10 @@ _NAMES = {
 }
 CITATIONS = {code: names[0] for code, names in _NAMES.items()}
 _METRES_UP, _METRES_DOWN = 6499, 6498  # EPSG's coordinate systems
+_CRS_NAMED = (
+    "SELECT code FROM vertical_crs WHERE auth_name = 'EPSG' AND NOT deprecated "
+    "AND name = ? COLLATE NOCASE"
+)
 _DATUMS_OF_CRS_NAMED = (
     "SELECT DISTINCT datum_code FROM vertical_crs WHERE auth_name = 'EPSG' AND NOT deprecated "
     "AND (name = ?1 COLLATE NOCASE OR code IN (SELECT code FROM alias_name WHERE source = 'EPSG' "
@@ -177,13 +181,16 @@ def vertical_on_datum(datum: int, *, depth: bool = False) -> VerticalCrs | None:
 @functools.lru_cache(maxsize=64)
 def vertical_named(name: str) -> VerticalCrs | None:
     """The heights on a datum, by its exact name or abbreviation, such as NAVD88 or DHHN2016."""
+    # The CRS's own name comes first: in newer editions, the datum DVR90 is only one realisation.
+    if codes := proj.query_database(_CRS_NAMED, f"{name.strip()} height"):
+        return vertical_of_code(int(codes[0]))
     query = (
         "SELECT DISTINCT code FROM (SELECT code, name FROM vertical_datum WHERE auth_name = 'EPSG' "
         "UNION SELECT code, alt_name FROM alias_name WHERE table_name = 'vertical_datum' "
         "AND auth_name = 'EPSG') WHERE name = ? COLLATE NOCASE"
     )
     datums = proj.query_database(query, name.strip())
-    if len(datums) != 1:  # DVR90, for one, also names its realisations, but only one CRS
+    if len(datums) != 1:
         datums = proj.query_database(_DATUMS_OF_CRS_NAMED, f"{name.strip()} height")
     # A name that several countries use names none of them.
     return vertical_on_datum(int(datums[0])) if len(datums) == 1 else None

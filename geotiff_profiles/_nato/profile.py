@@ -58,10 +58,11 @@ _PALETTE_RULES = {
 _TERRESTRIAL_FRAME = re.compile(r"ETRS89|[EI]TRF\d|IG[Sb]\d")
 
 _EXPAND = Fix(
-    "expand the palette to RGB, as ",
-    FROM_RASTER,
-    " does; or, for a quality mask, give the UUID of its image with ",
+    "for a quality mask, give the UUID of its image with ",
     QUALITY_OF,
+    "; expand any other palette to RGB, as ",
+    FROM_RASTER,
+    " does",
 )
 _AS_IMAGERY = Fix(
     "give uint8 or uint16 imagery, as ",

@@ -89,8 +89,8 @@ def test_windows_blocks_and_threads_change_nothing(monkeypatch, spacing):
         return gp.sidd.builder(image, planar(), regrid=Regrid(spacing))
 
     expected = read(builder(NOISE)).astype(int)
-    for name, value in {"resampling._TILE": (47, 80), "resampling._BLOCK": 70}.items():
-        monkeypatch.setattr(f"geotiff_profiles.sidd._regrid.{name}", value)
+    monkeypatch.setattr("geotiff_profiles.sidd._regrid.resampling._TILE", (47, 80))
+    monkeypatch.setattr("geotiff_profiles._pixels.block_cache._BLOCK", 70)
     counting = Counting(NOISE)
     lazy = builder(counting)
     assert lazy.check().ok and counting.read == 0
