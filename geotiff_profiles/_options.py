@@ -270,7 +270,7 @@ CRS = _grid(
     "--crs",
     "crs={}",
     "reproject to this CRS; utm picks the WGS 84 zone (default: the source's CRS)",
-    words="the convert command, to {}",
+    words="the convert command and the CRS {}",
 )
 PIXEL_SIZE = _grid(
     "--pixel-size",
@@ -314,7 +314,7 @@ STORE_AS = _grid(
     "--store-as",
     "store_as={}",
     "round the values to this sample type (default: the source's type)",
-    words="the convert command, to {}",
+    words="the convert command and the type {}",
     parser={"type": str.lower, "choices": get_args(StoredType)},
 )
 VALUE_RANGE = _grid(
