@@ -3,6 +3,9 @@
 Nothing here knows what a profile allows. Each candidate is planned, without pixels being written,
 and the profile's rules judge the plan. The file's own storage is tried first. If that breaks a rule
 that the default storage does not, as much of it is kept as can be.
+
+Pixels that cannot be copied are encoded as LZW if they were LZW or the profile has no DEFLATE, and
+otherwise as DEFLATE.
 """
 
 import contextlib

@@ -1,4 +1,7 @@
-"""Looks through floats and heights before they are copied, since a copy would keep their faults."""
+"""Looks through floats and heights before they are copied, since a copy would keep their faults.
+
+A void that is NaN, or only near a rounded nodata such as -3.40282e+38, is stored as the nodata.
+"""
 
 import math
 from pathlib import Path
