@@ -18,9 +18,15 @@ NOT_ON_WINDOWS = {
     "test_a_group_that_cannot_be_kept_gains_nothing": "POSIX permissions",
     "test_another_files_sidecar_is_never_taken[xml-a.TIF]": "names that differ only in case",
     "test_another_files_sidecar_is_never_taken[gml-a.TIF]": "names that differ only in case",
+    "test_a_change_anywhere_is_refused_or_rewritten[memmap]": "way to rewrite a mapped file",
+    "test_a_dataset_whose_file_is_gone": "way to delete an open file",
+    "test_rerunning_a_job_of_0_2_0_keeps_every_file[reprojected_heights-esm]": (
+        "maths library that gives the last bit of Linux's, on which the stored grid was computed"
+    ),
 }
 NOT_UNDER_WINE = {
     "test_a_dask_cluster_with_a_worker_killed": "Dask cluster",
+    "test_the_readme_s_example_passes_strict_mypy": "mypy that runs without crashing",
 }
 
 

@@ -51,7 +51,7 @@ def imports():
     """Pairs of a module and a top-level part of the package that it imports."""
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", None) or item.name for item in node.names]
                 assert not any(name.startswith("geotiff_profiles") for name in names), path

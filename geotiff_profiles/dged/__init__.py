@@ -92,7 +92,7 @@ def write_tiles(
 
     Raises
     ------
-    RefusedInput
+    InputError
         If the pixels are not heights on EGM2008, or have no classification.
     """
     from .._series.run import SeriesWriter

@@ -199,9 +199,10 @@ def test_text_from_a_file_stays_text(run, tmp_path):
     hostile = "SECRET <script>alert(1)</script>\x1b[2J\x9b\u202e"
     editor = Editor(nato().write("a.tif").path.read_bytes()).set(270, ASCII, hostile)
     editor.set(50908, ASCII, hostile).replace_text(50909, "Sheet 12", hostile)
-    (tmp_path / "b\x1b.tif").write_bytes(editor.bytes())
+    name = "b\u202e.tif" if os.name == "nt" else "b\x1b.tif"  # Windows allows no escape in a name
+    (tmp_path / name).write_bytes(editor.bytes())
     said = run(1, "validate", ".", "--profile", "nato", "--html", "r.html")
-    said += run(0, "inspect", "b\x1b.tif") + run(0, "inspect", "b\x1b.tif", "--xml")
+    said += run(0, "inspect", name) + run(0, "inspect", name, "--xml")
     assert said.replace("\n", "").isprintable()
     page = html.parse("r.html")
     assert not page.xpath("//script") and "<script>" in page.findtext(".//header")

@@ -63,6 +63,7 @@ def test_a_folder_file_by_file_carries_on_past_a_failure(convert):
     assert not os.path.exists("tiles/out")
     for again in ((), ("--overwrite",)):
         said = convert(2, "tiles", "tiles/out", *PLAIN, *again)
+        said = said.replace(os.sep, "/")
         assert "3 of 5 rasters into tiles/out; 2 failed:\n  tiles/B3.tif\n  tiles/B4.tif" in said
     assert row_of("tiles/out/more/C.tif") == [30, 30] and row_of("tiles/out/B10.tif") == [10, 10]
     before = Path("tiles/B2.tif").read_bytes()

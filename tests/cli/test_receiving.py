@@ -33,7 +33,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def contents(folder="."):
-    return {str(path): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+    return {p.as_posix(): p.read_bytes() for p in Path(folder).rglob("*") if p.is_file()}
 
 
 @pytest.mark.parametrize("order", "<>")

@@ -114,7 +114,7 @@ def test_a_missing_grid_is_named_and_the_fix_works(tmp_path, grids, monkeypatch,
     monkeypatch.setattr(pyproj.network, "set_network_enabled", switched.append)
     path = flat(tmp_path / "a.tif", 100, dtype="float32")
     options = {"vertical_crs": "ellipsoid", "to_vertical_crs": "EGM2008"}
-    with pytest.raises(gp.InputError, match=r"us_nga_egm08_25\.tif.*put it in /"):
+    with pytest.raises(gp.InputError, match=r"us_nga_egm08_25\.tif.*put it in (/|[A-Z]:)"):
         gp.from_raster(path, "esm", **options)
     ten_metres_up(grids, 48, 2.5)
     assert (product(path, "esm", **options).values == 90).all()

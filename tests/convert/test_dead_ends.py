@@ -3,6 +3,7 @@
 import gc
 import os
 import pickle
+import sys
 import zipfile
 
 import numpy as np
@@ -201,7 +202,7 @@ def test_a_marking_is_found_by_any_route(path, route):
         assert tags(converted(source))[270] == "NATO SECRET"
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="counts open files as Linux does")
+@pytest.mark.skipif(sys.platform != "linux", reason="counts open files as Linux does")
 def test_files_close_without_garbage_collection(path):
     def is_open():
         links = [f"/proc/self/fd/{number}" for number in os.listdir("/proc/self/fd")]

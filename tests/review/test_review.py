@@ -1,6 +1,7 @@
 """The page on a delivery, and results in a notebook."""
 
 import io
+import os
 import re
 
 import numpy as np
@@ -132,7 +133,7 @@ def test_a_page_on_bytes_or_a_stream(tmp_path):
 def test_results_are_short_and_safe_in_a_notebook(tmp_path):
     hostile = Editor(good("nato")).set(50908, ASCII, "<script>alert(1)</script>").bytes()
     failed = gp.validate(hostile, "nato")
-    written = nato().write(tmp_path / "<script>.tif")
+    written = nato().write(tmp_path / ("a&b.tif" if os.name == "nt" else "<script>.tif"))
     series = gp.write_series(grey(), tmp_path / "sheets", size=5)
     for result, word in ((failed, "alert(1)"), (written, written.rsid), (series, "88")):
         shown = html.fromstring(result._repr_html_())

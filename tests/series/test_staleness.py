@@ -187,7 +187,7 @@ def test_overwrite_removes_what_the_old_manifest_alone_listed(tmp_path):
     assert left == {"0", "0/0.tif", "notes.txt", "series.json", "index.geojson"}
     assert series.report.findings == gp.validate(tmp_path, "dgiwg108").findings == ()
     assert "SECRET" not in (tmp_path / "index.geojson").read_text()
-    assert (tmp_path / "0/0.tif").stat().st_mode & 0o777 == 0o600
+    assert os.name == "nt" or (tmp_path / "0/0.tif").stat().st_mode & 0o777 == 0o600
     assert "1 file, 1 written, 19 removed" in repr(series)
 
 

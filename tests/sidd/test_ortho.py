@@ -10,10 +10,11 @@ import pytest
 import rasterio
 from pyproj import Transformer
 from rasterio import Affine
-from support import RECORD, ids, shared, source_raster, tolerating_warnings
+from support import RECORD, ids, shared, source_raster, tolerating_warnings, unavailable
 
 import geotiff_profiles as gp
 from geotiff_profiles._cli import main
+from geotiff_profiles._geo.proj import find_grid
 
 from . import scenes
 from .test_sidd import write_nitf
@@ -91,11 +92,10 @@ def test_on_a_hillside(kind, spacing, options):
 
 def test_on_the_sample_dted():
     """Its heights are on EGM96, which PROJ brings to the ellipsoid."""
-    dem, geoid = shared("samples/rasters/n00_e006_3arc_v2.dt1"), "/usr/share/proj/egm96_15.gtx"
-    try:
-        to_ellipsoid = Transformer.from_pipeline(f"+proj=vgridshift +grids={geoid} +multiplier=1")
-    except Exception:
-        pytest.skip("the EGM96 grid is not installed")
+    dem, geoid = shared("samples/rasters/n00_e006_3arc_v2.dt1"), find_grid("us_nga_egm96_15.tif")
+    if geoid is None:
+        unavailable("the EGM96 grid is not installed")
+    to_ellipsoid = Transformer.from_pipeline(f'+proj=vgridshift +grids="{geoid}" +multiplier=1')
     tree = scenes.moved(scenes.planar(spacing=(5, 5), shape=SHAPE), 0.33, 6.62)
 
     def heights_at(lon, lat):

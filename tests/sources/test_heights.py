@@ -146,6 +146,7 @@ def test_an_array_has_the_scale_of_its_own_band(path, options):
         assert heights_of(source, vertical_crs=5773).mean() == pytest.approx(60.96)
     with pytest.raises(gp.InputError, match="not known"):
         gp.from_raster(array.sel(band=2, drop=True), "esm", vertical_crs=5773)
+    path = path.with_name("one band.tif")
     source_raster(path, np.full((20, 20), 100, "i2"), attributes={"scales": [0.1]})
     array = rioxarray.open_rasterio(path, **options)
     assert heights_of(array, vertical_crs=5773).mean() == pytest.approx(10)
