@@ -104,9 +104,8 @@ class WindowEncoder:
     def only_copies(self) -> bool:
         """Whether encoding is a mere copy, which is quicker to make than to hand to a thread."""
         conversion = self._conversion
-        looks_at_values = conversion.measure or conversion.stored_heights is not None
         return self._storages[0].raw and not (
-            conversion.quantise or conversion.premultiply or looks_at_values
+            conversion.quantise or conversion.premultiply or conversion.measure
         )
 
     def passes_through(self, source: PixelSource) -> bool:
