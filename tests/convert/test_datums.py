@@ -43,10 +43,11 @@ def grids(tmp_path, monkeypatch):
     if any(list(Path(folder).glob("*egm08*")) for folder in folders):
         pytest.skip("EGM2008 is installed")
     (tmp_path / "my grids").mkdir()
-    with rasterio.Env():  # it looks for its database once, and the test's own writes need that
-        pass
-    monkeypatch.setenv("PROJ_DATA", str(tmp_path / "my grids"))
-    return tmp_path / "my grids"
+    # rasterio reads PROJ_DATA when its outermost Env starts, and the test's own writes need it.
+    with rasterio.Env():
+        rasterio.crs.CRS.from_epsg(32631)
+        monkeypatch.setenv("PROJ_DATA", str(tmp_path / "my grids"))
+        yield tmp_path / "my grids"
 
 
 def ten_metres_up(folder, south, west):
