@@ -41,6 +41,7 @@ class Attachment:
     root_name: str = ""
     fault: str | None = None
     """Why it cannot be parsed, if it cannot."""
+    data: bytes = b""
 
 
 def _attachment(data: bytes, place: str, *, beside: bool = False) -> Attachment:
@@ -48,7 +49,7 @@ def _attachment(data: bytes, place: str, *, beside: bool = False) -> Attachment:
         _, root = xml.load_with_root(data, place, may_name_dtd=beside)
     except InputError as error:
         return Attachment(place, fault=message_of(error))
-    return Attachment(place, read_record(root), xml.local_name(root))
+    return Attachment(place, read_record(root), xml.local_name(root), data=data)
 
 
 @cached_per_image
@@ -131,9 +132,11 @@ def other_markings(image: Image) -> list[Marking]:
     ifds = [image.tags, *([image.mask.tags] if image.mask else [])]
     if image.index == 0:
         ifds += [ifd for _, ifd in image.file.tiff.sub_ifds]
+    parsed = {item.data: item.record.root for item in attachments(image) if item.record}
+    every = every_marking_in(image.file.name or "", ifds, image.file.sidecars, parsed=parsed)
     return [
         marking
-        for marking in every_marking_in(image.file.name or "", ifds, image.file.sidecars)
+        for marking in every
         if not (marking.in_image_description and marking == description_marking(image))
     ]
 

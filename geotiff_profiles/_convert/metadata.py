@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._fixes import Fix, worded
 from .._geo.keys import Key
 from .._iso.editor import RecordEditor, can_be_edited
-from .._iso.record import read_record
+from .._iso.record import is_iso_record, read_record
 from .._marking.dismissal import note_in_description, note_in_xml
 from .._marking.fields import markings_in_items, split_sidd_description
 from .._marking.marking import DISMISSAL_LINE, split_marking
@@ -205,7 +205,7 @@ def _load_sidecar(raster: Raster) -> tuple[Raster, xml.Document | None]:
         return raster, None
     try:
         document, root = xml.load_with_root(raster.sidecar, "It", may_name_dtd=True)
-        if read_record(root) is not None:
+        if is_iso_record(root):
             return raster, document
     except InputError as error:
         return _warn_of_dropped_xml(

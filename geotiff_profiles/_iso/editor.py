@@ -21,7 +21,16 @@ from .._xml.documents import Document, Element, content, find, find_all, local_n
 from .._xml.nodes import XLINK, Node, decimal, remove, set_text, xs_double
 from . import contents, elements
 from .coverage import Coverage
-from .record import BOXES, CITATION, IDENTIFIERS, ISO_19115_3, IsoRecord, read_record, uuid_in
+from .record import (
+    BOXES,
+    CITATION,
+    IDENTIFIERS,
+    ISO_19115_3,
+    IsoRecord,
+    is_iso_record,
+    read_record,
+    uuid_in,
+)
 
 _BEFORE_IDENTIFIER = "title alternateTitle date edition editionDate identifier"
 _RESOURCE = "citation abstract purpose credit status pointOfContact "
@@ -91,7 +100,7 @@ class QualityMeasure(NamedTuple):
 
 def can_be_edited(document: Document) -> bool:
     root = document.root()
-    return read_record(root) is not None and find(root, CITATION) is not None
+    return is_iso_record(root) and find(root, CITATION) is not None
 
 
 class RecordEditor:
@@ -100,7 +109,7 @@ class RecordEditor:
     def __init__(self, document: Document) -> None:
         self._original, self.root = document, document.root()
         citation = find(self.root, CITATION)
-        if read_record(self.root) is None or citation is None:
+        if not is_iso_record(self.root) or citation is None:
             raise InputError(
                 f"The XML, whose root is {local_name(self.root)}, is not an ISO 19139 or 19115-3 "
                 "record with identificationInfo/*/citation, so it cannot be bound; give such a "

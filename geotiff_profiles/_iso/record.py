@@ -66,10 +66,15 @@ class IsoRecord:
         return identifier_key(rsid) in map(identifier_key, self.identifiers)
 
 
+def is_iso_record(root: Element) -> bool:
+    """Whether a document is a record of ISO 19139 or ISO 19115-3."""
+    in_iso_namespace = namespace(root) in _ISO_19139 or namespace(root).startswith(ISO_19115_3)
+    return in_iso_namespace and is_record(root)
+
+
 def read_record(root: Element) -> IsoRecord | None:
     """Read a record. Return None if the document is not an ISO record."""
-    in_iso_namespace = namespace(root) in _ISO_19139 or namespace(root).startswith(ISO_19115_3)
-    if not in_iso_namespace or not is_record(root):
+    if not is_iso_record(root):
         return None
     constraints = find_all(root, CONSTRAINTS)
     legal = [item for item in constraints if local_name(item) == "MD_LegalConstraints"]

@@ -5,6 +5,7 @@ looked up only if it does not cite a list of its own. Classifications are left t
 """
 
 import calendar
+import functools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple, get_args
@@ -129,11 +130,16 @@ def _expected_form(element: Element, text: str) -> str | None:
     if "/gco" not in namespace(element) and "/gml" not in namespace(element):
         return None  # an extension's element of the same name
     pattern, in_words = _FORMS[local_name(element)]
-    match = re.fullmatch(pattern, text, re.ASCII | re.DOTALL)
+    match = _compile(pattern).fullmatch(text)
     if match and match.groupdict().get("day"):
         _, days = calendar.monthrange(int(match["year"]), int(match["month"]))
         return None if 1 <= int(match["day"]) <= days else "a day that the month has"
     return None if match else in_words
+
+
+@functools.cache
+def _compile(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.ASCII | re.DOTALL)
 
 
 def _expected_code(code: str, code_list: str) -> str | None:

@@ -17,7 +17,14 @@ from lxml import etree
 from .._xml.documents import Element, local_name
 from .grammar import caveat_named, parse_line
 from .marking import FieldKind, Marking, make_marking, read_marking, with_level_understood
-from .vocabulary import CLASSIFICATIONS, contains_phrase, is_filler, spell_level, system_key
+from .vocabulary import (
+    CLASSIFICATIONS,
+    cache_short_texts,
+    contains_phrase,
+    is_filler,
+    spell_level,
+    system_key,
+)
 
 BLOCKS = ("{*}MD_SecurityConstraints", "{*}SecConsts", "{*}secinfo")
 DISMISSAL = " not a security marking "
@@ -126,6 +133,7 @@ def _read_fields(
     return [*markings, *filter(None, rest)]
 
 
+@cache_short_texts
 def normalise_code(code: str) -> str:
     """Spell a classification code for comparison: as its level, or else as words in capitals."""
     parsed = parse_line(spell_level(code), letters=True)

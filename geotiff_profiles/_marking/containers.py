@@ -37,7 +37,7 @@ _FREE_TEXTS = ("useLimitation", "otherConstraints", "userNote", "statement")
 _TERMS_OF_USE = ("accconst", "useconst", "useLimit", "othConsts")  # FGDC's and ArcGIS's
 
 _LABEL_NAMESPACE = "urn:nato:stanag:4774:confidentialitymetadatalabel:1:0"
-_XMP_PROPERTY = "{urn:nato:stanag:4778:bindinginformation:1:0:xmp#}bindingInformation"
+_XMP = {"xmp": "urn:nato:stanag:4778:bindinginformation:1:0:xmp#"}
 _NATO_POLICY = "urn:oid:1.3.26.1.3.1"
 
 
@@ -183,11 +183,12 @@ def _append_markings(top: Marking, others: list[Marking]) -> Marking:
 
 def bindings_in_xmp(root: Element) -> Iterator[str]:
     """The label bindings that an XMP packet holds, as escaped XML."""
-    for element in root.iter("{*}*"):
-        if binding := element.get(_XMP_PROPERTY):
-            yield binding
-        if element.tag == _XMP_PROPERTY and content(element).startswith("<"):
-            yield content(element)
+    for holder in root.xpath("//xmp:bindingInformation|//@xmp:bindingInformation", namespaces=_XMP):
+        if isinstance(holder, str):  # an attribute
+            if holder:
+                yield holder
+        elif content(holder).startswith("<"):
+            yield content(holder)
 
 
 def labels_in(root: Element) -> Iterator[Marking]:

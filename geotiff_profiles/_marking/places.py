@@ -82,15 +82,21 @@ def every_marking_in(
     ifds: Sequence[Ifd],
     sidecars: Mapping[str, bytes],
     items: Iterable[tuple[str, str]] = (),
+    parsed: Mapping[bytes, xml.Element] | None = None,
 ) -> list[Marking]:
-    """Read the marking in each place of a file. The arguments are those of `markings_in`."""
+    """Read the marking in each place of a file. The arguments are those of `markings_in`.
+
+    `parsed` has the trees of any documents that the caller has parsed already.
+    """
+    parsed = parsed or {}
     markings = [marking for ifd in ifds for marking in descriptions_in(ifd)]
     for data in dict.fromkeys(data for ifd in ifds for data in embedded_documents(ifd)):
-        markings += markings_in_xml(data, IN_EMBEDDED_XML)
+        markings += markings_in_xml(data, IN_EMBEDDED_XML, root=parsed.get(data))
     for ifd in ifds:
         markings += markings_in_other_tags(ifd)
     for suffix, data in sidecars.items():
-        markings += markings_in_xml(data, f"the {suffix} file", label=suffix.endswith(".bdo"))
+        place, is_label = f"the {suffix} file", suffix.endswith(".bdo")
+        markings += markings_in_xml(data, place, label=is_label, root=parsed.get(data))
     pairs = list(items)
     markings += markings_in_items(pair for pair in pairs if not _is_xml(pair[1]))
     for key, value in dict.fromkeys(pair for pair in pairs if _is_xml(pair[1])):
@@ -190,14 +196,15 @@ def has_wording_of(description: str, marking: Marking) -> bool:
 
 
 def markings_in_xml(
-    data: bytes, place: str, *, label: bool = False, depth: int = 0
+    data: bytes, place: str, *, label: bool = False, root: xml.Element | None = None, depth: int = 0
 ) -> list[Marking]:
     """Read the markings in an XML document, and in the documents that it holds.
 
     `label` says that the document exists only to hold a label, so it is unreadable if it has none.
+    `root` is its tree, if it has been parsed already.
     """
     try:
-        root = xml.load_leniently(data)
+        root = xml.load_leniently(data) if root is None else root
     except InputError:
         text = data.replace(b"\0", b"")
         suspect = _MAY_BE_MARKED.search(text) or signs_in(decode_text(text[: 2**16]))

@@ -197,6 +197,7 @@ def contains_phrase(text: str, phrase: str) -> bool:
     return f" {wanted} " in f" {words} " if wanted else phrase in text
 
 
+@cache_short_texts
 def is_filler(text: str) -> bool:
     """Whether a field's text only says that there is nothing to say, as "N/A" does."""
     return len(text) < 64 and " ".join(words_of(text)) in _FILLER
@@ -208,6 +209,7 @@ def any_of(phrases: Iterable[str]) -> str:
     return "|".join(r"[ .:/-]{1,3}".join(words) for words in spellings)
 
 
+@cache_short_texts
 def spell_level(level: str) -> str:
     """Spell a level's code as a marking does: "topSecret" becomes "TOP SECRET"."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s_-]+", " ", level.strip()).upper()

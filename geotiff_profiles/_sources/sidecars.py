@@ -4,6 +4,7 @@ A sidecar's name is either the raster's whole name plus an ending (a.tif.aux.xml
 an ending (a.xml). The second kind may belong to a namesake, such as a.tiff or a.dt1.
 """
 
+import functools
 import os
 from collections.abc import Container, Iterator
 from enum import Enum, auto
@@ -89,6 +90,7 @@ class Sidecars:
     def __init__(self, raster: str | os.PathLike[str] | None, *, by_gdal: bool = False) -> None:
         self.raster = None if raster is None else plain_name(os.fspath(raster))
         self._virtual = by_gdal and is_virtual(self.raster or "")
+        self._names = names_of(self.raster) if self.raster else []
         self.found: dict[Role, list[Sidecar]] = {}
 
     def all(self, *roles: Role) -> list[Sidecar]:
@@ -121,7 +123,7 @@ class Sidecars:
             )
 
     def _search(self, role: Role) -> Iterator[Sidecar]:
-        for raster in names_of(self.raster) if self.raster else ():
+        for raster in self._names:
             for name, suffix in candidates(raster, role, virtual=self._virtual):
                 sidecar = _read(role, name, suffix)
                 if sidecar is not None and _belongs_to(sidecar, raster):
@@ -137,15 +139,21 @@ def candidates(raster: str, role: Role, *, virtual: bool = False) -> Iterator[tu
     """The name and suffix of each sidecar of this role that may exist, whoever it belongs to."""
     path, query = split_query(raster)
     stem, own_suffix = os.path.splitext(path)
-    for ending in ENDINGS[role]:
-        suffix = ending.replace("*", own_suffix)
-        for spelling in (suffix, ending.upper().replace("*", own_suffix)):
+    for spellings in _spell_endings(ENDINGS[role], own_suffix):
+        suffix = spellings[0]
+        for spelling in spellings:
             name = stem + spelling
             # They are seldom there, and `os.path.isfile` takes several times as long to say no.
             if name != path and (virtual or (os.access(name, os.F_OK) and os.path.isfile(name))):
                 yield name + query, suffix
                 if not virtual and _is_same_file(name, stem + suffix.upper()):
                     break  # this file system ignores letter case
+
+
+@functools.lru_cache(maxsize=64)
+def _spell_endings(endings: tuple[str, ...], own_suffix: str) -> list[tuple[str, str]]:
+    """Each ending for a raster with this suffix, in lower case and in capitals."""
+    return [(end.replace("*", own_suffix), end.upper().replace("*", own_suffix)) for end in endings]
 
 
 def _is_same_file(first: str, second: str) -> bool:

@@ -18,7 +18,7 @@ from .locks import FileLock
 PART, OLD = ".part", ".old"
 _HIDDEN = re.compile(r"\.(.*)\.[0-9a-f]{12}(\.part|\.old)", re.S)
 _STEM_BYTES = 200
-_MANY_FILES = 1000
+_MANY_FILES = 100
 _large_listings: dict[str, tuple[float, list[str]]] = {}
 
 

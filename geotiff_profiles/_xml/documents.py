@@ -220,7 +220,8 @@ def local_name(element: Element) -> str:
 
 
 def namespace(element: Element) -> str:
-    return etree.QName(element).namespace or ""
+    tag = element.tag
+    return tag.rpartition("}")[0][1:] if isinstance(tag, str) else ""
 
 
 def find_all(parent: Element, path: str) -> list[Element]:

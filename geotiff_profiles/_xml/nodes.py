@@ -85,7 +85,8 @@ class Node:
         if text is not None:
             element.text = xml_safe(f"The text for {path}", str(text))
         node = Node(element, self._namespaces, self._declared)
-        node._set(attributes)
+        if attributes:
+            node._set(attributes)
         return node
 
     def insert(self, name: str, after: str) -> "Node":
