@@ -270,7 +270,7 @@ CRS = _grid(
     "--crs",
     "crs={}",
     "reproject to this CRS; utm picks the WGS 84 zone (default: the source's CRS)",
-    words="the convert command and the CRS {}",
+    words="the convert command, to the CRS {}",
 )
 PIXEL_SIZE = _grid(
     "--pixel-size",

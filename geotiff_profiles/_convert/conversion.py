@@ -33,7 +33,6 @@ from .._writing.spec import Georeference, SampleSpec, Spec, ValueScale, VoidSpec
 from .._writing.title import with_source_title
 from . import metadata, sample_types, voids
 from .members import MemberReader, ValueRequest
-from .scale_text import scaling_in_words
 from .target_grid import TargetGrid, warp_to_target
 
 _NOW_AREAS = Fix(
@@ -167,10 +166,10 @@ def make_builder(
     void_spec = VoidSpec()
     if mapping is None:
         raster, void_spec = voids.propose_void_storage(raster, profile._conventions)
-    scaling = ""
+    scale_line = ""
     if raster.heights is None:
-        raster, scaling = scaling_in_words(raster, asked_for=mapping is not None)
-    raster, description, record = metadata.carry_metadata(raster, scaling, keep=keep)
+        raster, scale_line = metadata.describe_scaling(raster, asked_for=mapping is not None)
+    raster, description, record = metadata.carry_metadata(raster, scale_line, keep=keep)
     was_at_points = raster.items.get("AREA_OR_POINT", "").lower() == "point"
     if was_at_points and raster.heights is None and raster.pixels.bands == 1 and not keep:
         raster = replace(raster, notes=(*raster.notes, _NOW_AREAS))

@@ -32,7 +32,6 @@ from .._warp.scene import WarpedPixels
 from .._writing.spec import Spec, ValueScale
 from . import heights, mosaic, normalise, sample_types, voids
 from .lacks import StandIns, find_lacks, with_further_lacks
-from .scale_text import with_stated_scaling
 from .target_grid import TargetGrid, warp_to_target
 from .voids import watch_for_undeclared_voids
 
@@ -104,8 +103,6 @@ class MemberReader:
             raster = voids.warn_of_lossy_collar(raster)
         raster = normalise.normalise_raster(raster, self.profile._conventions)
         raster = _detect_heights(raster, self.profile, self.request)
-        if raster.heights is None:
-            raster = with_stated_scaling(raster)
         if raster.heights is not None:
             raster = watch_for_undeclared_voids(raster, self.survey)
         elif raster.may_be_heights and raster.height_doubt and not raster.height_doubt.grave:

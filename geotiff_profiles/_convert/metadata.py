@@ -21,12 +21,12 @@ from .._marking.marking import DISMISSAL_LINE, split_marking
 from .._marking.security import Security
 from .._options import COPYRIGHT, DESCRIPTION
 from .._sources.raster import Raster
+from .._sources.scale_text import read_scale_line, write_scale_line
 from .._tiff.ifd import embedded_documents, split_documents
 from .._tiff.tags import Tag, tag_name
 from .._tiff.text import decode_text, parse_datetime, to_ascii
 from .._writing.spec import RecordSpec, TextSpec
 from .._xml import documents as xml
-from .scale_text import SCALE_LINE
 
 _TEXT_ITEMS = {
     Tag.IMAGE_DESCRIPTION: "TIFFTAG_IMAGEDESCRIPTION",
@@ -48,8 +48,29 @@ _GIVE_YOUR_OWN_TEXT = Fix(
 )
 
 
+def describe_scaling(raster: Raster, *, asked_for: bool) -> tuple[Raster, str]:
+    """Returns an image with its new warnings, and the line that states its scale and unit.
+
+    A scale that the caller `asked_for` gets a note instead of a warning.
+    """
+    if raster.vertical is not None:
+        message = f"The vertical CRS ({raster.vertical.citation}) is not written for an image"
+        fix = "none is needed, as it holds no heights"
+        if raster.may_be_heights:
+            fix = "if it holds heights after all, convert it under 'esm'"
+        raster = raster.with_warning("vertical-crs", message, fix)
+    line = write_scale_line(raster.scales, raster.offsets, "" if raster.vertical else raster.unit)
+    is_new = line not in raster.items.get("TIFFTAG_IMAGEDESCRIPTION", "")
+    if not (is_new and any(scaling.scaled for scaling in read_scale_line(line))):
+        return raster, line
+    message = f"Only heights have tags for scaling, so ImageDescription says {line!r}"
+    if asked_for:
+        return replace(raster, notes=(*raster.notes, message)), line
+    return raster.with_warning("scale", message, "tell receivers to apply it"), line
+
+
 def carry_metadata(
-    raster: Raster, more_description: str, *, keep: bool = False
+    raster: Raster, scale_line: str, *, keep: bool = False
 ) -> tuple[Raster, TextSpec, RecordSpec]:
     """Returns the raster with its new warnings, and the texts and record for its spec.
 
@@ -62,9 +83,9 @@ def carry_metadata(
     raster, moved_lines = _pop_texts_without_a_tag(raster, texts)
     raster, document, bindable = _carry_record(raster)
     old_lines = list(_lines_without_marking(old_description))
-    if more_description.startswith(SCALE_LINE):  # which takes the place of an earlier one
-        old_lines = [line for line in old_lines if not line.startswith(SCALE_LINE)]
-    lines = [*old_lines, more_description, *moved_lines]
+    if scale_line not in old_lines or not scale_line:  # an earlier one is no longer true
+        old_lines = [*(line for line in old_lines if not read_scale_line(line)), scale_line]
+    lines = [*old_lines, *moved_lines]
     if description := "\n".join(lines).strip():
         texts[Tag.IMAGE_DESCRIPTION] = description
     raster = _note_dropped_items(raster)

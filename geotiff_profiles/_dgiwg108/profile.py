@@ -45,7 +45,7 @@ from .._fixes import Fix, worded
 from .._geo.keys import DEGREE, GEOGRAPHIC, METRE, PROJECTED, USER_DEFINED, Key, key_name
 from .._geo.vertical import CITATIONS
 from .._marking.marking import split_marking
-from .._options import COMPRESS, DESCRIPTION, FROM_RASTER_CRS, SPLIT, USE_LZW_OR_DEFLATE
+from .._options import COMPRESS, DESCRIPTION, FROM_RASTER, SPLIT, USE_LZW_OR_DEFLATE
 from .._standard import ReviewTables, Standard
 from .._tiff.ifd import Entry
 from .._tiff.tags import (
@@ -222,7 +222,7 @@ TAGS = (
         ),
         forbidden(
             Tag.MODEL_TRANSFORMATION,
-            fix="resample the rotated grid to north-up with " + FROM_RASTER_CRS("utm"),
+            fix="resample the rotated grid to north-up with " + FROM_RASTER,
         ),
     )
 )

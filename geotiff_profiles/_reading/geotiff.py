@@ -188,7 +188,7 @@ class GeoTiff:
 
     @property
     def z_scale(self) -> float | None:
-        """metres = stored × `z_scale` + `z_offset`. For other data, GDAL's scale, if it has one."""
+        """metres = stored × `z_scale` + `z_offset`. For other data, its scale, if it has one."""
         return self._scale_and_offset[0]
 
     @property

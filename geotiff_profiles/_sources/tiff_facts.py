@@ -7,7 +7,7 @@ Where a fact is stated in several places, they count in this order:
 - Vertical CRS: its code, the datum key, a citation, or a sidecar's compound CRS. They must agree.
 - Scale: the .aux.xml file, GDAL_METADATA, then the Z terms of the model tags. Those of
   ModelTransformation, and those under a user-defined model type, are used although GDAL ignores
-  them.
+  them. Last comes the line that we write in the description of a scaled image.
 - Nodata: the .aux.xml file, GDAL_NODATA. "-1.#INF", "1.#QNAN" and "-9999,0" are understood.
 - Mask: the file's own, then a .msk file whose flags would make GDAL use it.
 """
@@ -37,6 +37,7 @@ from .facts import BandFacts, SourceFacts
 from .gdal_library import is_remote
 from .gdal_metadata import GdalMetadata, parse_number, read_gdal_metadata
 from .position import is_at_points, read_grid, read_z_terms
+from .scale_text import scalings_in_description
 from .scaling import Scaling
 from .sidecars import Role, Sidecars
 from .vertical_keys import has_vertical_keys, read_vertical_crs, read_vertical_unit
@@ -173,9 +174,16 @@ def _read_scalings(
     scales = _numbers_by_band(metadata, "scale", image.samples, 1.0, doubts)
     offsets = _numbers_by_band(metadata, "offset", image.samples, 0.0, doubts)
     units = metadata.by_band("unittype", image.samples)
-    return [
+    scalings = [
         _with_z_terms(Scaling(scale, offset, unit or "", vertical), image, doubts)
         for scale, offset, unit in zip(scales, offsets, units, strict=True)
+    ]
+    if vertical is not None or any(scaling.scaled or scaling.doubt for scaling in scalings):
+        return scalings
+    described = scalings_in_description(image.description, image.samples) or scalings
+    return [
+        replace(stated, unit=scaling.unit or stated.unit)
+        for scaling, stated in zip(scalings, described, strict=True)
     ]
 
 
