@@ -415,7 +415,7 @@ class GeoTiffBuilder(WarnsIfDiscarded):
         tags = dict(old.texts)
         for tag, text in arguments.items():
             if text is not None:
-                tags[tag] = check_text(tag.name.lower(), text)
+                tags[tag] = check_text(tag.name.lower().removeprefix("image_"), text)
         if datetime is not None:
             tags[Tag.DATE_TIME] = format_datetime(to_utc("datetime", datetime))
         citation = old.citation if citation is None else check_text("citation", citation)

@@ -106,7 +106,7 @@ OVERWRITE = Option(
 WORKERS = Option(
     "--workers",
     "workers={}",
-    "how many files of a folder to work on at once (default: the cores, up to 8)",
+    "how many processes or threads to use (default: the cores, up to 8)",
     ("convert", "repair", "validate"),
     placeholder="count",
     parser={"type": int, "metavar": "N"},

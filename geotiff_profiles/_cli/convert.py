@@ -29,7 +29,7 @@ from .._sources.overrides import mosaic, source, stack
 from .._standard import PlannedFolder, Standard, standard_of
 from .._tiff.text import escape_controls
 from .._types import RasterLike
-from .._writing.output import Destination
+from .._writing.output import Destination, names_a_folder
 from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
@@ -79,7 +79,7 @@ def _convert_rasters(arguments: Namespace, standard: Standard) -> int:
         count = count_noun(len(inputs.passed_over), "name")
         say(f"Passed over {count}, not rasters: {escape_controls(names)}")
     is_one_product = arguments.split or arguments.stack or standard.has_own_tiling
-    if inputs.is_collection and not is_one_product and _names_a_folder(arguments.target):
+    if not is_one_product and _wants_a_file_each(inputs, arguments.target):
         return _convert_each(inputs, arguments)
 
     builder = _make_builder(_combine(inputs.rasters, arguments), arguments)
@@ -100,8 +100,9 @@ def _convert_rasters(arguments: Namespace, standard: Standard) -> int:
     return EXIT_OK
 
 
-def _names_a_folder(target: str) -> bool:
-    return os.path.isdir(target) or not os.path.splitext(target)[1]
+def _wants_a_file_each(inputs: Inputs, target: str) -> bool:
+    """Whether the target is a folder. For several rasters, so is any name without a suffix."""
+    return names_a_folder(target) or (inputs.is_collection and not os.path.splitext(target)[1])
 
 
 def _combine(rasters: Sequence[InputRaster], arguments: Namespace) -> RasterLike:
@@ -325,7 +326,7 @@ def _write_series(writer: SeriesWriter, arguments: Namespace, *, skip_void: bool
         summary = f"Would write {count_noun(len(writer.places), 'file')}"
     else:
         with _connect_to_dask(arguments.scheduler) as client, progress_bar("files") as progress:
-            series = writer.write(client, WriteOptions(1, progress), skip_void)
+            series = writer.write(client, WriteOptions(arguments.workers, progress), skip_void)
         report = series.report
         others = f"{len(series.files) - len(series.written)} already there, {len(series.void)} void"
         if series.removed:

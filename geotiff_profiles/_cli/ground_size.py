@@ -7,7 +7,7 @@ from .._errors import InputError
 from .._fixes import Fix
 from .._options import CRS, PIXEL_SIZE, SPLIT, GroundSize
 from .._series.positions import anchored_grid
-from .._series.sheets import check_cuttable
+from .._series.sheets import check_cuttable, round_pixel_sizes
 
 _TOLERANCE = 1e-3  # of a pixel, across a whole sheet
 
@@ -28,9 +28,21 @@ def sheet_shape(builder: GeoTiffBuilder, size: GroundSize | tuple[int, int]) -> 
     sides = []
     for step in (abs(grid.y_per_row), abs(grid.x_per_col)):
         count = size.side / step if step else 0
-        if round(count) < 1 or not math.isclose(count, round(count), abs_tol=_TOLERANCE):
+        if not _is_whole(count):
             fault = f" is {count:.8g} pixels of {step:.10g}, which is not a whole number; give a "
-            fix = Fix("multiple of that size, or resample with a ", PIXEL_SIZE, " that divides it.")
+            fix = Fix("multiple of that size, or resample with ", _dividing_size(size, step), ".")
             raise InputError(Fix(SPLIT(size.text), fault, fix))
         sides.append(round(count) + 1 if grid.posts else round(count))  # posts lie on both edges
     return sides[0], sides[1]
+
+
+def _is_whole(count: float) -> bool:
+    return round(count) >= 1 and math.isclose(count, round(count), abs_tol=_TOLERANCE)
+
+
+def _dividing_size(size: GroundSize, step: float) -> Fix:
+    """The flag for a round pixel size near `step` that divides a sheet."""
+    for pixel_size in round_pixel_sizes(step) if step else ():
+        if _is_whole(size.side / pixel_size):
+            return PIXEL_SIZE(pixel_size)
+    return Fix("a ", PIXEL_SIZE, " that divides it")

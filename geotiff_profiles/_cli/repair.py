@@ -32,7 +32,7 @@ from .._review.folders import FolderListing
 from .._series.manifest import Manifest
 from .._sources import overrides
 from .._tiff.text import escape_controls
-from .._writing.output import Destination
+from .._writing.output import Destination, names_a_folder
 from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
@@ -60,6 +60,10 @@ from .workers import OrderedClaims, count_processes, for_one_process, map_in_ord
 # These say how the command runs. Any other flag asks for a change, even to a file that conforms.
 _ASKING_NO_CHANGE = (DRY_RUN, OVERWRITE, DEEP, OPTIONS_FILE, WORKERS)
 _WORTH_PROCESSES = 32  # files
+_NO_LONGER_A_SERIES = (
+    "Note: A series' manifest, index, tiling scheme and collection record are not copied, since "
+    "they describe the old files. For a whole new series, use the convert command."
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -83,7 +87,9 @@ def run(arguments: Namespace) -> int:
         target = source if arguments.target is None else check_local_folder(arguments.target)
         return repair_run.repair_folder(source, target)
     target = source if arguments.target is None else check_path(arguments.target, "DST")
-    repair_run.repair_file(source, target / source.name if target.is_dir() else target)
+    into_folder = arguments.target is not None and names_a_folder(arguments.target)
+    target = target / source.name if into_folder else target
+    repair_run.repair_file(source, target, in_folder=into_folder)
     return EXIT_OK
 
 
@@ -106,6 +112,8 @@ class _RepairRun:
         real_target = os.path.realpath(target)
         if real_target != os.path.realpath(source):
             files = [file for file in files if not _is_earlier_output(file, source, real_target)]
+            if listing.manifests:
+                say(_NO_LONGER_A_SERIES)
         for finding in listing.findings:
             complain(f"{finding.severity.title()}: {finding.message}.")
         status = self._repair_each({file: target / file.relative_to(source) for file in files})

@@ -7,7 +7,6 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExec
 from typing import Any
 
 from .._errors import InputError
-from .._pixels.pipeline import default_workers
 from .._types import ExecutorLike
 from .._writing.spec import Spec
 
@@ -16,12 +15,12 @@ _MOST_IN_FLIGHT = 1024
 
 @contextlib.contextmanager
 def open_executor(
-    executor: ExecutorLike | None, spec: Spec
+    executor: ExecutorLike | None, spec: Spec, threads: int
 ) -> Iterator[tuple[Executor, threading.Event | None]]:
-    """Gives an executor and, if its threads are our own, the event that stops their writes."""
+    """Gives an executor and, if its `threads` are our own, the event that stops their writes."""
     if executor is None:
         stop = threading.Event()
-        with ThreadPoolExecutor(default_workers(), "geotiff-profiles") as pool:
+        with ThreadPoolExecutor(threads, "geotiff-profiles") as pool:
             try:
                 yield pool, stop
             finally:

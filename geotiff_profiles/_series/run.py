@@ -218,7 +218,7 @@ class SeriesWriter:
         self, executor: ExecutorLike | None, skip_void: bool, progress: Progress | None, sync: bool
     ) -> Series:
         """Writes with a Python caller's own arguments, and emits the report's warnings."""
-        options = WriteOptions(1, progress, sync)
+        options = WriteOptions(None, progress, sync)
         skip_void = check_bool("skip_void", skip_void)
         emit_warnings(self.report)
         series = self.write(executor, options, skip_void)
@@ -230,14 +230,14 @@ class SeriesWriter:
         self, executor: ExecutorLike | None, options: WriteOptions, skip_void: bool
     ) -> Series:
         """Writes every file that is missing, damaged or, with `overwrite`, different."""
-        whole = self._layout.whole
+        whole, threads = self._layout.whole, options.workers or default_workers()
         # A source that was replaced since it was opened is not the one that would be digested.
         if whole.samples.release is not None:
             whole.samples.release()
         with (
             closing_sources([whole]),
             contextlib.ExitStack() as until_threads_end,
-            open_executor(executor, whole) as (pool, stop),
+            open_executor(executor, whole, threads) as (pool, stop),
         ):
             make_folder(self._folder)
             until_threads_end.enter_context(lock_folder(self._folder))
@@ -245,9 +245,9 @@ class SeriesWriter:
                 raise InputError(
                     f"Another run wrote into {self._folder} while this one was planned; run again."
                 )
-            if stop is not None:  # spare threads go to the files, when those are few
-                workers = max(1, default_workers() // len(self.places))
-                options = replace(options, workers=workers)
+            # Our own spare threads go to the files, when those are few.
+            threads_a_file = 1 if stop is None else max(1, threads // len(self.places))
+            options = replace(options, workers=threads_a_file)
             self._keep_proven_files(pool, skip_void)
             return self._write_other_files(pool, stop, options, skip_void)
 

@@ -1,6 +1,7 @@
 """Lays out a series of sheets: files of one size, cut on the raster's own grid."""
 
 import functools
+import math
 from dataclasses import replace
 
 from .._arguments import check_bool, check_int, check_pair
@@ -77,9 +78,21 @@ def _aligned_margins(grid: Grid, rows: int, cols: int) -> tuple[int, int]:
             f"its pixel size, {grid.x_per_col:.12g} × {-grid.y_per_row:.12g}, so aligned files "
             "would shift it"
         )
-        fix = Fix("have it resampled by giving the conversion a round ", PIXEL_SIZE)
+        example = PIXEL_SIZE(round_pixel_sizes(min(grid.x_per_col, -grid.y_per_row))[0])
+        fix = Fix("have the conversion resample it to a round pixel size, as with ", example)
         raise InputError(Fix(fault, "; ", fix, "."))
     return round(row) % rows, round(col) % cols
+
+
+def round_pixel_sizes(step: float) -> list[float]:
+    """Round sizes within about a factor of ten of `step`, the nearest first."""
+    exponent = math.floor(math.log10(step))
+    sizes = [
+        float(f"{digits}e{power}")
+        for power in range(exponent - 1, exponent + 2)
+        for digits in (1, 2, 2.5, 3, 5)
+    ]
+    return sorted(sizes, key=lambda size: abs(math.log(size / step)))
 
 
 def _without_noise(value: float) -> float:

@@ -48,8 +48,8 @@ class Destination:
         if isinstance(target, str | bytes | os.PathLike):
             path = check_local_path(target, "The target")
             mode = mode_of(path)
-            if stat.S_ISDIR(mode):
-                raise InputError(f"{path} is a folder; give the path of a file.")
+            if names_a_folder(target):
+                raise InputError(f"{os.fsdecode(target)} is a folder; give the path of a file.")
             return cls(path, path.name) if stat.S_ISREG(mode) else cls(None, None, device=path)
         usable = hasattr(target, "write") and not isinstance(target, io.TextIOBase)
         if not usable or getattr(target, "closed", False) or not _can(target, "writable", True):
@@ -60,6 +60,11 @@ class Destination:
         name = getattr(target, "name", None)
         named = isinstance(name, str | os.PathLike) and not str(name).startswith("<")
         return cls(None, Path(name).name if named and name else None, target)
+
+
+def names_a_folder(target: str | bytes | os.PathLike[str]) -> bool:
+    """Whether a path is that of a folder, or is spelt as one. `Path` would drop its last slash."""
+    return os.fsdecode(target).endswith(("/", os.sep)) or os.path.isdir(target)
 
 
 class Sink:

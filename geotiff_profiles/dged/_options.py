@@ -34,13 +34,13 @@ PRODUCER = Option(
 HORIZONTAL_ACCURACY = Option(
     "--horizontal-accuracy",
     "horizontal_accuracy={}",
-    "the horizontal accuracy, which the record reports as ACE",
+    "the absolute horizontal accuracy (circular error, ACE), for the record",
     parser={"type": float, "metavar": "METRES"},
 )
 VERTICAL_ACCURACY = Option(
     "--vertical-accuracy",
     "vertical_accuracy={}",
-    "the vertical accuracy, which the record reports as ALE",
+    "the absolute vertical accuracy (linear error, ALE), for the record",
     parser={"type": float, "metavar": "METRES"},
 )
 

@@ -148,6 +148,7 @@ def lay_out_tiles(builder: GeoTiffBuilder, request: TileRequest) -> SeriesLayout
     if declared_nodata(spec) is None and spec.samples.void_check is None:
         spec = replace(spec, voids=replace(spec.voids, nodata=VOID))  # as it is in a tile
 
+    spec = _note_change_of_unit(spec)
     resampler = PostResampler(spec, request.resampling)
     tiles = _find_tiles(resampler.boxes_in, resampler.epsg, level, request.grid, request.zone)
     tile_at = {tile.position: tile for tile in tiles}
@@ -212,6 +213,15 @@ def _require_marking(spec: Spec) -> Marking:
             Fix("A DGED tile's name gives its classification, which is never assumed; ", fix, ".")
         )
     return marking
+
+
+def _note_change_of_unit(spec: Spec) -> Spec:
+    """A conversion warns of heights in another unit, but tiles are always given metres."""
+    findings = tuple(finding for finding in spec.findings if finding.rule != "convert.unit")
+    if findings == spec.findings:
+        return spec
+    note = "The heights were in another unit, and were converted to metres"
+    return replace(spec, findings=findings, notes=(*spec.notes, note))
 
 
 def _warn_of_coarse_source(resampler: PostResampler, tile: Tile) -> Iterator[Finding]:

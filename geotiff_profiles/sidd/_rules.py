@@ -114,9 +114,10 @@ def notes_on(image: Image) -> Iterator[str]:
     # Only a note, since a product need not have been made from SICDs.
     if record is not None and count < max(record.collections, 1):
         collections = count_noun(max(record.collections, 1), "collection")
+        sicds = count_noun(count, "SICD") if count else "no SICD"
         yield (
-            f"An image has {count_noun(count, 'SICD') if count else 'no SICD'} for {collections}; "
-            "if it was made from SICDs, SIDD Volume 3 §2.3.2 requires the XML of each"
+            f"An image is made of {collections}, and holds {sicds}. If it was made from SICDs, "
+            "SIDD Volume 3 §2.3.2 requires the XML of each"
         )
 
 

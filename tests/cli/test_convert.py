@@ -3,6 +3,8 @@
 import os
 import re
 import shlex
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +12,11 @@ import pytest
 from affine import Affine
 from support import gdal, grey, pixels, source_raster, tags
 
+import geotiff_profiles as gp
 from geotiff_profiles import _options as options
 from geotiff_profiles._dgiwg108.marking import security_call
 from geotiff_profiles._fixes import Fix, render
+from geotiff_profiles._pixels.segments import WindowEncoder
 
 from .test_cli import run  # noqa: F401
 
@@ -170,3 +174,48 @@ def test_a_conversion_beside_its_source_can_be_repeated(convert, product):
     for _ in range(2):
         convert(0, "cell.img", product, *HEIGHTS, *record, "--gml", "--overwrite")
     assert product in Path("cell.gml").read_text()
+
+
+@pytest.mark.parametrize("command", ["convert", "repair"])
+def test_one_file_goes_into_a_target_that_is_spelt_as_a_folder(run, command):  # noqa: F811
+    run(0, command, "in.tif", "new/", *PLAIN)
+    assert gp.validate("new/in.tif", "dgiwg108").ok
+    with pytest.raises(gp.InputError, match="other/ is a folder"):
+        gp.from_raster("new/in.tif", "dgiwg108").write("other/")
+
+
+@pytest.mark.parametrize("split", [("--split", "600m"), ("--split", "20", "--aligned")])
+def test_the_pixel_size_that_a_refused_split_offers_works(run, split):  # noqa: F811
+    line = ("convert", "in.tif", "sheets", *PLAIN, "--crs", "EPSG:32632", *split)
+    offered = re.search(r"--pixel-size ([\d.]+)\.", run(2, *line))[1]
+    run(0, *line, "--pixel-size", offered)
+    assert float(offered) == 30 == gp.read(next(Path("sheets").glob("*.tif"))).transform[0]
+
+
+def test_workers_limit_the_threads_of_a_series(run, monkeypatch):  # noqa: F811
+    threads, encode = set(), WindowEncoder.__call__
+
+    def watched(*arguments):
+        threads.add(threading.get_ident())
+        time.sleep(0.005)
+        return encode(*arguments)
+
+    monkeypatch.setattr(WindowEncoder, "__call__", watched)
+    line = ("convert", "in.tif", "sheets", *PLAIN, "--split", "16", "--workers")
+    assert "workers is 0" in run(2, *line, 0)
+    run(0, *line, 1)
+    assert len(threads) == 1
+
+
+def test_repairing_a_series_into_another_folder_says_what_stays_behind(run):  # noqa: F811
+    run(0, "convert", "in.tif", "sheets", *PLAIN, "--split", "32")
+    assert "manifest, index" in run(0, "repair", "sheets", "repaired", *PLAIN)
+    assert "manifest" not in run(0, "repair", "repaired", "again", *PLAIN)
+
+
+def test_dged_tiles_of_heights_in_feet_need_no_warning(run):  # noqa: F811
+    source_raster("feet.tif", np.full((60, 60), 1000, "f4"), attributes={"units": ["ft"]})
+    flags = "--profile dged --level 0 --classification unclassified --vertical-crs EGM2008"
+    said = run(0, "convert", "feet.tif", "tiles", *flags.split())
+    assert "convert.unit" not in said and "were converted to metres" in said
+    assert np.nanmax(gp.read(next(Path("tiles").rglob("*.tif"))).heights[:]) == 305

@@ -209,7 +209,7 @@ def test_z_terms(tag, index):
 
 def test_an_image_without_its_sicds_gets_a_note():
     report = gp.validate(as_bytes(product()), "sidd")
-    assert report.findings == () and "no SICD for 1 collection" in str(report)
+    assert report.findings == () and "made of 1 collection, and holds no SICD" in str(report)
     assert "§2.3.2" not in str(product(sicd=SICD.format("U")).check())
 
 

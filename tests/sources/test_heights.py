@@ -267,3 +267,28 @@ def test_a_dataset_whose_file_is_gone(path):
         assert heights_of(plain, vertical_crs=5773).mean() == 100
         with pytest.raises(gp.InputError, match="keep its file"):
             gp.from_raster(own, "esm", vertical_crs=5773)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("make", [gp.from_raster, gp.repair])
+@pytest.mark.parametrize(
+    ("attributes", "metres"),
+    [({"units": ["ft"]}, 30.48), ({"units": ["ft"], "scales": [2], "offsets": [50]}, 76.2)],
+)
+def test_a_unit_and_scale_survive_a_product_that_is_only_an_image(
+    path, route, make, attributes, metres
+):
+    source = source_raster(path.with_stem("source"), FLAT, attributes=attributes)
+    make(source, "dgiwg108").write(path)
+    assert gp.read(path).heights[:].mean() == pytest.approx(metres)
+    for again in (gp.from_raster, gp.repair):
+        assert tags(as_bytes(again(path, "dgiwg108")))[270] == tags(path.read_bytes())[270]
+    with by_route(route, path) as image:
+        product = as_bytes(gp.from_raster(image, "esm", vertical_crs=5773, store_as="float32"))
+    assert metres_in(product).mean() == pytest.approx(metres) and 270 not in tags(product)
+
+
+def test_a_military_unit_in_a_description_is_only_text(path):
+    source_raster(path, FLAT, items={"TIFFTAG_IMAGEDESCRIPTION": "Unit: 42 Engineer Regiment"})
+    product = as_bytes(gp.from_raster(path, "esm", vertical_crs=5773))
+    assert metres_in(product).mean() == 100 and tags(product)[270] == "Unit: 42 Engineer Regiment"
