@@ -494,7 +494,7 @@ class GeoTiffBuilder(WarnsIfDiscarded):
         self,
         *,
         byte_order: Literal["little", "big"] | None = None,
-        planar: bool | None = None,
+        planar: bool | Enum | None = None,
         geotiff_version: Literal["1.0", "1.1"] | None = None,
         resolution: float | tuple[float, float] | None = None,
         statistics: bool | None = None,
@@ -506,7 +506,7 @@ class GeoTiffBuilder(WarnsIfDiscarded):
         ----------
         byte_order : {"little", "big"}, optional
             The byte order of the file.
-        planar : bool, optional
+        planar : bool or rasterio.enums.Interleaving, optional
             Whether each band is stored apart.
         geotiff_version : {"1.0", "1.1"}, optional
             The version that the GeoKeys declare.
@@ -523,7 +523,7 @@ class GeoTiffBuilder(WarnsIfDiscarded):
             big = check_choice("byte_order", byte_order, ("little", "big")) == "big"
             encoding = replace(encoding, byte_order=">" if big else "<")
         if planar is not None:
-            encoding = replace(encoding, planar=check_bool("planar", planar))
+            encoding = replace(encoding, planar=_parse_planar(planar))
         if geotiff_version is not None:
             version = check_choice("geotiff_version", geotiff_version, ("1.0", "1.1"))
             encoding = replace(encoding, geotiff_version=version)
@@ -681,6 +681,12 @@ def with_warnings(builder: GeoTiffBuilder, *findings: Finding) -> GeoTiffBuilder
     """A copy of the builder, whose report will also hold these findings."""
     spec = specs_of(builder)[0]
     return with_spec(builder, replace(spec, findings=spec.findings + findings))
+
+
+def _parse_planar(value: object) -> bool:
+    if isinstance(value, Enum):  # rasterio's Interleaving
+        return parse_choice("planar", value, ("band", "pixel")) == "band"
+    return check_bool("planar", value)
 
 
 def _parse_resolution(value: object) -> Fraction:

@@ -68,6 +68,10 @@ class Standard:
         """Changes or refuses each source of a conversion, before any resampling."""
         return raster
 
+    def correct_source(self, raster: Raster) -> Raster:
+        """Corrects any profile's source, if it is a TIFF that holds this standard's own XML."""
+        return raster
+
     def recognise_nitf(self, path: str) -> ProductSource | None:
         """The source for a NITF file that this standard places better than its header does."""
         return None

@@ -50,6 +50,8 @@ class Finding:
     _field: str = field(default="", compare=False, repr=False)
     """The name of the tag or GeoKey at fault, if the finding is about one."""
     _place: FindingPlace = field(default="main", compare=False, repr=False)
+    _count: int = field(default=0, compare=False, repr=False)
+    """How many values it is about, where a series adds those up."""
 
     def __str__(self) -> str:
         label = ""

@@ -28,6 +28,7 @@ from .._sources.products import ProductSource
 from .._sources.raster import Raster, not_heights_error
 from .._sources.xarray import from_data_array
 from .._standard import standard_of
+from .._tiff.tags import Tag
 from .._warp.scene import WarpedPixels
 from .._writing.spec import Spec, ValueScale
 from . import heights, mosaic, normalise, sample_types, voids
@@ -129,15 +130,20 @@ class MemberReader:
             return source.open(overrides, self.pool, self._read_terrain)
         if isinstance(source, str | bytes | os.PathLike):
             check_path(source, "The source")
-            return _warn_of_rough_corners(from_path(overrides, self.pool))
-        if hasattr(source, "read_masks"):
-            return _warn_of_rough_corners(from_dataset(overrides, self.pool))
-        if hasattr(source, "dims") and hasattr(source, "variable"):
-            return _warn_of_rough_corners(from_data_array(overrides, self.pool))
-        raise InputError(
-            f"The source is a {type(source).__name__}; give a path, an open rasterio dataset, a "
-            "rioxarray DataArray, or several as " + MOSAIC + "."
-        )
+            raster = from_path(overrides, self.pool)
+        elif hasattr(source, "read_masks"):
+            raster = from_dataset(overrides, self.pool)
+        elif hasattr(source, "dims") and hasattr(source, "variable"):
+            raster = from_data_array(overrides, self.pool)
+        else:
+            raise InputError(
+                f"The source is a {type(source).__name__}; give a path, an open rasterio dataset, "
+                "a rioxarray DataArray, or several as " + MOSAIC + "."
+            )
+        if raster.tiff is not None and Tag.GEO_METADATA in raster.tiff.tags:
+            for profile in all_profiles():
+                raster = standard_of(profile).correct_source(raster)
+        return _warn_of_rough_corners(raster)
 
     def _read_terrain(self, source: Any) -> Raster:
         """Any `vertical_crs` that the caller gave is the terrain's, since the image has none."""

@@ -88,6 +88,11 @@ class Regridder:
         """Boxes around the members' first and last posts, also split at the antimeridian."""
         return self._boxes(posts=True)
 
+    @property
+    def source_pixel_sizes(self) -> list[tuple[float, float]]:
+        """The width and height of a pixel of each grid among the members, in the new CRS."""
+        return [layer.pixel_size for layer in self._warp.layers]
+
     def _boxes(self, *, posts: bool) -> list[Box]:
         boxes = _member_boxes(self._warp, posts)
         if self._valid_area is None:

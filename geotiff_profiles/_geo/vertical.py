@@ -37,7 +37,7 @@ CITATIONS = {code: names[0] for code, names in _NAMES.items()}
 _METRES_UP, _METRES_DOWN = 6499, 6498  # EPSG's coordinate systems
 _CRS_NAMED = (
     "SELECT code FROM vertical_crs WHERE auth_name = 'EPSG' AND NOT deprecated "
-    "AND name = ? COLLATE NOCASE"
+    "AND (name = ?1 COLLATE NOCASE OR replace(name, ' (vertical)', '') = ?1 COLLATE NOCASE)"
 )
 _DATUMS_OF_CRS_NAMED = (
     "SELECT DISTINCT datum_code FROM vertical_crs WHERE auth_name = 'EPSG' AND NOT deprecated "

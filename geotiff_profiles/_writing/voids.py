@@ -8,6 +8,7 @@ transparency mask, or both, and `choose_void_storage` alone decides which.
 import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from .._conformance.report import Finding, input_warning
 from .._errors import InputError
@@ -57,19 +58,20 @@ def findings_from_pixels(spec: Spec, conversion: SampleConversion) -> Iterator[F
 
 
 def _clipped_warning(count: int) -> Finding:
-    return input_warning(
+    warning = input_warning(
         _CLIPPED,
         f"{count:,} values lay outside the value range, and were clipped to its ends",
         Fix("if they matter, widen ", VALUE_RANGE.spelt("value_range")),
     )
+    return replace(warning, _count=count)
 
 
 def join_findings(by_file: Counter[Finding], files: int) -> Iterator[Finding]:
     """What the pixels of a series showed, given how many of its `files` had each finding."""
     clipped = 0
     for finding, times in by_file.items():
-        if finding.rule == _CLIPPED:  # its message starts with its count
-            clipped += times * int(finding.message.split()[0].replace(",", ""))
+        if finding.rule == _CLIPPED:
+            clipped += times * finding._count
         elif finding != NO_VALID_PIXEL:
             yield finding
     if by_file[NO_VALID_PIXEL] == files:  # one empty file is no fault, but nothing else is

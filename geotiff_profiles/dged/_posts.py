@@ -62,8 +62,7 @@ class PostResampler:
     def coarseness(self, tile: Tile) -> float:
         """How many of the tile's steps lie between two posts of the source's coarsest part."""
         ratios = [0.0]
-        for layer in self._regridder(tile.epsg)._warp.layers:
-            dx, dy = layer.pixel_size
+        for dx, dy in self._regridder(tile.epsg).source_pixel_sizes:
             across, down = dx / float(tile.x_step), dy / float(tile.spacing.step)
             # Columns alone do not count, since they crowd together near a pole.
             ratios += [down, math.sqrt(across * down)]

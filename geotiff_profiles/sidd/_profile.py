@@ -38,10 +38,11 @@ from .._tiff.tags import Compression, Photometric, Tag, tag_name
 from . import _rules as rules
 from ._options import OPTIONS, SOURCE_OPTIONS, SPACING, USE_BUILDER
 from ._record import PixelOrigin
-from ._repairing import rebuild
+from ._repairing import rebuild, with_true_scale
 from ._rules import record_of
 
 if TYPE_CHECKING:
+    from .._sources.raster import Raster
     from .._sources.tiff import TiffSource
 
 
@@ -191,6 +192,9 @@ class SiddStandard(Standard):
 
         origin: PixelOrigin = arguments.pixel_origin or "corner"
         return source(path, dem=arguments.dem, height=arguments.height, pixel_origin=origin)
+
+    def correct_source(self, raster: "Raster") -> "Raster":
+        return with_true_scale(raster)
 
     def recognise_nitf(self, path: str) -> ProductSource | None:
         from ._source import recognise_nitf

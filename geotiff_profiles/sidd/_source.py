@@ -35,11 +35,21 @@ from ._build import warn_of_origin
 from ._images import SiddImage, find_images
 from ._options import DEM, HEIGHT, PIXEL_ORIGIN, check_height
 from ._read import Product
-from ._record import PIXEL_TYPES, PixelOrigin, SiddRecord, read_collection, read_sidd, require_kind
+from ._record import (
+    MAKE_A_SIDD,
+    PIXEL_TYPES,
+    PixelOrigin,
+    SiddRecord,
+    read_collection,
+    read_sidd,
+    require_kind,
+)
 from ._valid_data import mask_fill
 
 _XML_LIES_WITHIN = 2**24  # bytes from the end of a NITF
 _SIDD_NAMESPACE = b"urn:SIDD:"
+_HEADERS_LIE_WITHIN = 2**14  # bytes from its start
+_SICD_IMAGE = b"IMSICD00"  # how the subheader of a SICD's first image segment begins
 _NOTABLE_SHARE = 0.005
 _FAR_FROM_REFERENCE = 1000  # metres
 
@@ -93,6 +103,8 @@ def source(
 def recognise_nitf(path: str) -> "SiddSource | None":
     """A NITF keeps its XML in data extension segments, after all its images."""
     with open(path, "rb") as file:
+        if _SICD_IMAGE in file.read(_HEADERS_LIE_WITHIN):
+            raise InputError(f"{path} is a SICD, which holds complex pixels; {MAKE_A_SIDD}.")
         file.seek(max(0, os.fstat(file.fileno()).st_size - _XML_LIES_WITHIN))
         return source(path) if _SIDD_NAMESPACE in file.read() else None
 

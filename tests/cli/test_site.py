@@ -14,9 +14,9 @@ import rasterio
 import tifffile
 import xarray
 from affine import Affine
-from rasterio.enums import Compression, Resampling
+from rasterio.enums import Compression, Interleaving, Resampling
 from sidd.test_sidd import geographic, write_nitf
-from support import pixels, source_raster
+from support import as_bytes, pixels, source_raster, tags
 
 import geotiff_profiles as gp
 from geotiff_profiles._cli import parser
@@ -66,6 +66,12 @@ def test_a_site_profile_in_each_command(command, monkeypatch, own):
 def test_a_site_profile_judges_a_product_with_its_own_reader(command):
     write_nitf(Path("radar.ntf"), [(geographic(2, "MONO8I"), pixels(), None)])
     assert "site.tiled" in command(1, "convert", "radar.ntf", "b.tif", "--profile", "site.py:RADAR")
+
+
+def test_a_site_rule_that_crashes_is_no_verdict(command):
+    Path("crash.py").write_text(SITE.replace("image.tiled", "image.no_such_fact"))
+    said = command(2, "validate", "a.tif", "--profile", "crash.py:SHEETS")
+    assert "Traceback" in said and "no_such_fact" in said
 
 
 def test_a_profile_that_does_not_load(command):
@@ -247,3 +253,12 @@ def test_the_dem_is_never_overwritten(command):
     flags = (*PLAIN, *RECORD, "--dem", "dem.tif", "--overwrite")
     assert "never overwritten" in command(2, "convert", "radar.ntf", "dem.tif", *flags)
     assert Path("dem.tif").read_bytes() == before
+
+
+def test_planar_takes_rasterios_interleaving():
+    image = gp.GeoTiffBuilder("dgiwg108").georeference(32631, upper_left=(5e5, 54e5), pixel_size=1)
+    image = image.image(pixels(bands=3))
+    for interleaving, code in ((Interleaving.band, 2), (Interleaving.pixel, 1)):
+        assert tags(as_bytes(image.encoding(planar=interleaving)))[284] == code
+    with pytest.raises(gp.InputError, match="choose one of 'band', 'pixel'"):
+        image.encoding(planar=Interleaving.line)

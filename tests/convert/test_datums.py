@@ -178,7 +178,14 @@ def test_a_geoid_that_starts_from_a_national_frame_is_found(tmp_path, grids, crs
 
 @pytest.mark.parametrize(
     ("name", "code"),
-    [("DHHN2016", 7837), ("navd88", 5703), ("DVR90", 5799), ("NAP", 5709), ("ODN", 5701)],
+    [
+        ("DHHN2016", 7837),
+        ("navd88", 5703),
+        ("DVR90", 5799),
+        ("NAP", 5709),
+        ("ODN", 5701),
+        ("JGD2011", 6695),
+    ],
 )
 def test_a_national_datum_is_taken_by_its_exact_name(name, code):
     assert f"EPSG:{code}" in geokeys(as_bytes(terrain(vertical_crs=name)))[4097]

@@ -4,12 +4,14 @@ import os
 import pickle
 import sys
 import time
+import warnings
 from xml.etree import ElementTree
 
 import imagecodecs
 import jbpy
 import numpy as np
 import pytest
+import rasterio
 import sarkit.sicd
 import sarkit.sidd
 import tifffile
@@ -166,6 +168,25 @@ def test_a_sicd_is_told_to_become_a_sidd(tmp_path, capsys):
         assert "make a SIDD from it first" in capsys.readouterr().err
     with pytest.raises(gp.InputError, match="make a SIDD from it first"):
         product(tree)
+    with pytest.raises(gp.InputError, match="make a SIDD from it first"):
+        gp.from_raster(tmp_path / "a.ntf", "dgiwg108")
+
+
+def test_a_geotiff_of_six_is_converted_to_where_its_xml_says(tmp_path):
+    good = as_bytes(product())
+    (tmp_path / "good.tif").write_bytes(good)
+    of_six = with_doubles(good, 33550, lambda scale: scale * (52 / 53, 36 / 37, 0))
+    (tmp_path / "six.tif").write_bytes(of_six)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gp.ProfileWarning)
+        written = {
+            name: gp.from_raster(tmp_path / f"{name}.tif", "dgiwg108").write(tmp_path / "out.tif")
+            for name in ("good", "six")
+        }
+    assert "six-library" in str(written["six"].report)
+    assert "six-library" not in str(written["good"].report)
+    with rasterio.open(tmp_path / "out.tif") as out, rasterio.open(tmp_path / "good.tif") as true:
+        assert out.bounds == pytest.approx(true.bounds, abs=1e-3 * true.res[0], rel=0)
 
 
 def test_a_geotiff_of_six_is_repaired():
