@@ -118,6 +118,7 @@ def to_samples(
     if conversion.nodata is not None:
         samples = _fill_voids(samples, void, window, conversion)
     if conversion.stored_heights is not None:
+        samples = np.ascontiguousarray(samples)  # a tile needs it anyway, and is searched faster
         covered = None if mask is None else ~mask[:, :, np.newaxis]
         _check_heights(samples, covered, window, conversion.stored_heights)
     measured = _measure_range(samples, void, conversion) if conversion.measure else None
