@@ -237,6 +237,21 @@ typedef struct {
     uint8_t bytes[256 + SHORT];
 } Strings;
 
+/* The eight bytes from `byte` on, with zeros for any beyond the end. */
+static inline uint64_t bits_from(const uint8_t *data, size_t size, size_t byte) {
+    if (byte + 8 <= size) return load_big_endian(data + byte);
+    uint8_t last[8] = {0};
+    memcpy(last, data + byte, size - byte);
+    return load_big_endian(last);
+}
+
+static inline void copy_string(uint8_t *to, const uint8_t *text, size_t length, bool newest) {
+    if (length <= SHORT) memmove(to, text, SHORT);
+    else memcpy(to, text, length - newest);
+    /* The newest string ends with the first byte that is written here. */
+    if (newest) to[length - 1] = text[length - 1];
+}
+
 /* Decodes what follows the first Clear into `out`, which has room for `most` + SHORT bytes.
  * Returns how many it holds, and sets `damage` to the byte of any undefined code. */
 static size_t decode(const uint8_t *data, size_t size, uint8_t *out, size_t most, Strings *strings,
@@ -248,35 +263,35 @@ static size_t decode(const uint8_t *data, size_t size, uint8_t *out, size_t most
     }
     size_t done = 0;
     uint64_t bit = 9;
-    for (unsigned place = 0; done < most;) {
-        unsigned width = width_at(place);
-        size_t byte = (size_t)(bit / 8);
-        if (bit + width > 8 * (uint64_t)size) break;
-        uint32_t word = (uint32_t)data[byte] << 16 | (uint32_t)data[byte + 1] << 8 |
-                        (byte + 2 < size ? data[byte + 2] : 0);
-        uint32_t code = word >> (24 - width - bit % 8) & ((1u << width) - 1);
-        bit += width;
-        if (code == END) break;
-        if (code == CLEAR) {
-            place = 0;
-            continue;
+    for (unsigned place = 0;;) {
+        /* The codes up to `stop` have one width, and all lie within the data. */
+        unsigned width = width_at(place), stop = WIDTH_ENDS[width - 9];
+        uint64_t left = bit < 8 * (uint64_t)size ? (8 * (uint64_t)size - bit) / width : 0;
+        if (left == 0) return done;
+        if (stop > LONGEST_RUN) stop = LONGEST_RUN + 1;
+        if (left < stop - place) stop = place + (unsigned)left;
+        for (; place < stop; place++) {
+            if (done == most) return done;
+            size_t byte = (size_t)(bit / 8);
+            uint32_t code = (uint32_t)(bits_from(data, size, byte) << bit % 8 >> (64 - width));
+            bit += width;
+            if (code == END) return done;
+            if (code == CLEAR) {
+                place = 0;
+                break;
+            }
+            if (code > END + place || place == LONGEST_RUN) {
+                *damage = (Py_ssize_t)byte;
+                return done;
+            }
+            size_t length = strings->length[code];
+            if (length > most - done) length = most - done;
+            copy_string(out + done, strings->text[code], length, code == END + place);
+            strings->text[FIRST_FREE + place] = out + done;
+            strings->length[FIRST_FREE + place] = (uint16_t)(length + 1);
+            done += length;
         }
-        if (code > END + place || place == LONGEST_RUN) {
-            *damage = (Py_ssize_t)byte;
-            break;
-        }
-        const uint8_t *text = strings->text[code];
-        size_t length = strings->length[code];
-        if (length > most - done) length = most - done;
-        /* The newest string ends with the first byte that is written here. */
-        if (length <= SHORT) memmove(out + done, text, SHORT);
-        else memcpy(out + done, text, length - 1);
-        out[done + length - 1] = text[length - 1];
-        strings->text[FIRST_FREE + place] = out + done;
-        strings->length[FIRST_FREE + place++] = (uint16_t)(length + 1);
-        done += length;
     }
-    return done;
 }
 
 /* The module */
