@@ -1,6 +1,8 @@
 """Checking, reading and small jobs: our time as a ratio to the faster peer's, beside its target.
 
-python benchmarks/checking.py [ROW...]   of deep, nato, dgiwg, read, heights, mosaic and folder
+python benchmarks/checking.py [ROW...]
+
+The rows are deep, nato, dgiwg, read, heights, mosaic, small-mosaic and folder.
 """
 
 import os
@@ -16,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 import tifffile
-from common import WORKERS, apart, gp, header, in_turn, placed, row
+from common import WORKERS, Repeated, apart, gp, header, in_turn, placed, row
 from rasters import raster
 from speed import BLOCKS, NATO, TILE, against, emptier, with_rasterio
 
@@ -140,8 +142,8 @@ def run(folder, *line):
 
 
 def write_tiles(folder, across, side):
-    """Cuts the orthoimage into files. Returns their paths, and that of a VRT of them all."""
-    data, paths, sources = raster("orthoimage"), [], ""
+    """Cuts a repeated orthoimage into files. Returns their paths, and that of a VRT of them all."""
+    data, paths, sources = Repeated(raster("orthoimage"), across * side, across * side), [], ""
     for top, left in np.ndindex(across, across):
         top, left = top * side, left * side
         corner = (5e5 + left / 2, 54e5 - top / 2)
@@ -164,8 +166,8 @@ def write_tiles(folder, across, side):
     return paths, vrt
 
 
-def mosaic(folder):
-    tiles, vrt = write_tiles(folder, 6, 512)
+def mosaic(side, folder):
+    tiles, vrt = write_tiles(folder, 6, side)
     out = folder / "out"
     out.mkdir()
 
@@ -187,8 +189,9 @@ def mosaic(folder):
     name, peer = ("gdalwarp", gdal) if shutil.which("gdalwarp") else ("rasterio", through_rasterio)
     ours("nearest"), peer("nearest")  # makes the bytecode
     for method, most in (("nearest", 0.9), ("average", 0.8)):
-        work, peers = f"36 tiles to JPEG as a command, {method}", {name: partial(peer, method)}
-        compare(work, most, partial(ours, method), peers, 2, emptier(out))
+        work = f"36 tiles of {side} × {side} to JPEG as a command, {method}"
+        peers = {name: partial(peer, method)}
+        compare(work, most, partial(ours, method), peers, before=emptier(out))
 
 
 def many_files(folder):
@@ -198,7 +201,7 @@ def many_files(folder):
     line = (*COMMAND, "validate", "--profile", "dgiwg108", "--deep")
     run(folder, *line, files / "0.tif")  # makes the bytecode
     ours, alone = (partial(run, folder, *line, files, "--workers", n) for n in (WORKERS, 1))
-    compare("Validating 2,000 small files, deep", 0.6, ours, {"one worker": alone}, 2)
+    compare("Validating 2,000 small files, deep", 0.6, ours, {"one worker": alone}, 5)
 
 
 ROWS = {
@@ -207,7 +210,8 @@ ROWS = {
     "dgiwg": partial(small_files, "200 DGIWG-108 files of 256 × 256", 0.9, placed()),
     "read": read,
     "heights": heights,
-    "mosaic": mosaic,
+    "mosaic": partial(mosaic, 2000),
+    "small-mosaic": partial(mosaic, 512),
     "folder": many_files,
 }
 

@@ -231,7 +231,7 @@ def judge_path(
 
 def with_repair_advice(verdict: Verdict, deep: bool) -> Verdict:
     """If the file meets no profile, notes whether a repair would make it meet the nearest."""
-    if not verdict.can_be_read_again or verdict.meets:
+    if verdict.meets or not verdict.can_be_read_again:
         return verdict
     for profile, report in verdict.shown.items():
         if profile is not None and not report.ok:

@@ -60,7 +60,7 @@ def parse_datetime(text: str | None) -> datetime | None:
 
 def escape_controls(text: str, keep: str = "") -> str:
     """Replaces control and direction characters with escapes, except those in `keep`."""
-    if text.isprintable():
+    if text.replace(keep, "").isprintable():
         return text
     return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
 
