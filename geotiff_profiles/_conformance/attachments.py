@@ -44,7 +44,9 @@ class Attachment:
     data: bytes = b""
 
 
-def _attachment(data: bytes, place: str, *, beside: bool = False) -> Attachment:
+def _attachment(image: Image, data: bytes, place: str, *, beside: bool = False) -> Attachment:
+    if record := image.file.parsed_records.get(data):
+        return Attachment(place, record, xml.local_name(record.root), data=data)
     try:
         _, root = xml.load_with_root(data, place, may_name_dtd=beside)
     except InputError as error:
@@ -58,13 +60,15 @@ def embedded_attachments(image: Image) -> list[Attachment]:
     if Tag.GEO_METADATA not in image.tags:
         return []
     documents = dict.fromkeys(embedded_documents(image.tags))
-    return [_attachment(data, "The embedded XML") for data in documents]
+    return [_attachment(image, data, "The embedded XML") for data in documents]
 
 
 @cached_per_image
 def sidecar(image: Image) -> Attachment | None:
     data = image.file.sidecar(".xml")
-    return None if data is None else _attachment(data, "The XML beside the file", beside=True)
+    if data is None:
+        return None
+    return _attachment(image, data, "The XML beside the file", beside=True)
 
 
 @cached_per_image
@@ -132,7 +136,7 @@ def other_markings(image: Image) -> list[Marking]:
     ifds = [image.tags, *([image.mask.tags] if image.mask else [])]
     if image.index == 0:
         ifds += [ifd for _, ifd in image.file.tiff.sub_ifds]
-    parsed = {item.data: item.record.root for item in attachments(image) if item.record}
+    parsed = {item.data: item.record for item in attachments(image) if item.record}
     every = every_marking_in(image.file.name or "", ifds, image.file.sidecars, parsed=parsed)
     return [
         marking

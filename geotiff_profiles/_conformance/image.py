@@ -15,6 +15,7 @@ from .._geo.grid import Grid
 from .._geo.keys import PIXEL_IS_POINT, Key, decode_keys
 from .._geo.vertical import VerticalCrs
 from .._iso.coverage import Coverage
+from .._iso.record import IsoRecord
 from .._pixels.decoding import sample_dtype
 from .._pixels.nodata import parse_nodata
 from .._pixels.void_heights import HeightSurvey
@@ -60,6 +61,8 @@ class FileUnderTest:
     """Whether a planned file's segments are copied, so that our encoders' limits do not apply."""
     old_sidecars: Mapping[str, bytes] = field(default_factory=dict)
     """By suffix: those that lie beside it now, and that a planned file would keep."""
+    parsed_records: Mapping[bytes, IsoRecord] = field(default_factory=dict)
+    """By their bytes: the ISO records that planning has read already."""
 
     @property
     def to_be_encoded(self) -> bool:

@@ -104,12 +104,15 @@ def _cites_another_zone(image: Image, epsg_crs: EpsgCrs, cited: str) -> bool:
         return True
     if true_hemisphere and cited_hemisphere:
         letter = cited_hemisphere.upper()
-        coverage = coverage_of(image)
-        names_band_s = letter == "S" and coverage is not None and coverage.box.meets(_BAND_S)
-        if letter != true_hemisphere and not names_band_s:
+        if letter != true_hemisphere and not (letter == "S" and _lies_in_band_s(image)):
             return True
     has_a_datum = cited[: cited_zone.start()].endswith(" / ")  # as in EPSG's names
     return has_a_datum and epsg_crs.on_wgs84 and not _CITES_WGS84.search(cited)
+
+
+def _lies_in_band_s(image: Image) -> bool:
+    coverage = coverage_of(image)
+    return coverage is not None and coverage.box.meets(_BAND_S)
 
 
 @rule("dgiwg108.north-up", clause="DGIWG-108 §13.2")

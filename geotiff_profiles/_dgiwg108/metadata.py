@@ -76,10 +76,8 @@ def iso_record(image: Image) -> Iterator[Problem]:
 @rule("dgiwg108.xml-incomplete", clause="DGIWG-108 §8", severity="warning")
 def complete(image: Image) -> Iterator[Problem]:
     """An ISO record has the elements that ISO makes mandatory."""
-    if _awaits_its_record(image):
-        return
     for item in attachments(image):
-        if item.record is None:
+        if item.record is None or _awaits_its_record(image):
             continue
         if missing := list(dict.fromkeys(missing_elements(item.record.root))):
             yield Problem(

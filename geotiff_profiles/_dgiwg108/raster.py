@@ -267,7 +267,7 @@ def statistics(image: Image) -> Iterator[Problem]:
                 f"{tag_name(tag)} is given for {image.type_name} samples, which it cannot describe",
                 "leave it out",
             )
-    elif image.dtype is not None:
+    elif image.dtype is not None and Tag.MAX_SAMPLE_VALUE in tags:
         _, most = integer_range(image.dtype)
         if max(tags.array(Tag.MAX_SAMPLE_VALUE), default=0) > most:
             yield Problem(

@@ -50,8 +50,8 @@ def states_an_extent(record: IsoRecord) -> bool:
 def states_a_crs(root: Element) -> bool:
     """Whether the record names a reference system, in words or by a link."""
     codes = find_all(root, "referenceSystemInfo/*/referenceSystemIdentifier/*/code")
-    links = root.xpath("*[local-name()='referenceSystemInfo']//@*[local-name()='href']")
-    return any(map(texts_of, codes)) or bool(links)
+    links = "*[local-name()='referenceSystemInfo']//@*[local-name()='href']"
+    return any(map(texts_of, codes)) or bool(root.xpath(links))
 
 
 def is_a_quality_mask(record: IsoRecord) -> bool:

@@ -10,7 +10,7 @@ from .._errors import RefusedInput
 from .._geo.grid import Box
 from .._marking.marking import Marking
 from .._marking.security import fix_for_doubtful_marking
-from .._xml.nodes import GML, XLINK, Node, decimal
+from .._xml.nodes import GML, XLINK, Parent, decimal
 from .metadata import Contact
 from .record import BOX_SIDES, GMD, GMI
 
@@ -28,18 +28,18 @@ _CODE_LISTS = "http://standards.iso.org/iso/19139/resources/gmxCodelists.xml"
 _DIGITS = 10**8  # of a degree: about a millimetre
 
 
-def add_text(parent: Node, path: str, text: str | None) -> None:
+def add_text(parent: Parent, path: str, text: str | None) -> None:
     """Add a character string at `path`, unless the text is None."""
     if text is not None:
         parent.add(f"{path}/gco:CharacterString", text)
 
 
-def add_code(parent: Node, path: str, value: str) -> None:
+def add_code(parent: Parent, path: str, value: str) -> None:
     """Add a value of the ISO code list that the last element of `path` names."""
     parent.add(path, value, codeList=f"{_CODE_LISTS}#{path.split(':')[-1]}", codeListValue=value)
 
 
-def add_party(parent: Node, path: str, organisation: str | Contact, role: str) -> None:
+def add_party(parent: Parent, path: str, organisation: str | Contact, role: str) -> None:
     """Add a responsible party, in ISO 19139."""
     contact = organisation if isinstance(organisation, Contact) else Contact(organisation)
     party = parent.add(f"{path}/gmd:CI_ResponsibleParty")
@@ -62,19 +62,19 @@ def box_texts(box: Box) -> dict[str, str]:
     return dict(zip(BOX_SIDES, map(decimal, (west, east, south, north)), strict=True))
 
 
-def add_box(extent: Node, prefix: str, box: Box) -> None:
+def add_box(extent: Parent, prefix: str, box: Box) -> None:
     sides = extent.add(f"{prefix}:geographicElement/{prefix}:EX_GeographicBoundingBox")
     for side, text in box_texts(box).items():
         sides.add(f"{prefix}:{side}/gco:Decimal", text)
 
 
-def add_classification(holder: Node, prefix: str, marking: Marking) -> None:
+def add_classification(holder: Parent, prefix: str, marking: Marking) -> None:
     """Add a security constraint that states a marking."""
     security = holder.add(f"{prefix}:MD_SecurityConstraints")
     state_classification(security, prefix, marking)
 
 
-def state_classification(security: Node, prefix: str, marking: Marking) -> None:
+def state_classification(security: Parent, prefix: str, marking: Marking) -> None:
     """Write a marking into a security constraint. Refuse one whose level is not known."""
     if marking.level is None or marking.needs_level:
         raise RefusedInput(
@@ -86,7 +86,7 @@ def state_classification(security: Node, prefix: str, marking: Marking) -> None:
     add_text(security, f"{prefix}:handlingDescription", marking.banner)
 
 
-def add_releasability(holder: Node, prefix: str, parties: tuple[str, ...]) -> None:
+def add_releasability(holder: Parent, prefix: str, parties: tuple[str, ...]) -> None:
     """Add the parties that the data is released to. ISO 19139 needs NATO's extension for it."""
     if prefix == "gmd":
         release = holder.add("ngmp:NGMP_Constraints/ngmp:releasibility/ngmp:NGMP_Releasibility")
@@ -100,7 +100,7 @@ def add_releasability(holder: Node, prefix: str, parties: tuple[str, ...]) -> No
         add_text(addressee, "cit:party/cit:CI_Organisation/cit:name", party)
 
 
-def add_copyright(holder: Node, prefix: str, notice: str) -> None:
+def add_copyright(holder: Parent, prefix: str, notice: str) -> None:
     legal = holder.add(f"{prefix}:MD_LegalConstraints")
     add_text(legal, f"{prefix}:useLimitation", notice)
     add_code(legal, f"{prefix}:useConstraints/{prefix}:MD_RestrictionCode", "copyright")

@@ -13,7 +13,8 @@ from .._geo.epsg import CRS_URI
 from .._marking.marking import Marking
 from .._options import BAND_DESCRIPTIONS
 from .._xml.documents import Document
-from .._xml.nodes import Node, decimal, xs_double
+from .._xml.drafts import Draft
+from .._xml.nodes import decimal, xs_double
 from . import elements
 from .contents import QUALITY_CONTENT
 from .coverage import Coverage
@@ -38,7 +39,7 @@ def generate(
 
     `stored_range` is the least and greatest stored height, if there is any.
     """
-    root = Node.root("gmi:MI_Metadata", elements.NAMESPACES)
+    root = Draft.root("gmi:MI_Metadata", elements.NAMESPACES)
     stamp = metadata.date_stamp or datetime.now(UTC).date()
     add_text(root, "gmd:fileIdentifier", record_identifier(coverage.rsid))
     _add_language(root, metadata.language)
@@ -84,7 +85,7 @@ def generate_minimal_record(rsid: str | None, marking: Marking | None) -> Docume
 
     It has just enough that the rules blame the georeferencing, and not the record.
     """
-    root = Node.root("gmi:MI_Metadata", elements.NAMESPACES)
+    root = Draft.root("gmi:MI_Metadata", elements.NAMESPACES)
     resource = root.add("gmd:identificationInfo/gmd:MD_DataIdentification")
     add_text(
         resource, "gmd:citation/gmd:CI_Citation/gmd:identifier/gmd:RS_Identifier/gmd:code", rsid
@@ -101,18 +102,18 @@ def _format_moment(moment: date) -> str:
     return moment.isoformat().replace("+00:00", "Z")
 
 
-def _add_moment(parent: Node, path: str, moment: date) -> None:
+def _add_moment(parent: Draft, path: str, moment: date) -> None:
     kind = "DateTime" if isinstance(moment, datetime) else "Date"
     parent.add(f"{path}/gco:{kind}", _format_moment(moment))
 
 
-def _add_date(citation: Node, moment: date, kind: str) -> None:
+def _add_date(citation: Draft, moment: date, kind: str) -> None:
     dated = citation.add("gmd:date/gmd:CI_Date")
     _add_moment(dated, "gmd:date", moment)
     add_code(dated, "gmd:dateType/gmd:CI_DateTypeCode", kind)
 
 
-def _add_language(parent: Node, language: str | None) -> None:
+def _add_language(parent: Draft, language: str | None) -> None:
     if language is None:
         parent.add("gmd:language", gco_nilReason="unknown")
     else:
@@ -123,7 +124,7 @@ def _add_language(parent: Node, language: str | None) -> None:
     add_code(parent, "gmd:characterSet/gmd:MD_CharacterSetCode", "utf8")
 
 
-def _add_grid(root: Node, coverage: Coverage) -> None:
+def _add_grid(root: Draft, coverage: Coverage) -> None:
     grid, node = coverage.grid, root.add("gmd:spatialRepresentationInfo/gmd:MD_Georectified")
     node.add("gmd:numberOfDimensions/gco:Integer", 2)
     axes = (("row", coverage.height, -grid.y_per_row), ("column", coverage.width, grid.x_per_col))
@@ -147,7 +148,7 @@ def _add_grid(root: Node, coverage: Coverage) -> None:
     node.add("gmd:pointInPixel/gmd:MD_PixelOrientationCode", point_in_pixel)
 
 
-def _add_reference_systems(root: Node, coverage: Coverage) -> None:
+def _add_reference_systems(root: Draft, coverage: Coverage) -> None:
     codes = [CRS_URI.format(coverage.crs.code)]
     if coverage.vertical is not None:
         epsg = coverage.vertical.epsg
@@ -157,7 +158,7 @@ def _add_reference_systems(root: Node, coverage: Coverage) -> None:
         add_text(system, "gmd:referenceSystemIdentifier/gmd:RS_Identifier/gmd:code", code)
 
 
-def _add_citation(resource: Node, metadata: Metadata, coverage: Coverage, stamp: date) -> None:
+def _add_citation(resource: Draft, metadata: Metadata, coverage: Coverage, stamp: date) -> None:
     citation = resource.add("gmd:citation/gmd:CI_Citation")
     add_text(citation, "gmd:title", metadata.title)
     dates = {
@@ -173,7 +174,7 @@ def _add_citation(resource: Node, metadata: Metadata, coverage: Coverage, stamp:
     add_text(citation, "gmd:identifier/gmd:RS_Identifier/gmd:code", coverage.rsid)
 
 
-def _add_format(parent: Node, path: str, coverage: Coverage) -> None:
+def _add_format(parent: Draft, path: str, coverage: Coverage) -> None:
     node = parent.add(f"{path}/gmd:MD_Format")
     add_text(node, "gmd:name", "GeoTIFF")
     add_text(node, "gmd:version", coverage.geotiff_version)
@@ -181,7 +182,7 @@ def _add_format(parent: Node, path: str, coverage: Coverage) -> None:
     add_text(node, "gmd:fileDecompressionTechnique", coverage.compression)
 
 
-def _add_keywords(resource: Node, metadata: Metadata) -> None:
+def _add_keywords(resource: Draft, metadata: Metadata) -> None:
     if metadata.theme is not None:
         group = resource.add("gmd:descriptiveKeywords/gmd:MD_Keywords")
         add_text(group, "gmd:keyword", metadata.theme)
@@ -194,7 +195,7 @@ def _add_keywords(resource: Node, metadata: Metadata) -> None:
             add_text(group, "gmd:keyword", keyword)
 
 
-def _add_marking(resource: Node, marking: Marking | None) -> None:
+def _add_marking(resource: Draft, marking: Marking | None) -> None:
     holder = "gmd:resourceConstraints"
     if marking is not None:
         elements.add_classification(resource.add(holder), "gmd", marking)
@@ -203,7 +204,7 @@ def _add_marking(resource: Node, marking: Marking | None) -> None:
 
 
 def _add_constraints(
-    resource: Node, metadata: Metadata, coverage: Coverage, marking: Marking | None
+    resource: Draft, metadata: Metadata, coverage: Coverage, marking: Marking | None
 ) -> None:
     holder = "gmd:resourceConstraints"
     for limit in metadata.use_limits:
@@ -213,7 +214,7 @@ def _add_constraints(
         elements.add_copyright(resource.add(holder), "gmd", coverage.copyright)
 
 
-def _add_association(resource: Node, rsid: str) -> None:
+def _add_association(resource: Draft, rsid: str) -> None:
     """Refer to the file that has this RSID."""
     other = resource.add("gmd:aggregationInfo/gmd:MD_AggregateInformation")
     add_text(other, "gmd:aggregateDataSetIdentifier/gmd:RS_Identifier/gmd:code", rsid)
@@ -221,7 +222,7 @@ def _add_association(resource: Node, rsid: str) -> None:
 
 
 def _add_extent(
-    resource: Node, coverage: Coverage, stored_range: tuple[float, float] | None
+    resource: Draft, coverage: Coverage, stored_range: tuple[float, float] | None
 ) -> None:
     extent = resource.add("gmd:extent/gmd:EX_Extent")
     if (box := coverage.extent) is not None:
@@ -243,7 +244,7 @@ def _add_extent(
 
 
 def _add_content(
-    root: Node, metadata: Metadata, coverage: Coverage, stored_range: tuple[float, float] | None
+    root: Draft, metadata: Metadata, coverage: Coverage, stored_range: tuple[float, float] | None
 ) -> None:
     """Describe the bands, and the nodata value."""
     descriptions = _band_descriptions(metadata, coverage)
@@ -283,7 +284,7 @@ def _band_descriptions(metadata: Metadata, coverage: Coverage) -> list[str | Non
 
 
 def _add_band(
-    content: Node,
+    content: Draft,
     number: int,
     description: str | None,
     coverage: Coverage,
@@ -306,7 +307,7 @@ def _add_band(
         band.add("gmd:offset/gco:Real", decimal(coverage.z_offset))
 
 
-def _add_quality(root: Node, metadata: Metadata, coverage: Coverage) -> None:
+def _add_quality(root: Draft, metadata: Metadata, coverage: Coverage) -> None:
     quality = root.add("gmd:dataQualityInfo/gmd:DQ_DataQuality")
     add_code(quality, "gmd:scope/gmd:DQ_Scope/gmd:level/gmd:MD_ScopeCode", "dataset")
     accuracies = {

@@ -105,33 +105,33 @@ def bad_values(root: Element) -> Iterator[BadValue]:
     """Each date, number or code of a record that is not of its type."""
     is_19115_3 = namespace(root).startswith(ISO_19115_3)
     for element in root.iter(*_JUDGED):
-        name, text, parent = local_name(element), content(element), element.getparent()
-        if parent is None or element.get(_NIL) in ("true", "1"):
-            continue
+        name, text = local_name(element), content(element)
         if name in _FORMS:
-            expected = _expected_form(element, text)
+            expected = _expected_form(name, text)
+            if expected and "/gco" not in namespace(element) and "/gml" not in namespace(element):
+                continue  # an extension's element of the same name
         elif name in _ENUMERATIONS:
             in_both, _, added = _ENUMERATIONS[name].partition("|")
             expected = _expected_code(text, in_both + added if is_19115_3 else in_both)
-        elif "codeListValue" not in element.attrib:
+        elif (code := element.get("codeListValue")) is None:
             expected = "given in the attribute codeListValue"
         else:
-            text = element.get("codeListValue", "").strip()
-            is_judged = text and not _ANOTHER_REGISTER.match(element.get("codeList", ""))
-            expected = _expected_code(text, _CODE_LISTS[name]) if is_judged else None
-        if expected:
-            yield BadValue(
-                name if name.endswith("Position") else local_name(parent), text, expected
-            )
+            text = code.strip()
+            expected = _expected_code(text, _CODE_LISTS[name]) if text else None
+            if expected and _ANOTHER_REGISTER.match(element.get("codeList", "")):
+                continue
+        if not expected or element.get(_NIL) in ("true", "1"):
+            continue
+        if (parent := element.getparent()) is not None:
+            holder = name if name.endswith("Position") else local_name(parent)
+            yield BadValue(holder, text, expected)
 
 
-def _expected_form(element: Element, text: str) -> str | None:
+def _expected_form(name: str, text: str) -> str | None:
     """The form that a date or a number must have, or None if it has that form."""
-    if "/gco" not in namespace(element) and "/gml" not in namespace(element):
-        return None  # an extension's element of the same name
-    pattern, in_words = _FORMS[local_name(element)]
+    pattern, in_words = _FORMS[name]
     match = _compile(pattern).fullmatch(text)
-    if match and match.groupdict().get("day"):
+    if match and "day" in match.re.groupindex and match["day"]:
         _, days = calendar.monthrange(int(match["year"]), int(match["month"]))
         return None if 1 <= int(match["day"]) <= days else "a day that the month has"
     return None if match else in_words

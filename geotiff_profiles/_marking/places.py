@@ -14,6 +14,7 @@ import binascii
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 from .._errors import InputError
 from .._tiff.ifd import MAX_DOCUMENTS, Ifd, embedded_documents
@@ -57,6 +58,16 @@ _MAY_BE_MARKED = re.compile(
 )
 
 
+class ParsedRecord(Protocol):
+    """An ISO record that the caller has read already, which saves reading it again."""
+
+    @property
+    def root(self) -> xml.Element: ...
+
+    @property
+    def marking(self) -> Marking | None: ...
+
+
 def markings_in(
     name: str,
     ifds: Sequence[Ifd],
@@ -82,21 +93,21 @@ def every_marking_in(
     ifds: Sequence[Ifd],
     sidecars: Mapping[str, bytes],
     items: Iterable[tuple[str, str]] = (),
-    parsed: Mapping[bytes, xml.Element] | None = None,
+    parsed: Mapping[bytes, ParsedRecord] | None = None,
 ) -> list[Marking]:
     """Read the marking in each place of a file. The arguments are those of `markings_in`.
 
-    `parsed` has the trees of any documents that the caller has parsed already.
+    `parsed` has, by their bytes, any records that the caller has read already.
     """
     parsed = parsed or {}
     markings = [marking for ifd in ifds for marking in descriptions_in(ifd)]
     for data in dict.fromkeys(data for ifd in ifds for data in embedded_documents(ifd)):
-        markings += markings_in_xml(data, IN_EMBEDDED_XML, root=parsed.get(data))
+        markings += markings_in_xml(data, IN_EMBEDDED_XML, record=parsed.get(data))
     for ifd in ifds:
         markings += markings_in_other_tags(ifd)
     for suffix, data in sidecars.items():
         place, is_label = f"the {suffix} file", suffix.endswith(".bdo")
-        markings += markings_in_xml(data, place, label=is_label, root=parsed.get(data))
+        markings += markings_in_xml(data, place, label=is_label, record=parsed.get(data))
     pairs = list(items)
     markings += markings_in_items(pair for pair in pairs if not _is_xml(pair[1]))
     for key, value in dict.fromkeys(pair for pair in pairs if _is_xml(pair[1])):
@@ -196,22 +207,27 @@ def has_wording_of(description: str, marking: Marking) -> bool:
 
 
 def markings_in_xml(
-    data: bytes, place: str, *, label: bool = False, root: xml.Element | None = None, depth: int = 0
+    data: bytes,
+    place: str,
+    *,
+    label: bool = False,
+    record: ParsedRecord | None = None,
+    depth: int = 0,
 ) -> list[Marking]:
     """Read the markings in an XML document, and in the documents that it holds.
 
     `label` says that the document exists only to hold a label, so it is unreadable if it has none.
-    `root` is its tree, if it has been parsed already.
+    `record` is the document itself, if it has been read already.
     """
     try:
-        root = xml.load_leniently(data) if root is None else root
+        root = record.root if record else xml.load_leniently(data)
     except InputError:
         text = data.replace(b"\0", b"")
         suspect = _MAY_BE_MARKED.search(text) or signs_in(decode_text(text[: 2**16]))
         if label or suspect or len(data) > xml.MAX_BYTES:
             return [unreadable_marking(place)]
         return []
-    markings = markings_in_tree(root, place)
+    markings = _markings_in_tree(root, place, record)
     if depth < _MAX_DEPTH:
         for inner in _documents_within(root):
             markings += markings_in_xml(inner, place, depth=depth + 1)
@@ -220,7 +236,7 @@ def markings_in_xml(
     return markings
 
 
-def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
+def _markings_in_tree(root: xml.Element, place: str, record: ParsedRecord | None) -> list[Marking]:
     """Read records, labels, SAR documents, security blocks and ISM attributes, wherever they are.
 
     A tree with none of the first three is also searched for elements that are named as markings.
@@ -229,7 +245,9 @@ def markings_in_tree(root: xml.Element, place: str) -> list[Marking]:
     structured = bool(markings)
     for element in root.iter("{*}MD_Metadata", "{*}MI_Metadata", "{*}SICD", "{*}SIDD", "des"):
         structured = True
-        if is_record(element):
+        if record and element is record.root:
+            markings.append(record.marking)
+        elif is_record(element):
             markings.append(record_marking(element)[0])
         elif xml.local_name(element) == "SICD":
             markings.append(sicd_marking(element))

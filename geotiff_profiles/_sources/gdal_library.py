@@ -24,6 +24,7 @@ GdalOptions = Mapping[str, str]
 
 _ESCAPED = "/vsicached?file="  # the one way to give GDAL bytes through rasterio's UTF-8 names
 _ARCHIVES = ("/vsizip/", "/vsitar/", "/vsigzip/", "/vsi7z/", "/vsirar/")
+_URL_WITH_QUERY = re.compile(r"((?:/vsicurl\w*/)?https?://[^?]*)(\?.*)")
 _REMOTE = re.compile(r"/vsi(curl|s3|gs|az|adls|oss|swift|webhdfs)|https?://")
 _NOT_FOUND = re.compile(r"\b(404|410)\b|No such file|NoSuchKey|not exist|not found", re.I)
 _LOCK = threading.RLock()  # rasterio sets PROJ's search path for the whole process
@@ -85,7 +86,7 @@ def is_remote(name: str) -> bool:
 
 def split_query(name: str) -> tuple[str, str]:
     """A URL without its query string, and that string with its question mark."""
-    if match := re.fullmatch(r"((?:/vsicurl\w*/)?https?://[^?]*)(\?.*)", name):
+    if "?" in name and (match := _URL_WITH_QUERY.fullmatch(name)):
         return match[1], match[2]
     return name, ""
 

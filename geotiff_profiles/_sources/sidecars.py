@@ -90,7 +90,7 @@ class Sidecars:
     def __init__(self, raster: str | os.PathLike[str] | None, *, by_gdal: bool = False) -> None:
         self.raster = None if raster is None else plain_name(os.fspath(raster))
         self._virtual = by_gdal and is_virtual(self.raster or "")
-        self._names = names_of(self.raster) if self.raster else []
+        self._names = list(map(_split_name, names_of(self.raster))) if self.raster else []
         self.found: dict[Role, list[Sidecar]] = {}
 
     def all(self, *roles: Role) -> list[Sidecar]:
@@ -124,9 +124,9 @@ class Sidecars:
 
     def _search(self, role: Role) -> Iterator[Sidecar]:
         for raster in self._names:
-            for name, suffix in candidates(raster, role, virtual=self._virtual):
+            for name, suffix in _candidates(raster, role, self._virtual):
                 sidecar = _read(role, name, suffix)
-                if sidecar is not None and _belongs_to(sidecar, raster):
+                if sidecar is not None and _belongs_to(sidecar, "".join(raster)):
                     yield sidecar
 
 
@@ -135,18 +135,35 @@ def names_of(raster: str) -> list[str]:
     return [raster, os.path.realpath(raster)] if os.path.islink(raster) else [raster]
 
 
-def candidates(raster: str, role: Role, *, virtual: bool = False) -> Iterator[tuple[str, str]]:
-    """The name and suffix of each sidecar of this role that may exist, whoever it belongs to."""
+class _RasterName(NamedTuple):
+    """The parts of a raster's name. Only a URL has a query."""
+
+    stem: str
+    suffix: str
+    query: str
+
+
+def _split_name(raster: str) -> _RasterName:
     path, query = split_query(raster)
-    stem, own_suffix = os.path.splitext(path)
-    for spellings in _spell_endings(ENDINGS[role], own_suffix):
+    return _RasterName(*os.path.splitext(path), query)
+
+
+def candidates(raster: str, role: Role) -> list[str]:
+    """The local files that have the name of a sidecar of this role, whoever they belong to."""
+    return [name for name, _ in _candidates(_split_name(raster), role, virtual=False)]
+
+
+def _candidates(raster: _RasterName, role: Role, virtual: bool) -> Iterator[tuple[str, str]]:
+    """The name and suffix of each sidecar of this role that may exist."""
+    for spellings in _spell_endings(ENDINGS[role], raster.suffix):
         suffix = spellings[0]
         for spelling in spellings:
-            name = stem + spelling
+            name = raster.stem + spelling
             # They are seldom there, and `os.path.isfile` takes several times as long to say no.
-            if name != path and (virtual or (os.access(name, os.F_OK) and os.path.isfile(name))):
-                yield name + query, suffix
-                if not virtual and _is_same_file(name, stem + suffix.upper()):
+            may_exist = virtual or (os.access(name, os.F_OK) and os.path.isfile(name))
+            if may_exist and spelling != raster.suffix:
+                yield name + raster.query, suffix
+                if not virtual and _is_same_file(name, raster.stem + suffix.upper()):
                     break  # this file system ignores letter case
 
 
@@ -232,13 +249,12 @@ def is_sidecar_name(name: str) -> bool:
 
 
 def outdated_documents(
-    product: os.PathLike[str] | None, new_rsid: str | None, rewritten: Container[str]
+    sidecars: Sidecars, new_rsid: str | None, rewritten: Container[str]
 ) -> list[Sidecar]:
-    """The record and GML that are provably about the file which `product` is to replace.
+    """The record and GML that are provably about the raster, which a new file is to replace.
 
     Those that cite the new file's RSID stay. So do the suffixes that are being `rewritten`.
     """
-    sidecars = Sidecars(product)
     return [
         sidecar
         for sidecar in sidecars.all(Role.RECORD, Role.COVERAGE)

@@ -16,7 +16,7 @@ from pathlib import Path
 from .locks import FileLock
 
 PART, OLD = ".part", ".old"
-_HIDDEN = re.compile(r"\.(.*)\.[0-9a-f]{12}(\.part|\.old)", re.S)
+_HIDDEN = re.compile(r"\.(.*)\.[0-9a-f]{12}(?:\.part|\.old)", re.S)
 _STEM_BYTES = 200
 _MANY_FILES = 100
 _large_listings: dict[str, tuple[float, list[str]]] = {}
@@ -34,25 +34,30 @@ def _stem(name: str) -> str:
 
 def abandoned_part_files(folder: Path, names: set[str]) -> Iterator[Path]:
     """Hidden files of these names in a folder that the caller has locked."""
-    return map(Path, _hidden_files_of(str(folder), os.listdir(folder), names, (PART, OLD)))
+    return map(Path, _hidden_files_of(str(folder), os.listdir(folder), names))
 
 
-def clear_abandoned_files(target: str, suffix: str) -> None:
-    """Removes one kind of a target's hidden files, but none that another writer is using."""
+def hidden_files_beside(target: str) -> list[str]:
+    """The hidden files of both kinds that other writes to this target have made."""
     folder, name = os.path.split(target)
-    for path in _hidden_files_of(folder, _list_hidden_names(folder), {name}, (suffix,)):
-        with contextlib.suppress(OSError), contextlib.closing(FileLock(path)) as lock:
-            if lock.held:
-                delete_hidden_file(path)
+    hidden = _list_hidden_names(folder)
+    return list(_hidden_files_of(folder, hidden, {name})) if hidden else []
 
 
-def _hidden_files_of(
-    folder: str, entries: Iterable[str], names: set[str], suffixes: tuple[str, ...]
-) -> Iterator[str]:
+def clear_if_abandoned(hidden_files: Iterable[str], suffix: str) -> None:
+    """Removes those of one kind, but none that another writer is using."""
+    for path in hidden_files:
+        if path.endswith(suffix):
+            with contextlib.suppress(OSError), contextlib.closing(FileLock(path)) as lock:
+                if lock.held:
+                    delete_hidden_file(path)
+
+
+def _hidden_files_of(folder: str, entries: Iterable[str], names: set[str]) -> Iterator[str]:
     stems = {os.path.normcase(_stem(name)) for name in names}
     for entry in entries:
         match = _HIDDEN.fullmatch(entry)
-        if match and match[2] in suffixes and os.path.normcase(match[1]) in stems:
+        if match and os.path.normcase(match[1]) in stems:
             yield os.path.join(folder, entry)
 
 

@@ -48,7 +48,7 @@ class Destination:
         if isinstance(target, str | bytes | os.PathLike):
             path = check_local_path(target, "The target")
             mode = mode_of(path)
-            if names_a_folder(target):
+            if stat.S_ISDIR(mode) or _ends_as_a_folder(target):
                 raise InputError(f"{os.fsdecode(target)} is a folder; give the path of a file.")
             return cls(path, path.name) if stat.S_ISREG(mode) else cls(None, None, device=path)
         usable = hasattr(target, "write") and not isinstance(target, io.TextIOBase)
@@ -63,8 +63,12 @@ class Destination:
 
 
 def names_a_folder(target: str | bytes | os.PathLike[str]) -> bool:
-    """Whether a path is that of a folder, or is spelt as one. `Path` would drop its last slash."""
-    return os.fsdecode(target).endswith(("/", os.sep)) or os.path.isdir(target)
+    """Whether a path is that of a folder, or is spelt as one."""
+    return _ends_as_a_folder(target) or os.path.isdir(target)
+
+
+def _ends_as_a_folder(target: str | bytes | os.PathLike[str]) -> bool:
+    return os.fsdecode(target).endswith(("/", os.sep))  # `Path` would drop that slash
 
 
 class Sink:

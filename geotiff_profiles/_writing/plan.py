@@ -4,6 +4,7 @@ Some tags and records hold figures that are measured from the pixels. Such a fil
 first with zeros in their place, and again once the pixels have been written.
 """
 
+import contextlib
 import functools
 import uuid
 from collections.abc import Iterator, Sequence
@@ -18,7 +19,7 @@ from .._fixes import Fix, python_only, worded
 from .._geo.vertical import is_earth_datum
 from .._iso.coverage import Coverage
 from .._iso.metadata import Metadata
-from .._iso.record import boxes_agree, read_record
+from .._iso.record import IsoRecord, boxes_agree, read_record
 from .._marking.fields import marking_of_description
 from .._marking.marking import covers
 from .._marking.places import markings_in_xml
@@ -42,7 +43,7 @@ from .._tiff.ifd import ByteOrder, Entry, Ifd, TiffFile
 from .._tiff.layout import MAX_SEGMENTS, Layout
 from .._tiff.serialize import header_size
 from .._tiff.tags import MAX_FILE_SIZE, Compression, FieldType, Tag
-from .._xml.documents import Document
+from .._xml.documents import Document, load_with_root
 from . import entries
 from .copying import CopiedSegments, as_copied
 from .record import make_record
@@ -64,6 +65,8 @@ class PlannedImage:
     ifds: tuple[Ifd, ...]
     """One for each storage."""
     sidecars: dict[str, bytes]
+    records: dict[bytes, IsoRecord]
+    """Its ISO record, if it has one, by the bytes that are stored."""
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
     record_is_a_stand_in: bool
@@ -136,7 +139,7 @@ class Plan:
         beside = Sidecars(self.path)
         staying = beside.documents((Role.RECORD, Role.COVERAGE, Role.LABEL))
         beside.require_readable()
-        for outdated in outdated_documents(self.path, self.rsid, ()) if staying else ():
+        for outdated in outdated_documents(beside, self.rsid, ()):
             # An unmarked file in the place of a classified one is left for the rules to refuse.
             was_classified = any(m.restricts for m in markings_in_xml(outdated.data, ""))
             if self.images[0].spec.description.marking or not was_classified:
@@ -149,6 +152,7 @@ class Plan:
             self.sidecars,
             keeps_pixels=all_copied,
             old_sidecars=staying,
+            parsed_records=self.images[0].records,
         )
         report = check_file(self.profile, file)
         findings = tuple(finding for image in self.images for finding in image.findings)
@@ -196,7 +200,10 @@ def _plan_image(
 
     described = spec.record.metadata is not None or spec.sidecars
     coverage = planned_coverage(ifd) if described else None
-    ifd, sidecars = _attach_record(ifd, spec, coverage, measured, conventions)
+    sidecars: dict[str, bytes] = {}
+    records: dict[bytes, IsoRecord] = {}
+    if document := make_record(spec, coverage, measured, conventions):
+        ifd, sidecars, records = _attach_record(ifd, spec, document, conventions)
     sidecars |= _make_standard_sidecars(spec, coverage, name)
     ifds = (ifd, *(entries.mask_ifd(spec, storage, conventions) for storage in storages[1:]))
     if spec.changes:
@@ -206,23 +213,25 @@ def _plan_image(
     findings = (*spec.findings, *_input_warnings(spec, coverage))
     stand_in = isinstance(spec.record.metadata, Metadata) and coverage is None
     return PlannedImage(
-        spec, conversion, storages, ifds, sidecars, findings, notes, stand_in, copies
+        spec, conversion, storages, ifds, sidecars, records, findings, notes, stand_in, copies
     )
 
 
 def _attach_record(
-    ifd: Ifd, spec: Spec, coverage: Coverage | None, measured: ValueRange, conventions: Conventions
-) -> tuple[Ifd, dict[str, bytes]]:
-    """Returns the IFD and the sidecars, with any ISO record in one or the other."""
-    document = make_record(spec, coverage, measured, conventions)
-    if document is None:
-        return ifd, {}
-    ifd = with_title(ifd, spec, document)
+    ifd: Ifd, spec: Spec, document: Document, conventions: Conventions
+) -> tuple[Ifd, dict[str, bytes], dict[bytes, IsoRecord]]:
+    """Puts the XML into the IFD or the sidecars. Also returns its record, for the rules."""
+    as_text = spec.record.embed and conventions.xml_type is FieldType.ASCII
+    data = document.ascii() if as_text else document.utf8()
+    records = {}
+    with contextlib.suppress(InputError):  # the rules will say why it cannot be loaded
+        if record := read_record(load_with_root(data)[1]):
+            records[data] = record
+            ifd = with_title(ifd, spec, record)
     if not spec.record.embed:
-        return ifd, {".xml": document.utf8()}
-    as_text = conventions.xml_type is FieldType.ASCII
-    data = document.ascii() + b"\0" if as_text else document.utf8()
-    return Ifd.merged(ifd, [Entry(Tag.GEO_METADATA, conventions.xml_type, data)]), {}
+        return ifd, {".xml": data}, records
+    entry = Entry(Tag.GEO_METADATA, conventions.xml_type, data + b"\0" if as_text else data)
+    return Ifd.merged(ifd, [entry]), {}, records
 
 
 def _make_standard_sidecars(

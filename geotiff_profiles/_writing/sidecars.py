@@ -83,8 +83,9 @@ def stage_sidecars(plan: Plan, transaction: Transaction) -> tuple[Path, ...]:
         return ()
     for stale in stale_derived_files(plan.path, plan):
         transaction.remove(stale)
-    for outdated in outdated_documents(plan.path, plan.rsid, plan.sidecars):
-        transaction.remove(Path(outdated.name))
+    if os.access(plan.path, os.F_OK):
+        for outdated in outdated_documents(Sidecars(plan.path), plan.rsid, plan.sidecars):
+            transaction.remove(Path(outdated.name))
     staged = set()
     for product, sidecar, data in _planned_sidecars(plan):
         if (real := os.path.realpath(sidecar)) not in staged:
@@ -97,7 +98,7 @@ def stage_sidecars(plan: Plan, transaction: Transaction) -> tuple[Path, ...]:
 
 
 def _existing_spellings(product: str, sidecar: Path) -> list[str]:
-    return [name for name, _ in candidates(product, role_of(sidecar.suffix))]
+    return candidates(product, role_of(sidecar.suffix))
 
 
 def _planned_sidecars(plan: Plan) -> Iterator[tuple[str, Path, bytes]]:

@@ -9,8 +9,7 @@ The title is spelt in ASCII. A repair adds one only when it is given a new recor
 from dataclasses import replace
 
 from .._iso import contents
-from .._iso.record import is_iso_record
-from .._marking.containers import record_marking
+from .._iso.record import IsoRecord
 from .._marking.fields import marking_of_description
 from .._marking.marking import Marking, put_marking_first
 from .._marking.places import has_wording_of
@@ -22,20 +21,19 @@ from .._xml.documents import Document
 from .spec import RecordSpec, Spec, TextSpec
 
 
-def with_title(ifd: Ifd, spec: Spec, document: Document) -> Ifd:
+def with_title(ifd: Ifd, spec: Spec, record: IsoRecord) -> Ifd:
     """Adds the title of the file's record after the marking, unless the file has a description."""
     description = spec.description
     is_as_received = spec.changes is not None and spec.record.carried  # a repair changes least
     own_text = dict(description.texts).get(Tag.IMAGE_DESCRIPTION)
     if is_as_received or own_text not in (None, description.source_title):
         return ifd
-    root = document.root()
-    if not (is_iso_record(root) and (title := contents.title(root))):
+    title = contents.title(record.root)
+    if not title:
         return ifd
-    in_record, _ = record_marking(root)
     marking_text = replace(description, texts=()).image_description
     spellings = {title, to_ascii(title)}
-    if any(_reads_as_a_marking(text, marking_text, in_record) for text in spellings):
+    if any(_reads_as_a_marking(text, marking_text, record.marking) for text in spellings):
         return ifd
     text = put_marking_first(marking_text, to_ascii(title))
     return Ifd.merged(ifd, [string(Tag.IMAGE_DESCRIPTION, text)])

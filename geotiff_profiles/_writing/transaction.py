@@ -23,7 +23,14 @@ from typing import IO, Any
 
 from .._arguments import check_path
 from .._errors import InputError
-from .hidden_files import OLD, PART, clear_abandoned_files, delete_hidden_file, hidden_name_beside
+from .hidden_files import (
+    OLD,
+    PART,
+    clear_if_abandoned,
+    delete_hidden_file,
+    hidden_files_beside,
+    hidden_name_beside,
+)
 from .locks import FileLock
 
 _PAUSES = (0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.4)  # seconds between tries
@@ -116,7 +123,9 @@ class _StagedFile:
         self.target = os.path.realpath(path) if os.path.islink(path) else os.path.abspath(path)
         self.temporary = hidden_name_beside(self.target, PART)
         self.stream: IO[bytes] | None = None
+        self.left_by_others: list[str] = []
         self._lock: FileLock | None = None
+        self._in_place = False
         try:
             self.old: os.stat_result | None = os.stat(self.target)
         except (FileNotFoundError, NotADirectoryError):
@@ -134,7 +143,8 @@ class _StagedFile:
             model = self.target
         elif access_of is not None and access_of.exists():
             model = str(access_of)
-        clear_abandoned_files(self.target, PART)
+        self.left_by_others = hidden_files_beside(self.target)
+        clear_if_abandoned(self.left_by_others, PART)
         try:
             stream = self._create_locked(OWNER_ONLY if model else 0o666)
         except (FileNotFoundError, NotADirectoryError):
@@ -168,6 +178,7 @@ class _StagedFile:
             if os.name != "nt":  # a folder shared from Windows may not rename what is open
                 self._lock.close()
             _try_patiently(self.target, os.replace, self.temporary, self.target)
+        self._in_place = True
         self._lock.close()
 
     def discard(self) -> None:
@@ -177,7 +188,8 @@ class _StagedFile:
                 self.stream.close()
         if self._lock is not None:
             self._lock.close()
-        _delete_if_possible(self.temporary)
+        if not self._in_place:
+            _delete_if_possible(self.temporary)
 
 
 class _OldFile:
@@ -254,7 +266,7 @@ class Transaction:
         self._close_files()
         self._rename_files()
         for file in self._files:
-            clear_abandoned_files(file.target, OLD)
+            clear_if_abandoned(file.left_by_others, OLD)  # until now, it may be the only copy
         if self._sync and os.name == "posix":
             for folder in {os.path.dirname(file.target) for file in self._files}:
                 _sync_folder(folder)

@@ -17,6 +17,7 @@ from .._errors import InputError
 
 Element = etree._Element
 
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 MAX_BYTES = 32 * 2**20
 MAX_MARKUP = 1_000_000  # tags and attributes, which bound the number of nodes
 MAX_DEPTH = 256
@@ -79,7 +80,7 @@ class Document:
     @classmethod
     def of_tree(cls, root: Element) -> "Document":
         body = etree.tostring(root.getroottree(), encoding="unicode")
-        return cls(f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n')
+        return cls(f"{DECLARATION}\n{body}\n")
 
 
 def load(source: Any, what: str = "The XML") -> Document:

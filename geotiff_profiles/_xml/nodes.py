@@ -1,17 +1,17 @@
-"""Builds XML a path at a time, so that a user's text never becomes markup."""
+"""Adds to an XML tree a path at a time, and spells the values that go into XML."""
 
-import functools
 import math
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from typing import Protocol
 
 from lxml import etree
 
 from .._errors import InputError
 from .._fixes import Option, argument_name
 from .._pixels.nodata import number_text
-from .documents import Document, Element, local_name
+from .documents import Element, local_name
 
 GML = "http://www.opengis.net/gml/3.2"
 XLINK = "http://www.w3.org/1999/xlink"
@@ -45,32 +45,18 @@ def remove(elements: Iterable[Element]) -> None:
         next(element.iterancestors()).remove(element)
 
 
-@functools.lru_cache(maxsize=1024)
-def _steps(path: str) -> tuple[tuple[str, ...], ...]:
-    """The prefix and the local name of each element in a path."""
-    return tuple(tuple(step.split(":")) for step in path.split("/"))
+class Parent(Protocol):
+    """What elements can be added to: a `Node` of a tree, or a `Draft` of a new document."""
+
+    def add(self, path: str, text: object = None, **attributes: str) -> "Parent": ...
 
 
 class Node:
-    """An element under construction, with the prefixes that its paths may use.
+    """An element of a tree, with the prefixes that its paths may use."""
 
-    `declared` promises that the tree declares all those namespaces, which is slow to find out.
-    """
-
-    def __init__(
-        self, element: Element, namespaces: Mapping[str, str], declared: bool = False
-    ) -> None:
-        self._declared = declared
+    def __init__(self, element: Element, namespaces: Mapping[str, str]) -> None:
         self.element = element
         self._namespaces = namespaces
-
-    @classmethod
-    def root(cls, name: str, namespaces: Mapping[str, str], **attributes: str) -> "Node":
-        prefix, local = name.split(":")
-        element = etree.Element(f"{{{namespaces[prefix]}}}{local}", nsmap=namespaces)
-        node = cls(element, namespaces, declared=True)
-        node._set(attributes)
-        return node
 
     def add(self, path: str, text: object = None, **attributes: str) -> "Node":
         """Appends a path such as "a:b/c:d", and returns its last element.
@@ -78,16 +64,18 @@ class Node:
         That element gets the text and the attributes. `xlink_href` stands for xlink:href.
         """
         element = self.element
-        for prefix, local in _steps(path):
+        for step in path.split("/"):
+            prefix, local = step.split(":")
             uri = self._namespaces[prefix]
-            declare = None if self._declared or uri in element.nsmap.values() else {prefix: uri}
+            declare = None if uri in element.nsmap.values() else {prefix: uri}
             element = etree.SubElement(element, f"{{{uri}}}{local}", nsmap=declare)
         if text is not None:
             element.text = xml_safe(f"The text for {path}", str(text))
-        node = Node(element, self._namespaces, self._declared)
-        if attributes:
-            node._set(attributes)
-        return node
+        for name, value in attributes.items():
+            prefix, _, local = name.rpartition("_")
+            qualified = f"{{{self._namespaces[prefix]}}}{local}" if prefix else local
+            element.set(qualified, xml_safe(name, value))
+        return Node(element, self._namespaces)
 
     def insert(self, name: str, after: str) -> "Node":
         """Inserts a child behind the last child that `after` names, or else first.
@@ -101,13 +89,3 @@ class Node:
         node = self.add(name)
         self.element.insert(max(earlier, default=0), node.element)
         return node
-
-    def document(self) -> Document:
-        etree.indent(self.element)
-        return Document.of_tree(self.element)
-
-    def _set(self, attributes: Mapping[str, str]) -> None:
-        for name, value in attributes.items():
-            prefix, _, local = name.rpartition("_")
-            qualified = f"{{{self._namespaces[prefix]}}}{local}" if prefix else local
-            self.element.set(qualified, xml_safe(name, value))

@@ -14,7 +14,8 @@ from .._geo.grid import Box
 from .._iso.coverage import Coverage
 from .._pixels.nodata import integer_range
 from .._xml.documents import Document
-from .._xml.nodes import GML, XLINK, Node, xs_double
+from .._xml.drafts import Draft
+from .._xml.nodes import GML, XLINK, xs_double
 
 if TYPE_CHECKING:
     from .._builder import GeoTiffBuilder
@@ -53,7 +54,7 @@ def _make_sidecar(coverage: Coverage, name: str | None) -> bytes | None:
 
 def make_coverage(file: Coverage, reference: str) -> Document:
     """The RectifiedGridCoverage whose range is the GeoTIFF at `reference`."""
-    root = Node.root("gmlcov:RectifiedGridCoverage", NAMESPACES, gml_id="coverage")
+    root = Draft.root("gmlcov:RectifiedGridCoverage", NAMESPACES, gml_id="coverage")
     srs = CRS_URI.format(file.crs.code)
     grid = file.grid.anchored(posts=True)
     _add_envelope(root, file, file.box)
@@ -88,7 +89,7 @@ def make_coverage(file: Coverage, reference: str) -> Document:
 
 def make_tiling_scheme(file: Coverage, tiles: Sequence[tuple[str, Box]]) -> Document:
     """A MultiSurfaceCoverage from each tile's outline to its file's name; `file` gives the CRS."""
-    root = Node.root("gmlcov:MultiSurfaceCoverage", NAMESPACES, gml_id="tiling-scheme")
+    root = Draft.root("gmlcov:MultiSurfaceCoverage", NAMESPACES, gml_id="tiling-scheme")
     wests, souths, easts, norths = zip(*(box for _, box in tiles), strict=True)
     _add_envelope(root, file, Box(min(wests), min(souths), max(easts), max(norths)))
     surfaces = root.add(
@@ -107,7 +108,7 @@ def make_tiling_scheme(file: Coverage, tiles: Sequence[tuple[str, Box]]) -> Docu
     return root.document()
 
 
-def _add_envelope(root: Node, file: Coverage, box: Box) -> None:
+def _add_envelope(root: Draft, file: Coverage, box: Box) -> None:
     unit = "deg" if file.crs.kind == "geographic" else "m"
     envelope = root.add(
         "gml:boundedBy/gml:Envelope",
@@ -120,7 +121,7 @@ def _add_envelope(root: Node, file: Coverage, box: Box) -> None:
     envelope.add("gml:upperCorner", file.position(box.east, box.north))
 
 
-def _add_range_type(root: Node, file: Coverage) -> None:
+def _add_range_type(root: Draft, file: Coverage) -> None:
     vertical = file.vertical
     assert vertical is not None
     name = "depth" if vertical.is_depth else "height"
