@@ -126,6 +126,8 @@ class GeoTiffBuilder(WarnsIfDiscarded):
 
     def _with_samples(self, samples: SampleSpec) -> "GeoTiffBuilder":
         old, description = self._spec.samples, self._spec.description
+        if description.scale_line:  # it was about the old pixels
+            description = replace(description, scale_line="")
         samples = replace(samples, source_files=old.source_files, release=old.release)
         # Pixels that `read` gave bring their file's markings with them.
         if markings := samples.source.markings if samples.source else ():

@@ -16,6 +16,10 @@ class RefusedInput(InputError):
     """Input that can be read, but that the profile cannot hold as it is."""
 
 
+class DamagedInput(InputError):
+    """A file whose tags or pixels cannot be read."""
+
+
 class MissingExtraError(GeoTiffError, ImportError):
     """A feature needs an optional dependency that is not installed."""
 

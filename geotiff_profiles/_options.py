@@ -93,7 +93,10 @@ OPTIONS_FILE = Option(
     parser={"metavar": "FILE.toml"},
 )
 DRY_RUN = Option(
-    "--dry-run", help="check everything, and write nothing", commands=_WRITING, parser=SWITCH
+    "--dry-run",
+    help="check all but the pixels, and write nothing",
+    commands=_WRITING,
+    parser=SWITCH,
 )
 OVERWRITE = Option(
     "--overwrite",
@@ -234,6 +237,7 @@ TILES = _storage(
     "--tiles",
     ".tiles({})",
     "store tiles of this size (512 if none is given)",
+    _WRITING,
     placeholder="size",
     words="tiles of {} pixels",
     parser={"type": _parse_size, "nargs": "?", "const": (512, 512), "metavar": "SIZE"},
@@ -242,6 +246,7 @@ STRIPS = _storage(
     "--strips",
     ".strips({})",
     "store strips of this many rows (default: the profile's usual size)",
+    _WRITING,
     placeholder="size",
     words="strips of {} rows",
     parser={"type": int, "metavar": "ROWS"},

@@ -57,6 +57,8 @@ class Standard:
     """Whether every source is taken as heights, and refused if it cannot be."""
     own_builder: Fix | None = None
     """The call that makes its files from a header of their own, if a plain raster will not do."""
+    header_rule: str | None = None
+    """With `own_builder`: the rule that a file breaks if it lacks that header."""
     has_own_tiling = False
     """Whether `convert` cuts any raster into the standard's tiles, with `lay_out_tiles`."""
     collection_names: tuple[str, ...] = ()

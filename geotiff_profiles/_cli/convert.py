@@ -21,7 +21,7 @@ from .._convert.lacks import StandIns, find_lacks, with_further_lacks
 from .._convert.mosaic import abbreviate_list
 from .._errors import GeoTiffError, InputError, import_extra
 from .._fixes import Fix, flags_in, message_of
-from .._options import CLASSIFICATION, METADATA, SCHEDULER, STORE_AS, TITLE
+from .._options import CLASSIFICATION, METADATA, SCHEDULER, TITLE
 from .._series.positions import DEFAULT_NAMES
 from .._series.run import SeriesWriter
 from .._series.sheets import lay_out_sheets
@@ -37,14 +37,19 @@ from .convert_flags import add_arguments, check_convert_flags, describe_source, 
 from .ground_size import sheet_shape
 from .inputs import InputRaster, Inputs, find_inputs
 from .paths import expand_to_one
-from .record_flags import apply_record_flags, parse_vertical_flag, profile_for_source
+from .record_flags import (
+    apply_layout_flags,
+    apply_record_flags,
+    parse_vertical_flag,
+    profile_for_source,
+)
 from .terminal import EXIT_OK, complain_of, progress_bar, refuse_to_overwrite, render_report, say
 from .workers import count_processes, for_one_process, map_in_order
 
 __all__ = ["add_arguments", "run"]
 
 # Whether a product needs these does not depend on where it lies, or on its datum.
-_NEEDED_ANYWHERE = {option.flag for option in (METADATA, TITLE, CLASSIFICATION, STORE_AS)}
+_NEEDED_ANYWHERE = {option.flag for option in (METADATA, TITLE, CLASSIFICATION)}
 _TARGET_GRID = ("crs", "pixel_size", "bounds", "to_vertical_crs")
 _WORTH_PROCESSES = 32  # files
 
@@ -241,11 +246,7 @@ def _apply_storage(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuil
     if arguments.compress:
         level = parse_deflate_level(arguments, builder.profile)
         builder = builder.compress(arguments.compress, level=level, quality=arguments.quality)
-    if arguments.tiles:
-        builder = builder.tiles(arguments.tiles)
-    if arguments.strips is not None:
-        builder = builder.strips(arguments.strips)
-    return builder
+    return apply_layout_flags(builder, arguments)
 
 
 def _apply_nodata(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuilder:

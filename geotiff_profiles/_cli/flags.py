@@ -1,11 +1,12 @@
 """Adds options to a parser as flags, and checks which of them were given together."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentError, ArgumentParser, Namespace
 from collections.abc import Iterable
+from typing import Any
 
 from .._errors import InputError
 from .._fixes import Fix, Option
-from .._options import OPTIONS
+from .._options import OPTIONS, OPTIONS_FILE
 
 
 def add_options(parser: ArgumentParser, command: str, options: Iterable[Option] = OPTIONS) -> None:
@@ -17,7 +18,19 @@ def add_options(parser: ArgumentParser, command: str, options: Iterable[Option] 
         if option.group and option.group not in groups:
             groups[option.group] = parser.add_argument_group(option.group)
         section = groups[option.group] if option.group else parser
-        section.add_argument(option.flag, help=option.help, **option.parser)
+        settings: dict[str, Any] = {"action": _OnlyOnce} if option is OPTIONS_FILE else {}
+        section.add_argument(option.flag, help=option.help, **settings, **option.parser)
+
+
+class _OnlyOnce(Action):
+    """A second options file would silently take the place of the first, and of its marking."""
+
+    def __call__(
+        self, parser: ArgumentParser, arguments: Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        if (earlier := getattr(arguments, self.dest)) not in (None, value):
+            raise ArgumentError(self, f"it is given {earlier} and {value}; join them in one file")
+        setattr(arguments, self.dest, value)
 
 
 def is_given(arguments: Namespace, option: Option) -> bool:

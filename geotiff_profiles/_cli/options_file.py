@@ -26,6 +26,8 @@ _DISPLACES = {
     options.STRIPS: (options.TILES,),
     options.METADATA: _RECORD_FLAGS,
     options.TITLE: (options.METADATA,),
+    options.QUIET: (options.JSON,),
+    options.JSON: (options.QUIET,),
 }
 
 
@@ -51,7 +53,8 @@ def apply_options_file(arguments: Namespace) -> None:
         overridden.append(options.LEVEL)
     _warn_of_release_under_another_level(arguments, values)
     for option, value in values.items():
-        if option not in overridden:
+        # By flag, since a standard that shares one has its own copy of the option.
+        if option.flag not in {other.flag for other in overridden}:
             setattr(arguments, option.dest, value)
 
 

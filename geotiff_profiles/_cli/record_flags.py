@@ -84,3 +84,11 @@ def apply_record_flags(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiff
             replaces=arguments.replaces,
         )
     return builder
+
+
+def apply_layout_flags(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuilder:
+    if arguments.tiles:
+        builder = builder.tiles(arguments.tiles)
+    if arguments.strips is not None:
+        builder = builder.strips(arguments.strips)
+    return builder

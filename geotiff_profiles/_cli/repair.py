@@ -3,7 +3,7 @@
 import contextlib
 import os
 import uuid
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +23,8 @@ from .._options import (
     OPTIONS_FILE,
     OVERWRITE,
     QUALITY,
+    STRIPS,
+    TILES,
     WORKERS,
 )
 from .._reading.validation import OVERRIDDEN, validate_file
@@ -36,9 +38,10 @@ from .._writing.output import Destination, names_a_folder
 from .._writing.plan import Plan
 from .._writing.transaction import check_local_folder, make_folder
 from .._writing.writer import WriteOptions, plan_or_refuse, write_together
-from .flags import add_options, is_given, require_with
+from .flags import add_options, is_given, refuse_both, require_with
 from .paths import expand_wildcard, is_wildcard
 from .record_flags import (
+    apply_layout_flags,
     apply_record_flags,
     check_record_flags,
     parse_vertical_flag,
@@ -60,6 +63,10 @@ from .workers import OrderedClaims, count_processes, for_one_process, map_in_ord
 # These say how the command runs. Any other flag asks for a change, even to a file that conforms.
 _ASKING_NO_CHANGE = (DRY_RUN, OVERWRITE, DEEP, OPTIONS_FILE, WORKERS)
 _WORTH_PROCESSES = 32  # files
+_QUOTE_THE_WILDCARD = (
+    'To repair several files, give their folder, or a wildcard in quotes: "*.tif".'
+)
+_PIXELS_NOT_CHECKED = "The pixels were not checked. The repair reads them, and may still refuse"
 _NO_LONGER_A_SERIES = (
     "Note: A series' manifest, index, tiling scheme and collection record are not copied, since "
     "they describe the old files. For a whole new series, use the convert command."
@@ -67,16 +74,22 @@ _NO_LONGER_A_SERIES = (
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SRC", help="a GeoTIFF, a folder of them, or a wildcard")
+    parser.add_argument(
+        "source", metavar="SRC", help="a GeoTIFF, a folder of them, or a wildcard in quotes"
+    )
     parser.add_argument(
         "target", metavar="DST", nargs="?", help="the file or folder to write (default: in place)"
     )
+    parser.add_argument("further_paths", nargs="*", help=SUPPRESS)
     parser.set_defaults(needs_profile=True)
     add_options(parser, "repair", [profile_option("the profile to meet", "required"), *OPTIONS])
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.further_paths:
+        raise InputError(f"repair takes one SRC and at most one DST. {_QUOTE_THE_WILDCARD}")
     check_record_flags(arguments)
+    refuse_both(arguments, TILES, STRIPS)
     require_with(arguments, QUALITY, COMPRESS)
     source = check_path(arguments.source, "SRC")
     repair_run = _RepairRun(arguments, arguments.profile)
@@ -87,10 +100,21 @@ def run(arguments: Namespace) -> int:
         target = source if arguments.target is None else check_local_folder(arguments.target)
         return repair_run.repair_folder(source, target)
     target = source if arguments.target is None else check_path(arguments.target, "DST")
+    if not arguments.overwrite and _may_both_be_matches(source, target):
+        advice = Fix("choose another name, or replace it with ", OVERWRITE)
+        raise InputError(
+            Fix(f"{target} exists, and is taken as DST; ", advice, f". {_QUOTE_THE_WILDCARD}")
+        )
     into_folder = arguments.target is not None and names_a_folder(arguments.target)
     target = target / source.name if into_folder else target
     repair_run.repair_file(source, target, in_folder=into_folder)
     return EXIT_OK
+
+
+def _may_both_be_matches(source: Path, target: Path) -> bool:
+    """Whether SRC and DST could be the two files to which a shell expanded a wildcard."""
+    are_files = source.is_file() and target.is_file() and not target.samefile(source)
+    return are_files and source.parent == target.parent
 
 
 class _RepairRun:
@@ -188,6 +212,8 @@ class _RepairRun:
                     [(plan, destination)], WriteOptions(self._arguments.workers, progress)
                 )
             report = result.report
+        elif any(image.reads_samples for image in plan.images):
+            report = replace(report, notes=(*report.notes, _PIXELS_NOT_CHECKED))
         self._print_outcome(paths, report, in_place)
         return True
 
@@ -225,6 +251,7 @@ class _RepairRun:
             builder = builder.nodata(None if arguments.nodata == "none" else arguments.nodata)
         if arguments.compress:
             builder = builder.compress(arguments.compress, quality=arguments.quality)
+        builder = apply_layout_flags(builder, arguments)
         spec = specs_of(builder)[0]
         if arguments.new_rsid:
             bind = spec.record.metadata is not None

@@ -69,7 +69,8 @@ def complain_of(error: Exception, command: str, file: str | None = None) -> int:
     refused = isinstance(error, ProfileViolation | RefusedInput)
     label = "Refused" if refused else "Error"
     cause = render_error(error, command)
-    complain(f"{label}: {file}: {cause}" if file else f"{label}: {cause}")
+    names_the_file = file is None or cause.startswith(f"{file} ")
+    complain(f"{label}: {cause}" if names_the_file else f"{label}: {file}: {cause}")
     return EXIT_REFUSED if refused else EXIT_BAD_INPUT
 
 

@@ -125,7 +125,8 @@ def marking_text_to_show(images: Sequence[Image], dismissed: tuple[str, ...] = (
     texts = [marking.text for marking in described]
     every = _collect_markings(images, images[0].file.name or "the file")
     for other in without_dismissed(every, dismissed):
-        if not any(covers(marking, other) for marking in described):
+        is_shown = any(other.text in text.splitlines() for text in texts)
+        if not (is_shown or any(covers(marking, other) for marking in described)):
             texts.append(other.text)
     return "\n".join(dict.fromkeys(texts)) or None
 

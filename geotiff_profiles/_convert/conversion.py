@@ -8,14 +8,15 @@ is resampled until the builder is written.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, get_profile
 from .._errors import InputError
-from .._fixes import Fix, worded
+from .._fixes import Fix, mentions, worded
 from .._geo.crs import parse_horizontal_crs, split_crs
 from .._geo.vertical import parse_vertical_crs
-from .._options import FROM_RASTER_CRS, SOURCE_UNIT
+from .._options import FROM_RASTER_CRS, FROM_RASTER_STORE_AS, SOURCE_UNIT, STORE_AS
 from .._sources.gdal_library import callers_options
 from .._sources.gdal_pixels import DatasetPool
 from .._sources.overrides import (
@@ -102,6 +103,7 @@ def from_raster(
         tuple(filter(None, stated)), stored, target.to_vertical is not None, mapping
     )
     reader = MemberReader(profile, request, DatasetPool(callers_options()))
+    reader.later_refusals = partial(_refusals_of_sample_type, profile)
     members = distribute_overrides(SourceOverrides(source), reader.pool)
     reader.in_a_mosaic = isinstance(members, Mosaic) and len(members.sources) > 1
     try:
@@ -126,6 +128,16 @@ def from_raster(
         void_check=reader.void_check(raster, spec, target),
     )
     return with_spec(builder, replace(spec, samples=samples))
+
+
+def _refusals_of_sample_type(profile: Profile, trial: Raster) -> list[str]:
+    """What the profile's rules say of the sample type of a raster that was read with stand-ins."""
+    try:
+        errors = make_builder(trial, profile).check().errors
+    except InputError:  # which may be the stand-ins' own fault
+        return []
+    of_the_type = [error for error in errors if mentions(error.fix, FROM_RASTER_STORE_AS, STORE_AS)]
+    return [Fix(error.message, "; ", error.fix, ".") for error in of_the_type[:1]]
 
 
 def warn_of_dropped_shift(product: Raster, members: Sequence[Raster]) -> Raster:

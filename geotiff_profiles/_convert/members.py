@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -60,18 +61,23 @@ class MemberReader:
     survey: HeightSurvey = field(default_factory=HeightSurvey)
     rasters: list[Raster] = field(default_factory=list)
     in_a_mosaic: bool = False
+    later_refusals: Callable[[Raster], list[str]] = lambda raster: []
+    """What the profile would go on to ask of a raster, once it has been read."""
 
     def read(self, overrides: SourceOverrides) -> Raster:
         """Reads one raster. If it lacks facts that the caller must give, one error names all."""
         try:
             return self._read(overrides)
         except InputError as error:
-            _, *others = find_lacks(error, lambda stand_ins: self._try(overrides, stand_ins))
-            if not others:
+            trials: list[Raster] = []
+            _, *others = find_lacks(error, lambda given: trials.append(self._try(overrides, given)))
+            messages = [message_of(other) for other in others]
+            messages += [text for trial in trials for text in self.later_refusals(trial)]
+            if not messages:
                 raise
-            raise with_further_lacks(error, [message_of(other) for other in others]) from None
+            raise with_further_lacks(error, messages) from None
 
-    def _try(self, overrides: SourceOverrides, stand_ins: StandIns) -> None:
+    def _try(self, overrides: SourceOverrides, stand_ins: StandIns) -> Raster:
         """Reads a raster with stand-ins for what it lacks, and remembers nothing of it."""
         request = self.request
         if VERTICAL_CRS in stand_ins and not request.stated:
@@ -82,7 +88,7 @@ class MemberReader:
             overrides = replace(overrides, unit=stand_ins[SOURCE_UNIT])
         if SOURCE_NODATA in stand_ins:
             overrides = replace(overrides, nodata=())
-        MemberReader(self.profile, request, self.pool)._read(overrides)
+        return MemberReader(self.profile, request, self.pool)._read(overrides)
 
     def _read(self, overrides: SourceOverrides) -> Raster:
         raster = self._open(overrides)
@@ -100,8 +106,8 @@ class MemberReader:
             )
         if overrides.collar is not None:
             raster = voids.mask_collar(raster, overrides.collar)
-        elif self.in_a_mosaic:
-            raster = voids.warn_of_lossy_collar(raster)
+        else:
+            raster = voids.warn_of_lossy_collar(raster, in_a_mosaic=self.in_a_mosaic)
         raster = normalise.normalise_raster(raster, self.profile._conventions)
         raster = _detect_heights(raster, self.profile, self.request)
         if raster.heights is not None:

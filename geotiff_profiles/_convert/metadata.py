@@ -90,6 +90,8 @@ def carry_metadata(
         texts[Tag.IMAGE_DESCRIPTION] = description
     raster = _note_dropped_items(raster)
     text_spec = TextSpec(tuple(texts.items()), _read_citation(raster), Security(raster.markings))
+    if read_scale_line(scale_line):
+        text_spec = replace(text_spec, scale_line=scale_line)
 
     if keep:
         one_clear_marking = len(raster.markings) == 1 and not raster.markings[0].unreadable

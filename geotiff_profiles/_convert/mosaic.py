@@ -28,7 +28,7 @@ from .._options import (
     TO_VERTICAL_CRS,
     VERTICAL_CRS,
 )
-from .._pixels.nodata import is_same_nodata
+from .._pixels.nodata import in_every_band, is_same_nodata
 from .._pixels.source import Array
 from .._pixels.views import map_values, map_windows, with_voids
 from .._sources.overrides import Composite, Stack, pick_bands
@@ -44,6 +44,7 @@ _CREDITS = ("TIFFTAG_ARTIST", "TIFFTAG_COPYRIGHT")
 _MOST_QUOTED = 50
 _MOST_OF_A_RULE = 10  # findings of one rule that are passed on; also the limit for notes
 _DESCRIBE_THE_WHOLE = Fix("describe the whole with ", worded(".metadata(...)", GENERATED_RECORD))
+_SAY_WHETHER_OPACITY = Fix(", or say which have opacity with ", SOURCE_ALPHA)
 
 
 class BandRef(NamedTuple):
@@ -85,12 +86,13 @@ def _join_side_by_side(members: list[BandRefs], rasters: list[Raster]) -> BandRe
     for other in members:
         if len(other) != len(members[0]):
             first, second = (rasters[member[0][0].raster].name for member in (members[0], other))
+            may_be_opacity = alpha or {len(members[0]), len(other)} == {3, 4}
             raise RefusedInput(
                 Fix(
                     f"{first} gives {len(members[0])} bands and {second} gives {len(other)}, so "
                     "they cannot lie side by side; pick the same bands with ",
                     BANDS,
-                    Fix(", or say which have opacity with ", SOURCE_ALPHA) if alpha else "",
+                    _SAY_WHETHER_OPACITY if may_be_opacity else "",
                     ".",
                 )
             )
@@ -148,6 +150,7 @@ def reconcile_members(rasters: list[Raster], bands: BandRefs) -> tuple[Raster, C
     if len(bands) > 1:
         rasters = [_as_imagery(raster) for raster in rasters]
     _require_compatible(rasters, bands)
+    rasters = _keep_colours_whole(rasters, bands)
     used = sorted({ref.raster for band in bands for ref in band})
     unified = dict(zip(used, _unify_types([rasters[index] for index in used]), strict=True))
     whole = merge_descriptions(list(unified.values()), rasters)
@@ -163,6 +166,38 @@ def reconcile_members(rasters: list[Raster], bands: BandRefs) -> tuple[Raster, C
         whole = replace(whole, void_values=(np.nan,))
     colour = whole.colour and len(groups) == 1 and len(bands) >= 3
     return replace(whole, scales=scales, offsets=offsets, alpha=alpha, colour=colour), composition
+
+
+def _keep_colours_whole(rasters: list[Raster], bands: BandRefs) -> list[Raster]:
+    """In a mosaic of 8-bit colour, a pixel is void only if red, green and blue all are.
+
+    Members that are labelled RGB are masked so already. This is for those that become RGB: three
+    bands without labels, or the first three of four.
+    """
+    colours = bands[:3]
+    owners = [[ref.raster for ref in band] for band in colours]
+    if len(bands) not in (3, 4) or len(owners[0]) < 2 or not owners[0] == owners[1] == owners[2]:
+        return rasters
+    rasters = list(rasters)
+    for refs in zip(*colours, strict=True):
+        raster = rasters[refs[0].raster]
+        if raster.pixels.dtype == np.uint8 and not raster.colour:
+            pixels = raster.pixels
+            if raster.nodata is not None:
+                join = partial(_void_only_together, [ref.number for ref in refs])
+                pixels = map_windows(join, pixels)
+            elif raster.void_values:  # each band has its own
+                continue
+            rasters[refs[0].raster] = replace(raster, pixels=pixels, colour=True)
+    return rasters
+
+
+def _void_only_together(bands: list[int], block: Array) -> Array:
+    if np.ma.getmask(block) is np.ma.nomask:
+        return block
+    void = np.ma.getmaskarray(block).copy()
+    void[:, :, bands] = in_every_band(void[:, :, bands])[:, :, np.newaxis]
+    return np.ma.MaskedArray(np.ma.getdata(block), void)
 
 
 def _require_compatible(rasters: list[Raster], bands: BandRefs) -> None:

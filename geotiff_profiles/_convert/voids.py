@@ -16,7 +16,7 @@ from .._conformance.profile import Conventions
 from .._errors import InputError
 from .._fixes import NOTHING_LOST, Fix, literal
 from .._geo.vertical import is_earth_datum
-from .._options import COLLAR, COLLAR_TOLERANCE, SOURCE_NODATA, STORE_AS
+from .._options import COLLAR, COLLAR_TOLERANCE, MOSAIC, SOURCE_NODATA, STORE_AS
 from .._pixels.collar import CollarMasked
 from .._pixels.nodata import (
     equal_to,
@@ -25,9 +25,15 @@ from .._pixels.nodata import (
     stored_value,
 )
 from .._pixels.scanning import read_in_runs
-from .._pixels.source import Array
+from .._pixels.source import Array, PixelSource
 from .._pixels.views import AllValid, map_windows, mask_nodata, with_voids
-from .._pixels.void_heights import HIGHEST_GROUND, HeightCheck, HeightSurvey, SuspectValue
+from .._pixels.void_heights import (
+    HIGHEST_GROUND,
+    VOID_VALUES,
+    HeightCheck,
+    HeightSurvey,
+    SuspectValue,
+)
 from .._sources.overrides import Collar
 from .._sources.raster import Raster
 from .._writing.spec import VoidSpec
@@ -64,7 +70,8 @@ def _choose_shared_nodata(raster: Raster) -> Raster:
     ends = (low, high) if pixels.dtype.kind == "i" else (high, low)
     unused = [v for v in (*raster.void_values, *ends) if stored_value(v, pixels.dtype) is not None]
     voids_differ = False
-    for block in () if raster.colour else read_in_runs(pixels):
+    only_colour = raster.colour and pixels.bands - (raster.alpha is not None) == 3
+    for block in () if only_colour else read_in_runs(pixels):
         values, void = np.ma.getdata(block), np.ma.getmaskarray(block)
         voids_differ = voids_differ or bool((void != void[:, :, :1]).any())
         unused = [value for value in unused if not (equal_to(values, value) & ~void).any()]
@@ -129,21 +136,22 @@ def mask_collar(raster: Raster, collar: Collar) -> Raster:
     return raster.with_warning("collar", message, Fix("give ", _USUAL_TOLERANCE))
 
 
-def warn_of_lossy_collar(raster: Raster) -> Raster:
-    """For a member of a mosaic: lossy compression leaves a fringe that its nodata misses."""
-    if not (raster.lossy and raster.void_values) or raster.has_mask or raster.alpha:
+def warn_of_lossy_collar(raster: Raster, *, in_a_mosaic: bool) -> Raster:
+    """In a mosaic or a VRT, lossy compression leaves a fringe that a member's nodata misses."""
+    if raster.has_mask or raster.alpha:
         return raster
-    value = literal(number_text(raster.void_values[0]))
+    if raster.lossy_collar is not None:
+        nodata, advice = raster.lossy_collar, Fix("give the members as ", MOSAIC, ", and ")
+    elif in_a_mosaic and raster.lossy and raster.void_values:
+        nodata, advice = raster.void_values[0], Fix("give ")
+    else:
+        return raster
+    collar = COLLAR(literal(number_text(nodata)))
     return raster.with_warning(
         "collar",
         "A member has lossy compression and only a nodata, so the edge of any collar no longer "
         "has that value, and covers the members below",
-        Fix(
-            "if it has a collar, give ",
-            COLLAR(value),
-            " with ",
-            _USUAL_TOLERANCE,
-        ),
+        Fix("if it has a collar, ", advice, collar, " with ", _USUAL_TOLERANCE),
     )
 
 
@@ -156,10 +164,20 @@ def watch_for_undeclared_voids(raster: Raster, survey: HeightSurvey) -> Raster:
     on_earth = is_earth_datum(heights.vertical)
     source = SuspectValue(raster.name, 0, raster.void_values)
     check = HeightCheck(heights.z_scale, heights.z_offset, on_earth, raster.nodata, survey, source)
-    # Unsigned heights have no spare value for voids, so the writer refuses an impossible one.
-    may_mask = raster.pixels.dtype.kind != "u" or raster.pixels.masked
+    # Unsigned heights have no spare value for voids, so masking would give every file a mask.
+    pixels = raster.pixels
+    may_mask = pixels.dtype.kind != "u" or pixels.masked or _holds_impossible(pixels, check)
     watch = partial(_watch, check, suspects, may_mask)
-    return replace(raster, pixels=map_windows(watch, raster.pixels))
+    return replace(raster, pixels=map_windows(watch, pixels))
+
+
+def _holds_impossible(pixels: PixelSource, check: HeightCheck) -> bool:
+    """Reads all the heights, unless their type and scale allow none that is impossible."""
+    check = replace(check, survey=None)
+    usual = [value for value in VOID_VALUES if stored_value(value, pixels.dtype) is not None]
+    if check.find_impossible(np.array(usual, pixels.dtype)) is None:
+        return False
+    return any(check.find_impossible(block) is not None for block in read_in_runs(pixels))
 
 
 def _watch(check: HeightCheck, suspects: Iterable[float], may_mask: bool, block: Array) -> Array:

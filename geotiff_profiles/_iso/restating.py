@@ -27,18 +27,23 @@ def restate(editor: RecordEditor, coverage: Coverage, *, other_values: bool = Fa
     With `other_values`, the file is resampled or is only a part, so no statistic or outline holds.
     """
     root = editor.root
-    if coverage.rsid:  # with the old identifier, a catalogue would take it for the old record
-        editor.set_record_identifier(record_identifier(coverage.rsid))
+    restate_identity(editor, coverage)
     if other_values:
         _remove_outlines(root)
     _update_size_and_resolution(root, coverage)
-    _update_corners(root, coverage)
     _update_cell_geometry(root, coverage)
     _update_reference_systems(editor, coverage)
     _remove_stale_vertical_extents(root, coverage)
     _update_bands(root, coverage, other_values)
     _update_bits_and_nodata(editor, coverage)
     _update_compression(editor, coverage)
+
+
+def restate_identity(editor: RecordEditor, coverage: Coverage) -> None:
+    """Gives the record what no two files' records share: an identifier, and corner points."""
+    if coverage.rsid:  # with the old identifier, a catalogue would take it for the old record
+        editor.set_record_identifier(record_identifier(coverage.rsid))
+    _update_corners(editor.root, coverage)
 
 
 def _remove_outlines(root: Element) -> None:
@@ -70,6 +75,9 @@ def _update_size_and_resolution(root: Element, coverage: Coverage) -> None:
 def _update_corners(root: Element, coverage: Coverage) -> None:
     last = coverage.grid.starting_at(coverage.height - 1, coverage.width - 1)
     for grid in find_all(root, "spatialRepresentationInfo/*"):
+        for older_form in find_all(grid, "cornerPoints/Point/coordinates"):
+            older_form.tag = f"{{{namespace(older_form)}}}pos"
+            older_form.attrib.clear()
         points = find_all(grid, "cornerPoints/Point/pos")
         corners = [coverage.position(corner.x, corner.y) for corner in (coverage.grid, last)]
         if list(map(content, points)) != corners[: len(points)]:

@@ -3,8 +3,9 @@
 Every value in a block is a level, a system or a handling description; or is harmless unless it has
 the signs of a marking; or is doubtful. So a field that we do not know is never passed over.
 
-Notes and use limitations count as harmless, except in a classified block that does not go into the
-product. Those are kept with the marking.
+Notes and use limitations count as harmless, except in a block that does not go into the product,
+and is classified or has no level. Those are kept with the marking. In such a block of plain
+unclassified data, the name of an unknown system is harmless too.
 """
 
 from collections import defaultdict
@@ -15,13 +16,23 @@ from typing import NamedTuple
 from lxml import etree
 
 from .._xml.documents import Element, local_name
-from .grammar import caveat_named, parse_line
-from .marking import FieldKind, Marking, make_marking, read_marking, with_level_understood
+from .grammar import caveat_named, parse_line, signs_in
+from .marking import (
+    SOURCE_LINE,
+    FieldKind,
+    Marking,
+    make_marking,
+    read_marking,
+    with_level_understood,
+)
 from .vocabulary import (
+    CAVEATS,
     CLASSIFICATIONS,
+    SYSTEMS,
     cache_short_texts,
     contains_phrase,
     is_filler,
+    says_not_classified,
     spell_level,
     system_key,
 )
@@ -108,7 +119,8 @@ def read_block(
         texts[value.role].append(value.text)
     markings = _read_fields(texts, parties, in_record)
     kinds = KINDS_OF_PROSE.copy()
-    if not in_record and any(marking.restricts for marking in markings):
+    may_be_classified = not texts["level"] or any(marking.restricts for marking in markings)
+    if not in_record and may_be_classified:
         kinds["note"] = "marking"
     free = (read_marking(text, kind) for role, kind in kinds.items() for text in texts[role])
     return markings, list(filter(None, free))
@@ -119,9 +131,15 @@ def _read_fields(
 ) -> list[Marking]:
     """Read a block's classification, and each value that it leaves out. `texts` are by role."""
     codes = [_ARCGIS_LEVELS.get(text, text) for text in texts["level"]]
+    systems = texts["system"]
+    stated = [code for code in codes if not says_not_classified(code)]
+    if codes and all(normalise_code(code) == "unclassified" for code in stated):
+        codes = codes if in_record and not stated else stated
+        if not in_record:  # of public data, people name their agency here, or write a sentence
+            systems = [text for text in systems if system_key(text) in SYSTEMS or signs_in(text)]
     handling = "\n".join(dict.fromkeys(texts["handling"]))
-    system = next((text for text in texts["system"] if parse_line(text) is None), None)
-    others = [text for text in texts["system"] if system_key(text) != system_key(system or "")]
+    system = next((text for text in systems if parse_line(text) is None), None)
+    others = [text for text in systems if system_key(text) != system_key(system or "")]
     markings = []
     if codes:
         others += [code for code in codes if normalise_code(code) != normalise_code(codes[0])]
@@ -173,7 +191,28 @@ def _read_without_code(handling: str, system: str | None, parties: tuple[str, ..
 
 def _standing_alone(marking: Marking) -> Marking:
     """Put into a marking's text all that its block would otherwise be needed for."""
-    if marking.level is None and marking.system and not marking.says(marking.system):
+    if marking.level is not None:
+        return with_level_understood(marking)
+    # A level that is not understood is a doubt. Only in a file's own record is it binding.
+    unknown = {caveat_named(line) for line in marking.doubts} - set(CAVEATS.values())
+    marking = replace(marking, caveats=marking.caveats - unknown)
+    if marking.system and not marking.says(marking.system):
         text = f"{marking.system}\n{marking.text}"
         return replace(marking, text=text, banner=text)
-    return with_level_understood(marking)
+    return marking
+
+
+def with_every_line_recognised(marking: Marking) -> Marking:
+    """Moves words that only their field made a marking to a "Source marking:" line.
+
+    In ImageDescription they would otherwise be ordinary text, which a new description replaces.
+    """
+    read_back = read_marking(marking.text)
+    if read_back is None:  # which is seen to when the marking is carried
+        return marking
+    recognised = read_back.text.splitlines()
+    others = [line for line in marking.text.splitlines() if line.strip() not in ("", *recognised)]
+    if not others:
+        return marking
+    text = "\n".join([*recognised, *(SOURCE_LINE + line.strip() for line in others)])
+    return replace(marking, text=text, banner=text)

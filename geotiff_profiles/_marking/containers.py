@@ -8,6 +8,8 @@ A STANAG 4774 label has a policy, a classification and categories. Each label is
 of a banner, so that it can be compared with any other marking.
 """
 
+import html
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,8 +22,9 @@ from .blocks import (
     normalise_code,
     read_block,
     values_in,
+    with_every_line_recognised,
 )
-from .grammar import parse_line
+from .grammar import parse_line, signs_in
 from .marking import (
     Marking,
     highest_markings,
@@ -30,11 +33,14 @@ from .marking import (
     read_marking,
     unreadable_marking,
 )
-from .vocabulary import highest_level, is_filler, rank, system_key
+from .vocabulary import highest_level, is_filler, rank, says_not_classified, system_key
 
 CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
 _FREE_TEXTS = ("useLimitation", "otherConstraints", "userNote", "statement")
-_TERMS_OF_USE = ("accconst", "useconst", "useLimit", "othConsts")  # FGDC's and ArcGIS's
+# Those of FGDC, ArcGIS and QGIS.
+_TERMS_OF_USE = ("accconst", "useconst", "useLimit", "othConsts", "constraints")
+_HTML_LINE_BREAK = re.compile(r"</?(?:p|div|br|li|tr|td|h\d)\b[^<>]*>", re.I)
+_HTML_TAG = re.compile(r"</?[a-z][^<>]*>", re.I)
 
 _LABEL_NAMESPACE = "urn:nato:stanag:4774:confidentialitymetadatalabel:1:0"
 _XMP = {"xmp": "urn:nato:stanag:4778:bindinginformation:1:0:xmp#"}
@@ -55,7 +61,8 @@ def record_marking(root: Element) -> tuple[Marking | None, str | None]:
     for block in blocks:
         code = find(block, "classification/*")
         value, text = code_of(code), content(code)
-        if not is_filler(text) and normalise_code(text) != normalise_code(value):
+        is_translation = normalise_code(value) == "unclassified" and says_not_classified(text)
+        if not (is_filler(text) or is_translation or normalise_code(text) == normalise_code(value)):
             conflict = f"codeListValue {value!r} but the text {text!r}"
     readings = [read_block(block, parties, in_record=True) for block in blocks]
     free_texts = [marking for _, marking in _free_texts(root, blocks)]
@@ -81,17 +88,30 @@ def marking_of_other_blocks(root: Element) -> Marking | None:
         for block in root.iter(*BLOCKS)
         if block not in in_records and not is_about_the_record(block)
     ]
-    return _join_readings([*readings, ([], list(_markings_in_terms_of_use(root)))])
+    marking = _join_readings([*readings, ([], list(_markings_in_terms_of_use(root)))])
+    return marking and with_every_line_recognised(marking)
 
 
 def _markings_in_terms_of_use(root: Element) -> Iterator[Marking]:
-    """Public data has licences here, often in capitals, so only what is understood counts."""
     for element in root.iter(*(f"{{*}}{name}" for name in _TERMS_OF_USE)):
         if not is_about_the_record(element):
-            for line in content(element).splitlines():
+            for line in _without_html(content(element)).splitlines():
                 marking = read_marking(line, "prose")
-                if marking and marking.restricts and not marking.doubts:
+                if marking and (_is_no_licence(line) if marking.doubts else marking.restricts):
                     yield marking
+
+
+def _without_html(text: str) -> str:
+    """ArcGIS's editor stores formatted text as HTML."""
+    return html.unescape(_HTML_TAG.sub("", _HTML_LINE_BREAK.sub("\n", text)))
+
+
+def _is_no_licence(line: str) -> bool:
+    """Whether a doubtful line has more than the RESTRICTED or CONFIDENTIAL of a public licence."""
+    signs = signs_in(line)
+    names_a_system = any(system and rank(level) for system, level in signs.levels)
+    is_high = rank(signs.in_capitals) >= rank("secret")
+    return bool(signs.national or signs.caveats or names_a_system or is_high)
 
 
 def _join_readings(readings: list[tuple[list[Marking], list[Marking]]]) -> Marking | None:

@@ -223,13 +223,19 @@ def highest_markings(markings: Iterable[Marking], *, one_file: bool = False) -> 
         return not (gap._replace(new_systems=[]) if one_file else gap)
 
     kept: list[Marking] = []
-    for new in sorted(dict.fromkeys(markings), key=lambda marking: marking.level is None):
+    distinct = sorted(dict.fromkeys(markings), key=lambda marking: marking.level is None)
+    for new in distinct:
         cover = next((old for old in kept if is_covered(new, old)), None)
         if cover is None:
             covered = [old for old in kept if is_covered(old, new)]
             kept = [*(old for old in kept if old not in covered), _with_systems_of(new, covered)]
         else:
             kept[kept.index(cover)] = _with_systems_of(cover, [new])
+    # Covering is not transitive. NATO SECRET covers SECRET, which covers SECRET//REL TO USA, GBR,
+    # but the first would release the last to all of NATO.
+    for marking in distinct:
+        if not any(is_covered(marking, other) for other in kept):
+            kept.append(marking)
     return kept
 
 
@@ -265,7 +271,7 @@ def make_marking(
         )
         names_parties = all(contains_phrase(banner, party) for party in parties)
         says_it_all = names_system and names_parties and _spells_level(banner, level)
-        text = banner if says_it_all else f"{banner}\n{text}"
+        text = banner if says_it_all or text in banner.splitlines() else f"{banner}\n{text}"
     plain = _parse_plain_form(level, system)
     plain_system = plain.system or system
     systems = {system_key(plain_system)} if plain_system else set()

@@ -91,6 +91,9 @@ class Security:
         old_markings.pop()  # the last call's marking, which is `new`
         old_markings = _under_known_system(new, old_markings)
         kept = [old for old in highest_markings(old_markings) if not covers(new, old)]
+        for old in old_markings:  # covering is not transitive
+            if not any(covers(marking, old) for marking in (new, *kept)):
+                kept.append(old)
         gaps = [shortfall(new, old) for old in old_markings]
         if names := ", ".join(dict.fromkeys(name for gap in gaps for name in _released_to(gap))):
             message = f"The data is released to {names}, which {_quote_all(kept)} did not do"
@@ -234,7 +237,7 @@ def _make_recognisable(marking: Marking) -> Marking:
     ):
         text += f"\n{plain_form(marking.level, marking.system, marking.parties)}"
     elif read_back is None:
-        text = SOURCE_LINE + text
+        text = "\n".join(SOURCE_LINE + line for line in text.splitlines() if line.strip())
     return replace(marking, text=text, banner=marking.banner and to_ascii(marking.banner))
 
 

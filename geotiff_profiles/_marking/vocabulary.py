@@ -55,6 +55,14 @@ _FILLER = frozenset({
     "NO RESTRICTION", "NO RESTRICTIONS", "UNRESTRICTED", "NO SPECIAL HANDLING",
     "NO CLASSIFICATION SYSTEM", "NO SECURITY CLASSIFICATION SYSTEM",
 })  # fmt: skip
+# What a classification field says of public data, in words other than "unclassified".
+_NOT_CLASSIFIED = frozenset({
+    "PUBLIC", "NOT CLASSIFIED", "NON CLASSIFIED", "NO CLASSIFICATION", "NO CONFIDENTIALITY",
+    "NON CLASSIFIE", "NON PROTEGE", "NICHT EINGESTUFT", "NICHT KLASSIFIZIERT", "UNBESCHRANKT",
+    "NO CLASIFICADO", "SIN CLASIFICAR", "NAO CLASSIFICADO", "NON CLASSIFICATO",
+    "NIET GERUBRICEERD", "ONGERUBRICEERD", "VRIJ TOEGANKELIJK", "UGRADERT", "UKLASSIFICERET",
+    "JULKINEN",
+})  # fmt: skip
 
 # Each caveat's name, then its other spellings. Those in capitals alone are everyday words or
 # abbreviations too, so they count only beside a level.
@@ -201,6 +209,11 @@ def contains_phrase(text: str, phrase: str) -> bool:
 def is_filler(text: str) -> bool:
     """Whether a field's text only says that there is nothing to say, as "N/A" does."""
     return len(text) < 64 and " ".join(words_of(text)) in _FILLER
+
+
+def says_not_classified(text: str) -> bool:
+    """Whether a classification field says in other words, or another language, that it has none."""
+    return len(text) < 64 and " ".join(words_of(text)) in _NOT_CLASSIFIED
 
 
 def any_of(phrases: Iterable[str]) -> str:

@@ -202,7 +202,7 @@ class SegmentReader:
         """Says why the image cannot be decoded here, or returns None if it can."""
         layout, code, name = self.layout, self._compression, compression_name(self._compression)
         if not (self.raw or code in TO_BYTES or code in TO_SAMPLES):
-            return f"it has {name}, which is not read here"
+            return f"its compression is {name}"
         if code in TO_SAMPLES:
             bi_level = (layout.bits, layout.segment_samples) == (1, 1)
             tones = self.dtype == np.uint8 and not self._packed

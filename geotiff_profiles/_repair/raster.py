@@ -134,7 +134,7 @@ def _alpha_is_data(tiff: TiffSource, stored: PixelSource) -> bool:
     if not may_be or tiff.overrides.alpha is not None:
         return False
     shape = stored.height, stored.width
-    return alpha_looks_like_data(shape, lambda window: stored.read(window)[:, :, 3])
+    return alpha_looks_like_data(shape, stored.read, tiff.nodata_values)
 
 
 def _has_colours_out_of_order(tiff: TiffSource) -> bool:

@@ -7,7 +7,7 @@ from .._arguments import check_bool
 from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.profile import Profile, check_file, get_profile
 from .._conformance.report import Finding, Report
-from .._errors import GeoTiffError, InputError, RefusedInput
+from .._errors import DamagedInput, GeoTiffError, InputError, RefusedInput
 from .._fixes import Fix, mentions, message_of
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
 from .._iso.metadata import Metadata
@@ -131,6 +131,7 @@ def _with_its_record_bound(spec: Spec, profile: Profile) -> Spec:
 
 REPAIR_WOULD_WORK = Fix("Running ", REPAIR, " would make this file conform")
 _ANY_RECORD = Metadata("Title", "Abstract", "Originator")
+_ANY_DATUM = "EGM2008"
 _WORTH_READING = 2**26  # bytes of pixels that a check of the headers may decode for its advice
 _LOSSES = ("convert.xml", "convert.vertical-crs")  # a repair that warns of these is never advised
 
@@ -147,6 +148,8 @@ class RepairOutlook:
     """The errors that would remain, or the warnings of what would be lost."""
     refusal: str | None = None
     """The error with which the repair would stop."""
+    damaged: bool = False
+    """Whether it would stop because the file is damaged."""
 
     def noted_in(self, report: Report) -> Report:
         return replace(report, notes=(*report.notes, self.advice)) if self.advice else report
@@ -166,13 +169,40 @@ def assess_repair(
 ) -> RepairOutlook:
     """Plans a repair of `source`, whose failing report under `profile` is `report`."""
     try:
-        origin = source if isinstance(source, SourceFile) else SourceFile(source)
-        return _try_repair(report, TiffSource(origin), profile, deep)
+        tiff = TiffSource(source if isinstance(source, SourceFile) else SourceFile(source))
+        try:
+            return _try_repair(report, tiff, profile, deep)
+        except InputError as error:
+            if mentions(message_of(error), VERTICAL_CRS) and (
+                outlook := _try_repair_with_a_datum(report, tiff, profile, deep)
+            ):
+                return outlook
+            raise
     except (GeoTiffError, OSError) as error:
-        return RepairOutlook(refusal=message_of(error))
+        return RepairOutlook(refusal=message_of(error), damaged=isinstance(error, DamagedInput))
 
 
-def _try_repair(report: Report, tiff: TiffSource, profile: Profile, deep: bool) -> RepairOutlook:
+def _try_repair_with_a_datum(
+    report: Report, tiff: TiffSource, profile: Profile, deep: bool
+) -> RepairOutlook | None:
+    """The advice for heights that name no vertical CRS, if nothing else stands in the way."""
+    try:
+        advice = _try_repair(report, tiff, profile, deep, parse_vertical_crs(_ANY_DATUM)).advice
+    except InputError:
+        return None
+    if advice is None:
+        return None
+    condition = Fix(", if it holds heights and their datum is given with ", VERTICAL_CRS)
+    return RepairOutlook(advice + condition, condition=True)
+
+
+def _try_repair(
+    report: Report,
+    tiff: TiffSource,
+    profile: Profile,
+    deep: bool,
+    stated: VerticalCrs | None = None,
+) -> RepairOutlook:
     if deep:
         in_headers = set(check_file(profile, tiff.image.file).errors)
         if in_pixels := tuple(error for error in report.errors if error not in in_headers):
@@ -185,7 +215,7 @@ def _try_repair(report: Report, tiff: TiffSource, profile: Profile, deep: bool) 
             " may make this file conform, depending on the values of its opacity",
         )
         return RepairOutlook(advice, condition=True)
-    builder = plan_repair(tiff, profile, only_advice=True)
+    builder = plan_repair(tiff, profile, stated, only_advice=True)
     spec = specs_of(builder)[0]
     if not (spec.encoding.kept and spec.encoding.kept.image):
         tiff.require_decodable()

@@ -49,6 +49,8 @@ def decide_outcome(verdict: Verdict) -> tuple[Outcome, str]:
         return Outcome.REPAIR, reason
     if groups[0].cause in (NOT_TIFF, DAMAGE):
         return Outcome.REMAKE, f"{groups[0].text}."
+    if outlook.damaged:
+        return Outcome.REMAKE, f"{DAMAGE.text}."
     if outlook.refusal:
         # The page is handed over, so it has the file's name and not its path on this machine.
         return Outcome.REMAKE, for_page(outlook.refusal).replace(str(verdict.source), verdict.name)

@@ -206,8 +206,14 @@ class Verdict:
     @property
     def shown(self) -> dict[Profile | None, Report]:
         """The reports of the profiles that it meets, or else of the nearest one."""
-        nearest = sorted(self.reports, key=lambda profile: len(self.reports[profile].errors))[:1]
-        return {profile: self.reports[profile] for profile in self.meets or nearest}
+        profiles = self.meets or sorted(self.reports, key=self._distance_from)[:1]
+        return {profile: self.reports[profile] for profile in profiles}
+
+    def _distance_from(self, profile: Profile | None) -> tuple[bool, int]:
+        """A file that lacks a standard's own header was never meant to meet it."""
+        errors = self.reports[profile].errors
+        header_rule = profile and standard_of(profile).header_rule
+        return any(error.rule == header_rule for error in errors), len(errors)
 
 
 def judge_path(

@@ -67,7 +67,11 @@ class SourceFacts:
     """The tags of a TIFF source."""
     sidecar_record: bytes | None = None
     """The .xml file beside it."""
+    bits: int | None = None
+    """Of a sample, where GDAL says that its type has more."""
     lossy: bool = False
+    lossy_collar: float | None = None
+    """The nodata of a member with lossy compression, if it is a VRT that joins several."""
     leaves_gaps: bool = False
     """Whether it is a VRT that may have pixels from no member."""
     stamps: tuple[SourceStamp, ...] = ()

@@ -15,7 +15,7 @@ from typing import IO, Any
 from .._arguments import check_path
 from .._conformance import tiff as tiff_rules
 from .._conformance.image import FileUnderTest, Image, images_of
-from .._errors import InputError
+from .._errors import DamagedInput, InputError
 from .._pixels.decoding import NotDecodable, SegmentReader
 from .._tiff.parse import ByteReader, parse_tiff
 from .sidecars import Sidecars
@@ -187,7 +187,7 @@ class OpenFile:
 
 
 def unreadable_error(name: str, cause: str) -> InputError:
-    return InputError(f"{name} cannot be read. {cause}; get a sound copy of it.")
+    return DamagedInput(f"{name} cannot be read. {cause}; get a sound copy of it.")
 
 
 @contextlib.contextmanager

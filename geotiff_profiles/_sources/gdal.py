@@ -98,7 +98,7 @@ def _make_raster(
         colour=colour,
         has_mask=any(band.has_mask for band in voids),
         colours=_read_palette(dataset, picked[0], facts.tiff) if kinds == ["palette"] else None,
-        bits=int(structure["NBITS"]) if structure.get("NBITS", "").isdigit() else None,
+        bits=int(structure["NBITS"]) if structure.get("NBITS", "").isdigit() else raster.bits,
         white_is_zero=structure.get("MINISWHITE") == "YES",
         items={**facts.items, **direction},
     )
@@ -129,11 +129,12 @@ def _alpha_is_data(dataset: Any, facts: SourceFacts, overrides: SourceOverrides)
         return False
 
     def read(window: Window) -> Array:
-        block: Array = dataset.read(4, window=(window[::2], window[1::2]))
-        return block
+        block: Array = dataset.read(window=(window[::2], window[1::2]))
+        return block.transpose(1, 2, 0)
 
     with contextlib.suppress(OSError):  # damage is reported where pixels are read
-        return alpha_looks_like_data(dataset.shape, read)
+        nodata = overrides.nodata or [facts.bands[0].nodata]
+        return alpha_looks_like_data(dataset.shape, read, nodata, overrides.collar)
     return False
 
 

@@ -109,8 +109,32 @@ def _read_vrt(
         parts = [part for part in document.member_bands(number) if part.file in members]
         bands.append(_join_vrt_band(facts.name, band, parts, members))
     inner_gaps = any(one.leaves_gaps and one.bands[0].nodata is None for one in members.values())
-    facts = replace(facts, bands=tuple(bands), leaves_gaps=inner_gaps or document.leaves_gaps())
+    facts = replace(
+        facts,
+        bands=tuple(bands),
+        leaves_gaps=inner_gaps or document.leaves_gaps(),
+        bits=facts.bits or _bits_of_members(document.member_bands(1), members),
+        lossy_collar=_lossy_collar_among(document.member_bands(1), members),
+    )
     return _with_members(facts, list(members.values()))
+
+
+def _bits_of_members(
+    parts: Sequence[vrt.MemberBand], members: dict[str, SourceFacts]
+) -> int | None:
+    """The bits that all of them declare. Fewer than 8 are left to the VRT, which shows bytes."""
+    if not all(part.change == (1, 0) and part.file in members for part in parts):
+        return None
+    declared = {members[part.file].bits or 0 for part in parts}
+    return max(declared) if min(declared, default=0) > 8 else None
+
+
+def _lossy_collar_among(
+    parts: Sequence[vrt.MemberBand], members: dict[str, SourceFacts]
+) -> float | None:
+    used = [members[part.file] for part in parts if part.file in members]
+    values = (member.bands[0].nodata for member in used if member.lossy and len(used) > 1)
+    return next((value for value in values if value is not None), None)
 
 
 def _read_warped_vrt(dataset: Any, wrapped: Any, options: GdalOptions) -> SourceFacts:
@@ -262,7 +286,6 @@ def _ask_dataset(dataset: Any) -> SourceFacts:
     wkt = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
     vertical = (vertical_in_wkt(wkt) if wkt else None) or vertical_in_items(items)
     by_band = zip(dataset.scales, dataset.offsets, dataset.units, dataset.nodatavals, strict=True)
-    compression = dataset.tags(ns="IMAGE_STRUCTURE").get("COMPRESSION", "")
     transform = dataset.transform
     has_grid = not (transform.is_identity or transform.is_degenerate)
     return SourceFacts(
@@ -275,8 +298,23 @@ def _ask_dataset(dataset: Any) -> SourceFacts:
             for scale, offset, unit, nodata in by_band
         ),
         items=items,
-        lossy=dataset.driver == "JPEG" or bool(_LOSSY.search(compression)),
+        bits=_declared_bits(dataset),
+        lossy=_is_lossy(dataset),
     )
+
+
+def _is_lossy(dataset: Any) -> bool:
+    compression, reversibility = (
+        dataset.get_tag_item(name, "IMAGE_STRUCTURE") or ""
+        for name in ("COMPRESSION", "COMPRESSION_REVERSIBILITY")
+    )
+    return dataset.driver == "JPEG" or bool(_LOSSY.search(compression)) or reversibility == "LOSSY"
+
+
+def _declared_bits(dataset: Any) -> int | None:
+    of_band = dataset.get_tag_item("NBITS", "IMAGE_STRUCTURE", 1) if dataset.count else None
+    text = of_band or dataset.get_tag_item("NBITS", "IMAGE_STRUCTURE") or ""
+    return int(text) if text.isdigit() else None
 
 
 def _parse_tiff_of(dataset: Any, file: str) -> TiffFile | None:

@@ -4,7 +4,7 @@ GDAL gives that label to any fourth byte band, so infrared often has it. Taken a
 darken the colours for good.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,21 +13,42 @@ from .._options import SOURCE_ALPHA
 from .._pixels.scanning import sample_windows
 from .._pixels.segments import split_window
 from .._pixels.source import Array, Window
+from .overrides import Collar
 from .raster import Raster
 
 _ENOUGH = 2**12  # values; with fewer in the sample, rows are read from the top
 _ROWS_A_READ = 256
 
 
-def alpha_looks_like_data(shape: tuple[int, int], read: Callable[[Window], Array]) -> bool:
-    """Whether a byte band varies, and is mostly neither clear nor opaque, judging by a sample."""
-    sample = np.concatenate([np.ravel(read(window)) for window in sample_windows(*shape)])
-    visible = sample[sample != 0]  # a wide border, or the sea, says nothing either way
-    for window in split_window(Window(0, 0, *shape), (_ROWS_A_READ, shape[1])):
-        if visible.size >= _ENOUGH or len(sample) == shape[0] * shape[1]:
-            break
+def alpha_looks_like_data(
+    shape: tuple[int, int],
+    read: Callable[[Window], Array],
+    nodata: Sequence[float | None],
+    collar: Collar | None = None,
+) -> bool:
+    """Whether the last of four byte bands varies, and is mostly neither clear nor opaque.
+
+    It judges by a sample. `read` gives (rows, cols, bands).
+    """
+    borders = [Collar((value,), 0) for value in nodata if value] + ([collar] if collar else [])
+
+    def telling_values(window: Window) -> Array:
+        """A wide border, or the sea, says nothing either way."""
         block = read(window)
-        visible = np.append(visible, block[block != 0])
+        telling = block[:, :, 3] != 0
+        for colour, tolerance in borders:
+            apart = np.abs(block[:, :, :3] - np.resize(np.array(colour, float), 3))
+            telling &= (apart > tolerance).any(axis=2)
+        values: Array = block[:, :, 3][telling]
+        return values
+
+    windows = sample_windows(*shape)
+    saw_every_pixel = len(windows) == 1
+    visible = np.concatenate([telling_values(window) for window in windows])
+    for window in split_window(Window(0, 0, *shape), (_ROWS_A_READ, shape[1])):
+        if visible.size >= _ENOUGH or saw_every_pixel:
+            break
+        visible = np.append(visible, telling_values(window))
     partial = visible[visible != 255]
     return bool(2 * partial.size > visible.size and partial.min() != partial.max())
 

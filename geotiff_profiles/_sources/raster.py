@@ -75,6 +75,8 @@ class Raster:
     files_decide: bool = False
     """Whether the same `files` must give the same pixels."""
     lossy: bool = False
+    lossy_collar: float | None = None
+    """The nodata of a member with lossy compression, if it is a VRT that joins several."""
     bands_in_file: tuple[tuple[int, ...], int] | None = None
     """Which of its file's bands it holds, from 1, and how many that has."""
     markings: tuple[Marking, ...] = ()
@@ -93,7 +95,9 @@ class Raster:
         if facts.grid is None:
             facts.require("position")
             has_points = facts.has_control_points
-            raise no_georeference_error(facts.name, "a geotransform", has_points=has_points)
+            raise no_georeference_error(
+                facts.name, "a position and a pixel size", has_points=has_points
+            )
         if facts.crs is None:
             facts.require("crs")
             raise no_crs_error(facts.name)
@@ -119,7 +123,9 @@ class Raster:
             sidecar=facts.sidecar_record,
             files=facts.files,
             files_decide=facts.all_on_disk,
+            bits=facts.bits,
             lossy=facts.lossy,
+            lossy_collar=facts.lossy_collar,
             bands_in_file=(tuple(picked), len(facts.bands)),
             markings=facts.markings,
             dismissed_texts=facts.dismissed_texts,

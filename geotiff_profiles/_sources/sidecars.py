@@ -23,7 +23,7 @@ class Role(Enum):
     COVERAGE = auto()
     """A GML coverage."""
     LABEL = auto()
-    """XML that is read only for its markings: ArcGIS's metadata, or a STANAG 4774 label."""
+    """XML that is read only for its markings: ArcGIS's or QGIS's, or a STANAG 4774 label."""
     GDAL_METADATA = auto()
     MASK = auto()
     WORLD_FILE = auto()
@@ -38,7 +38,7 @@ class Role(Enum):
 ENDINGS = {
     Role.RECORD: (".xml",),
     Role.COVERAGE: (".gml",),
-    Role.LABEL: ("*.xml", "*.bdo"),
+    Role.LABEL: ("*.xml", "*.bdo", ".qmd"),
     Role.GDAL_METADATA: ("*.aux.xml",),
     Role.MASK: ("*.msk",),
     Role.WORLD_FILE: (".tfw", ".tifw", ".tiffw", ".wld"),

@@ -15,6 +15,7 @@ from .._errors import InputError, RefusedInput
 from .._fixes import Fix
 from .._geo.crs import epsg_code, split_crs
 from .._geo.grid import Grid
+from .._iso.record import is_iso_record
 from .._options import BANDS, COLLAR, FROM_RASTER
 from .._pixels.decoding import NotDecodable, SegmentReader, decoded_dtype
 from .._pixels.lazy import DerivedBand, LazyArray, StoredPixels
@@ -23,6 +24,7 @@ from .._pixels.source import Array
 from .._tiff.parse import ByteReader, parse_tiff
 from .._tiff.tags import MASK_SUBFILE, Photometric, Tag
 from .._types import Alpha
+from .._xml.documents import load_with_root
 from . import damage, geokeys
 from .facts import SourceFacts
 from .files import SourceFile, open_tiff, unreadable_error
@@ -271,6 +273,7 @@ class TiffSource:
             unused += sidecars.all(Role.GDAL_METADATA)
         if self.stored_mask is None or self.stored_mask.origin is self.origin:
             unused += sidecars.all(Role.MASK)
+        unused += [one for one in sidecars.all(Role.RECORD) if not _is_an_iso_record(one.data)]
         for world_file in sidecars.all(Role.WORLD_FILE):
             try:
                 Grid.from_world_file(world_file.data, world_file.shown)
@@ -292,6 +295,13 @@ class TiffSource:
         if self.metadata.colours:
             changed["palette"] = self.image.photometric is Photometric.PALETTE
         return changed
+
+
+def _is_an_iso_record(data: bytes) -> bool:
+    try:
+        return is_iso_record(load_with_root(data, may_name_dtd=True)[1])
+    except InputError:
+        return False
 
 
 def find_mask_file(sidecars: Sidecars) -> Sidecar | None:

@@ -43,6 +43,7 @@ from .sidecars import Role, Sidecars
 from .vertical_keys import has_vertical_keys, read_vertical_crs, read_vertical_unit
 
 _WEBP = 50001
+_BEYOND_FLOAT32 = 3.41e38
 _SAME_SHIFT = 1e-6  # degrees, or about a decimetre
 
 
@@ -232,7 +233,15 @@ def _read_nodata(image: Image, metadata: GdalMetadata, doubts: list[Doubt]) -> l
         )
     values = []
     for text in (text or in_tag for text in metadata.by_band("nodata", image.samples)):
-        values.append(parse_number(text) if text else None)
+        values.append(_parse_nodata(text, image) if text else None)
         if text and values[-1] is None:
             doubts.append(Doubt("nodata", f"it is {text[:40]!r}, which is not a number"))
     return values
+
+
+def _parse_nodata(text: str, image: Image) -> float | None:
+    """As in GDAL, a value far beyond single floats is infinite in them, as their voids then are."""
+    value = parse_number(text)
+    if value is not None and image.dtype == np.float32 and abs(value) > _BEYOND_FLOAT32:
+        return math.copysign(math.inf, value)
+    return value

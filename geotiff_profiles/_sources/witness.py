@@ -48,6 +48,7 @@ def cross_check(ours: SourceFacts, gdals: SourceFacts, same_shape: bool) -> Sour
         bands=bands,
         doubts=tuple(dict.fromkeys(doubts)),
         items=gdals.items,
+        bits=gdals.bits,
         lossy=gdals.lossy,
     )
 
@@ -55,7 +56,9 @@ def cross_check(ours: SourceFacts, gdals: SourceFacts, same_shape: bool) -> Sour
 def _cross_check_band(
     facts: SourceFacts, ours: BandFacts, gdals: BandFacts, doubts: list[Doubt]
 ) -> BandFacts:
-    nodata = ours.nodata if gdals.nodata is None else gdals.nodata
+    # Some versions of GDAL cannot parse "-nan", and call it 0.
+    misread = gdals.nodata == 0 and ours.nodata is not None and math.isnan(ours.nodata)
+    nodata = ours.nodata if gdals.nodata is None or misread else gdals.nodata
     if ours.nodata is not None and nodata is not None and not _same_nodata(ours.nodata, nodata):
         reason = f"it reads as {ours.nodata!r}, but GDAL reads {nodata!r}"
         doubts += _new_doubt(facts, "nodata", reason)

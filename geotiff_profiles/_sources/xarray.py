@@ -40,7 +40,7 @@ _WARPED = re.compile(r"WarpedVRT\((.*)\)")
 
 
 def from_data_array(overrides: SourceOverrides, pool: DatasetPool) -> Raster:
-    array = overrides.source
+    array = _with_spatial_dims(overrides.source)
     name = "The DataArray" if array.name is None else f"The DataArray {array.name!r}"
     crs = _read_crs(array, name, overrides)
     others = [dim for dim in array.dims if dim not in (array.rio.y_dim, array.rio.x_dim)]
@@ -68,6 +68,19 @@ def from_data_array(overrides: SourceOverrides, pool: DatasetPool) -> Raster:
             raster = _with_what_the_array_drops(raster, stored, array.encoding)
             return _with_sidecar_doubts(raster, stored, array.encoding, overrides)
     return raster
+
+
+def _with_spatial_dims(array: Any) -> Any:
+    """Tells rioxarray of dimensions that have the usual names of latitude and longitude."""
+    errors = import_extra("rioxarray.exceptions", "convert")
+    with contextlib.suppress(errors.RioXarrayError):
+        _ = array.rio.y_dim, array.rio.x_dim
+        return array
+    by_name = {str(dim).lower(): dim for dim in array.dims}
+    for y_name, x_name in (("lat", "lon"), ("latitude", "longitude")):
+        if y_name in by_name and x_name in by_name:
+            return array.rename({by_name[y_name]: "y", by_name[x_name]: "x"})
+    return array
 
 
 def _read_crs(array: Any, name: str, overrides: SourceOverrides) -> CRS:

@@ -120,7 +120,7 @@ class _IfdParser:
             self._order,
             tuple(ifds),
             self._reader.size,
-            "The version number is 43, not 42: it is a BigTIFF" if big else None,
+            "It is a BigTIFF (version 43), not a classic TIFF" if big else None,
             damage=tuple(self._damage),
             header_spans=tuple(self._spans),
             departures=tuple(self._departures),

@@ -5,7 +5,7 @@ from .._iso import generate
 from .._iso.coverage import Coverage
 from .._iso.editor import RecordEditor, can_be_edited
 from .._iso.metadata import Metadata
-from .._iso.restating import restate
+from .._iso.restating import restate, restate_identity
 from .._marking.marking import Marking, covers
 from .._pixels.samples import ValueRange
 from .._tiff.tags import Tag
@@ -55,6 +55,8 @@ def _bind(editor: RecordEditor, spec: Spec, coverage: Coverage | None) -> None:
     assert record.rsid is not None
     if coverage and (record.carried or record.of_the_whole):
         restate(editor, coverage, other_values=bool(record.lineage) or record.of_the_whole)
+    elif coverage and editor.record.uuid and not editor.record.binds(record.rsid):
+        restate_identity(editor, coverage)  # it was another file's
     editor.bind(record.rsid)
     if coverage and coverage.extent:
         editor.set_extent(coverage.extent)

@@ -69,10 +69,13 @@ def refuse_harm_to_sidecars(plan: Plan) -> None:
     precious = {
         os.path.realpath(p) for image in plan.images for p in image.spec.samples.not_carried
     }
-    for stale in stale_derived_files(plan.path, plan) if plan.path and precious else ():
-        if os.path.realpath(stale) in precious:
+    if not (plan.path and precious):
+        return
+    replaced = (sidecar for _, sidecar, _ in _planned_sidecars(plan))
+    for lost in (*stale_derived_files(plan.path, plan), *replaced):
+        if os.path.realpath(lost) in precious:
             raise RefusedInput(
-                f"{stale} holds something that the repaired file cannot, and repairing in place "
+                f"{lost} holds something that the repaired file cannot, and repairing in place "
                 "would delete it; write the repaired file under another name."
             )
 

@@ -30,6 +30,7 @@ from .._pixels.samples import UndeclaredVoidCheck
 from .._pixels.segments import Storage
 from .._pixels.source import Array, PixelSource
 from .._pixels.views import StoredVoids
+from .._sources.scale_text import read_scale_line
 from .._tiff.ifd import ByteOrder, Entry, Ifd
 from .._tiff.tags import Compression, Tag
 from .._types import Alpha, CompressionMethod, StoredType
@@ -140,6 +141,8 @@ class TextSpec:
     """A source's ImageDescription as we would write it, and its original text, which is kept."""
     source_title: str | None = None
     """The title of a source's record. A description that only repeats it follows a new record."""
+    scale_line: str = ""
+    """The line that states an image's scale and unit. It stays when the description is replaced."""
 
     @property
     def marking(self) -> Marking | None:
@@ -150,7 +153,10 @@ class TextSpec:
     def image_description(self) -> str:
         """The text of ImageDescription: the marking, and then the caller's description."""
         marking = self.marking.text if self.marking else ""
-        text = put_marking_first(marking, dict(self.texts).get(Tag.IMAGE_DESCRIPTION, ""))
+        description = dict(self.texts).get(Tag.IMAGE_DESCRIPTION, "")
+        if self.scale_line and not any(map(read_scale_line, description.splitlines())):
+            description = f"{description}\n{self.scale_line}".lstrip("\n")
+        text = put_marking_first(marking, description)
         return (
             self.original_description[1]
             if self.original_description and self.original_description[0] == text

@@ -31,7 +31,7 @@ def with_title(ifd: Ifd, spec: Spec, record: IsoRecord) -> Ifd:
     title = contents.title(record.root)
     if not title:
         return ifd
-    marking_text = replace(description, texts=()).image_description
+    marking_text = replace(description, texts=(), scale_line="").image_description
     spellings = {title, to_ascii(title)}
     if any(_reads_as_a_marking(text, marking_text, record.marking) for text in spellings):
         return ifd

@@ -150,6 +150,7 @@ def ifds(file: FileUnderTest) -> Iterator[Problem]:
 class IrsStandard(Standard):
     """IRS files are made from a Fast Format header, never from a plain raster."""
 
+    header_rule = "irs.tag.image-description"
     own_builder = worded(
         "gp.irs.builder(...)", "the convert command", convert="convert --profile irs"
     )

@@ -174,6 +174,7 @@ def unlisted(image: Image) -> Iterator[Problem]:
 class SiddStandard(Standard):
     """A SIDD is made from its XML, so `convert` reads a NITF and `repair` derives the tags."""
 
+    header_rule = "sidd.tag.geo-metadata"
     own_builder = worded(
         "gp.sidd.builder(...)", "the convert command", convert="convert --profile sidd"
     )

@@ -262,3 +262,49 @@ def test_planar_takes_rasterios_interleaving():
         assert tags(as_bytes(image.encoding(planar=interleaving)))[284] == code
     with pytest.raises(gp.InputError, match="choose one of 'band', 'pixel'"):
         image.encoding(planar=Interleaving.line)
+
+
+def test_a_second_options_file_is_refused(command):
+    Path("site.toml").write_text('classification = "secret"')
+    Path("order.toml").write_text('compress = "lzw"')
+    both = ("--options", "site.toml", "--options", "order.toml")
+    assert "join them in one file" in command(2, "convert", "a.tif", "b.tif", *PLAIN, *both)
+    assert not Path("b.tif").exists()
+
+
+def test_flags_override_the_keys_that_cannot_go_with_them(command):
+    Path("o.toml").write_text('[convert]\ncompress = "deflate"\nlevel = 9\n[validate]\njson = true')
+    command(0, "convert", "a.tif", "b.tif", *PLAIN, "--options", "o.toml", "--compress", "lzw")
+    assert read_with("b.tif", "compression") == Compression.lzw
+    assert command(0, "validate", "b.tif", *PLAIN, "--options", "o.toml", "--quiet") == ""
+
+
+@pytest.mark.parametrize("matches", [["a.tif", "b.tif"], ["a.tif", "b.tif", "c.tif"]])
+def test_repair_explains_a_wildcard_that_the_shell_expanded(command, matches):
+    other = source_raster(Path("b.tif"), pixels()).read_bytes()
+    assert "a wildcard in quotes" in command(2, "repair", *matches, *PLAIN)
+    assert Path("b.tif").read_bytes() == other
+
+
+def test_repair_can_meet_a_site_s_layout(command):
+    command(0, "repair", "a.tif", "b.tif", "--profile", "site.py:SHEETS", "--tiles", "16")
+    assert read_with("b.tif", "block_shapes") == [(16, 16)]
+
+
+def test_a_dry_run_of_a_repair_says_that_it_read_no_pixels(command):
+    source_raster("dem.tif", np.full((8, 8), -32767, "i2"), crs="EPSG:32631+3855")
+    said = command(0, "repair", "dem.tif", "--profile", "esm", "--dry-run")
+    assert "The pixels were not checked" in said
+
+
+@pytest.mark.parametrize(("y", "x"), [("lat", "lon"), ("Latitude", "Longitude"), ("y", "x")])
+def test_an_array_is_told_all_that_it_lacks_at_once(tmp_path, y, x):
+    steps = np.arange(10) / 100
+    dem = xarray.DataArray(np.ones((10, 10)), dims=(y, x), coords={y: 50 - steps, x: 5 + steps})
+    with pytest.raises(gp.InputError, match=r"(?s)crs=.*vertical_crs.*store_as"):
+        gp.from_raster(dem, "esm")
+    placed = gp.source(dem, crs=4326)
+    gp.from_raster(placed, "esm", vertical_crs="EGM96", store_as="float32").write(
+        tmp_path / "a.tif"
+    )
+    assert read_with(tmp_path / "a.tif", "transform") * (0.5, 0.5) == pytest.approx((5, 50))

@@ -186,7 +186,7 @@ def test_a_vertical_datum_is_never_guessed_or_changed(path):
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_sources_that_cannot_be_placed(path):
     points = [GroundControlPoint(r, c, 5 + c, 50 - r) for r in (0, 9) for c in (0, 9)]
-    cases = [({"crs": None}, "a CRS"), ({"transform": None}, "a geotransform")]
+    cases = [({"crs": None}, "a CRS"), ({"transform": None}, "a position and a pixel size")]
     for options, reason in [*cases, ({"transform": None, "gcps": points}, "control points")]:
         with pytest.raises(gp.InputError, match=reason):
             gp.from_raster(source_raster(path, pixels(), **options), "dgiwg108")

@@ -1,6 +1,7 @@
 """Colour voids, collars, bands labelled alpha, value ranges and odd bit depths."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -199,3 +200,104 @@ def test_infrared_beside_a_wide_sea():
     image[:, :30, 3] = np.arange(100, 130)
     gp.from_raster(source_raster("a.tif", image), "dgiwg108").write("out.tif")
     assert np.array_equal(result()[0], image)
+
+
+@pytest.mark.parametrize(
+    ("bands", "options", "picked"),
+    [
+        (3, {"photometric": "minisblack"}, None),
+        (3, {"driver": "HFA"}, None),
+        (4, {"photometric": "rgb", "alpha": "unspecified"}, None),
+        (4, {"photometric": "rgb", "alpha": "unspecified"}, [1, 2, 3]),
+    ],
+)
+def test_colour_comes_whole_from_members_that_are_not_plain_rgb(bands, options, picked):
+    upper = flat((*ROOF, 90)[:bands])
+    upper[:, :5] = 255
+    members = [
+        source_raster("a", flat((*FIELD, 70)[:bands]), transform=at(0), nodata=255, **options),
+        source_raster("b", upper, transform=at(20), nodata=255, **options),
+    ]
+    gp.from_raster(gp.source(gp.mosaic(members), bands=picked), "dgiwg108").write("out.tif")
+    assert result()[0][5, [22, 30], :3].tolist() == [list(FIELD), list(ROOF)]
+
+
+def vrt_of(*members, size=(80, 40), dtype="Byte", bands=1):
+    """Lays files of 40 by 40 pixels side by side."""
+    text = ""
+    for band in range(1, bands + 1):
+        text += f'<VRTRasterBand dataType="{dtype}" band="{band}">'
+        for number, member in enumerate(members):
+            text += (
+                f"<SimpleSource><SourceFilename>{member}</SourceFilename>"
+                f'<SourceBand>{band}</SourceBand><SrcRect xOff="0" yOff="0" xSize="40" ySize="40"/>'
+                f'<DstRect xOff="{40 * number}" yOff="0" xSize="40" ySize="40"/></SimpleSource>'
+            )
+        text += "</VRTRasterBand>"
+    place = "<SRS>EPSG:32631</SRS><GeoTransform>5e5,1,0,54e5,0,-1</GeoTransform>"
+    root = f'<VRTDataset rasterXSize="{size[0]}" rasterYSize="{size[1]}">'
+    Path("tiles.vrt").write_text(f"{root}{place}{text}</VRTDataset>")
+    return "tiles.vrt"
+
+
+@pytest.mark.parametrize("join", [gp.mosaic, lambda members: vrt_of(*members, bands=3)])
+@pytest.mark.parametrize(
+    ("options", "warned"),
+    [
+        ({"compress": "jpeg"}, True),
+        ({"compress": "webp"}, True),
+        ({"compress": "webp", "webp_lossless": True}, False),
+        ({"compress": "lzw"}, False),
+    ],
+)
+def test_any_lossy_member_with_only_a_nodata_is_reported(join, options, warned):
+    members = [
+        source_raster("a.tif", flat(FIELD), transform=at(0), nodata=0),
+        source_raster("b.tif", flat(ROOF), transform=at(40), nodata=0, **options),
+    ]
+    report = gp.from_raster(join(members), "dgiwg108").check()
+    assert ("convert.collar" in ids(report.warnings)) is warned
+
+
+def test_cubic_keeps_within_the_bits_of_the_members_of_a_vrt():
+    tile = np.zeros((40, 40), "uint16")
+    tile[:, 20:] = 4095
+    members = [source_raster(f"{n}.tif", tile, transform=at(40 * n), nbits=12) for n in (0, 1)]
+    vrt = vrt_of(*members, dtype="UInt16")
+    gp.from_raster(vrt, "dgiwg108", pixel_size=0.4, resampling="cubic").write("out.tif")
+    assert result()[0].max() == 4095
+
+
+@pytest.mark.parametrize(("declared", "given"), [({"nodata": 255}, {}), ({}, {"collar": 255})])
+def test_a_wide_white_border_does_not_make_infrared_opacity(declared, given):
+    tile = flat((120, 130, 110, 0))
+    tile[:, :, 3] = np.random.default_rng(0).integers(30, 220, (40, 40))
+    tile[:, :30] = 255
+    source = gp.source(source_raster("a.tif", tile, **declared), **given)
+    gp.from_raster(source, "dgiwg108").write("out.tif")
+    assert (result()[0][:, 30:] == tile[:, 30:]).all()
+
+
+def test_a_blank_tile_among_four_band_tiles_is_told_of_alpha():
+    tile = np.random.default_rng(0).integers(30, 220, (40, 40, 4), "uint8")
+    members = [source_raster(f"{n}.tif", tile * n, transform=at(40 * n)) for n in (0, 1)]
+    with pytest.raises(gp.InputError, match="alpha="):
+        gp.from_raster(gp.mosaic(members), "dgiwg108")
+    gp.from_raster(gp.source(gp.mosaic(members), alpha=False), "dgiwg108").write("out.tif")
+    assert (result()[0][:, 40:] == tile).all()
+
+
+def test_a_new_description_keeps_the_scale():
+    source = source_raster("a.tif", np.linspace(-29, -1, 400, dtype="f4").reshape(20, 20))
+    builder = gp.from_raster(source, "dgiwg108", store_as="uint16", value_range=(-30, 0))
+    builder.describe(description="Scene 4").write("out.tif")
+    first, second = tifffile.TiffFile("out.tif").pages[0].description.splitlines()
+    assert first == "Scene 4" and second.endswith("offset -30.0")
+    builder.image(flat(FIELD)).describe(description="Scene 5").write("other.tif")
+    assert tifffile.TiffFile("other.tif").pages[0].description == "Scene 5"
+
+
+def test_a_stack_takes_one_collar_value():
+    stack = gp.stack([source_raster(f"{n}.tif", flat([n])) for n in range(3)])
+    with pytest.raises(gp.InputError, match="give one value for them all"):
+        gp.from_raster(gp.source(stack, collar=[255, 0, 255]), "dgiwg108")

@@ -1,5 +1,6 @@
 """Security blocks are read whole, nothing is invented, and a change of system is a release."""
 
+import itertools
 import random
 import tracemalloc
 
@@ -83,7 +84,7 @@ def test_a_value_anywhere_in_a_block_is_carried_refused_or_harmless(path):
         block = f"<{name}{attribute}>{level_form.format(level)}{child}</{name}>"
         in_record = name.startswith("MD_") and rng.random() < 0.5
         is_prose = child and field in NOTES and value == "Zulu channels"
-        harmless = is_prose and (in_record or level != "confidential")
+        harmless = is_prose and (in_record or level == "unclassified")
         try:
             marking = marking_of(converted(with_sidecar(path, block, in_record)))
         except gp.InputError as refusal:  # a record needs a level
@@ -251,3 +252,59 @@ def test_a_dismissal_leaves_every_real_marking(tmp_path):
     with pytest.raises(gp.InputError, match="cannot be dismissed"):
         gp.source(path, not_a_marking="NATO SECRET")
     assert read_marking("NATO SECRET\nNot a marking: NATO SECRET").level == "secret"
+
+
+def secinfo(system, level, handling="None"):
+    fields = f"<secsys>{system}</secsys><secclass>{level}</secclass><sechandl>{handling}</sechandl>"
+    return f"<secinfo>{fields}</secinfo>"
+
+
+@pytest.mark.parametrize("level", ["Secret", "Unclassified", "Sensitive"])
+def test_handling_words_outlive_a_new_description(path, level):
+    words = "For UK and US personnel only"
+    first = path.with_name("first.tif")
+    first.write_bytes(written(converted(with_sidecar(path, secinfo("None", level, words))))[0])
+    assert words in gp.read(first).marking
+    again = marking_of(converted(first).describe(description="New"))
+    assert words in again and level.upper() in again
+
+
+@pytest.mark.parametrize(
+    ("system", "level", "marking"),
+    [
+        ("None in place", "Unclassified", "UNCLASSIFIED"),
+        ("USGS", "Unclassified", "UNCLASSIFIED"),
+        ("NATO", "Unclassified", "NATO UNCLASSIFIED"),
+        ("n/a", "Public", ""),
+        ("FIPS Pub 199", "No Confidentiality", ""),
+    ],
+)
+def test_public_data_gets_no_system_from_free_text(path, system, level, marking):
+    assert marking_of(converted(with_sidecar(path, secinfo(system, level)))) == marking
+
+
+def test_an_unknown_level_in_a_sidecar_is_only_a_warning(path):
+    report = gp.validate(with_sidecar(path, secinfo("None", "Internal")), "dgiwg108")
+    assert "dgiwg108.doubtful-marking" in ids(report.warnings)
+    assert "dgiwg108.security-marking" not in ids(report.errors)
+
+
+@pytest.mark.parametrize(("code", "agrees"), [("unclassified", True), ("secret", False)])
+def test_a_translated_label_agrees_only_with_unclassified(path, code, agrees):
+    level = f'<MD_ClassificationCode codeListValue="{code}">Non classifié</MD_ClassificationCode>'
+    name = "MD_SecurityConstraints"
+    block = f"<{name}><classification>{level}</classification></{name}>"
+    assert ("classifi" not in marking_of(converted(with_sidecar(path, block)))) is agrees
+
+
+@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+def test_a_plain_member_does_not_carry_rel_to_into_nato(tmp_path, order):
+    markings = [{"banner": "SECRET//REL TO USA, GBR"}, {}, {"system": "NATO"}]
+    paths = [
+        grey().security("secret", **markings[n]).write(tmp_path / f"{n}.tif").path for n in order
+    ]
+    with pytest.raises(gp.InputError, match="none covers the others"):
+        converted(gp.mosaic(paths)).check()
+    data, report = written(converted(gp.mosaic(paths)).security("secret", system="NATO"))
+    assert "Source marking: SECRET//REL TO USA, GBR" in tags(data)[270]
+    assert "marking.released" in ids(report.warnings)

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 from lxml import html
 from products import good
-from support import nato
+from support import nato, shared
 from tiff_editor import Editor
 
 import geotiff_profiles as gp
@@ -106,3 +107,26 @@ def test_a_file_that_fails_only_on_warnings_need_not_be_made_again(delivery, tmp
     page = html.parse(target)
     assert outcome_of(page, "good.tif")[0] == "Fails on warnings"
     assert outcome_of(page, "tags.tif")[0] == REPAIR
+
+
+def test_heights_that_lack_only_their_datum_can_be_repaired(tmp_path):
+    for name in ("a.tif", "b.tif"):
+        by_gdal(tmp_path / name, dtype="float32")
+    heading, reason = outcome_of(html.fromstring(gp.html_report(tmp_path, "esm")), "a.tif")
+    assert heading == REPAIR and "their datum is given" in reason
+
+
+def test_undecodable_pixels_are_called_damage(tmp_path):
+    by_gdal(tmp_path / "other.tif")
+    path = by_gdal(tmp_path / "a.tif", compress="deflate")
+    with tifffile.TiffFile(path) as file:
+        start = file.pages[0].dataoffsets[0] + 2
+    data = path.read_bytes()
+    path.write_bytes(data[:start] + b"\xff" * 12 + data[start + 12 :])
+    page = html.fromstring(gp.html_report(tmp_path, "dgiwg108"))
+    assert outcome_of(page, "a.tif") == (REMAKE, "It is damaged.")
+
+
+def test_an_ordinary_file_is_not_nearest_to_a_standard_whose_header_it_lacks(capsys):
+    assert main(["validate", str(shared("samples/rasters/hro_colorado_mask.tif"))]) == 1
+    assert "--profile dgiwg108, the nearest" in capsys.readouterr().out
