@@ -71,11 +71,14 @@ class Standard:
         return raster
 
     def correct_source(self, raster: Raster) -> Raster:
-        """Corrects any profile's source, if it is a TIFF that holds this standard's own XML."""
+        """Corrects any profile's source, if it is a TIFF or a NITF of this standard's."""
         return raster
 
-    def recognise_nitf(self, path: str) -> ProductSource | None:
-        """The source for a NITF file that this standard places better than its header does."""
+    def recognise_nitf(self, path: str, segment: int | None) -> ProductSource | None:
+        """The source for a NITF file that this standard places better than its header does.
+
+        `segment` is the number of the image segment that the caller named, if any.
+        """
         return None
 
     def rebuild_from_header(self, source: TiffSource) -> Iterable[GeoTiffBuilder]:

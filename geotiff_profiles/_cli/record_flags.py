@@ -1,4 +1,4 @@
-"""The flags that describe and mark a product, which convert and repair share."""
+"""The flags that describe, mark and lay out a product, which convert and repair share."""
 
 import re
 from argparse import Namespace
@@ -11,7 +11,10 @@ from .._conformance.profile import Profile
 from .._errors import InputError
 from .._fixes import Fix
 from .._geo.vertical import UserVerticalCrs
+from .._iso.contents import is_a_quality_mask
 from .._iso.metadata import Metadata
+from .._iso.record import read_record
+from .._xml.documents import load_with_root
 from .flags import is_given, refuse_both, require_with
 
 _NEEDED_TO_GENERATE_A_RECORD = (options.TITLE, options.ABSTRACT, options.ORIGINATOR)
@@ -49,9 +52,14 @@ def check_record_flags(arguments: Namespace) -> None:
 def profile_for_source(arguments: Namespace) -> Profile:
     """The profile under which a source is read. A quality mask keeps its palette under any."""
     profile: Profile = arguments.profile
-    if arguments.quality_of is None:
+    if arguments.quality_of is None and not _is_of_a_quality_mask(arguments.metadata):
         return profile
     return replace(profile, _conventions=replace(profile._conventions, has_palettes=True))
+
+
+def _is_of_a_quality_mask(record_path: str | None) -> bool:
+    record = read_record(load_with_root(Path(record_path))[1]) if record_path else None
+    return record is not None and is_a_quality_mask(record)
 
 
 def apply_record_flags(builder: GeoTiffBuilder, arguments: Namespace) -> GeoTiffBuilder:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +14,8 @@ from .._arguments import check_path
 from .._conformance.profile import Profile, all_profiles, get_profile
 from .._errors import InputError
 from .._fixes import Fix, message_of
-from .._geo.crs import parse_crs, split_crs
+from .._geo.crs import epsg_code, parse_crs, split_crs
+from .._geo.epsg import WGS84
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
 from .._options import MOSAIC, SOURCE_CRS, SOURCE_NODATA, SOURCE_UNIT, VERTICAL_CRS
 from .._pixels.samples import UndeclaredVoidCheck
@@ -37,6 +39,7 @@ from .lacks import StandIns, find_lacks, with_further_lacks
 from .target_grid import TargetGrid, warp_to_target
 from .voids import watch_for_undeclared_voids
 
+_NITF_SEGMENT = re.compile(r"NITF_IM:(\d+):(.+)")  # GDAL's name for one image segment
 _DOUBT = "convert.doubt"
 _ELLIPSOID = 4979
 
@@ -61,6 +64,8 @@ class MemberReader:
     survey: HeightSurvey = field(default_factory=HeightSurvey)
     rasters: list[Raster] = field(default_factory=list)
     in_a_mosaic: bool = False
+    of_terrain: bool = False
+    """Whether it reads the heights on which another source is placed."""
     later_refusals: Callable[[Raster], list[str]] = lambda raster: []
     """What the profile would go on to ask of a raster, once it has been read."""
 
@@ -111,7 +116,7 @@ class MemberReader:
         raster = normalise.normalise_raster(raster, self.profile._conventions)
         raster = _detect_heights(raster, self.profile, self.request)
         if raster.heights is not None:
-            raster = watch_for_undeclared_voids(raster, self.survey)
+            raster = watch_for_undeclared_voids(raster, self.survey, of_terrain=self.of_terrain)
         elif raster.may_be_heights and raster.height_doubt and not raster.height_doubt.grave:
             warning = raster.height_doubt.warning(_DOUBT, raster.name)
             raster = replace(raster, findings=(*raster.findings, warning))
@@ -119,10 +124,12 @@ class MemberReader:
         return _convert_to_stored_type(raster, self.profile, self.request)
 
     def _open(self, overrides: SourceOverrides) -> Raster:
+        if isinstance(overrides.source, ProductSource):
+            return overrides.source.open(overrides, self.pool, self._read_terrain)
         if (product := _recognise_product(overrides)) is None:
-            return self._open_as_given(overrides)
+            return correct_by_standards(self._open_as_given(overrides))
         try:
-            return product.open(overrides, self.pool, self._read_terrain)
+            return product.open(replace(overrides, crs=None), self.pool, self._read_terrain)
         except InputError as error:
             cause = message_of(error).rstrip(".")
         message = "The NITF is placed by its header's corners, which are rounded to whole seconds"
@@ -132,8 +139,6 @@ class MemberReader:
 
     def _open_as_given(self, overrides: SourceOverrides) -> Raster:
         source = overrides.source
-        if isinstance(source, ProductSource):
-            return source.open(overrides, self.pool, self._read_terrain)
         if isinstance(source, str | bytes | os.PathLike):
             check_path(source, "The source")
             raster = from_path(overrides, self.pool)
@@ -146,15 +151,14 @@ class MemberReader:
                 f"The source is a {type(source).__name__}; give a path, an open rasterio dataset, "
                 "a rioxarray DataArray, or several as " + MOSAIC + "."
             )
-        if raster.tiff is not None and Tag.GEO_METADATA in raster.tiff.tags:
-            for profile in all_profiles():
-                raster = standard_of(profile).correct_source(raster)
-        return _warn_of_rough_corners(raster)
+        return raster
 
     def _read_terrain(self, source: Any) -> Raster:
         """Any `vertical_crs` that the caller gave is the terrain's, since the image has none."""
         request = ValueRequest(self.request.stated, needs_heights=True)
-        reader = MemberReader(get_profile("dgiwg108"), request, self.pool, self.survey)
+        reader = MemberReader(
+            get_profile("dgiwg108"), request, self.pool, self.survey, of_terrain=True
+        )
         members = distribute_overrides(SourceOverrides(source), self.pool)
         target = TargetGrid.given(None, None, None, None, _ELLIPSOID)
         return mosaic.as_metres(warp_to_target(members, reader.read, target))
@@ -183,23 +187,37 @@ def _recognise_product(overrides: SourceOverrides) -> ProductSource | None:
     """For a path or an open dataset, unless the caller places it in another CRS."""
     source = overrides.source
     name = getattr(source, "name", None) if hasattr(source, "read_masks") else source
-    if overrides.crs is not None or not isinstance(name, str | bytes | os.PathLike):
+    if not isinstance(name, str | bytes | os.PathLike):
         return None
+    if overrides.crs is not None and epsg_code(overrides.crs) != WGS84:
+        return None
+    if segment := _NITF_SEGMENT.fullmatch(os.fsdecode(name)):
+        return _product_in_nitf(segment[2], int(segment[1]))
     return _product_in_nitf(os.fsdecode(name))
 
 
-def _product_in_nitf(path: str) -> ProductSource | None:
+def _product_in_nitf(path: str, segment: int | None = None) -> ProductSource | None:
     if not os.path.isfile(path):
         return None
     with contextlib.suppress(OSError), open(path, "rb") as file:  # GDAL reports what is unreadable
         if file.read(4) in (b"NITF", b"NSIF"):
-            sources = (standard_of(profile).recognise_nitf(path) for profile in all_profiles())
+            sources = (standard_of(one).recognise_nitf(path, segment) for one in all_profiles())
             return next(filter(None, sources), None)
     return None
 
 
+def correct_by_standards(raster: Raster) -> Raster:
+    """Lets each standard correct a source that may be one of its products, or warn of it."""
+    has_xml = raster.tiff is not None and Tag.GEO_METADATA in raster.tiff.tags
+    if has_xml or "NITF_IID1" in raster.items:
+        for profile in all_profiles():
+            raster = standard_of(profile).correct_source(raster)
+        return raster
+    return _warn_of_rough_corners(raster)
+
+
 def _warn_of_rough_corners(raster: Raster) -> Raster:
-    """For a VRT or an array of such a NITF, which GDAL has placed already."""
+    """For a VRT of such a NITF, which GDAL has placed already."""
     others = (path for path in raster.files if path != os.path.abspath(raster.name))
     nitfs = (path for path in others if path.lower().endswith((".ntf", ".nitf", ".nsf")))
     if (path := next(filter(_product_in_nitf, nitfs), None)) is None:

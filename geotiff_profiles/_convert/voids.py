@@ -155,14 +155,16 @@ def warn_of_lossy_collar(raster: Raster, *, in_a_mosaic: bool) -> Raster:
     )
 
 
-def watch_for_undeclared_voids(raster: Raster, survey: HeightSurvey) -> Raster:
+def watch_for_undeclared_voids(
+    raster: Raster, survey: HeightSurvey, *, of_terrain: bool = False
+) -> Raster:
     """As the heights are read, impossible ones become voids, and doubtful ones are recorded."""
     assert raster.heights is not None
     heights = raster.heights
     suspects = raster.suspect_values - ({0} if raster.has_mask else set())
     raster = _mask_hidden_nodata(raster)
     on_earth = is_earth_datum(heights.vertical)
-    source = SuspectValue(raster.name, 0, raster.void_values)
+    source = SuspectValue(raster.name, 0, raster.void_values, of_terrain=of_terrain)
     check = HeightCheck(heights.z_scale, heights.z_offset, on_earth, raster.nodata, survey, source)
     # Unsigned heights have no spare value for voids, so masking would give every file a mask.
     pixels = raster.pixels

@@ -44,7 +44,7 @@ _DATUMS_OF_CRS_NAMED = (
     "AND (name = ?1 COLLATE NOCASE OR code IN (SELECT code FROM alias_name WHERE source = 'EPSG' "
     "AND table_name = 'vertical_crs' AND alt_name = ?1 COLLATE NOCASE))"
 )
-_UNIT_IN_NAME = re.compile(r"\s*\((ft\w*|[^()]*(foot|feet)[^()]*)\)", re.I)
+UNIT_IN_NAME = re.compile(r"\s*\((ft\w*|[^()]*(foot|feet)[^()]*)\)", re.I)
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class VerticalCrs:
             return self
         if self.code == USER_DEFINED and self.epsg and (twin := _twin_in_metres(self.epsg)):
             return twin
-        citation = re.sub(r"\s*\(\w+:\d+\)", "", _UNIT_IN_NAME.sub("", self.citation))
+        citation = re.sub(r"\s*\(\w+:\d+\)", "", UNIT_IN_NAME.sub("", self.citation))
         with contextlib.suppress(InputError):
             return replace(parse_vertical_crs(citation), unit=METRE)
         return VerticalCrs(self.code, citation)
@@ -228,6 +228,12 @@ def _vertical_of_crs(crs: CRS) -> VerticalCrs:
             return known
     # Table 5 admits any other system only as user-defined, with its identity in the citation.
     citation = crs.name if crs.is_vertical else f"{crs.name} ellipsoidal height"
+    if (
+        crs.is_vertical
+        and crs.axis_info[-1].direction == "down"
+        and "depth" not in citation.lower()
+    ):
+        citation = f"{citation.replace(' height', '')} depth"  # ESRI keeps the name of the heights
     if authority:
         citation += f" ({authority[0]}:{authority[1]})"
     unit = unit_code(crs.axis_info[-1].unit_conversion_factor) or USER_DEFINED

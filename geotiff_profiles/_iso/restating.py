@@ -37,6 +37,7 @@ def restate(editor: RecordEditor, coverage: Coverage, *, other_values: bool = Fa
     _update_bands(root, coverage, other_values)
     _update_bits_and_nodata(editor, coverage)
     _update_compression(editor, coverage)
+    _update_geotiff_version(root, coverage)
 
 
 def restate_identity(editor: RecordEditor, coverage: Coverage) -> None:
@@ -198,3 +199,11 @@ def _update_compression(editor: RecordEditor, coverage: Coverage) -> None:
             node = editor.node(file_format, own=namespace(file_format))
             holder = node.insert("own:fileDecompressionTechnique", before)
             holder.add("gco:CharacterString", coverage.compression)
+
+
+def _update_geotiff_version(root: Element, coverage: Coverage) -> None:
+    for file_format in root.iter("{*}MD_Format"):
+        version = find(file_format, "version/*")
+        is_geotiff = content(find(file_format, "name")).lower() == "geotiff"
+        if is_geotiff and version is not None and content(version) in ("1.0", "1.1"):
+            set_text(version, coverage.geotiff_version)

@@ -33,6 +33,8 @@ class SuspectValue(NamedTuple):
     """The values that the source does call voids."""
     voided: bool = False
     """Whether it can be no height, and so was taken as a void."""
+    of_terrain: bool = False
+    """Whether its source only places an image, to which a nodata from the caller may apply."""
 
 
 @dataclass(eq=False)

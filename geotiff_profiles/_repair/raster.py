@@ -12,7 +12,7 @@ from .._builder import specs_of
 from .._conformance.profile import Profile, all_profiles
 from .._convert import normalise
 from .._convert.conversion import make_builder, warn_of_dropped_shift
-from .._convert.members import ValueRequest, interpret_values, open_doubts
+from .._convert.members import ValueRequest, correct_by_standards, interpret_values, open_doubts
 from .._errors import RefusedInput
 from .._fixes import Fix, NoFixNeeded
 from .._geo.vertical import VerticalCrs
@@ -42,7 +42,7 @@ def spec_from_file(
     stored.file_stamps = tiff.facts.stamps
     mask = None if tiff.mask is None else as_pixel_source(tiff.mask)
     request = ValueRequest((stated,) if stated else ())
-    original = _make_raster(tiff, stored, mask)
+    original = correct_by_standards(_make_raster(tiff, stored, mask))
     _refuse_doubts(original, request)
     raster = interpret_values(_normalise_losslessly(original, profile), profile, request)
     raster = warn_of_dropped_shift(raster, [original])

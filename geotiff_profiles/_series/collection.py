@@ -67,22 +67,34 @@ def finish_collection_record(
     editor.bind(identifier)
     editor.set_record_identifier(record_identifier(identifier))
     stated_codes = editor.record.epsg_codes
-    extents = []
+    extents: list[Box] = []
     for coverage, boxes in areas:
         if coverage.crs.code not in stated_codes:
             editor.add_reference_system(coverage.crs.code)
-        if extent := coverage.crs.extent(_box_around(boxes)):
-            extents.append(extent)
+        parts = boxes if coverage.crs.kind == "geographic" else [_box_around(boxes)]
+        extents += filter(None, map(coverage.crs.extent, parts))
     if extents:
-        editor.set_extent(_box_around(extents))
+        editor.set_extent(_extent_around(extents))
     references = [(name, _SCHEME_IDENTIFIER) for name in schemes]
     editor.add_associations(references + [(file.name, file.rsid) for file in files])
     return editor.document()
 
 
 def _box_around(boxes: Sequence[Box]) -> Box:
-    """If one of several crosses the antimeridian, the box has every longitude."""
     wests, souths, easts, norths = zip(*boxes, strict=True)
-    if len(boxes) > 1 and any(box.west > box.east for box in boxes):
-        return Box(-180, min(souths), 180, max(norths))
     return Box(min(wests), min(souths), max(easts), max(norths))
+
+
+def _extent_around(extents: Sequence[Box]) -> Box:
+    """Leaves out the widest gap in longitude, so the result may cross the antimeridian."""
+    spans = []
+    for west, _, east, _ in extents:
+        spans += [(west, east)] if west <= east else [(west, 180), (-180, east)]
+    spans.sort()
+    around = _box_around(extents)._replace(west=spans[0][0], east=max(east for _, east in spans))
+    widest, reached = around.west + 360 - around.east, spans[0][1]
+    for west, east in spans:
+        if west - reached > widest:
+            widest, around = west - reached, around._replace(west=west, east=reached)
+        reached = max(reached, east)
+    return around

@@ -11,11 +11,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from pyproj import CRS
+
 from .._conformance.image import FileUnderTest, Image
 from .._errors import InputError
 from .._fixes import message_of
 from .._geo.crs import parse_crs, split_crs
 from .._geo.grid import Grid
+from .._geo.transformation import same_crs
 from .._geo.vertical import VerticalCrs, parse_vertical_crs
 from .._marking.places import markings_in
 from .._options import MOSAIC
@@ -34,6 +37,7 @@ from .gdal_library import (
     open_dataset,
     plain_name,
     shown_name,
+    split_query,
 )
 from .scaling import Scaling
 from .sidecars import Role, Sidecars
@@ -111,12 +115,22 @@ def _read_vrt(
     inner_gaps = any(one.leaves_gaps and one.bands[0].nodata is None for one in members.values())
     facts = replace(
         facts,
+        crs=with_own_shift(facts.crs, [member.crs for member in members.values()]),
         bands=tuple(bands),
         leaves_gaps=inner_gaps or document.leaves_gaps(),
         bits=facts.bits or _bits_of_members(document.member_bands(1), members),
         lossy_collar=_lossy_collar_among(document.member_bands(1), members),
     )
     return _with_members(facts, list(members.values()))
+
+
+def with_own_shift(crs: CRS | None, of_files: Sequence[CRS | None]) -> CRS | None:
+    """Gives back the datum shift that GDAL has stripped from the CRS of these files."""
+    first = of_files[0] if of_files else None
+    if crs is None or crs.is_bound or first is None or not first.is_bound:
+        return crs
+    is_shared = all(other is not None and other.srs == first.srs for other in of_files)
+    return first if is_shared and same_crs(split_crs(first)[0], crs) else crs
 
 
 def _bits_of_members(
@@ -252,15 +266,24 @@ def _read_tiff(
     page = _TIFF_PAGE.match(dataset.name)
     index = int(page[1]) - 1 if page else 0
     image = Image(tiff.ifds[index], FileUnderTest(tiff), index)
-    has_mask_file = not index and bool(sidecars.all(Role.MASK)) and find_mask_file(sidecars)
+    sidecars.all(Role.MASK)  # so that one which cannot be read is noticed
     ours = read_tiff_facts(by_gdal.name, image, sidecars, list(_all_items(dataset)))
     same_shape = dataset.shape == (image.height, image.width)
-    flags = {flag.name for flag in dataset.mask_flag_enums[0]}
-    if has_mask_file and same_shape and flags & {"all_valid", "nodata", "alpha"}:
-        reason = "GDAL did not find its .msk file, so its voids would be lost"
-        fix = "give the path of a local copy, not a URL or a dataset that is already open"
-        ours = replace(ours, doubts=(*ours.doubts, Doubt("sidecar", reason, fix, grave=True)))
+    if same_shape and not index:
+        ours = _require_mask_file_found(ours, dataset, sidecars)
+        if split_query(sidecars.raster or "")[1] and sidecars.first(Role.GDAL_METADATA):
+            # GDAL adds a sidecar's ending to the query, and so has not seen this one.
+            by_gdal = replace(by_gdal, grid=ours.grid, crs=ours.crs, bands=ours.bands)
     return cross_check(ours, by_gdal, same_shape)
+
+
+def _require_mask_file_found(facts: SourceFacts, dataset: Any, sidecars: Sidecars) -> SourceFacts:
+    flags = {flag.name for flag in dataset.mask_flag_enums[0]} if dataset.count else set()
+    if not (find_mask_file(sidecars) and flags & {"all_valid", "nodata", "alpha"}):
+        return facts
+    reason = "GDAL did not find its .msk file, so its voids would be lost"
+    fix = "give the path of a local copy, not a URL or a dataset that is already open"
+    return replace(facts, doubts=(*facts.doubts, Doubt("sidecar", reason, fix, grave=True)))
 
 
 def _with_sidecars(facts: SourceFacts, dataset: Any, sidecars: Sidecars) -> SourceFacts:
@@ -277,7 +300,7 @@ def _with_sidecars(facts: SourceFacts, dataset: Any, sidecars: Sidecars) -> Sour
                 bands = (band.with_vertical_crs(vertical, "its .prj file") for band in facts.bands)
                 facts = replace(facts, bands=tuple(bands))
         facts = replace(facts, doubts=tuple(doubts), notes=tuple(notes))
-    return with_unreadable_sidecars(facts, sidecars)
+    return with_unreadable_sidecars(_require_mask_file_found(facts, dataset, sidecars), sidecars)
 
 
 def _ask_dataset(dataset: Any) -> SourceFacts:

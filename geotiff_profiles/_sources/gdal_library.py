@@ -50,7 +50,7 @@ _RESET = {
     "OSR_STRIP_TOWGS84": "YES",
 }
 _LISTING, _ALLOWED = "GDAL_DISABLE_READDIR_ON_OPEN", "CPL_VSIL_CURL_ALLOWED_EXTENSIONS"
-_SIDECAR_EXTENSIONS = ",.xml,.gml,.bdo,.msk,.tfw,.tifw,.tiffw,.wld,.prj,.hdr,.aux"
+_SIDECAR_EXTENSIONS = ",.xml,.gml,.bdo,.qmd,.msk,.tfw,.tifw,.tiffw,.wld,.prj,.hdr,.aux"
 
 
 def gdal_name(name: str) -> str:
@@ -140,10 +140,42 @@ def reading_settings(name: str, options: GdalOptions) -> Iterator[None]:
     for key, value in settings.items():
         gdal.CPLSetThreadLocalConfigOption(key.encode(), value.encode())
     try:
-        yield
+        with _NETWORK.switched_off(gdal):
+            yield
     finally:
         for key, old_value in before.items():
             gdal.CPLSetThreadLocalConfigOption(key.encode(), old_value)
+
+
+class _ProjNetwork:
+    """The switch with which GDAL's own PROJ would fetch grids for a warped VRT.
+
+    It belongs to the whole process, so it stays off until the last of our threads has read.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._readers = 0
+        self._was_on = False
+
+    @contextlib.contextmanager
+    def switched_off(self, gdal: Any) -> Iterator[None]:
+        with self._lock:
+            self._readers += 1
+            if gdal.OSRGetPROJEnableNetwork():
+                self._was_on = True
+                gdal.OSRSetPROJEnableNetwork(0)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._readers -= 1
+                if self._was_on and not self._readers:
+                    self._was_on = False
+                    gdal.OSRSetPROJEnableNetwork(1)
+
+
+_NETWORK = _ProjNetwork()
 
 
 def _pinned_settings(name: str, options: GdalOptions) -> dict[str, str]:
@@ -232,6 +264,8 @@ def _find_gdal() -> Any:
         "VSIErrorReset": (None,),
         "VSIGetLastErrorMsg": (text,),
         "VSICurlPartialClearCache": (None, text),
+        "OSRGetPROJEnableNetwork": (integer,),
+        "OSRSetPROJEnableNetwork": (None, integer),
         "CPLGetThreadLocalConfigOption": (text, text, text),
         "CPLSetThreadLocalConfigOption": (None, text, text),
     }

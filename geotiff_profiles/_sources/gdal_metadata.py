@@ -22,7 +22,10 @@ _BAND_ROLES = {"Scale": "scale", "Offset": "offset", "UnitType": "unittype",
                "NoDataValue": "nodata", "ColorInterp": "colorinterp",
                "Description": "description"}  # fmt: skip
 _USED = {"SRS", "GeoTransform", "GCPList", "Metadata", "PAMRasterBand", "ColorTable", *_BAND_ROLES}
+_USED_BY_ARCGIS = {"Name", "PolynomialOrder", "SpatialReference", "SourceGCPs", "TargetGCPs",
+                   "CoeffX", "CoeffY", "InverseCoeffX", "InverseCoeffY"}  # fmt: skip
 _HARMLESS = {"Histograms"}
+_HARMLESS_DOMAINS = {"", "IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "Esri", "ESRI"}
 _NOT_CARRIED = {
     "GDALRasterAttributeTable": "attribute table",
     "CategoryNames": "names of classes",
@@ -132,11 +135,18 @@ def _read_aux_file(metadata: GdalMetadata, root: xml.Element, name: str) -> None
             items.insert(0, (holder.get("domain", ""), etree.tostring(holder, encoding="unicode")))
             if holder.find("GeodataXform") is None:
                 metadata.not_carried.append(f"{holder.get('domain', 'XML')[:40]} document")
+        elif items and holder.get("domain", "") not in _HARMLESS_DOMAINS:
+            metadata.not_carried.append(f"{holder.get('domain', '')[:40]} metadata")
         metadata.items += items
         if holder.getparent() is root and not holder.get("domain"):
             metadata.dataset_items.update(items)
     metadata.crs = xml.text_at(root, "SRS") or xml.text_at(root, ".//SpatialReference/WKT") or None
     metadata.has_control_points = any(True for _ in root.iter("GCPList", "SourceGCPs"))
+    if epoch := root.xpath("string(SRS/@coordinateEpoch)"):
+        metadata.not_carried.append(f"coordinate epoch, {str(epoch)[:20]}")
+    for esri in root.iter("GeodataXform"):
+        names = map(xml.local_name, esri.iterchildren(etree.Element))
+        metadata.not_carried += [tag[:60] for tag in names if tag not in _USED_BY_ARCGIS]
     _read_grid(metadata, root, name)
     bands = root.findall("PAMRasterBand")
     for band in bands:
@@ -173,6 +183,9 @@ def _read_grid(metadata: GdalMetadata, root: xml.Element, name: str) -> None:
 
 def _read_band(metadata: GdalMetadata, band: xml.Element) -> None:
     index = max(0, _small_int(band.get("band")) - 1)
+    if band.find("Scale") is not None or band.find("Offset") is not None:
+        for role, default in (("scale", "1"), ("offset", "0")):  # the two prevail together
+            metadata.roles.setdefault(role, {})[index] = default
     for name, role in _BAND_ROLES.items():
         if (element := band.find(name)) is not None:
             metadata.roles.setdefault(role, {})[index] = _exact_text(element)

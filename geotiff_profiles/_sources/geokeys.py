@@ -26,6 +26,7 @@ ESRI_PREFIX = "ESRI PE String = "
 _ERDAS_PREFIX = "IMAGINE GeoTIFF Support"
 _ERDAS_UNIT = re.compile(r"^Units = (.+)$", re.M)
 _WEB_MERCATOR = 3857
+_WEB_MERCATOR_NAME = re.compile(r"(Web|Pseudo|Google Maps Global)[ _-]Mercator")
 _ROUNDED_AXES = 0.15  # metres: some writers repeat an ellipsoid's axes to a tenth of a metre
 COORDINATE_EPOCH = 5120
 # 0 pads a directory. 3059 says that false origins are in the CRS's unit, as we read them.
@@ -131,8 +132,8 @@ def _crs_without_shift(keys: Ifd) -> CRS | None:
 
 
 def _is_web_mercator(keys: Ifd) -> bool:
-    """ESRI spells it as plain Mercator on WGS 84, and only its name says that it is spherical."""
-    named = any("Web_Mercator_Auxiliary_Sphere" in text for text in citations(keys))
+    """Some spell it as plain Mercator on WGS 84, and only its name says that it is spherical."""
+    named = any(map(_WEB_MERCATOR_NAME.search, citations(keys)))
     if not named or keys.integer(Key.PROJ_COORD_TRANS, _MERCATOR) != _MERCATOR:
         return False
     moved = any(_number(keys, key) for key in (*_LONGITUDE, *_LATITUDE, 3078, 3082, 3083))
@@ -356,6 +357,8 @@ def _proj_string(keys: Ifd, unit: float) -> str:
         if values.pop("k_0") != 1:
             raise UnknownCrs("it is Mercator with both a standard parallel and a scale")
         values["lat_ts"] = parallel
+    elif code == _MERCATOR and _number(keys, 3078) == 0:  # the equator, which gives a scale of 1
+        missing = [name for name in missing if name != "k_0"]
     elif code == _POLAR and abs(values["lat_0"]) != 90:
         if values.pop("k_0") != 1:
             raise UnknownCrs("it is polar stereographic with both a standard parallel and a scale")

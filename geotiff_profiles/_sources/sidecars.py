@@ -28,6 +28,8 @@ class Role(Enum):
     MASK = auto()
     WORLD_FILE = auto()
     PROJECTION = auto()
+    MAPINFO_TABLE = auto()
+    """It places a raster too, and only GDAL reads it."""
     CACHE = auto()
     """Overviews and statistics, which can be made again."""
     FOREIGN = auto()
@@ -43,6 +45,7 @@ ENDINGS = {
     Role.MASK: ("*.msk",),
     Role.WORLD_FILE: (".tfw", ".tifw", ".tiffw", ".wld"),
     Role.PROJECTION: (".prj",),
+    Role.MAPINFO_TABLE: (".tab",),
     Role.CACHE: (
         "*.ovr", "*.ovr.aux.xml", "*.ovr.ovr", "*.msk.aux.xml", "*.msk.ovr", "*.msk.ovr.aux.xml",
         "*.enp", "*.rrd", ".rrd",
@@ -59,8 +62,10 @@ _DATASETS = frozenset({
     ".j2k", ".jp2", ".jpeg", ".jpg", ".las", ".laz", ".nc", ".nitf", ".nsf", ".ntf", ".png",
     ".shp", ".sid", ".tif", ".tiff", ".vrt", ".webp",
 })  # fmt: skip
+_MUST_FOLLOW_LINKS = os.access not in os.supports_follow_symlinks  # as on Windows
 _TIFF_SUFFIXES = (".tif", ".tiff", ".TIF", ".TIFF")
-_ERDAS = b"EHFA_HEADER_TAG"
+ERDAS_HEADER = b"EHFA_HEADER_TAG"
+_BROKEN_LINK = "it is a link to a file that is not there"
 _SHARED_CACHES = (".aux", ".rrd")
 
 
@@ -115,8 +120,11 @@ class Sidecars:
         """Among those that were looked for so far."""
         return [sidecar for found in self.found.values() for sidecar in found if sidecar.fault]
 
-    def require_readable(self) -> None:
+    def require_readable(self, *, for_writing: bool = False) -> None:
+        """A broken link does not stop a writer, whose sidecar may be what it is waiting for."""
         for sidecar in self.unreadable():
+            if for_writing and sidecar.fault == _BROKEN_LINK:
+                continue
             raise InputError(
                 f"{shown_name(sidecar.name)} cannot be read ({sidecar.fault}), so what it says of "
                 "its raster is not known; make it readable."
@@ -150,7 +158,13 @@ def _split_name(raster: str) -> _RasterName:
 
 def candidates(raster: str, role: Role) -> list[str]:
     """The local files that have the name of a sidecar of this role, whoever they belong to."""
-    return [name for name, _ in _candidates(_split_name(raster), role, virtual=False)]
+    listed = _candidates(_split_name(raster), role, virtual=False)
+    return [name for name, _ in listed if os.path.isfile(name)]
+
+
+def _is_listed(name: str) -> bool:
+    """Like `os.path.lexists`, which takes several times as long to say no."""
+    return os.access(name, os.F_OK, follow_symlinks=_MUST_FOLLOW_LINKS)
 
 
 def _candidates(raster: _RasterName, role: Role, virtual: bool) -> Iterator[tuple[str, str]]:
@@ -159,9 +173,7 @@ def _candidates(raster: _RasterName, role: Role, virtual: bool) -> Iterator[tupl
         suffix = spellings[0]
         for spelling in spellings:
             name = raster.stem + spelling
-            # They are seldom there, and `os.path.isfile` takes several times as long to say no.
-            may_exist = virtual or (os.access(name, os.F_OK) and os.path.isfile(name))
-            if may_exist and spelling != raster.suffix:
+            if (virtual or _is_listed(name)) and spelling != raster.suffix:
                 yield name + raster.query, suffix
                 if not virtual and _is_same_file(name, raster.stem + suffix.upper()):
                     break  # this file system ignores letter case
@@ -174,15 +186,17 @@ def _spell_endings(endings: tuple[str, ...], own_suffix: str) -> list[tuple[str,
 
 
 def _is_same_file(first: str, second: str) -> bool:
-    return os.path.exists(second) and os.path.samefile(first, second)
+    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
 
 
 def _read(role: Role, name: str, suffix: str) -> Sidecar | None:
-    needs_content = role not in (Role.MASK, Role.CACHE, Role.FOREIGN) or suffix in _SHARED_CACHES
+    is_erdas = suffix in _SHARED_CACHES or suffix.endswith(".aux")
+    needs_content = role not in (Role.MASK, Role.CACHE, Role.FOREIGN) or is_erdas
     try:
         stream = open_binary(name)
         if stream is None:
-            return None
+            is_broken = os.path.islink(name) and not os.path.exists(name)
+            return Sidecar(role, name, suffix, fault=_BROKEN_LINK) if is_broken else None
         with stream:
             return Sidecar(role, name, suffix, _read_up_to_limit(stream) if needs_content else b"")
     except OSError as error:
@@ -199,7 +213,7 @@ def _belongs_to(sidecar: Sidecar, raster: str) -> bool:
     """False only if it is provably another's, since a marking must not be lost on a guess."""
     if sidecar.suffix in _SHARED_CACHES:  # an Erdas file names the raster that it depends on
         own_name = os.fsencode(os.path.basename(raster)) + b"\0"
-        return sidecar.data.startswith(_ERDAS) and own_name in sidecar.data
+        return sidecar.data.startswith(ERDAS_HEADER) and own_name in sidecar.data
     if sidecar.role not in (Role.RECORD, Role.COVERAGE) or sidecar.fault:
         return True
     path, query = split_query(raster)

@@ -28,6 +28,7 @@ from .._xml.documents import load_with_root
 from . import damage, geokeys
 from .facts import SourceFacts
 from .files import SourceFile, open_tiff, unreadable_error
+from .foreign_sidecars import with_foreign_sidecars
 from .gdal_library import open_binary
 from .gdal_metadata import GdalMetadata, parse_number, read_gdal_metadata
 from .overrides import SourceOverrides, unwrap_source
@@ -137,6 +138,7 @@ class TiffSource:
         sidecars, stamp = self.origin.sidecars, self.origin.stamp
         self._first_image_sidecars.all(Role.MASK)  # so that it is stamped too
         facts = read_tiff_facts(self.name, self.image, sidecars)
+        facts = with_foreign_sidecars(facts, self._first_image_sidecars)
         if stamp is not None:
             facts = replace(facts, stamps=(stamp.add_sidecars(sidecars),), all_on_disk=True)
         return facts.overridden(self.overrides)
@@ -147,7 +149,7 @@ class TiffSource:
         is_plain = geokeys.is_plain(self.image.keys) and self.metadata.aux_file is None
         if self.origin.path is None or self.image.index or self.facts.crs is None:
             return self.facts
-        if is_plain and not self.origin.sidecars.all(Role.FOREIGN):
+        if is_plain and not self.origin.sidecars.all(Role.FOREIGN, Role.MAPINFO_TABLE):
             return self.facts
         facts = ask_gdal(self.facts, self.origin.sidecars.raster or "")
         return facts if self.overrides.crs is None else facts.without_doubts("crs")

@@ -30,6 +30,7 @@ from .._geo.vertical import VerticalCrs
 from .._marking.marking import REFUSED_SIDECAR
 from .._marking.places import markings_in
 from .._options import SOURCE_NODATA
+from .._pixels.nodata import integer_range
 from .._tiff.tags import Compression, Tag
 from . import damage, geokeys
 from .doubts import Doubt
@@ -40,7 +41,12 @@ from .position import is_at_points, read_grid, read_z_terms
 from .scale_text import scalings_in_description
 from .scaling import Scaling
 from .sidecars import Role, Sidecars
-from .vertical_keys import has_vertical_keys, read_vertical_crs, read_vertical_unit
+from .vertical_keys import (
+    doubt_cited_unit,
+    has_vertical_keys,
+    read_vertical_crs,
+    read_vertical_unit,
+)
 
 _WEBP = 50001
 _BEYOND_FLOAT32 = 3.41e38
@@ -179,6 +185,8 @@ def _read_scalings(
         _with_z_terms(Scaling(scale, offset, unit or "", vertical), image, doubts)
         for scale, offset, unit in zip(scales, offsets, units, strict=True)
     ]
+    if not any(scaling.unit for scaling in scalings):
+        doubts += filter(None, [doubt_cited_unit(image.keys, vertical)])
     if vertical is not None or any(scaling.scaled or scaling.doubt for scaling in scalings):
         return scalings
     described = scalings_in_description(image.description, image.samples) or scalings
@@ -236,7 +244,16 @@ def _read_nodata(image: Image, metadata: GdalMetadata, doubts: list[Doubt]) -> l
         values.append(_parse_nodata(text, image) if text else None)
         if text and values[-1] is None:
             doubts.append(Doubt("nodata", f"it is {text[:40]!r}, which is not a number"))
+        elif _is_between_integers(values[-1], image):
+            doubts.append(Doubt("nodata", f"it is {text[:40]}, which readers round differently"))
     return values
+
+
+def _is_between_integers(nodata: float | None, image: Image) -> bool:
+    if nodata is None or image.dtype is None or image.dtype.kind not in "iu":
+        return False
+    low, high = integer_range(image.dtype)
+    return low < nodata < high and nodata != round(nodata)
 
 
 def _parse_nodata(text: str, image: Image) -> float | None:

@@ -13,6 +13,7 @@ from .._geo.keys import METRE, USER_DEFINED, Key
 from .._geo.units import metres_in_code
 from .._geo.vertical import (
     ELLIPSOIDAL,
+    UNIT_IN_NAME,
     VerticalCrs,
     parse_vertical_crs,
     vertical_named,
@@ -32,6 +33,8 @@ _VERTICAL_KEYS = (
 # GeoTIFF 1.0 gave ellipsoids and datums codes of their own, which are no codes of CRSs.
 _OLD_ELLIPSOIDS, _OLD_WGS84, _ELLIPSOID_OFFSET = range(5001, 5034), 5030, 2000
 _OLD_DATUMS, _CRS_OFFSET = range(5101, 5107), 600
+_GEOID = re.compile(r"EGM[ _-]?(?:19|20)?(84|96|08)", re.I)
+_ESRI_SHIFT = re.compile(r'"Vertical_Shift", ?(-?[0.]*[1-9][\d.]*)')  # any but zero
 
 
 def has_vertical_keys(keys: Ifd) -> bool:
@@ -57,13 +60,32 @@ def read_vertical_crs(keys: Ifd) -> tuple[VerticalCrs | None, list[Doubt]]:
     if by_code and by_datum and _datum_of(by_code) not in (None, datum):
         reason = f"its keys name both {by_code.citation!r} and {by_datum.citation!r}"
         return by_code, [Doubt("vertical", reason)]
+    if by_code and _names_another_geoid(citation, by_code):
+        reason = f"its code is that of {by_code.citation!r}, but its citation is {citation!r}"
+        return by_code, [Doubt("vertical", reason)]
     vertical = (
         by_code or by_datum or _by_esri_string(keys, citation) or _by_citation(keys, citation)
     )
     unknown = [value for value in (code, datum) if 0 < value < USER_DEFINED]
     if vertical is None and unknown:
         return None, [Doubt("vertical", f"its keys give {unknown[0]}, which is no vertical CRS")]
+    if shift := _ESRI_SHIFT.search(" ".join([citation, *citations(keys)])):
+        return vertical, [Doubt("vertical", f"it has ESRI's Vertical_Shift of {shift[1]}")]
     return vertical, []
+
+
+def _names_another_geoid(citation: str, by_code: VerticalCrs) -> bool:
+    cited, coded = (_GEOID.findall(text) for text in (citation, by_code.citation))
+    return bool(cited and coded) and coded[0] not in cited
+
+
+def doubt_cited_unit(keys: Ifd, vertical: VerticalCrs | None) -> Doubt | None:
+    """Where only a citation says that heights are in feet, readers take them as metres."""
+    citation = keys.text(Key.VERTICAL_CITATION) or ""
+    is_taken_as_metres = vertical and vertical.metres == 1 and Key.VERTICAL_UNITS not in keys
+    if not (is_taken_as_metres and UNIT_IN_NAME.search(citation)):
+        return None
+    return Doubt("scale", f"its citation {citation[:80]!r} says feet, but no key does")
 
 
 def _by_code(code: int, citation: str) -> VerticalCrs | None:

@@ -15,6 +15,7 @@ from .._geo.grid import Grid
 from .doubts import Doubt, Fact
 from .facts import BandFacts, SourceFacts
 from .gdal_library import gdal_name, gdal_settings, open_dataset
+from .position import grid_in_tags
 
 _SAME_PLACE = 2e-8  # radians, or about a decimetre
 
@@ -30,8 +31,14 @@ def cross_check(ours: SourceFacts, gdals: SourceFacts, same_shape: bool) -> Sour
     size = ours.tiff.height, ours.tiff.width
     if same_shape and ours.grid and gdals.grid and not ours.grid.agrees_with(gdals.grid, *size):
         doubts += _new_doubt(ours, "position", _positions_differ(ours.grid, gdals.grid))
+    if ours.grid is None and ours.has_control_points and gdals.grid and grid_in_tags(ours.tiff):
+        points = "its .aux.xml file has control points, which may put it elsewhere than its tags do"
+        fix = "remove them if the tags are right, or else rectify it first"
+        doubts.append(Doubt("position", points, fix))
     crs = ours.crs or gdals.crs
-    if ours.crs is not None and gdals.crs is not None:
+    if ours.crs is not None and gdals.crs is not None and _is_successor(gdals.crs, ours.crs):
+        crs = gdals.crs
+    elif ours.crs is not None and gdals.crs is not None:
         if reason := _crss_differ(ours.crs, gdals.crs, ours.grid):
             doubts += _new_doubt(ours, "crs", reason)
         if reason or epsg_code(split_crs(ours.crs)[0]) is None:
@@ -51,6 +58,11 @@ def cross_check(ours: SourceFacts, gdals: SourceFacts, same_shape: bool) -> Sour
         bits=gdals.bits,
         lossy=gdals.lossy,
     )
+
+
+def _is_successor(gdals: CRS, ours: CRS) -> bool:
+    """GDAL replaces a code that EPSG has deprecated, such as 3785 with 3857."""
+    return ours.is_deprecated and any(gdals == newer for newer in ours.get_non_deprecated())
 
 
 def _cross_check_band(
@@ -85,9 +97,13 @@ def _new_doubt(facts: SourceFacts, fact: Fact, reason: str) -> list[Doubt]:
     return [] if any(doubt.fact == fact for doubt in facts.doubts) else [Doubt(fact, reason)]
 
 
+def has_gdal() -> bool:
+    return importlib.util.find_spec("rasterio") is not None
+
+
 def ask_gdal(ours: SourceFacts, path: str) -> SourceFacts:
     """For routes that work without GDAL: if it is installed, adds its doubts about the place."""
-    if importlib.util.find_spec("rasterio") is None or ours.tiff is None:
+    if not has_gdal() or ours.tiff is None:
         return ours
     try:
         with gdal_settings(name := gdal_name(path)), open_dataset(name) as dataset:
@@ -135,7 +151,8 @@ def _crss_differ(ours: CRS, gdals: CRS, grid: Grid | None) -> str | None:
         return None
     # Where neither has a place for the point, the distance is NaN.
     if len(datums - {None}) > 1 or math.dist(*places) > _SAME_PLACE:
-        return f"it reads as {ours.name!r}, but GDAL reads a different CRS, named {gdals.name!r}"
+        named = "of the same name" if gdals.name == ours.name else f"named {gdals.name!r}"
+        return f"it reads as {ours.name!r}, but GDAL reads a different CRS, {named}"
     return None
 
 

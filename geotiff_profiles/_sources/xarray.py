@@ -28,7 +28,7 @@ from .._pixels.views import map_windows, mask_nodata, with_voids
 from .doubts import Doubt
 from .facts import BandFacts, SourceFacts
 from .gdal import from_path
-from .gdal_facts import read_dataset_facts, vertical_in_items, vertical_in_wkt
+from .gdal_facts import read_dataset_facts, vertical_in_items, vertical_in_wkt, with_own_shift
 from .gdal_library import gdal_name, gdal_settings, open_dataset
 from .gdal_pixels import DatasetPool
 from .overrides import SourceOverrides, pick_bands
@@ -124,6 +124,7 @@ def _join_facts(
         band = replace(band, scaling=_read_scaling(array, number, index, count, file))
         bands.append(band.with_vertical_crs(vertical, name) if vertical else band)
     facts, horizontal = file or SourceFacts(name), horizontal_with_shift(crs)
+    horizontal = with_own_shift(horizontal, [facts.crs]) or horizontal
     if facts.crs is None or not same_crs(facts.crs, horizontal):  # the caller has given it one
         facts = facts.without_doubts("crs")
     return replace(

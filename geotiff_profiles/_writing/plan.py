@@ -138,7 +138,7 @@ class Plan:
         all_copied = all(image.storages[0].copied for image in self.images)
         beside = Sidecars(self.path)
         staying = beside.documents((Role.RECORD, Role.COVERAGE, Role.LABEL))
-        beside.require_readable()
+        beside.require_readable(for_writing=True)
         for outdated in outdated_documents(beside, self.rsid, ()):
             # An unmarked file in the place of a classified one is left for the rules to refuse.
             was_classified = any(m.restricts for m in markings_in_xml(outdated.data, ""))

@@ -144,4 +144,7 @@ def _declare_nodata_fix(suspect: SuspectValue) -> Fix:
     declared = (value for value in suspect.declared if not math.isnan(value))  # NaN is void anyway
     values = [number_text(value) for value in (*declared, suspect.value)]
     in_python = values[0] if len(values) == 1 else f"[{', '.join(values)}]"
+    if suspect.of_terrain:
+        in_code = worded(f", or give the DEM as gp.source(..., nodata={in_python})")
+        return Fix("set it as that file's nodata", in_code)
     return Fix("say so with ", SOURCE_NODATA(worded(in_python, ",".join(values))))

@@ -6,6 +6,7 @@ voids and, if they are known, the horizontal and vertical accuracy.
 A report is identified by "http://dgiwg.org/metadata/qualityMeasure/" and its name.
 """
 
+import re
 from dataclasses import dataclass
 
 from .._iso import contents
@@ -22,6 +23,7 @@ _PERCENT = "http://dgiwg.org/def/uom/percent"
 _KEYWORDS = "identificationInfo/*/descriptiveKeywords/*/keyword"
 _REPORTS = "dataQualityInfo/*/report"
 _LEVEL_KEYWORDS = frozenset(level.keyword for level in LEVELS.values())
+_LEVEL_IN_WORDS = re.compile(r"DGED level \db?\b")
 _ACCURACY = "DQ_AbsoluteExternalPositionalAccuracy"
 # Each measure's class, name and unit.
 _MEASURE_DETAILS = {
@@ -80,7 +82,9 @@ class TileRecord:
         editor.add_identifier(self.name)
         if _is_tile_name(contents.title(root)):
             editor.set_title(self.name)
-        if self.anonymous:
+        if self.carried:
+            _restate_level(root, self.keyword)
+        if self.anonymous or (self.carried and _names_only_unknown(root)):
             editor.clear_contacts()
         posts = tile.height * tile.width
         figures = dict(self.accuracies) | {"missRate": 100 * (posts - valid_posts) / posts}
@@ -93,6 +97,20 @@ class TileRecord:
             kind, name, unit = _MEASURE_DETAILS[measure]
             method = None if measure == "missRate" else self.method
             editor.add_report(QualityMeasure(kind, MEASURES + measure, name, unit), value, method)
+
+
+def _restate_level(root: Element, keyword: str) -> None:
+    """The title and abstract of a source that is one of our tiles name its own level."""
+    name = next(level.name for level in LEVELS.values() if level.keyword == keyword)
+    for path in (f"{CITATION}/title/*", "identificationInfo/*/abstract/*"):
+        for value in find_all(root, path):
+            if value.text:
+                value.text = _LEVEL_IN_WORDS.sub(f"DGED level {name}", value.text)
+
+
+def _names_only_unknown(root: Element) -> bool:
+    """As the tiles of version 0.2.0 do, where the caller gave no producer."""
+    return set(map(content, root.iter("{*}organisationName"))) == {"Unknown"}
 
 
 def _remove_level_keywords(root: Element) -> None:

@@ -4,12 +4,13 @@ sarkit reads a NITF's headers. The XML goes through our own loader, and no pixel
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, get_args
 
 import numpy as np
 
+from .._conformance.image import Image
 from .._conformance.report import Finding, input_warning
 from .._errors import InputError, import_extra
 from .._marking.fields import header_marking, split_sidd_description
@@ -26,7 +27,7 @@ from .._tiff.text import describe_bytes
 from .._xml import documents as xml
 from ._markings import NITF_FIELDS, NitfSecurity
 from ._nitf_pixels import NitfSegment, locate_pixels
-from ._record import MAKE_A_SIDD, SiddRecord, read_sidd, require_kind
+from ._record import MAKE_A_SIDD, PixelOrigin, SiddRecord, read_sidd, require_kind
 
 TIFF_STARTS = (b"II", b"MM")
 
@@ -48,6 +49,10 @@ class SiddImage:
     """The fields of a NITF's file header, and of each segment that the image comes from."""
     findings: tuple[Finding, ...] = ()
     """Warnings of the parts of a NITF that are left out."""
+    segments: tuple[int, ...] = ()
+    """The numbers of the NITF image segments that hold it, from 0."""
+    tagged_origin: PixelOrigin | None = None
+    """The pixel origin by which a GeoTIFF's tags agree with its XML, if they do."""
 
 
 def find_images(path: Path, pool: DatasetPool) -> list[SiddImage]:
@@ -77,11 +82,14 @@ def find_tiff_images(origin: SourceFile) -> list[SiddImage]:
     images = []
     for number, ifd in enumerate(first.ifds):
         documents = embedded_documents(ifd.tags)
+        if not (number or documents):
+            raise InputError(f"{origin.name} is no SIDD: it has no XML in tag 50909; give a SIDD.")
         if not (is_product(ifd) and 0 < len(documents) <= MAX_DOCUMENTS):
             fault = f"IFD {number + 1} is no product image with a usable SIDD XML in tag 50909"
             raise unreadable_error(origin.name, fault)
         what = f"The XML in IFD {number + 1}"
-        require_kind(xml.load_with_root(documents[0], what)[1], "SIDD", what)
+        root = xml.load_with_root(documents[0], what)[1]
+        require_kind(root, "SIDD", what)
         tiff = TiffSource(origin, number) if number else first
         pixels = as_pixel_source(tiff.pixels)
         assert isinstance(pixels, ArraySource)
@@ -89,8 +97,18 @@ def find_tiff_images(origin: SourceFile) -> list[SiddImage]:
         banner, _ = split_sidd_description(ifd.description) or (None, None)
         palette = _narrow_palette(tiff.colours)
         markings = first.facts.markings  # those of the whole file
-        images.append(SiddImage(pixels, documents[0], documents[1:], palette, markings, banner))
+        image = SiddImage(pixels, documents[0], documents[1:], palette, markings, banner)
+        images.append(replace(image, tagged_origin=_origin_in_tags(ifd, read_sidd(root))))
     return images
+
+
+def _origin_in_tags(image: Image, record: SiddRecord) -> PixelOrigin | None:
+    origins: tuple[PixelOrigin, ...] = get_args(PixelOrigin)
+    for origin in origins:
+        grid = record.grid(origin)
+        if grid and image.grid and image.grid.agrees_with(grid, image.height, image.width):
+            return origin
+    return None
 
 
 def _narrow_palette(colours: Array | None) -> Array | None:
@@ -128,6 +146,7 @@ def _find_nitf_images(path: Path, pool: DatasetPool) -> list[SiddImage]:
                 _read_nitf_palette(image, record),
                 tuple(reconcile_markings([*markings, *beside])),
                 nitf_security=security,
+                segments=tuple(segment.number for segment in segments),
                 findings=tuple(_warn_of_losses(nitf, image, record)),
             )
         )

@@ -195,12 +195,15 @@ class SiddStandard(Standard):
         return source(path, dem=arguments.dem, height=arguments.height, pixel_origin=origin)
 
     def correct_source(self, raster: "Raster") -> "Raster":
-        return with_true_scale(raster)
+        if not raster.items.get("NITF_IID1", "").startswith("SIDD"):
+            return with_true_scale(raster)
+        message = f"GDAL places {raster.name} by its header's rounded corners, and not by its XML"
+        return raster.with_warning("doubt", message, "give the path of a plain, local NITF file")
 
-    def recognise_nitf(self, path: str) -> ProductSource | None:
+    def recognise_nitf(self, path: str, segment: int | None) -> ProductSource | None:
         from ._source import recognise_nitf
 
-        return recognise_nitf(path)
+        return recognise_nitf(path, segment)
 
     def shared_options(self) -> Sequence[Option]:
         return (BANNER, RESAMPLING)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, get_args
 
-from .._builder import GeoTiffBuilder
+from .._builder import GeoTiffBuilder, specs_of, with_spec
 from .._conformance.image import Image
 from .._errors import RefusedInput
 from .._fixes import NOTHING_LOST
@@ -38,7 +38,7 @@ def rebuild(source: "TiffSource") -> Iterator[GeoTiffBuilder]:
     palette = None if source.colours is None else source.colours[:, :3]
     banners = dict.fromkeys((description[0] if description else None, None))
     for banner, origin in itertools.product(banners, get_args(PixelOrigin)):
-        yield builder(
+        rebuilt = builder(
             source.pixels,
             documents[0],
             sicd=documents[1:],
@@ -46,6 +46,8 @@ def rebuild(source: "TiffSource") -> Iterator[GeoTiffBuilder]:
             banner=banner,
             pixel_origin=origin,
         )
+        # The file's tags decide the origin, so the warning that the corners fit another is moot.
+        yield with_spec(rebuilt, replace(specs_of(rebuilt)[0], findings=()))
 
 
 def correct_scale_of_six(stated: Grid | None, image: Image) -> Grid | None:

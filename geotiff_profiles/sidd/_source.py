@@ -10,7 +10,7 @@ import numpy as np
 from pyproj import CRS
 
 from .._arguments import check_choice, check_path
-from .._conformance.report import Finding
+from .._conformance.report import Finding, input_warning
 from .._errors import InputError
 from .._fixes import Fix, worded
 from .._geo.epsg import WGS84
@@ -84,7 +84,8 @@ def source(
         In place of a DEM, one height in metres above the WGS 84 ellipsoid. By default, it is that
         of the XML's reference point.
     pixel_origin : "corner" or "center"
-        Where on a pixel the XML's whole rows and columns lie.
+        Where on a pixel the XML's whole rows and columns lie. It is "center" too for a GeoTIFF
+        whose tiepoint shows that it was written so.
     """
     check_choice(PIXEL_ORIGIN, pixel_origin, get_args(PixelOrigin))
     if dem is not None and height is not None:
@@ -100,13 +101,15 @@ def source(
     return SiddSource(Path(os.fsdecode(product)).absolute(), dem, height, pixel_origin)
 
 
-def recognise_nitf(path: str) -> "SiddSource | None":
+def recognise_nitf(path: str, segment: int | None) -> "SiddSource | None":
     """A NITF keeps its XML in data extension segments, after all its images."""
     with open(path, "rb") as file:
         if _SICD_IMAGE in file.read(_HEADERS_LIE_WITHIN):
             raise InputError(f"{path} is a SICD, which holds complex pixels; {MAKE_A_SIDD}.")
         file.seek(max(0, os.fstat(file.fileno()).st_size - _XML_LIES_WITHIN))
-        return source(path) if _SIDD_NAMESPACE in file.read() else None
+        if _SIDD_NAMESPACE not in file.read():
+            return None
+    return replace(source(path), _segment=segment, _takes_the_first=segment is None)
 
 
 def _image_of_array(array: Any, sidd_xml: xml.XmlInput | None) -> SiddImage:
@@ -138,6 +141,10 @@ class SiddSource(ProductSource):
     _dem: Any
     _height: float | None
     _pixel_origin: PixelOrigin
+    _segment: int | None = None
+    """The NITF image segment that is meant, if the caller named one as GDAL does."""
+    _takes_the_first: bool = False
+    """Whether it stands for a plain path, which means a file's first image."""
 
     def __repr__(self) -> str:
         return f"sidd.source({self._name!r})"
@@ -153,6 +160,8 @@ class SiddSource(ProductSource):
             if given is not None and self._dem is None:
                 raise InputError(Fix(f"{self._name} is placed by its XML; leave out ", option, "."))
         image = self._find_image(pool)
+        if image.tagged_origin == "center" != self._pixel_origin:  # its writer has said so
+            return replace(self, _pixel_origin="center").open(overrides, pool, read_heights)
         overrides, dem = self._share_with_dem(overrides, image.pixels.dtype)
         root = xml.load_with_root(image.sidd_xml, "The SIDD XML")[1]
         record = read_sidd(root)
@@ -185,6 +194,15 @@ class SiddSource(ProductSource):
         if isinstance(self._product, SiddImage):
             return self._product
         images = find_images(self._product, pool)
+        if self._segment is not None:
+            images = [image for image in images if image.segments == (self._segment,)]
+            if not images:
+                raise InputError(f"Segment {self._segment} of {self._name} is no whole image.")
+        elif self._takes_the_first and len(images) > 1:
+            message = f"Only the first of the source's {len(images)} images is converted"
+            fix = f"convert the others by their subdataset names, such as NITF_IM:1:{self._name}"
+            warning = input_warning("convert.images", message, fix)
+            return replace(images[0], findings=(*images[0].findings, warning))
         if len(images) != 1:
             one = worded("give one from gp.sidd.read", "give a file of one image")
             raise InputError(Fix(f"{self._name} holds {len(images)} images; ", one, "."))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 from lxml import etree
-from support import DMF, RECORD, assert_valid, pixels, placed, terrain, xpath
+from support import DMF, RECORD, as_bytes, assert_valid, embedded, pixels, placed, terrain, xpath
 
 import geotiff_profiles as gp
 from geotiff_profiles._builder import specs_of
@@ -78,3 +78,17 @@ def test_old_record_goes_with_its_file(tmp_path):
         image.write(path)
     assert sidecar.read_bytes() == old_record
     assert "dgiwg108.stale-sidecar" in {f.rule for f in gp.validate(path, "dgiwg108").findings}
+
+
+@pytest.mark.parametrize("form", ["pos", "coordinates"])
+def test_binding_another_file_s_record_gives_it_its_own_identity(form):
+    first = placed().image(pixels()).metadata(RECORD)
+    record = embedded(as_bytes(first))
+    for corner in record.iterfind(".//{*}cornerPoints//{*}pos"):
+        corner.tag = corner.tag.replace("}pos", f"}}{form}")
+    moved = first.georeference(32631, upper_left=(600_000, 5_500_000), pixel_size=1)
+    other = moved.metadata(record, bind=True).identifier("0b7f3c1e-5a52-4d0e-9c3b-7e1f2a6d8c44")
+    bound = embedded(as_bytes(other))
+    assert bound.findtext("{*}fileIdentifier/*") != record.findtext("{*}fileIdentifier/*")
+    assert bound.findtext(".//{*}cornerPoints//{*}pos") == "600000 5500000"
+    assert_valid(bound, DMF)

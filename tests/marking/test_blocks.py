@@ -85,6 +85,9 @@ def test_a_value_anywhere_in_a_block_is_carried_refused_or_harmless(path):
         in_record = name.startswith("MD_") and rng.random() < 0.5
         is_prose = child and field in NOTES and value == "Zulu channels"
         harmless = is_prose and (in_record or level == "unclassified")
+        if child and field in ("secsys", "classSys", "classificationSystem"):
+            harmless = value == "Zulu channels" and "novel" not in child
+            harmless = harmless and level == "unclassified" and not in_record
         try:
             marking = marking_of(converted(with_sidecar(path, block, in_record)))
         except gp.InputError as refusal:  # a record needs a level
@@ -297,7 +300,7 @@ def test_a_translated_label_agrees_only_with_unclassified(path, code, agrees):
     assert ("classifi" not in marking_of(converted(with_sidecar(path, block)))) is agrees
 
 
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_a_plain_member_does_not_carry_rel_to_into_nato(tmp_path, order):
     markings = [{"banner": "SECRET//REL TO USA, GBR"}, {}, {"system": "NATO"}]
     paths = [

@@ -72,3 +72,12 @@ def test_the_commands_make_a_quality_mask(tmp_path, command):
     paths = [str(source), str(tmp_path / "b.tif")]
     assert main([command, *paths, *flags.split(), "--quality-of", RSID]) == 0
     assert_is_the_mask(tmp_path / "b.tif")
+
+
+def test_a_given_record_keeps_the_palette_too(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = placed().image(np.eye(8, dtype="u1"), palette=[(0, 0, 0), (255, 0, 0)])
+    source.write("a.tif")
+    source.metadata(gp.Metadata("a", "b", "c", quality_of=RSID), embed=False).write("model.tif")
+    assert main(["convert", "a.tif", "b.tif", "--profile", "nato", "--metadata", "model.xml"]) == 0
+    assert gp.read("b.tif").palette is not None

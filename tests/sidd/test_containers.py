@@ -192,8 +192,7 @@ def test_a_geotiff_of_six_is_converted_to_where_its_xml_says(tmp_path):
 def test_a_geotiff_of_six_is_repaired():
     path = shared("samples/sidd/six-3.1.15-sidd-2.0.tif")
     assert "would make this file conform" in str(gp.validate(path, "sidd"))
-    with pytest.warns(gp.ProfileWarning, match="sidd.pixel-origin"):  # its corners fit centres
-        data = as_bytes(gp.repair(path, "sidd"))
+    data = as_bytes(gp.repair(path, "sidd"))  # without a warning, which would be an error here
     assert gp.validate(data, "sidd").findings == ()
     with gdal(data) as new:
         assert new.res == pytest.approx((0.9917 / 3600, 0.8637 / 3600), rel=1e-12)
@@ -311,3 +310,13 @@ def test_a_large_image_is_mapped(tmp_path):
     path = gp.sidd.builder(image, sidd_xml(*image.shape)).write(tmp_path / "a.tif").path
     (read,) = gp.sidd.read(path)
     assert isinstance(read.pixels, np.memmap) and (read.pixels[-1] == image[-1]).all()
+
+
+@pytest.mark.parametrize("profile", ["sidd", "dgiwg108"])
+def test_any_repair_corrects_the_scale_of_six(tmp_path, profile):
+    good = as_bytes(product())
+    of_six = with_doubles(good, 33550, lambda scale: scale * (52 / 53, 36 / 37, 0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gp.ProfileWarning)
+        repaired = as_bytes(gp.repair(of_six, profile))
+    assert tags(repaired)[33550] == pytest.approx(tags(good)[33550], rel=1e-9)

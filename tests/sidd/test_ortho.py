@@ -228,3 +228,59 @@ def test_a_product_that_was_read_is_a_source():
 def test_a_nitf_with_placeholder_geometry_is_placed_by_its_header():
     report = gp.from_raster(shared("samples/sidd/six-sidd-1.0.0.nitf"), "dgiwg108").check()
     assert any("header's corners" in warning.message for warning in report.warnings)
+
+
+def exact_product(**options):
+    """Writes exact.tif, and returns the same image for `write_nitf`."""
+    tree = scenes.planar(spacing=(0.3, 0.3), pixel_type="MONO8I")
+    gp.sidd.builder(np.full(scenes.SHAPE, 9, "uint8"), tree, regrid=True).write("exact.tif")
+    (product,) = gp.sidd.read("exact.tif")
+    tree, pixels = scenes.etree.fromstring(product.sidd_xml).getroottree(), np.array(product.pixels)
+    gp.sidd.builder(pixels, tree, **options).write("exact.tif")
+    return tree, pixels, None
+
+
+def assert_placed_exactly(source):
+    report = gp.from_raster(source, "dgiwg108").write("out.tif").report
+    with rasterio.open("exact.tif") as exact, rasterio.open("out.tif") as out:
+        assert out.transform.almost_equals(exact.transform, 1e-12)
+    return report
+
+
+def test_each_image_of_a_nitf_is_placed_by_its_xml():
+    tree, pixels, _ = exact_product()
+    write_nitf(Path("two.ntf"), [(tree, pixels, None), (tree, pixels * 2, None)])
+    assert "convert.images" in ids(assert_placed_exactly("two.ntf").warnings)
+    assert_placed_exactly("NITF_IM:1:two.ntf")
+    assert gp.read("out.tif").pixels[:].max() == 18
+
+
+def test_a_nitf_whose_own_crs_is_stated_is_placed_by_its_xml():
+    assert_placed_exactly(gp.source(write_nitf(Path("a.ntf"), [exact_product()]), crs=4326))
+
+
+def test_a_nitf_that_only_gdal_can_open_is_warned_of():
+    data = write_nitf(Path("a.ntf"), [exact_product()]).read_bytes()
+    with rasterio.MemoryFile(data) as memory, memory.open() as dataset:
+        assert "rounded corners" in str(gp.from_raster(dataset, "dgiwg108").check())
+
+
+def test_a_geotiff_keeps_the_pixel_origin_that_it_was_written_with():
+    exact_product(pixel_origin="center")
+    assert_placed_exactly(gp.sidd.source("exact.tif"))
+
+
+def test_a_geotiff_that_is_no_sidd_is_not_called_damaged():
+    source = gp.sidd.source(source_raster("a.tif", np.ones((8, 8), "uint8")))
+    with pytest.raises(gp.InputError, match="is no SIDD"):
+        gp.from_raster(source, "dgiwg108")
+
+
+def test_the_fix_for_a_void_in_the_dem_is_about_the_dem():
+    tree = scenes.planar()
+    dem = write_dem(tree, lambda east, _: 0 * east)
+    with rasterio.open(dem, "r+") as file:
+        file.write(np.full((1, 1, 1), 32767, "float32"), window=((60, 61), (60, 61)))
+    source = gp.sidd.source(np.ones(scenes.SHAPE, "uint16"), xml=tree, dem=dem)
+    report = gp.from_raster(source, "dgiwg108", **ON_THE_ELLIPSOID).write("out.tif").report
+    assert "give the DEM as gp.source(..., nodata=32767)" in str(report)

@@ -14,6 +14,7 @@ import pyproj
 import pytest
 import rasterio
 import rasterio.shutil
+from rasterio.vrt import WarpedVRT
 from support import pixels, source_raster, tolerating_warnings
 
 import geotiff_profiles as gp
@@ -185,3 +186,32 @@ def test_array_opened_without_its_sidecar_keeps_its_voids(tmp_path):
     assert "convert.doubt" in {warning.rule for warning in written.report.warnings}
     with rasterio.open(written.path) as product:
         assert product.read_masks(1).tolist() == [[0, 255], [255, 255]]
+
+
+def test_query_does_not_hide_the_position_in_an_aux_file(server, tmp_path):
+    folder, url = server
+    moved = odd.aux("<GeoTransform>600000,10,0,5400000,0,-10</GeoTransform>")
+    write_tiff(folder / "moved.tif", beside=moved)
+    written = write_product(gp.from_raster, f"{url}/moved.tif?key=a", tmp_path / "out.tif")
+    assert gp.read(written.path).transform.c == 600_000 and not written.report.warnings
+
+
+def test_mask_of_another_format_that_a_server_withholds_is_not_absent(server, tmp_path):
+    folder, url = server
+    source_raster(folder / "masked.img", pixels(), driver="HFA")
+    (folder / "masked.img.msk.status").write_text("503")
+    with pytest.raises(gp.GeoTiffError, match=r"masked\.img\.msk.*503"):
+        write_product(gp.from_raster, f"{url}/masked.img", tmp_path / "out.tif")
+
+
+def test_a_warped_vrt_requests_no_grid(server, tmp_path):
+    folder, url = server
+    place = {"crs": 27700, "transform": rasterio.Affine(10, 0, 400_000, 0, -10, 300_000)}
+    source = source_raster(tmp_path / "a.tif", pixels(), **place)
+    with rasterio.open(source) as dataset, WarpedVRT(dataset, crs=4326) as warped:
+        rasterio.shutil.copy(warped, tmp_path / "a.vrt", driver="VRT")
+    online = {"PROJ_NETWORK": "ON", "PROJ_NETWORK_ENDPOINT": url, "no_proxy": "127.0.0.1"}
+    online["PROJ_USER_WRITABLE_DIRECTORY"] = str(tmp_path)
+    line = ["-m", "geotiff_profiles", "convert", "a.vrt", "out.tif", "--profile", "dgiwg108"]
+    subprocess.run([sys.executable, *line], cwd=tmp_path, env=os.environ | online, check=True)
+    assert "OSTN15" not in (folder / "requests.log").read_text()

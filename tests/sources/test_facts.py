@@ -1,8 +1,11 @@
 """Each way of stating a fact gives the right value by every route, or is a doubt."""
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
+import rasterio.shutil
+import rioxarray
 from support import RECORD, grey, ids
 
 import geotiff_profiles as gp
@@ -320,3 +323,158 @@ def test_record_of_a_namesake_is_not_taken(tmp_path):
     for file in by_every_route(write_tiff(tmp_path / "a.tiff"), tmp_path):
         assert (file.xml, file.marking) == (None, None)
         assert file.rsid != rsid
+
+
+@pytest.mark.parametrize(
+    ("text", "void"), [("-1.79769313486231571e+308", -np.inf), ("-nan", np.nan)]
+)
+def test_odd_nodata_of_single_floats(path, text, void):
+    data = heights(void)
+    data[-1] = 0
+    write_tiff(path, HEIGHT_KEYS, {NODATA: text}, data)
+    for file in by_every_route(path, path.parent):
+        assert np.array_equal(np.isnan(file.heights[:]), ~np.isfinite(data))
+
+
+def test_a_fractional_nodata_of_integers_is_in_doubt(path):
+    write_tiff(path, HEIGHT_KEYS, {NODATA: "-999.5"}, heights(-999, "int16"))
+    assert_in_doubt(path, "nodata", "round differently")
+
+
+@pytest.mark.parametrize("profile", ["dgiwg108", "esm"])
+def test_an_impossible_unsigned_height_becomes_a_void(path, out, profile):
+    write_tiff(path, HEIGHT_KEYS, data=heights(32767, "uint16"))
+    report = write_product(gp.from_raster, path, out, profile, pixel_size=25).report
+    assert "convert.undeclared-void" in ids(report.warnings)
+    with rasterio.open(out) as product:
+        assert product.read(masked=True).max() == 100
+
+
+@pytest.mark.parametrize("code", [32767, 5703])
+def test_feet_that_only_a_citation_states_are_in_doubt(path, code):
+    write_tiff(path, UTM_KEYS | {4096: code, 4097: "NAVD88 height (ftUS)"}, data=heights())
+    assert_in_doubt(path, "heights", "says feet")
+    assert gp.read(gp.source(path, unit="us-ft")).heights[0, 0] == pytest.approx(30.48, abs=1e-3)
+
+
+def test_a_citation_of_another_geoid_is_in_doubt(path):
+    write_tiff(path, UTM_KEYS | {4096: 5773, 4097: "EGM2008 height"}, data=heights())
+    assert_in_doubt(path, "vertical_crs", "its citation is")
+
+
+def esri_vertical(shift, direction):
+    vertical = (
+        'VERTCS["NAVD_1988",VDATUM["North_American_Vertical_Datum_1988"],'
+        f'PARAMETER["Vertical_Shift",{shift}],PARAMETER["Direction",{direction}],'
+        'UNIT["Foot_US",0.3048006096012192]]'
+    )
+    return {1024: 32767, 1025: 2, 3073: f"ESRI PE String = {odd.esri_wkt(26917)},{vertical}"}
+
+
+def test_esri_s_depths_stay_depths(path):
+    write_tiff(path, esri_vertical(0.0, -1.0), data=heights())
+    for file in by_every_route(path, path.parent):
+        assert "depth" in repr(file.vertical_crs)
+
+
+def test_esri_s_vertical_shift_is_in_doubt(path):
+    write_tiff(path, esri_vertical(10.0, 1.0), data=heights())
+    assert_in_doubt(path, "vertical_crs", "Vertical_Shift of 10")
+
+
+def test_a_scale_in_the_aux_file_brings_its_own_offset(path):
+    items = '<Item name="OFFSET" sample="0" role="offset">50</Item>'
+    tags = {METADATA: f"<GDALMetadata>{items}</GDALMetadata>"}
+    write_tiff(path, HEIGHT_KEYS, tags, heights(), odd.aux(band="<Scale>0.5</Scale>"))
+    assert [file.heights[0, 0] for file in by_every_route(path, path.parent)] == [50] * 3
+
+
+MERCATOR = UTM_KEYS | {2048: 4326, 3072: 32767, 3074: 32767, 3075: 7, 3076: 9001}
+MERCATOR |= dict.fromkeys((3080, 3081, 3082, 3083), 0.0)
+
+
+@pytest.mark.parametrize(
+    ("keys", "latitude"),
+    [
+        (MERCATOR | {3078: 0.0}, 43.7677),
+        (MERCATOR | {3092: 1.0, 3073: "WGS_1984_Web_Mercator"}, 43.5756),
+        (MERCATOR | {3092: 1.0, 1026: "WGS 84 / Pseudo-Mercator"}, 43.5756),
+        (UTM_KEYS | {3072: 3785}, 43.5756),
+    ],
+)
+def test_kinds_of_mercator(path, out, keys, latitude):
+    crs = gp.read(write_tiff(path, keys).read_bytes()).crs  # bytes, which GDAL is not shown
+    to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+    assert to_degrees.transform(5e5, 54e5)[1] == pytest.approx(latitude, abs=1e-3)
+    report = write_product(gp.from_raster, path, out, crs=4326).report
+    assert "convert.doubt" not in ids(report.warnings)
+
+
+def test_control_points_beside_placed_tags_are_in_doubt(path):
+    points = "".join(f'<GCP Pixel="{n}" Line="{n * n}" X="60000{n}" Y="{n}"/>' for n in range(3))
+    write_tiff(path, beside=odd.aux(f'<GCPList Projection="EPSG:32631">{points}</GCPList>'))
+    assert "control points" in str(gp.from_raster(path, "dgiwg108").check())
+
+
+def test_a_file_s_own_shift_is_applied_through_a_vrt_or_an_array(path, out):
+    write_tiff(path, UTM_KEYS | {3072: 23031, 2062: (-300.0, -98.0, -121.0)})
+    rasterio.shutil.copy(path, vrt := path.with_suffix(".vrt"), driver="VRT")
+    with rioxarray.open_rasterio(path) as array:
+        places = [
+            gp.read(write_product(gp.from_raster, source, out, crs=32631).path).transform
+            for source in (path, vrt, array)
+        ]
+    assert places[0] == places[1] == places[2]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '<Metadata domain="RPC"><MDI key="LINE_OFF">5</MDI></Metadata>',
+        '<SRS coordinateEpoch="2020.5">EPSG:32631</SRS>',
+        '<Metadata domain="xml:ESRI" format="xml"><GeodataXform><New/></GeodataXform></Metadata>',
+    ],
+)
+def test_repair_in_place_keeps_an_aux_file_that_says_more(path, content):
+    write_tiff(path, beside=odd.aux(content))
+    with pytest.raises(gp.InputError, match="would delete it"):
+        write_product(gp.repair, path, path)
+
+
+def test_repair_in_place_does_not_overwrite_a_record_of_another_kind(path):
+    write_tiff(path, beside={".xml": "<metadata>The only copy</metadata>"})
+    with pytest.raises(gp.InputError, match="would delete it"):
+        gp.repair(path, "dgiwg108").metadata(RECORD, embed=False).write(path)
+
+
+def write_erdas_aux(path, east=500_000, nodata=None, **items):
+    place = {"crs": 32631, "transform": rasterio.Affine(10, 0, east, 0, -10, 54e5)}
+    options = {"dtype": "uint8", "nodata": nodata, "AUX": "YES", "DEPENDENT_FILE": path.name}
+    shape = (*odd.SHAPE[::-1], 1)
+    with rasterio.open(path.with_suffix(".aux"), "w", "HFA", *shape, **place, **options) as aux:
+        aux.update_tags(**items)
+
+
+def test_an_erdas_aux_file_s_nodata_and_marking_are_not_passed_over(path, out):
+    write_erdas_aux(write_tiff(path), nodata=100)
+    with pytest.raises(gp.InputError, match=r"in\.aux gives one"):
+        gp.repair(path, "dgiwg108")
+    write_erdas_aux(path, CLASSIFICATION="NATO SECRET")
+    with pytest.raises(gp.InputError, match="may hold a security marking"):
+        write_product(gp.repair, path, out)
+    assert gp.read(write_product(gp.from_raster, path, out).path).marking == "NATO SECRET"
+
+
+def test_without_gdal_an_erdas_aux_file_s_position_is_in_doubt(path, monkeypatch):
+    write_erdas_aux(write_tiff(path))
+    assert gp.read(path).transform.c == 500_000  # GDAL agrees
+    monkeypatch.setattr("geotiff_profiles._sources.foreign_sidecars.has_gdal", lambda: False)
+    with pytest.raises(gp.InputError, match="is read only by GDAL"):
+        gp.repair(path, "dgiwg108")
+
+
+@WRITING_ROUTES
+def test_a_broken_link_is_not_an_absent_sidecar(path, out, route):
+    path.with_suffix(".tif.aux.xml").symlink_to("elsewhere.xml")
+    with pytest.raises(gp.InputError, match="a link to a file that is not there"):
+        write_product(route, write_tiff(path), out)
