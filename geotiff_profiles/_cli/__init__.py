@@ -47,9 +47,7 @@ _EXIT_INTERRUPTED, _EXIT_PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command, by default with the arguments of this process, and returns its status."""
     if argv is None:
-        # The process is ours, and garbage collection takes a tenth of a short run's time.
-        gc.set_threshold(20_000)
-        atexit.register(gc.freeze)
+        _tune_the_process()
     command = ""
     try:
         arguments = parser().parse_args(argv)
@@ -79,6 +77,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("Interrupted; no file was left half written.")
         return _EXIT_INTERRUPTED
+
+
+def _tune_the_process() -> None:
+    """Settings that only a command may make, since its process is its own."""
+    gc.set_threshold(20_000)  # collecting garbage takes a tenth of a short run's time
+    atexit.register(gc.freeze)
+    # glibc gives freed memory back to the system at once, unless it has seen a large block freed.
+    # A warp would then spend a fifth of its time on fresh pages. This block is never touched.
+    bytes(30 * 2**20)
 
 
 def _complete(arguments: argparse.Namespace) -> None:

@@ -54,7 +54,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _judge_and_print(arguments: Namespace) -> list[Verdict]:
-    """Prints each verdict as it comes, and returns them all, worded for the command."""
+    """Prints each verdict as it comes, and returns them all, ready for any JSON or page."""
     profiles = [arguments.profile] if arguments.profile else all_profiles()
     command = arguments.command
     verdicts = []
@@ -68,15 +68,16 @@ def _judge_and_print(arguments: Namespace) -> list[Verdict]:
     for argument in arguments.paths:
         path = check_path(argument, "PATH")
         for verdict in judge_path(path, profiles, **options, map_files=map_files):
+            name = str(verdict.source) if len(arguments.paths) > 1 else verdict.name
             if verdict.fault:
                 complain(f"Error: {verdict.fault}")
             elif not (arguments.json or (arguments.quiet and verdict.meets)):
                 say(_as_text(verdict, command))
-            name = str(verdict.source) if len(arguments.paths) > 1 else verdict.name
-            reports = {
-                key: render_report(report, command) for key, report in verdict.reports.items()
-            }
-            verdicts.append(replace(verdict, name=name, reports=reports))
+            if arguments.json or arguments.html is not None:
+                reports = verdict.reports.items()
+                worded = {profile: render_report(report, command) for profile, report in reports}
+                verdict = replace(verdict, name=name, reports=worded)
+            verdicts.append(verdict)
     return verdicts
 
 

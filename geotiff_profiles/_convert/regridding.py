@@ -115,7 +115,7 @@ class Regridder:
             window,
             self._dtype,
             nodata=self._nodata,
-            copied=not methods,
+            methods=methods,
         ).part(whole)
         if self._valid_area is not None:
             painters = self._plan_painters(self._valid_area, lattice, "nearest")[0]
@@ -125,7 +125,7 @@ class Regridder:
                 window,
                 np.dtype(bool),
                 nodata=None,
-                copied=not methods,
+                methods=methods,
             )
             pixels = _MaskedPixels(pixels, valid.part(whole))
         spec = self._spec.with_pixels(pixels, None)

@@ -165,7 +165,7 @@ def warp_to_target(source: Any, read: Callable[[Any], Raster], target: TargetGri
         window,
         whole.pixels.dtype,
         nodata=None if rounded_later else whole.nodata,
-        copied=not methods,
+        methods=methods,
         masked=members_masked or not warp.fills(grid, height, width),
         history=WarpHistory(
             composition,

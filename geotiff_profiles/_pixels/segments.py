@@ -4,8 +4,9 @@ A window is what one thread handles at a time. It holds whole segments, except i
 strips, where it is any run of rows.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,14 +105,17 @@ class WindowEncoder:
     def only_copies(self) -> bool:
         """Whether encoding is a mere copy, which is quicker to make than to hand to a thread."""
         conversion = self._conversion
-        return self._storages[0].raw and not (
-            conversion.quantise or conversion.premultiply or conversion.measure
-        )
+        changes = conversion.quantise or conversion.premultiply
+        searches = conversion.measure or conversion.stored_heights
+        return self._storages[0].raw and not (changes or searches)
 
     def passes_through(self, source: PixelSource) -> bool:
         """Whether the file's rows are the array's own bytes, so that a window costs no memory."""
-        storage, stored = self._storages[0], self._conversion.stored
-        unchanged = self._conversion == SampleConversion(stored) and stored.kind != "b"
+        storage, conversion = self._storages[0], self._conversion
+        if conversion.nodata is not None and math.isnan(conversion.nodata):  # which fills nothing
+            conversion = replace(conversion, nodata=None)
+        stored = conversion.stored
+        unchanged = conversion == SampleConversion(stored) and stored.kind != "b"
         if not (unchanged and storage.by_rows) or storage.layout.planar:
             return False
         array = source.numpy_array()

@@ -33,6 +33,16 @@ from .spans import TOO_WIDE, Refiner, widest_span
 
 _MOST_SAMPLES = 1024  # along a side of a pixel; a `Refiner` divides them further
 _CHUNK = 512  # rows
+# Pixels of the target at a time. Each piece has its overhead, so a method that needs less memory
+# for a pixel gets larger ones.
+_PIECES = {
+    "nearest": 4 * PIECE,
+    "bilinear": 2 * PIECE,
+    "cubic": PIECE,
+    "average": PIECE,
+    "mode": PIECE,
+}
+_COPIED_PIECE = 8 * PIECE
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,8 +191,8 @@ class WarpHistory:
 class WarpedPixels(PixelSource):
     """A composition's pixels in a window of a lattice, void where the members are void or absent.
 
-    `nodata` lies under the voids, and no other pixel is given it. `copied` says that no member is
-    resampled. `history` allows the same members to be warped afresh to another grid.
+    `nodata` lies under the voids, and no other pixel is given it. `methods` are those by which
+    members are resampled. `history` allows the same members to be warped afresh to another grid.
     """
 
     def __init__(
@@ -193,14 +203,16 @@ class WarpedPixels(PixelSource):
         dtype: np.dtype[Any],
         *,
         nodata: float | None,
-        copied: bool,
+        methods: Sequence[Resampling],
         masked: bool = True,
         history: WarpHistory | None = None,
     ) -> None:
         self._band_counts = [len(group[0].members[0].bands) for group in composition.groups]
         super().__init__(*window.shape, sum(self._band_counts), dtype)
         self.painters, self.window, self.history = painters, window, history
-        self.nodata, self.copied, self.masked = nodata, copied, masked
+        self.nodata, self.masked = nodata, masked
+        self.copied = not methods
+        self._piece = min((_PIECES[method] for method in methods), default=_COPIED_PIECE)
         self.reads_on_workers = composition.reads_on_workers
 
     @property
@@ -231,7 +243,7 @@ class WarpedPixels(PixelSource):
             self.painters, np.cumsum(self._band_counts), self._band_counts, strict=True
         ):
             bands = slice(end - count, end)
-            for piece in split_into_pieces(on_lattice, 8 * PIECE if self.copied else PIECE):
+            for piece in split_into_pieces(on_lattice, self._piece):
                 if (block := painter.paint(piece)) is None:
                     continue
                 if block.void is not None and len(block.void) > len(void):

@@ -38,7 +38,8 @@ from .transaction import Transaction
 from .voids import findings_from_pixels
 
 Progress = Callable[[int, int], object]
-_WINDOWS_PER_RUN = 32
+# Rows that need no copy are taken in long runs. One that is searched must stay in the cache.
+_WINDOWS_PER_RUN, _WINDOWS_PER_SEARCH = 32, 4
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -159,7 +160,7 @@ class FileWriter:
         mask = WindowReader(image.spec.voids.mask) if image.spec.voids.mask else None
         rows, cols = self.window_shapes[index]
         if self._encode.passes_through(source):
-            rows *= _WINDOWS_PER_RUN
+            rows *= _WINDOWS_PER_RUN if self._encode.only_copies else _WINDOWS_PER_SEARCH
         now = self._encode.only_copies and not source.reads_on_workers
         for window in split_window(Window(0, 0, source.height, source.width), (rows, cols)):
             reads = pixels.for_worker(window), mask.for_worker(window) if mask else None
