@@ -6,6 +6,7 @@ they cannot disagree on where a raster lies, what its values mean, or how it is 
     sidecars.py     finds the files beside a raster, and decides whose they are
     tiff_facts.py   reads a TIFF's facts, with geokeys.py, position.py and gdal_metadata.py
     gdal_facts.py   reads any other format's, follows VRTs, and checks a TIFF's against GDAL
+    witness.py      compares the two readings; foreign_sidecars.py doubts what only GDAL reads
     overrides.py    holds what the caller says instead, through `gp.source`
     raster.py       joins the facts to the pixels, from tiff.py, gdal.py or xarray.py
     stamps.py       notices when a file changes after its facts were read
