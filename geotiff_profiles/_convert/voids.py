@@ -121,7 +121,7 @@ def mask_collar(raster: Raster, collar: Collar) -> Raster:
     if len(colour) not in (1, bands, pixels.bands):
         raise InputError(
             f"The collar has {len(colour)} values, but {raster.name} has {pixels.bands} bands; "
-            "give one value, or one for each band."
+            "give one value, or one for each of them. In a stack, each file finds its own collar."
         )
     if pixels.dtype.kind != "f" and any(stored_value(v, pixels.dtype) is None for v in colour):
         raise InputError(

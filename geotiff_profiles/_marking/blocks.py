@@ -3,11 +3,12 @@
 Every value in a block is a level, a system or a handling description; or is harmless unless it has
 the signs of a marking; or is doubtful. So a field that we do not know is never passed over.
 
-Notes and use limitations count as harmless, except in a block that does not go into the product,
-and is classified or has no level. Those are kept with the marking. In such a block of plain
-unclassified data, the name of an unknown system is harmless too.
+Notes and use limitations count as harmless, with two exceptions in a block that does not go into
+the product: if the block is classified, or if it has no level and the note withholds the data. In
+such a block of plain unclassified data, the name of an unknown system is harmless too.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -56,6 +57,9 @@ _HARMLESS_ATTRIBUTES = frozenset({
     "id", "uuid", "uuidref", "codeList", "codeSpace", "nilReason", "type", "isoType", "locale",
     "lang", "space", "Sync", "actuate", "show", "schemaLocation",
 })  # fmt: skip
+_WITHHOLDS = re.compile(
+    r"(?<!not )\bclassified\b|\bnot (to be |be )?(distribut|releas|disseminat|disclos)", re.I
+)
 _ARCGIS_LEVELS = {f"00{number}": level for number, level in enumerate(CLASSIFICATIONS, 1)}
 
 
@@ -118,11 +122,16 @@ def read_block(
     for value in values_in(block):
         texts[value.role].append(value.text)
     markings = _read_fields(texts, parties, in_record)
-    kinds = KINDS_OF_PROSE.copy()
-    may_be_classified = not texts["level"] or any(marking.restricts for marking in markings)
-    if not in_record and may_be_classified:
-        kinds["note"] = "marking"
-    free = (read_marking(text, kind) for role, kind in kinds.items() for text in texts[role])
+    is_classified = any(marking.restricts for marking in markings)
+
+    def kind_of(role: str, text: str) -> FieldKind:
+        stands_for_a_level = not texts["level"] and _WITHHOLDS.search(text)
+        is_kept = role == "note" and not in_record and (is_classified or stands_for_a_level)
+        return "marking" if is_kept else KINDS_OF_PROSE[role]
+
+    free = (
+        read_marking(text, kind_of(role, text)) for role in KINDS_OF_PROSE for text in texts[role]
+    )
     return markings, list(filter(None, free))
 
 

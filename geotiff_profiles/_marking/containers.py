@@ -39,6 +39,12 @@ CONSTRAINTS = "identificationInfo/*/resourceConstraints/*"
 _FREE_TEXTS = ("useLimitation", "otherConstraints", "userNote", "statement")
 # Those of FGDC, ArcGIS and QGIS.
 _TERMS_OF_USE = ("accconst", "useconst", "useLimit", "othConsts", "constraints")
+_LEGAL_TERMS = re.compile(r"restricted rights|trade secret", re.I)
+# As in "contains no CUI", up to the end of the clause. "Not releasable" is a caveat, and no denial.
+_DENIAL = re.compile(
+    r"\b(?:no|nicht|keine?|aucune?|(?:is|are) not)\b(?! releasable| foreign| for release)[^.;:]*",
+    re.I,
+)
 _HTML_LINE_BREAK = re.compile(r"</?(?:p|div|br|li|tr|td|h\d)\b[^<>]*>", re.I)
 _HTML_TAG = re.compile(r"</?[a-z][^<>]*>", re.I)
 
@@ -108,8 +114,9 @@ def _without_html(text: str) -> str:
 
 def _is_no_licence(line: str) -> bool:
     """Whether a doubtful line has more than the RESTRICTED or CONFIDENTIAL of a public licence."""
-    signs = signs_in(line)
-    names_a_system = any(system and rank(level) for system, level in signs.levels)
+    line = _LEGAL_TERMS.sub(";", line)
+    names_a_system = any(system and rank(level) for system, level in signs_in(line).levels)
+    signs = signs_in(_DENIAL.sub(";", line))
     is_high = rank(signs.in_capitals) >= rank("secret")
     return bool(signs.national or signs.caveats or names_a_system or is_high)
 

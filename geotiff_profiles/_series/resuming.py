@@ -234,7 +234,13 @@ def _describe_record(spec: Spec) -> dict[str, Any]:
 
 
 def _changed_keys(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    return [key for key in (*new, *old) if new.get(key) != old.get(key)]
+    return [key for key in (*new, *old) if _compared(new, key) != _compared(old, key)]
+
+
+def _compared(description: dict[str, Any], key: str) -> Any:
+    """Releases differ in the letter case of a level that they take from a sidecar."""
+    value = description.get(key)
+    return value.upper() if key == "marking" and isinstance(value, str) else value
 
 
 def _describe_difference(key: str, old: dict[str, Any], new: dict[str, Any]) -> str:

@@ -108,9 +108,10 @@ def _read_vrt(
         for path in is_raster
         if is_raster[path]
     }
-    bands = []
+    bands, every_part = [], []
     for number, band in enumerate(facts.bands, 1):
-        parts = [part for part in document.member_bands(number) if part.file in members]
+        every_part += (listed := document.member_bands(number))
+        parts = [part for part in listed if part.file in members]
         bands.append(_join_vrt_band(facts.name, band, parts, members))
     inner_gaps = any(one.leaves_gaps and one.bands[0].nodata is None for one in members.values())
     facts = replace(
@@ -118,7 +119,7 @@ def _read_vrt(
         crs=with_own_shift(facts.crs, [member.crs for member in members.values()]),
         bands=tuple(bands),
         leaves_gaps=inner_gaps or document.leaves_gaps(),
-        bits=facts.bits or _bits_of_members(document.member_bands(1), members),
+        bits=facts.bits or _bits_of_members(every_part, members),
         lossy_collar=_lossy_collar_among(document.member_bands(1), members),
     )
     return _with_members(facts, list(members.values()))

@@ -120,7 +120,7 @@ def _crs_without_shift(keys: Ifd) -> CRS | None:
         return _check_against_code(keys, CRS.from_epsg(code))
     if (citation := keys.text(Key.PCS_CITATION) or "").startswith(ESRI_PREFIX):
         return CRS.from_wkt(citation.removeprefix(ESRI_PREFIX))
-    if _is_web_mercator(keys):
+    if model != GEOGRAPHIC and _is_web_mercator(keys):
         return CRS.from_epsg(_WEB_MERCATOR)
     projects = any(key in keys for key in (Key.PROJECTED_CS_TYPE, 3074, 3075))
     base = _geographic(keys)
@@ -134,7 +134,8 @@ def _crs_without_shift(keys: Ifd) -> CRS | None:
 def _is_web_mercator(keys: Ifd) -> bool:
     """Some spell it as plain Mercator on WGS 84, and only its name says that it is spherical."""
     named = any(map(_WEB_MERCATOR_NAME.search, citations(keys)))
-    if not named or keys.integer(Key.PROJ_COORD_TRANS, _MERCATOR) != _MERCATOR:
+    is_mercator = keys.integer(Key.PROJ_COORD_TRANS, _MERCATOR) == _MERCATOR
+    if not (named and is_mercator) or _code(keys, Key.PROJECTION):
         return False
     moved = any(_number(keys, key) for key in (*_LONGITUDE, *_LATITUDE, 3078, 3082, 3083))
     if moved or _metres(keys, Key.PROJ_LINEAR_UNITS) not in (None, 1):

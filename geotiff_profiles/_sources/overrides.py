@@ -273,11 +273,6 @@ def distribute_overrides(overrides: SourceOverrides, pool: DatasetPool) -> Any:
         return distribute_overrides(_combine(source._overrides, overrides), pool)
     if not isinstance(source, Composite):
         return overrides
-    if isinstance(source, Stack) and overrides.collar and len(overrides.collar.colour) > 1:
-        raise InputError(
-            "The collar has several values, but each raster of a stack finds its own collar; give "
-            "one value for them all."
-        )
     members = tuple(
         distribute_overrides(replace(overrides, source=member, bands=None), pool)
         for member in source.sources

@@ -214,6 +214,8 @@ def _belongs_to(sidecar: Sidecar, raster: str) -> bool:
     if sidecar.suffix in _SHARED_CACHES:  # an Erdas file names the raster that it depends on
         own_name = os.fsencode(os.path.basename(raster)) + b"\0"
         return sidecar.data.startswith(ERDAS_HEADER) and own_name in sidecar.data
+    if sidecar.suffix == ".qmd" and not sidecar.fault:  # Quarto's documents have that suffix too
+        return b"<qgis" in sidecar.data
     if sidecar.role not in (Role.RECORD, Role.COVERAGE) or sidecar.fault:
         return True
     path, query = split_query(raster)

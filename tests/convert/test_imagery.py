@@ -299,5 +299,16 @@ def test_a_new_description_keeps_the_scale():
 
 def test_a_stack_takes_one_collar_value():
     stack = gp.stack([source_raster(f"{n}.tif", flat([n])) for n in range(3)])
-    with pytest.raises(gp.InputError, match="give one value for them all"):
+    with pytest.raises(gp.InputError, match="In a stack, each file finds its own collar"):
         gp.from_raster(gp.source(stack, collar=[255, 0, 255]), "dgiwg108")
+
+
+def test_the_bits_of_one_band_of_a_vrt_do_not_limit_another():
+    first = source_raster("a.tif", np.full((40, 40), 4095, "uint16"), transform=at(0), nbits=12)
+    source_raster("b.tif", np.full((40, 40), 30_000, "uint16"), transform=at(0))
+    vrt = Path(vrt_of(first, size=(40, 40), dtype="UInt16", bands=2))
+    old, new = "a.tif</SourceFilename><SourceBand>2", "b.tif</SourceFilename><SourceBand>1"
+    vrt.write_text(vrt.read_text().replace(old, new))
+    source = gp.source(vrt, bands=2)
+    gp.from_raster(source, "dgiwg108", pixel_size=0.4, resampling="cubic").write("out.tif")
+    assert (result()[0] == 30_000).all()

@@ -84,7 +84,7 @@ def test_a_value_anywhere_in_a_block_is_carried_refused_or_harmless(path):
         block = f"<{name}{attribute}>{level_form.format(level)}{child}</{name}>"
         in_record = name.startswith("MD_") and rng.random() < 0.5
         is_prose = child and field in NOTES and value == "Zulu channels"
-        harmless = is_prose and (in_record or level == "unclassified")
+        harmless = is_prose and (in_record or level != "confidential")
         if child and field in ("secsys", "classSys", "classificationSystem"):
             harmless = value == "Zulu channels" and "novel" not in child
             harmless = harmless and level == "unclassified" and not in_record
@@ -311,3 +311,13 @@ def test_a_plain_member_does_not_carry_rel_to_into_nato(tmp_path, order):
     data, report = written(converted(gp.mosaic(paths)).security("secret", system="NATO"))
     assert "Source marking: SECRET//REL TO USA, GBR" in tags(data)[270]
     assert "marking.released" in ids(report.warnings)
+
+
+@pytest.mark.parametrize(
+    ("note", "is_kept"),
+    [("Do not distribute outside the ministry.", True), ("No restrictions on use", False)],
+)
+def test_a_note_without_a_level_is_kept_if_it_withholds_the_data(path, note, is_kept):
+    no_level = '<class><ClasscationCd value=""/></class>'
+    block = f"<SecConsts>{no_level}<userNote>{note}</userNote></SecConsts>"
+    assert (note in marking_of(converted(with_sidecar(path, block)))) is is_kept

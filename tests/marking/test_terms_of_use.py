@@ -31,6 +31,11 @@ PLACES = [
             "SECRET//NOFORN",
         ),
         ("Releasable to the public", None),
+        ("Is not releasable to foreign nationals", "Is not releasable to foreign nationals"),
+        ("US RESTRICTED RIGHTS LEGEND applies.", None),
+        ("HOLDS TRADE SECRET INFORMATION", None),
+        ("The data contain no Controlled Unclassified Information (CUI).", None),
+        ("Nicht vertraulich", None),
         ("Unrestricted", None),
         ("Restricted to licensed users", None),
         ("USE IS RESTRICTED BY THE LICENCE. NO WARRANTY.", None),
@@ -61,3 +66,9 @@ def test_noforn_in_the_terms_of_use_is_not_released(tmp_path):
     )
     with pytest.raises(gp.InputError, match="would release it to FRA"):
         gp.from_raster(source, "dgiwg108").security("secret", releasable_to=["FRA"])
+
+
+def test_a_quarto_document_is_no_sidecar(tmp_path):
+    source = source_raster(tmp_path / "a.tif", pixels())
+    (tmp_path / "a.qmd").write_text("# Notes\nThe study is restricted to cloud-free pixels.")
+    assert gp.read(source).marking is None

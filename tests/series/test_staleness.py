@@ -262,3 +262,12 @@ def test_a_digest_does_not_depend_on_the_order_or_the_height_of_windows():
         == {digest_pixels(source, "3:")}
         != {digest_pixels(as_pixel_source(data.filled(0), "It"), "3:")}
     )
+
+
+def test_the_letter_case_of_a_marking_does_not_make_another_series(tmp_path):
+    builder = placed().image(noise()).security("unclassified")
+    gp.write_series(builder, tmp_path, size=SIZE)
+    manifest = tmp_path / "series.json"
+    assert '"UNCLASSIFIED"' in manifest.read_text()
+    manifest.write_text(manifest.read_text().replace('"UNCLASSIFIED"', '"Unclassified"'))
+    assert not gp.write_series(builder, tmp_path, size=SIZE).written

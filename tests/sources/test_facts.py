@@ -478,3 +478,8 @@ def test_a_broken_link_is_not_an_absent_sidecar(path, out, route):
     path.with_suffix(".tif.aux.xml").symlink_to("elsewhere.xml")
     with pytest.raises(gp.InputError, match="a link to a file that is not there"):
         write_product(route, write_tiff(path), out)
+
+
+def test_a_citation_that_only_mentions_web_mercator(path):
+    keys = {1024: 2, 1025: 1, 2048: 4326, 1026: "WGS 84, reprojected from Web Mercator"}
+    assert gp.read(write_tiff(path, keys).read_bytes()).crs.to_epsg() == 4326
