@@ -1,5 +1,7 @@
 """What the page tells a customer to do with each file of a mixed delivery."""
 
+import re
+
 import numpy as np
 import pytest
 import rasterio
@@ -83,6 +85,7 @@ def test_the_page_says_how_many_files_were_not_decoded(page, delivery):
 
 def test_the_page_has_no_python_and_no_local_path(page, delivery):
     text = page.find("body").text_content()
+    text = re.sub(r"[0-9a-f-]{36}", "RSID", text)  # a random one may end in b, before its quote
     assert "the bytes 3C 68 74 6D 6C 3E FF" in text
     assert "b'" not in text and "gp." not in text and str(delivery) not in text
 
