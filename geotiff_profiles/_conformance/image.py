@@ -174,6 +174,11 @@ def strings_of(image: Image, tag: int) -> list[str]:
     return [text for text in (image.tags.text(tag) or "").split("\0", 64) if text.strip()]
 
 
+def rsid_of(image: Image) -> str | None:
+    """The first string of TIFF_RSID that is not blank."""
+    return next(iter(strings_of(image, Tag.TIFF_RSID)), None)
+
+
 def images_of(file: FileUnderTest) -> list[Image]:
     """Makes an `Image` of every IFD, and attaches each mask to the image that it follows."""
     images = [Image(ifd, file, index) for index, ifd in enumerate(file.tiff.ifds)]
@@ -224,7 +229,7 @@ def coverage_of(image: Image) -> Coverage | None:
         has_opacity=image.has_opacity,
         geotiff_version=".".join(map(str, image.geotiff_version[1:])),
         compression=None if compression is Compression.NONE else compression.name,
-        rsid=next(iter(strings_of(image, Tag.TIFF_RSID)), None),
+        rsid=rsid_of(image),
         copyright=tags.text(Tag.COPYRIGHT),
         collected=parse_datetime(tags.text(Tag.DATE_TIME)),
         software=tags.text(Tag.SOFTWARE),

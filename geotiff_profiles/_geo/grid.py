@@ -5,6 +5,7 @@ is called a post. Every half-pixel shift between the two is made here.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -27,6 +28,12 @@ class Box(NamedTuple):
     south: float
     east: float
     north: float
+
+    @classmethod
+    def around(cls, boxes: Iterable["Box"]) -> "Box":
+        """The smallest box that holds them all. It takes no account of the antimeridian."""
+        wests, souths, easts, norths = zip(*boxes, strict=True)
+        return cls(min(wests), min(souths), max(easts), max(norths))
 
     def meets(self, other: "Box", margin: float = 0) -> bool:
         """Whether the boxes overlap, touch, or are at most `margin` apart."""

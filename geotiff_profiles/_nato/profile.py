@@ -14,7 +14,7 @@ from pyproj.crs import CoordinateOperation  # type: ignore[attr-defined]
 from pyproj.exceptions import CRSError
 
 from .._conformance.attachments import attachments, records
-from .._conformance.image import Image, coverage_of, strings_of
+from .._conformance.image import Image, coverage_of, rsid_of
 from .._conformance.profile import Conventions, Profile
 from .._conformance.rule import Problem, Rule, rule
 from .._conformance.table import ValueCheck, forbidden, one_of, optional, required
@@ -148,7 +148,7 @@ def has_metadata(image: Image) -> Iterator[Problem]:
 @rule("nato.binding", clause="AGeoP-11.3 Requirement 3")
 def binding(image: Image) -> Iterator[Problem]:
     """One of the resource's identifiers in the record is the file's RSID."""
-    rsid = next(iter(strings_of(image, Tag.TIFF_RSID)), None)
+    rsid = rsid_of(image)
     iso_records = records(image)
     if rsid and iso_records and not any(record.binds(rsid) for record in iso_records):
         codes = ", ".join(repr(code[:80]) for code in iso_records[0].identifiers[:4]) or "nothing"

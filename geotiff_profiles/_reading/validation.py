@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._conformance.image import Image, PixelScan, images_of, strings_of
+from .._conformance.image import Image, PixelScan, images_of, rsid_of
 from .._conformance.profile import Profile, check_file
 from .._conformance.report import Finding, Report, input_warning
 from .._conformance.tiff import subsampling
@@ -50,7 +50,7 @@ def validate_file(
     image = Image(file.under_test.tiff.ifds[0], file.under_test)
     if warnings := tuple(warnings_about_meaning(source, image)):
         reports = [replace(report, findings=report.findings + warnings) for report in reports]
-    return reports, next(iter(strings_of(image, Tag.TIFF_RSID)), None)
+    return reports, rsid_of(image)
 
 
 def scan_pixels(file: OpenFile) -> None:

@@ -71,7 +71,7 @@ def finish_collection_record(
     for coverage, boxes in areas:
         if coverage.crs.code not in stated_codes:
             editor.add_reference_system(coverage.crs.code)
-        parts = boxes if coverage.crs.kind == "geographic" else [_box_around(boxes)]
+        parts = boxes if coverage.crs.kind == "geographic" else [Box.around(boxes)]
         extents += filter(None, map(coverage.crs.extent, parts))
     if extents:
         editor.set_extent(_extent_around(extents))
@@ -80,18 +80,13 @@ def finish_collection_record(
     return editor.document()
 
 
-def _box_around(boxes: Sequence[Box]) -> Box:
-    wests, souths, easts, norths = zip(*boxes, strict=True)
-    return Box(min(wests), min(souths), max(easts), max(norths))
-
-
 def _extent_around(extents: Sequence[Box]) -> Box:
     """Leaves out the widest gap in longitude, so the result may cross the antimeridian."""
     spans = []
     for west, _, east, _ in extents:
         spans += [(west, east)] if west <= east else [(west, 180), (-180, east)]
     spans.sort()
-    around = _box_around(extents)._replace(west=spans[0][0], east=max(east for _, east in spans))
+    around = Box.around(extents)._replace(west=spans[0][0], east=max(east for _, east in spans))
     widest, reached = around.west + 360 - around.east, spans[0][1]
     for west, east in spans:
         if west - reached > widest:

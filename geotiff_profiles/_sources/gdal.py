@@ -16,7 +16,7 @@ from .._pixels.nodata import check_nodata_fits, stored_value
 from .._pixels.source import Array, Window
 from .._tiff.tags import Tag
 from .facts import SourceFacts
-from .gdal_facts import read_dataset_facts, stamp_of
+from .gdal_facts import declared_bits, read_dataset_facts, stamp_of
 from .gdal_library import gdal_name, gdal_settings, open_dataset, shown_name
 from .gdal_pixels import BandVoids, DatasetHandles, DatasetPixels, DatasetPool
 from .opacity import alpha_looks_like_data, warn_of_alpha_as_data
@@ -92,13 +92,14 @@ def _make_raster(
         facts, DatasetPixels(handles, dataset, picked, voids, stamps, colour), picked
     )
     structure = dataset.tags(ns="IMAGE_STRUCTURE") | dataset.tags(picked[0], ns="IMAGE_STRUCTURE")
+    bits = declared_bits(dataset, picked[0])
     direction = {key: value for key, value in dataset.tags(picked[0]).items() if key == "positive"}
     raster = replace(
         raster,
         colour=colour,
         has_mask=any(band.has_mask for band in voids),
         colours=_read_palette(dataset, picked[0], facts.tiff) if kinds == ["palette"] else None,
-        bits=int(structure["NBITS"]) if structure.get("NBITS", "").isdigit() else raster.bits,
+        bits=raster.bits if bits is None else bits,
         white_is_zero=structure.get("MINISWHITE") == "YES",
         items={**facts.items, **direction},
     )

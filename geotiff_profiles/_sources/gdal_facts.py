@@ -108,9 +108,10 @@ def _read_vrt(
         for path in is_raster
         if is_raster[path]
     }
-    bands, every_part = [], []
-    for number, band in enumerate(facts.bands, 1):
-        every_part += (listed := document.member_bands(number))
+    parts_by_band = [document.member_bands(number) for number, _ in enumerate(facts.bands, 1)]
+    every_part = [part for listed in parts_by_band for part in listed]
+    bands = []
+    for band, listed in zip(facts.bands, parts_by_band, strict=True):
         parts = [part for part in listed if part.file in members]
         bands.append(_join_vrt_band(facts.name, band, parts, members))
     inner_gaps = any(one.leaves_gaps and one.bands[0].nodata is None for one in members.values())
@@ -120,7 +121,7 @@ def _read_vrt(
         bands=tuple(bands),
         leaves_gaps=inner_gaps or document.leaves_gaps(),
         bits=facts.bits or _bits_of_members(every_part, members),
-        lossy_collar=_lossy_collar_among(document.member_bands(1), members),
+        lossy_collar=_lossy_collar_among(parts_by_band[0], members) if parts_by_band else None,
     )
     return _with_members(facts, list(members.values()))
 
@@ -322,7 +323,7 @@ def _ask_dataset(dataset: Any) -> SourceFacts:
             for scale, offset, unit, nodata in by_band
         ),
         items=items,
-        bits=_declared_bits(dataset),
+        bits=declared_bits(dataset, band=1),
         lossy=_is_lossy(dataset),
     )
 
@@ -335,8 +336,9 @@ def _is_lossy(dataset: Any) -> bool:
     return dataset.driver == "JPEG" or bool(_LOSSY.search(compression)) or reversibility == "LOSSY"
 
 
-def _declared_bits(dataset: Any) -> int | None:
-    of_band = dataset.get_tag_item("NBITS", "IMAGE_STRUCTURE", 1) if dataset.count else None
+def declared_bits(dataset: Any, band: int) -> int | None:
+    """The bits per sample that GDAL reports for the band, or else for the whole dataset."""
+    of_band = dataset.get_tag_item("NBITS", "IMAGE_STRUCTURE", band) if dataset.count else None
     text = of_band or dataset.get_tag_item("NBITS", "IMAGE_STRUCTURE") or ""
     return int(text) if text.isdigit() else None
 

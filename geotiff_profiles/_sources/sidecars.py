@@ -134,7 +134,7 @@ class Sidecars:
         for raster in self._names:
             for name, suffix in _candidates(raster, role, self._virtual):
                 sidecar = _read(role, name, suffix)
-                if sidecar is not None and _belongs_to(sidecar, "".join(raster)):
+                if sidecar is not None and _belongs_to(sidecar, raster.whole):
                     yield sidecar
 
 
@@ -149,6 +149,10 @@ class _RasterName(NamedTuple):
     stem: str
     suffix: str
     query: str
+
+    @property
+    def whole(self) -> str:
+        return self.stem + self.suffix + self.query
 
 
 def _split_name(raster: str) -> _RasterName:

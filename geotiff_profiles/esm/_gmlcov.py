@@ -90,8 +90,7 @@ def make_coverage(file: Coverage, reference: str) -> Document:
 def make_tiling_scheme(file: Coverage, tiles: Sequence[tuple[str, Box]]) -> Document:
     """A MultiSurfaceCoverage from each tile's outline to its file's name; `file` gives the CRS."""
     root = Draft.root("gmlcov:MultiSurfaceCoverage", NAMESPACES, gml_id="tiling-scheme")
-    wests, souths, easts, norths = zip(*(box for _, box in tiles), strict=True)
-    _add_envelope(root, file, Box(min(wests), min(souths), max(easts), max(norths)))
+    _add_envelope(root, file, Box.around(box for _, box in tiles))
     surfaces = root.add(
         "gml:domainSet/gml:MultiSurface", gml_id="tiles", srsName=CRS_URI.format(file.crs.code)
     )

@@ -82,7 +82,7 @@ def find_tiff_images(origin: SourceFile) -> list[SiddImage]:
     images = []
     for number, ifd in enumerate(first.ifds):
         documents = embedded_documents(ifd.tags)
-        if not (number or documents):
+        if number == 0 and not documents:
             raise InputError(f"{origin.name} is no SIDD: it has no XML in tag 50909; give a SIDD.")
         if not (is_product(ifd) and 0 < len(documents) <= MAX_DOCUMENTS):
             fault = f"IFD {number + 1} is no product image with a usable SIDD XML in tag 50909"

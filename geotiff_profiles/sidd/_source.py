@@ -160,7 +160,8 @@ class SiddSource(ProductSource):
             if given is not None and self._dem is None:
                 raise InputError(Fix(f"{self._name} is placed by its XML; leave out ", option, "."))
         image = self._find_image(pool)
-        if image.tagged_origin == "center" != self._pixel_origin:  # its writer has said so
+        if image.tagged_origin == "center" and self._pixel_origin != "center":
+            # The file's own tags show which pixel origin its writer meant.
             return replace(self, _pixel_origin="center").open(overrides, pool, read_heights)
         overrides, dem = self._share_with_dem(overrides, image.pixels.dtype)
         root = xml.load_with_root(image.sidd_xml, "The SIDD XML")[1]
